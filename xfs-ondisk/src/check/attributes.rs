@@ -1,0 +1,75 @@
+//! One inode's attributes: names, values, ACLs and parent pointers.
+
+use super::context::Context;
+use super::ledger::{Ledger, Link};
+use crate::format::attr::AttrValue;
+use crate::format::inode::Inode;
+use crate::format::{Code, Fault, Ino, acl};
+use crate::volume::fork::ForkReader;
+
+/// Returns `None` unless all attributes were read. `names` is scratch space.
+#[inline]
+pub(super) fn check(
+    reader: &mut ForkReader<'_, Context<'_>>,
+    inode: &Inode<'_>,
+    ledger: &mut impl Ledger,
+    names: &mut Vec<u64>,
+) -> Option<()> {
+    let context = reader.observer;
+    let mut remote = Vec::new();
+    names.clear();
+    let whole = reader.walk_attributes(inode, |attr| {
+        let name = context.fingerprint(attr.name);
+        match (attr.parent(), attr.value) {
+            // One name can stand in many directories, and a twin shows as a pointer too many.
+            (Some(parent), _) => {
+                let link = Link {
+                    inode: inode.number(),
+                    directory: Ino(parent.inode.get()),
+                    generation: parent.generation.get(),
+                    name: attr.name,
+                    fingerprint: name,
+                };
+                ledger.parent_pointer(context, link);
+                return Ok(());
+            }
+            (None, AttrValue::Local(value)) if acl::is_acl(&attr) => _ = acl::parse(value)?,
+            (None, AttrValue::Local(_)) => {}
+            (None, AttrValue::Remote { block, length }) => {
+                remote.push((block, length, acl::is_acl(&attr)))
+            }
+        }
+        names.push(name.wrapping_add(attr.namespace as u64));
+        Ok(())
+    });
+    whole.ok()?.then_some(())?;
+    if has_twins(names) {
+        _ = reader.accept(Err(Fault::text(
+            "name",
+            "two attributes with one name",
+            "each name once",
+        )
+        .code(Code::DuplicateName)));
+    }
+    remote.sort_unstable();
+    let mut free_from = 0;
+    for (block, length, is_acl) in remote {
+        let apart = crate::format::fault::at_least("valueblk", block, free_from)
+            .map_err(|fault| fault.code(Code::DoublyOwned));
+        reader.accept(apart).ok()?.then_some(())?;
+        free_from =
+            u64::from(block) + crate::format::remote::blocks_for(context.geometry, length as usize);
+        let value = reader.read_remote_value(block, length).ok()??;
+        if is_acl {
+            _ = reader.accept(acl::parse(&value).map(drop));
+        }
+    }
+    Some(())
+}
+
+/// Whether two of these fingerprints are the same. Sorts them.
+#[inline]
+pub(super) fn has_twins(fingerprints: &mut [u64]) -> bool {
+    fingerprints.sort_unstable();
+    fingerprints.windows(2).any(|pair| pair[0] == pair[1])
+}

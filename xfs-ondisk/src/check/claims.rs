@@ -1,0 +1,82 @@
+//! Who says that it owns which blocks.
+
+use crate::format::reverse_map::{MAP_BLOCK, Mapping, Owner};
+use crate::format::{Group, Ino};
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
+
+/// Stands as the owner of free space, which has no reverse map.
+pub(super) const FREE: u64 = u64::MAX;
+
+/// A run of blocks in a group. `owner` and `offset` are as in a reverse map.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Claim {
+    pub start: u64,
+    pub owner: u64,
+    pub offset: u64,
+    pub blocks: u32,
+    /// Whether other such claims may overlap it.
+    pub shareable: bool,
+}
+
+impl Claim {
+    pub(super) fn new(owner: u64, blocks: Range<u64>) -> Self {
+        Self {
+            start: blocks.start,
+            owner,
+            offset: 0,
+            blocks: (blocks.end - blocks.start) as u32,
+            shareable: false,
+        }
+    }
+
+    /// A block of a btree that has its root in an inode. `flags` gives the fork.
+    pub(super) fn map_block(inode: Ino, block: u64, flags: u64) -> Self {
+        Self { offset: MAP_BLOCK | flags, ..Self::new(inode.0, block..block + 1) }
+    }
+
+    #[inline]
+    pub(super) fn of(mapping: &Mapping) -> Self {
+        Self {
+            start: mapping.start.get().into(),
+            owner: mapping.owner.get(),
+            offset: mapping.offset.get(),
+            blocks: mapping.blocks.get(),
+            shareable: false,
+        }
+    }
+
+    #[inline]
+    pub(super) fn end(&self) -> u64 {
+        self.start + u64::from(self.blocks)
+    }
+}
+
+pub(super) fn inode_of(owner: u64) -> Option<Ino> {
+    match Owner::decode(owner)? {
+        Owner::Inode(inode) => Some(inode),
+        _ => None,
+    }
+}
+
+pub(super) fn describe(owner: u64) -> String {
+    Owner::decode(owner).map_or_else(|| "free space".into(), |owner| owner.to_string())
+}
+
+/// The claims of all threads, by group.
+#[derive(Default)]
+pub(super) struct Claims(Mutex<BTreeMap<Group, Vec<Claim>>>);
+
+impl Claims {
+    pub(super) fn add(&self, claims: &[(Group, Claim)]) {
+        let mut groups = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        for run in claims.chunk_by(|a, b| a.0 == b.0) {
+            groups.entry(run[0].0).or_default().extend(run.iter().map(|&(_, claim)| claim));
+        }
+    }
+
+    pub(super) fn take(&self, group: Group) -> Vec<Claim> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).remove(&group).unwrap_or_default()
+    }
+}

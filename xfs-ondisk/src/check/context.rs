@@ -1,0 +1,137 @@
+//! What every part of a running check shares.
+
+use super::collector::{Collector, Problem};
+use super::{Gap, Options, Severity};
+use crate::format::fault::Verified;
+use crate::format::{Code, Expected, Fault, Geometry, Lsn, Value};
+use crate::volume::Observer;
+use crate::{Error, Place, Result, Volume};
+use std::hash::{BuildHasher, Hash};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+
+pub(super) struct Context<'a> {
+    pub volume: &'a Volume,
+    pub geometry: &'a Geometry,
+    pub options: Options<'a>,
+    pub collector: Collector,
+    /// Unset while the log's head is unknown.
+    pub log_head: OnceLock<Lsn>,
+    pub blocks_visited: AtomicU64,
+    /// Random for each run, so that no image can be built to make two sums agree.
+    key: foldhash::quality::RandomState,
+}
+
+impl<'a> Context<'a> {
+    pub(super) fn new(volume: &'a Volume, options: Options<'a>, collector: Collector) -> Self {
+        Self {
+            volume,
+            geometry: volume.geometry(),
+            options,
+            collector,
+            log_head: OnceLock::new(),
+            blocks_visited: AtomicU64::new(0),
+            key: Default::default(),
+        }
+    }
+
+    /// A context whose findings go nowhere, for reading something a second time.
+    pub(super) fn muted(&self) -> Self {
+        Self {
+            key: self.key.clone(),
+            ..Self::new(self.volume, Options { progress: None, ..self.options }, Collector::new(1))
+        }
+    }
+
+    #[inline]
+    pub(super) fn fingerprint(&self, value: impl Hash) -> u64 {
+        self.key.hash_one(value)
+    }
+
+    pub(super) fn is_cancelled(&self) -> bool {
+        self.options.cancel.is_some_and(|flag| flag.load(Relaxed))
+    }
+
+    pub(super) fn report(&self, problem: Problem) {
+        self.collector.add(problem, Severity::Damage);
+    }
+
+    pub(super) fn unreachable(&self, what: impl ToString) {
+        self.collector.skip(Gap::Unreachable, what.to_string());
+    }
+
+    /// Reports any fault, and returns the value if there is none.
+    #[inline]
+    pub(super) fn verify<T>(&self, place: Place, result: Verified<T>) -> Option<T> {
+        result.map_err(|fault| self.report(Problem::of(place, &fault))).ok()
+    }
+
+    /// Reports any error, and returns the value if there is none.
+    #[inline]
+    pub(super) fn ok<T>(&self, result: Result<T>) -> Option<T> {
+        result.map_err(|error| self.failed(error)).ok()
+    }
+
+    #[inline]
+    pub(super) fn verify_lsn(&self, lsn: Lsn) -> Verified {
+        match self.log_head.get() {
+            Some(&head) if lsn > head && lsn != Lsn::NONE => Err(Fault {
+                expected: Expected::AtMost(Value::Lsn(head)),
+                ..Fault::new(Code::LsnAhead, "lsn", Value::Lsn(lsn), Value::Lsn(head))
+            }),
+            _ => Ok(()),
+        }
+    }
+
+    /// Runs `work` on each task, in order of their start, with one state for each thread.
+    pub(super) fn for_each<T: Sync, S: Send>(
+        &self,
+        tasks: &[T],
+        start: impl Fn() -> S + Sync,
+        work: impl Fn(&mut S, &T) + Sync,
+    ) -> Vec<S> {
+        let next = AtomicUsize::new(0);
+        let worker = || {
+            let mut state = start();
+            while let Some(task) =
+                tasks.get(next.fetch_add(1, Relaxed)).filter(|_| !self.is_cancelled())
+            {
+                work(&mut state, task);
+            }
+            state
+        };
+        std::thread::scope(|scope| {
+            // If the system refuses a thread, the others do its share.
+            let spawn = |_| std::thread::Builder::new().spawn_scoped(scope, worker).ok();
+            let helpers: Vec<_> =
+                (1..self.options.threads.min(tasks.len())).filter_map(spawn).collect();
+            let mut states = vec![worker()];
+            states.extend(helpers.into_iter().map(|helper| {
+                helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            }));
+            states
+        })
+    }
+}
+
+impl Observer for Context<'_> {
+    #[inline]
+    fn visited(&self, place: &Place, lsn: Lsn) {
+        self.blocks_visited.fetch_add(1, Relaxed);
+        self.verify(*place, self.verify_lsn(lsn));
+    }
+
+    fn failed(&self, error: Error) -> Result<()> {
+        let short = self.volume.data().size() < self.geometry.bytes(self.geometry.data_blocks);
+        match &error {
+            // That the device is short has its own finding.
+            Error::Read { source, .. }
+                if short && source.kind() == std::io::ErrorKind::UnexpectedEof =>
+            {
+                self.unreachable("what lies past the end of the device")
+            }
+            _ => self.collector.add_error(&error, Severity::Damage),
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,121 @@
+//! What comes before any metadata: are the devices whole, and is the log clean?
+
+use super::collector::Problem;
+use super::context::Context;
+use super::{Gap, Severity};
+use crate::format::realtime::RealtimeSuperblock;
+use crate::format::{Code, Group, Layout, Lsn};
+use crate::place::Locate;
+use crate::volume::Observer;
+use crate::{Device, Error, Place, Structure};
+
+/// Says whether the metadata on disk is complete, and so worth checking.
+pub(super) fn check(context: &Context<'_>) -> bool {
+    let (volume, geometry) = (context.volume, context.geometry);
+    if let Some(error) = volume.primary_error() {
+        context.collector.add_error(error, Severity::Damage);
+    }
+    check_size(context, Structure::DataDevice, volume.data(), geometry.bytes(geometry.data_blocks));
+    if let (None, Some(log)) = (geometry.log_start, &volume.devices.log) {
+        check_size(
+            context,
+            Structure::LogDevice,
+            &**log,
+            geometry.bytes(geometry.log_blocks.into()),
+        );
+    }
+    let complete = check_log(context);
+    if geometry.realtime.blocks > 0 {
+        match volume.realtime_device() {
+            Ok(device) => check_realtime_device(context, device, complete),
+            Err(_) => context
+                .collector
+                .skip(Gap::RealtimeDevice, "the realtime device: it was not given".into()),
+        }
+    }
+    complete
+}
+
+/// The AGs that start before the device ends.
+pub(super) fn ags_present(context: &Context<'_>) -> u32 {
+    let geometry = context.geometry;
+    let present = context.volume.data().size().div_ceil(geometry.bytes(geometry.ag_blocks.into()));
+    present.min(geometry.ag_count.into()) as u32
+}
+
+fn check_size(context: &Context<'_>, structure: Structure, device: &dyn Device, needed: u64) {
+    let size = device.size();
+    if size < needed {
+        let found = format!("{size}, which is {} bytes short", needed - size);
+        context.report(Problem::new(
+            Place::new(structure),
+            Code::Truncated,
+            "size",
+            format!("{needed} bytes"),
+            found,
+        ));
+    }
+}
+
+fn check_log(context: &Context<'_>) -> bool {
+    let skip = |reason, why: &str| context.collector.skip(reason, format!("all metadata: {why}"));
+    let external = context.geometry.log_start.is_none();
+    match context.volume.log_state() {
+        Ok(state) if state.clean => return context.log_head.set(state.head).is_ok(),
+        Ok(_) => {
+            skip(Gap::DirtyLog, "the log needs replay; mount and unmount the file system first")
+        }
+        Err(Error::MissingDevice(_)) => {
+            skip(Gap::LogDevice, "the external log was not given, and it may need replay")
+        }
+        Err(Error::Corrupt(corruption)) if external => {
+            skip(
+                Gap::LogDevice,
+                &format!(
+                    "the device given is not this file system's log, or is damaged ({})",
+                    corruption.fault
+                ),
+            );
+        }
+        // Nothing can be replayed from a log that is destroyed, so the metadata is all there is.
+        Err(error @ Error::Corrupt(_)) => return context.failed(error).is_ok(),
+        Err(error) => {
+            _ = context.failed(error);
+            skip(Gap::Unreachable, "the log cannot be read, and it may need replay");
+        }
+    }
+    false
+}
+
+fn check_realtime_device(context: &Context<'_>, device: &dyn Device, log_is_clean: bool) {
+    let (geometry, sb) = (context.geometry, context.volume.superblock());
+    let last = Group::Realtime(geometry.realtime.group_count - 1);
+    check_size(
+        context,
+        Structure::RealtimeDevice,
+        device,
+        geometry.group_offset(last, geometry.group_blocks(last)),
+    );
+    if !geometry.has_realtime_superblock()
+        || !log_is_clean
+        || device.size() < geometry.block_size.into()
+    {
+        return;
+    }
+    let (place, mut block) =
+        (Place::new(Structure::RealtimeSuperblock).at(0), vec![0; geometry.block_size as usize]);
+    if context.ok(device.read_at(0, &mut block).in_place(place)).is_none() {
+        return;
+    }
+    let is_foreign = RealtimeSuperblock::view(&block)
+        .is_ok_and(|own| own.uuid != sb.uuid && own.meta_uuid != sb.metadata_uuid());
+    match RealtimeSuperblock::parse(&block, sb) {
+        Err(fault) if fault.code == Code::WrongUuid && is_foreign => {
+            context.collector.skip(
+                Gap::RealtimeDevice,
+                "the realtime device: the one given belongs to another file system".into(),
+            );
+        }
+        parsed => _ = context.verify(place, parsed.map(|_| context.visited(&place, Lsn::NONE))),
+    }
+}

@@ -1,0 +1,226 @@
+//! One inode: its fields, its forks, and what it adds to the totals.
+
+use super::claims::Claim;
+use super::collector::Problem;
+use super::context::Context;
+use super::directory_index::Index;
+use super::ledger::{Facts, Ledger};
+use super::metadata_files::MetadataFiles;
+use super::scan::Tally;
+use super::unlinked::Unlinked;
+use super::{attributes, directory};
+use crate::format::extent::Extent;
+use crate::format::fault::{Verified, at_most, counted, require};
+use crate::format::inode::{FileType, Flags, Fork, ForkFormat, Inode, MetadataKind};
+use crate::format::refcount::RealtimeRefcounts;
+use crate::format::reverse_map::{ATTR_FORK, RealtimeReverseMaps, UNWRITTEN};
+use crate::format::{Code, Group, Ino, NULL32};
+use crate::volume::ReadAhead;
+use crate::volume::btree::Walked;
+use crate::volume::fork::ForkReader;
+use crate::{Place, Structure};
+
+/// A thread's buffers, reused from inode to inode.
+#[derive(Default)]
+pub(super) struct Scratch {
+    pub claims: Vec<(Group, Claim)>,
+    ahead: ReadAhead,
+    data: Vec<Extent>,
+    attributes: Vec<Extent>,
+    index: Index,
+    names: Vec<u64>,
+}
+
+pub(super) struct InodeCheck<'a, L> {
+    pub context: &'a Context<'a>,
+    pub files: &'a MetadataFiles,
+    pub tally: &'a mut Tally,
+    pub ledger: &'a mut L,
+    pub scratch: &'a mut Scratch,
+}
+
+impl<L: Ledger> InodeCheck<'_, L> {
+    /// Checks inode `number`, whose `bytes` are `None` if they could not be read.
+    #[inline]
+    pub(super) fn run(&mut self, bytes: Option<&[u8]>, number: Ino, in_use: bool) {
+        let (context, geometry) = (self.context, self.context.geometry);
+        let inode =
+            bytes.and_then(|bytes| self.verify(number, Inode::parse(bytes, geometry, number)));
+        let claims_before = self.scratch.claims.len();
+        let whole = match &inode {
+            None => !in_use,
+            Some(inode) if in_use != (inode.core().mode.get() != 0) => {
+                let (expected, found) = if in_use {
+                    ("an inode in use", "a free one")
+                } else {
+                    ("a free inode", "one in use")
+                };
+                let place = Place {
+                    group: Some(Group::Ag(geometry.split_inode(number).0)),
+                    ..context.volume.inode_place(Structure::Inode, number)
+                };
+                context.report(Problem::new(
+                    place,
+                    Code::WrongAllocation,
+                    "mode",
+                    format!("{expected}, as the inode btree says"),
+                    found,
+                ));
+                false
+            }
+            Some(inode) if in_use => self.in_use(inode).is_some(),
+            Some(inode) => {
+                self.verify(number, inode.verify_free());
+                true
+            }
+        };
+        self.tally.inodes += u64::from(in_use);
+        if !whole {
+            self.scratch.claims.truncate(claims_before);
+            let file_type = inode
+                .filter(|inode| inode.verify_shape(geometry).is_ok())
+                .and_then(|inode| inode.file_type());
+            self.tally
+                .doubts
+                .inodes
+                .push((number, file_type.is_none_or(|file_type| file_type == FileType::Directory)));
+        }
+    }
+
+    #[inline]
+    fn verify<T>(&self, number: Ino, result: Verified<T>) -> Option<T> {
+        match result {
+            Ok(value) => Some(value),
+            fault => self
+                .context
+                .verify(self.context.volume.inode_place(Structure::Inode, number), fault),
+        }
+    }
+
+    /// Returns `None` if the inode's blocks, entries or parents are not all known.
+    #[inline]
+    fn in_use(&mut self, inode: &Inode<'_>) -> Option<()> {
+        let (context, geometry, number) = (self.context, self.context.geometry, inode.number());
+        let file_type = self.verify(number, inode.verify_shape(geometry))?;
+        self.verify(
+            number,
+            inode.verify_details(geometry, file_type).and_then(|()| self.files.verify_flags(inode)),
+        );
+        self.verify(number, context.verify_lsn(inode.lsn()));
+
+        let (data_blocks, map_blocks) = self.map_fork(inode, Fork::Data, file_type)?;
+        let (attr_blocks, attr_map_blocks) = self.map_fork(inode, Fork::Attributes, file_type)?;
+        let blocks = data_blocks + map_blocks + attr_blocks + attr_map_blocks;
+        self.verify(number, counted("nblocks", inode.core().blocks, blocks))?;
+
+        let Scratch { ahead, data, attributes, index, names, .. } = &mut *self.scratch;
+        let mut reader = ForkReader {
+            volume: context.volume,
+            observer: context,
+            inode: number,
+            structure: Structure::Attributes,
+            extents: attributes,
+            ahead,
+        };
+        let attributes_whole = attributes::check(&mut reader, inode, self.ledger, names);
+        reader.extents = data;
+        if file_type == FileType::Directory {
+            reader.structure = Structure::Directory;
+            let parent = directory::check(&mut reader, inode, self.ledger, index)?;
+            self.tally.directories.extend(parent.map(|parent| (number, parent)));
+        } else if file_type == FileType::Symlink {
+            reader.structure = Structure::Symlink;
+            let target = reader.read_symlink(inode).ok()??;
+            _ = reader.accept(require(!target.contains(&0), "target", 0u8, "no NUL byte"));
+        }
+        attributes_whole?;
+
+        let metadata = inode.has(Flags::METADATA);
+        self.ledger
+            .inode(context, Facts { inode: number, file_type, links: inode.links(), metadata });
+        let next = inode.core().next_unlinked.get();
+        if inode.links() == 0 || next != NULL32 {
+            self.tally.unlinked.push(Unlinked {
+                inode: number,
+                next,
+                links: inode.links(),
+                listed: false,
+            });
+        }
+        if self.files.counts_quota && !metadata && !self.files.is_quota_file(number) {
+            let realtime = if inode.is_realtime(Fork::Data) { data_blocks } else { 0 };
+            self.tally.usage.add(inode, blocks - realtime, realtime);
+        }
+        Some(())
+    }
+
+    /// Loads a fork's extents and claims them. Returns the blocks that it maps and that map them.
+    #[inline]
+    fn map_fork(
+        &mut self,
+        inode: &Inode<'_>,
+        fork: Fork,
+        file_type: FileType,
+    ) -> Option<(u64, u64)> {
+        let (context, geometry, number) = (self.context, self.context.geometry, inode.number());
+        let Scratch { claims, ahead, data, attributes, .. } = &mut *self.scratch;
+        let (extents, flags) = if fork == Fork::Data { (data, 0) } else { (attributes, ATTR_FORK) };
+        extents.clear();
+        let walked = match inode.format(fork)? {
+            ForkFormat::MetadataBtree => walk_realtime_tree(context, inode, ahead)?,
+            _ if inode.extent_count(fork) == 0 => return Some((0, 0)),
+            _ => context.volume.load_extents(inode, fork, ahead, context, extents).ok()?,
+        };
+        walked.sound.then_some(())?;
+        for &block in &walked.blocks {
+            let (group, block) = geometry.split_block(block, false);
+            claims.push((group, Claim::map_block(number, block, flags)));
+        }
+        let is_user_data =
+            fork == Fork::Data && file_type == FileType::Regular && !inode.has(Flags::METADATA);
+        let mut blocks = 0;
+        for extent in &*extents {
+            if !is_user_data {
+                let written = require(
+                    !extent.unwritten,
+                    "extentflag",
+                    1u8,
+                    "no unwritten extent in metadata",
+                );
+                let fits = if file_type == FileType::Regular && fork == Fork::Data {
+                    Ok(())
+                } else {
+                    at_most("startoff", extent.file_end(), 1u64 << 32)
+                };
+                context.verify(
+                    context.volume.inode_place(Structure::Inode, number),
+                    written.and(fits),
+                )?;
+            }
+            let (group, start) = geometry.split_block(extent.start, inode.is_realtime(fork));
+            let offset = extent.file_block | flags | if extent.unwritten { UNWRITTEN } else { 0 };
+            let shareable = is_user_data && inode.has(Flags::REFLINK) && !extent.unwritten;
+            claims.push((
+                group,
+                Claim { start, owner: number.0, offset, blocks: extent.blocks as u32, shareable },
+            ));
+            blocks += extent.blocks;
+        }
+        Some((blocks, walked.blocks.len() as u64))
+    }
+}
+
+/// Verifies a realtime group's btree and finds its blocks. Its records are compared later.
+fn walk_realtime_tree(
+    context: &Context<'_>,
+    inode: &Inode<'_>,
+    ahead: &mut ReadAhead,
+) -> Option<Walked> {
+    let (volume, tree) = (context.volume, context.volume.realtime_tree(inode));
+    match inode.metadata_kind()? {
+        MetadataKind::RealtimeReverseMaps => {
+            volume.walk_tree::<RealtimeReverseMaps>(tree, ahead, context, |_| {}).ok()
+        }
+        _ => volume.walk_tree::<RealtimeRefcounts>(tree, ahead, context, |_| {}).ok(),
+    }
+}

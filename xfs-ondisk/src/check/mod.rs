@@ -1,0 +1,136 @@
+//! The offline check: every metadata block by itself, then everything against everything.
+//!
+//! ```no_run
+//! use xfs_ondisk::check::Verdict;
+//! use xfs_ondisk::{Check, Devices};
+//!
+//! let report = Check::new(Devices::open("disk.img")?).threads(4).run()?;
+//! match report.verdict {
+//!     Verdict::Healthy => println!("{} inodes are fine", report.covered.inodes),
+//!     Verdict::Damaged => report.findings.iter().for_each(|finding| println!("{finding}")),
+//!     Verdict::Unknown => report.not_checked.iter().for_each(|gap| println!("{gap}")),
+//! }
+//! # Ok::<(), xfs_ondisk::Error>(())
+//! ```
+
+mod attributes;
+mod claims;
+mod collector;
+mod context;
+mod devices;
+mod directory;
+mod directory_index;
+mod doubts;
+mod group;
+mod inode;
+mod ledger;
+mod links;
+mod metadata_files;
+mod phases;
+mod quota;
+mod realtime;
+mod report;
+mod reverse_maps;
+mod scan;
+mod space;
+mod superblocks;
+mod tree;
+mod unlinked;
+
+pub use report::{Coverage, Finding, Gap, HurtFile, NotChecked, Report, Severity, Verdict};
+
+use crate::{Devices, Error, Result, Volume};
+use collector::Collector;
+use context::Context;
+use std::fmt;
+use std::sync::atomic::AtomicBool;
+
+/// How far a check has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// Inodes read so far, free ones among them.
+    pub done: u64,
+    /// Inodes to read.
+    pub total: u64,
+}
+
+/// A check of one file system, ready to [`run`](Self::run).
+#[must_use = "a check does nothing until it is run"]
+pub struct Check<'a> {
+    devices: Devices,
+    options: Options<'a>,
+}
+
+#[derive(Clone, Copy)]
+struct Options<'a> {
+    threads: usize,
+    max_findings: usize,
+    progress: Option<&'a (dyn Fn(Progress) + Sync)>,
+    cancel: Option<&'a AtomicBool>,
+}
+
+impl<'a> Check<'a> {
+    /// A check with a thread for each processor, which reports up to 1,000 findings.
+    pub fn new(devices: Devices) -> Self {
+        let threads = std::thread::available_parallelism().map_or(1, usize::from);
+        Self {
+            devices,
+            options: Options { threads, max_findings: 1000, progress: None, cancel: None },
+        }
+    }
+
+    /// How many threads to use, from 1 to 256. The report does not depend on it.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.options.threads = threads.clamp(1, 256);
+        self
+    }
+
+    /// How many findings to keep, at least 1. The rest are only counted.
+    pub fn max_findings(mut self, most: usize) -> Self {
+        self.options.max_findings = most.max(1);
+        self
+    }
+
+    /// Calls `callback` from the working threads as inodes are read.
+    pub fn progress(mut self, callback: &'a (dyn Fn(Progress) + Sync)) -> Self {
+        self.options.progress = Some(callback);
+        self
+    }
+
+    /// Ends the check soon after `flag` is set. The report then lists [`Gap::Cancelled`].
+    pub fn cancel_on(mut self, flag: &'a AtomicBool) -> Self {
+        self.options.cancel = Some(flag);
+        self
+    }
+
+    /// Runs the check. Damage and unreadable sectors are findings, not errors.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NotXfs`] and [`Error::Unsupported`], when there is nothing that can be checked.
+    pub fn run(self) -> Result<Report> {
+        let collector = Collector::new(self.options.max_findings);
+        let volume = match Volume::open(self.devices) {
+            Ok(volume) => volume,
+            Err(error @ (Error::Corrupt(_) | Error::Read { .. })) => {
+                collector.add_error(&error, Severity::Damage);
+                collector.skip(Gap::Unreachable, "everything: no superblock is usable".into());
+                return Ok(collector.into_report(None, Coverage::default()));
+            }
+            Err(error) => return Err(error),
+        };
+        let context = Context::new(&volume, self.options, collector);
+        let covered = phases::run(&context);
+        Ok(context.collector.into_report(Some(&volume), covered))
+    }
+}
+
+impl fmt::Debug for Check<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Check")
+            .field("devices", &self.devices)
+            .field("threads", &self.options.threads)
+            .finish_non_exhaustive()
+    }
+}

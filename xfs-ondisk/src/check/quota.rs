@@ -1,0 +1,145 @@
+//! Quota records, against the real usage and their own limits.
+
+use super::collector::Problem;
+use super::context::Context;
+use super::metadata_files::MetadataFiles;
+use super::scan::Tally;
+use crate::format::inode::Inode;
+use crate::format::quota::{QuotaKind, QuotaRecord};
+use crate::format::{Be32, Be64, Code};
+use crate::{Place, Structure};
+
+/// Blocks, inodes and realtime blocks.
+type Counts = [u64; 3];
+
+/// The real usage of each ID, for users, groups and projects.
+#[derive(Default)]
+pub(super) struct Usage([foldhash::HashMap<u32, Counts>; 3]);
+
+fn add(total: &mut Counts, part: Counts) {
+    total.iter_mut().zip(part).for_each(|(total, part)| *total = total.saturating_add(part));
+}
+
+impl Usage {
+    #[inline]
+    pub(super) fn add(&mut self, inode: &Inode<'_>, blocks: u64, realtime_blocks: u64) {
+        let ids = [inode.core().uid.get(), inode.core().gid.get(), inode.project()];
+        for (by_id, id) in self.0.iter_mut().zip(ids) {
+            add(by_id.entry(id).or_default(), [blocks, 1, realtime_blocks]);
+        }
+    }
+
+    pub(super) fn absorb(&mut self, other: Self) {
+        for (by_id, parts) in self.0.iter_mut().zip(other.0) {
+            parts.into_iter().for_each(|(id, part)| add(by_id.entry(id).or_default(), part));
+        }
+    }
+}
+
+/// One of the three things that a record limits.
+struct Resource {
+    /// The fields of the count, the soft limit and the timer.
+    fields: [&'static str; 3],
+    count: Be64,
+    soft: Be64,
+    hard: Be64,
+    timer: Be32,
+}
+
+fn resources(record: &QuotaRecord) -> [Resource; 3] {
+    [
+        Resource {
+            fields: ["bcount", "blk_softlimit", "btimer"],
+            count: record.blocks,
+            soft: record.block_soft_limit,
+            hard: record.block_hard_limit,
+            timer: record.block_timer,
+        },
+        Resource {
+            fields: ["icount", "ino_softlimit", "itimer"],
+            count: record.inodes,
+            soft: record.inode_soft_limit,
+            hard: record.inode_hard_limit,
+            timer: record.inode_timer,
+        },
+        Resource {
+            fields: ["rtbcount", "rtb_softlimit", "rtbtimer"],
+            count: record.rt_blocks,
+            soft: record.rt_soft_limit,
+            hard: record.rt_hard_limit,
+            timer: record.rt_timer,
+        },
+    ]
+}
+
+pub(super) fn check(context: &Context<'_>, files: &MetadataFiles, tally: &Tally) {
+    for (kind, usage) in QuotaKind::ALL.into_iter().zip(&tally.usage.0) {
+        let checked = files.counts_quota && kind.is_checked(context.volume.superblock());
+        let file = files.open(context, &tally.doubts, kind.into(), 0);
+        let comparable = checked && file.is_some() && tally.doubts.is_empty();
+        if checked && !comparable {
+            context.unreachable(format!("{} quotas against the real usage", kind.name()));
+        }
+        let Some(file) = file else { continue };
+        let report = |id: u32, code, field: &str, expected: String, found: String| {
+            let place = Place {
+                file_block: Some(u64::from(id) / QuotaRecord::per_block(context.geometry)),
+                ..Place::in_inode(Structure::Quota, file.number())
+            };
+            context.report(Problem::new(
+                place,
+                code,
+                format!("{field} of {} {id}", kind.name()),
+                expected,
+                found,
+            ));
+        };
+        let (mut unseen, mut defaults) = (usage.clone(), [0; 3]);
+        let whole = file.walk_quota_records(kind, context, |record| {
+            let id = record.id.get();
+            let real = unseen.remove(&id).unwrap_or_default();
+            for ((resource, real), default) in resources(record).iter().zip(real).zip(&mut defaults)
+            {
+                if comparable && resource.count.get() != real {
+                    report(
+                        id,
+                        Code::WrongQuota,
+                        resource.fields[0],
+                        real.to_string(),
+                        resource.count.to_string(),
+                    );
+                } else if id == 0 {
+                    // Its limits are the defaults, and its timers the grace periods.
+                    *default = resource.hard.get();
+                } else if checked
+                    && let Some((field, expected, found)) = resource.broken_rule(*default)
+                {
+                    report(id, Code::BadField, field, expected.into(), found.to_string());
+                }
+            }
+            Ok(())
+        });
+        if comparable && whole.unwrap_or(false) {
+            unseen.into_iter().for_each(|(id, real)| {
+                report(id, Code::WrongQuota, "icount", real[1].to_string(), "no record".into())
+            });
+        }
+    }
+}
+
+impl Resource {
+    fn broken_rule(&self, default_hard: u64) -> Option<(&'static str, &'static str, u64)> {
+        let (soft, hard, timer) = (self.soft.get(), self.hard.get(), self.timer.get());
+        let over = [soft, hard].into_iter().any(|limit| limit != 0 && self.count.get() > limit);
+        // The kernel fills in the default hard limit without a look at the soft one.
+        if hard != 0 && soft > hard && hard != default_hard {
+            return Some((self.fields[1], "at most the hard limit", soft));
+        }
+        let expected = if over {
+            "a running timer, as a limit is exceeded"
+        } else {
+            "0, as no limit is exceeded"
+        };
+        (over != (timer != 0)).then_some((self.fields[2], expected, timer.into()))
+    }
+}

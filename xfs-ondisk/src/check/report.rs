@@ -1,0 +1,184 @@
+//! What a check returns.
+
+use crate::format::{Code, Ino};
+use crate::{Name, Place};
+use std::fmt;
+
+/// The answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+pub enum Verdict {
+    /// All metadata was checked, and none is damaged.
+    Healthy,
+    /// Something is damaged.
+    Damaged,
+    /// No damage was found, but not everything could be checked.
+    Unknown,
+}
+
+/// The result of a check. It is the same at any number of threads.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+#[must_use]
+pub struct Report {
+    /// The answer.
+    pub verdict: Verdict,
+    /// What is wrong: damage first, then by place.
+    pub findings: Vec<Finding>,
+    /// How many faults were left out, past the limit on findings.
+    pub omitted: u64,
+    /// What could not be checked.
+    pub not_checked: Vec<NotChecked>,
+    /// What was checked.
+    pub covered: Coverage,
+}
+
+/// How much was checked. File contents never are.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct Coverage {
+    /// Allocation groups.
+    pub allocation_groups: u32,
+    /// Realtime groups.
+    pub realtime_groups: u32,
+    /// Inodes in use.
+    pub inodes: u64,
+    /// Directories among them.
+    pub directories: u64,
+    /// Headers and blocks of other metadata.
+    pub metadata_blocks: u64,
+}
+
+/// How much a finding matters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[non_exhaustive]
+pub enum Severity {
+    /// The file system needs repair.
+    Damage,
+    /// Unusual, but a healthy kernel can leave it so. It does not change the verdict.
+    Warning,
+}
+
+/// Something that is wrong. Faults of one kind in one structure make one finding.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct Finding {
+    /// The kind of damage.
+    pub code: Code,
+    /// How much it matters.
+    pub severity: Severity,
+    /// Where the first fault is.
+    pub place: Place,
+    /// The field that is wrong there.
+    pub field: String,
+    /// What it should hold.
+    pub expected: String,
+    /// What it holds.
+    pub found: String,
+    /// How many faults this stands for.
+    pub occurrences: u64,
+    /// The files that are hurt: up to 64.
+    pub files: Vec<HurtFile>,
+    /// Whether more files are hurt than are listed.
+    pub more_files: bool,
+}
+
+/// A file that a finding affects.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct HurtFile {
+    /// Its number.
+    pub inode: Ino,
+    /// Up to 16 of its hard links. None if it is free, or no path to it survives.
+    pub paths: Vec<Name>,
+}
+
+/// Why a part was not checked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[non_exhaustive]
+pub enum Gap {
+    /// The log holds changes that the metadata does not have yet.
+    DirtyLog,
+    /// The external log was not given, or another one was.
+    LogDevice,
+    /// The realtime device was not given, or another one was.
+    RealtimeDevice,
+    /// The caller cancelled the check.
+    Cancelled,
+    /// Damage stands in the way.
+    Unreachable,
+}
+
+/// A part that was not checked.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct NotChecked {
+    /// Why.
+    pub reason: Gap,
+    /// Which part, in words.
+    pub what: String,
+}
+
+impl fmt::Display for NotChecked {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "not checked: {}", self.what)
+    }
+}
+
+impl fmt::Display for Finding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { code, place, field, expected, found, .. } = self;
+        let severity = if self.severity == Severity::Damage { "damage" } else { "warning" };
+        write!(f, "{severity} [{code}]: {place}: {field}: expected {expected}, found {found}")?;
+        if self.occurrences > 1 {
+            write!(f, " (and {} more like it)", self.occurrences - 1)?;
+        }
+        for file in &self.files {
+            file.paths.iter().try_for_each(|path| write!(f, "\n  hurts {path}"))?;
+            if file.paths.is_empty() && Some(file.inode) != place.inode {
+                write!(f, "\n  hurts inode {}, which has no known path", file.inode)?;
+            }
+        }
+        if self.more_files { f.write_str("\n  and more files") } else { Ok(()) }
+    }
+}
+
+impl fmt::Display for Coverage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} AGs, ", self.allocation_groups)?;
+        if self.realtime_groups > 0 {
+            write!(f, "{} realtime groups, ", self.realtime_groups)?;
+        }
+        write!(
+            f,
+            "{} inodes ({} directories) and {} other metadata blocks",
+            self.inodes, self.directories, self.metadata_blocks
+        )
+    }
+}
+
+/// The findings, the gaps and the verdict, a line each.
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.findings.iter().try_for_each(|finding| writeln!(f, "{finding}"))?;
+        if self.omitted > 0 {
+            writeln!(f, "left out: {} more faults", self.omitted)?;
+        }
+        self.not_checked.iter().try_for_each(|gap| writeln!(f, "{gap}"))?;
+        if self.covered.allocation_groups > 0 {
+            writeln!(f, "covered: {}; not file contents", self.covered)?;
+        }
+        f.write_str(match self.verdict {
+            Verdict::Healthy => "healthy",
+            Verdict::Damaged => "damaged",
+            Verdict::Unknown => "could not tell",
+        })
+    }
+}

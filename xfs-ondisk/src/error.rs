@@ -1,0 +1,93 @@
+//! What can go wrong, with the kinds kept apart.
+
+use crate::format::Fault;
+use crate::{Name, Place};
+use std::path::PathBuf;
+
+/// A result with this crate's [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why something could not be read. Each message is whole: it includes its cause.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A path could not be opened.
+    #[error("cannot open {path:?}: {source}")]
+    #[non_exhaustive]
+    Open {
+        /// The path.
+        path: PathBuf,
+        /// What the system said.
+        source: std::io::Error,
+    },
+    /// The kernel is using the device, so what is on it may change at any time.
+    #[error("{path:?} {how}; unmount it, or run `xfs-health scrub` on its mount point")]
+    #[non_exhaustive]
+    InUse {
+        /// The device or image.
+        path: PathBuf,
+        /// How it is used, in words.
+        how: String,
+    },
+    /// The device holds something else.
+    #[error("not an XFS file system: {0}")]
+    NotXfs(Foreign),
+    /// The file system has a version or feature that this crate does not know.
+    #[error("the file system has {0}, which this version cannot read")]
+    Unsupported(String),
+    /// The log or the realtime section is on a device that was not given.
+    #[error("the file system has a {0} of its own, which was not given")]
+    MissingDevice(crate::Structure),
+    /// The device failed.
+    #[error("cannot read {place}: {source}")]
+    #[non_exhaustive]
+    Read {
+        /// What was being read.
+        place: Box<Place>,
+        /// What the device said.
+        source: std::io::Error,
+    },
+    /// The metadata is damaged.
+    #[error("{}: {}", .0.place, .0.fault)]
+    Corrupt(Box<Corruption>),
+    /// A path leads nowhere.
+    #[error("no such file or directory: {0}")]
+    NotFound(Name),
+    /// The file system does not have what was asked for, such as an AG or the entries of a symlink.
+    #[error("{0}")]
+    InvalidRequest(String),
+}
+
+/// A field that is wrong, and where.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Corruption {
+    /// The structure.
+    pub place: Place,
+    /// The field, with what was expected and found.
+    pub fault: Fault,
+}
+
+/// What a device holds in place of XFS.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Foreign {
+    /// Nothing.
+    #[error("it is empty")]
+    Empty,
+    /// A partition table.
+    #[error("it is a whole disk with a partition table; give one of its partitions")]
+    Partitioned,
+    /// Data packed by this program.
+    #[error("it is compressed with {0}; unpack it first")]
+    Compressed(&'static str),
+    /// A virtual machine's disk in this format.
+    #[error("it is a {0} image; convert it with `qemu-img convert -O raw`")]
+    VirtualDisk(&'static str),
+    /// Something else that is known.
+    #[error("it holds {0}")]
+    Other(&'static str),
+    /// Nothing that is known.
+    #[error("it has no superblock, and no copy of one was found")]
+    Unknown,
+}

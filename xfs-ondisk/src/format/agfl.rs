@@ -1,0 +1,79 @@
+//! The AGFL: blocks set aside for an allocation group's own btrees, listed in its fourth sector.
+
+use super::agf::Agf;
+use super::fault::{Refine, Verified, equal};
+use super::field::array;
+use super::stamp::{magic, sealed};
+use super::{Be32, Be64, Code, Geometry, Group, Layout, Le32, Lsn, NULL32, Uuid};
+
+/// `XAFL`.
+pub const MAGIC: u32 = 0x5841_464c;
+
+layout! {
+    /// What precedes the slots on v5.
+    #[doc(alias = "xfs_agfl")]
+    Header (36) {
+        magic: Be32 = "magicnum" Hex,
+        ag: Be32 = "seqno" Decimal,
+        uuid: Uuid = "uuid" Uuid,
+        lsn: Be64 = "lsn" Hex,
+        crc: Le32 = "crc" Checksum,
+    }
+}
+
+pub(crate) fn header_size(geometry: &Geometry) -> usize {
+    geometry.by_version(0, size_of::<Header>())
+}
+
+pub(crate) fn capacity(geometry: &Geometry) -> usize {
+    (geometry.sector_size as usize - header_size(geometry)) / size_of::<Be32>()
+}
+
+/// A ring of block numbers. The AGF says which of them count.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Agfl<'a> {
+    /// Every slot, in use or not.
+    pub slots: &'a [Be32],
+    /// When it was last logged.
+    pub lsn: Lsn,
+}
+
+impl<'a> Agfl<'a> {
+    /// Verifies the free list that `agf` describes, in its whole sector.
+    pub fn parse(sector: &'a [u8], geometry: &Geometry, agf: &Agf) -> Verified<Self> {
+        let header = Header::view(sector)?;
+        if geometry.is_v5() {
+            magic("magicnum", header.magic, MAGIC)?;
+            sealed(sector, &header.crc, &header.uuid, geometry)?;
+            equal("seqno", header.ag, agf.ag).code(Code::WrongOwner)?;
+        }
+        let slots = array("bno", &sector[header_size(geometry)..], capacity(geometry))?;
+        let list = Self { slots, lsn: geometry.by_version(Lsn::NONE, Lsn(header.lsn.get())) };
+        let group = Group::Ag(agf.ag.get());
+        for slot in list.active_slots(agf) {
+            geometry.verify_block("bno[]", group, slots[slot].get().into()).at(slot)?;
+        }
+        if geometry.is_v5() {
+            // The kernel holds the idle slots to this too. Shrinking leaves them alone, hence the full size.
+            for (slot, &block) in
+                slots.iter().enumerate().filter(|(_, block)| block.get() != NULL32)
+            {
+                super::fault::at_most("bno[]", block, geometry.ag_blocks - 1).at(slot)?;
+            }
+        }
+        Ok(list)
+    }
+
+    fn active_slots(&self, agf: &Agf) -> impl Iterator<Item = usize> + use<> {
+        let (first, slots) = (agf.list_first.get() as usize, self.slots.len());
+        (0..slots.min(agf.list_count.get() as usize))
+            .map(move |step| (first % slots + step) % slots)
+    }
+
+    /// The blocks that are on the list.
+    pub fn blocks(&self, agf: &Agf) -> impl Iterator<Item = u32> + use<'a> {
+        let slots = self.slots;
+        self.active_slots(agf).map(|slot| slots[slot].get())
+    }
+}

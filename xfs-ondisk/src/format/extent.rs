@@ -1,0 +1,123 @@
+//! Extents, and the block-map btree that holds them when an inode cannot.
+
+use super::btree::{Key, Tree, tree};
+use super::fault::{Verified, at_most};
+use super::{Be64, Field, FsBlock, Geometry, Group, Layout, Style};
+
+const UNWRITTEN: Field = Field::new("extentflag", 0, 1, Style::Decimal);
+const FILE_BLOCK: Field = Field::new("startoff", 1, 54, Style::Decimal);
+const START: Field = Field::new("startblock", 55, 52, Style::Pointer);
+const BLOCKS: Field = Field::new("blockcount", 107, 21, Style::Decimal);
+
+/// The most blocks in one extent.
+pub(crate) const MAX_BLOCKS: u64 = (1 << BLOCKS.bits) - 1;
+
+/// An extent as it is stored: four fields in 128 bits.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    zerocopy::FromBytes,
+    zerocopy::IntoBytes,
+    zerocopy::Unaligned,
+    zerocopy::Immutable,
+    zerocopy::KnownLayout,
+)]
+#[repr(transparent)]
+#[doc(alias = "xfs_bmbt_rec")]
+pub struct PackedExtent([u8; 16]);
+
+impl Layout for PackedExtent {
+    const FIELDS: &'static [Field] = &[UNWRITTEN, FILE_BLOCK, START, BLOCKS];
+}
+
+impl PackedExtent {
+    /// The four fields.
+    #[inline]
+    pub fn unpack(&self) -> Extent {
+        let bits = u128::from_be_bytes(self.0);
+        Extent {
+            file_block: FILE_BLOCK.extract(bits),
+            start: FsBlock(START.extract(bits)),
+            blocks: BLOCKS.extract(bits),
+            unwritten: UNWRITTEN.extract(bits) != 0,
+        }
+    }
+}
+
+/// A run of a file's blocks that lies in one piece on disk.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct Extent {
+    /// Where it starts in the file.
+    pub file_block: u64,
+    /// Where it starts on the data device, or on the realtime device for a realtime file's data.
+    pub start: FsBlock,
+    /// Its length.
+    pub blocks: u64,
+    /// Whether it is allocated but reads as zeroes.
+    pub unwritten: bool,
+}
+
+impl Extent {
+    /// The block of the file that follows it.
+    #[inline]
+    pub fn file_end(&self) -> u64 {
+        self.file_block + self.blocks
+    }
+}
+
+layout! {
+    /// The key of an extent.
+    ExtentKey (8) {
+        file_block: Be64 = "startoff" Pointer,
+    }
+}
+
+tree! {
+    /// The extents of one fork.
+    #[doc(alias = "bmbt")]
+    BlockMap
+}
+
+impl Tree for BlockMap {
+    type Record = PackedExtent;
+    type Keys = ExtentKey;
+    const MAGIC: [u32; 2] = [0x424d_4150, 0x424d_4133];
+    const IN_INODE: bool = true;
+
+    #[inline]
+    fn record_key(record: &PackedExtent) -> Key {
+        [record.unpack().file_block, 0, 0]
+    }
+
+    fn child_key(keys: &ExtentKey) -> Key {
+        [keys.file_block.get(), 0, 0]
+    }
+
+    #[inline]
+    fn next_key(record: &PackedExtent) -> Key {
+        [record.unpack().file_end(), 0, 0]
+    }
+
+    #[inline]
+    fn verify_record(record: &PackedExtent, geometry: &Geometry, group: Group) -> Verified {
+        let extent = record.unpack();
+        let (group, start) =
+            geometry.split_block(extent.start, matches!(group, Group::Realtime(_)));
+        geometry.verify_run(
+            ["recs[].startblock", "recs[].blockcount"],
+            group,
+            start,
+            extent.blocks,
+        )?;
+        at_most(
+            "recs[].startoff",
+            extent.file_block,
+            (1u64 << (63 - geometry.block_log)) - extent.blocks,
+        )
+    }
+}

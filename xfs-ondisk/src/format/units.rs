@@ -1,0 +1,105 @@
+//! Numbers that must not be mixed up.
+
+use core::fmt;
+
+/// An inode number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[doc(alias = "xfs_ino_t")]
+pub struct Ino(pub u64);
+
+/// A block number with its group's number in the high bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[doc(alias = "xfs_fsblock_t")]
+pub struct FsBlock(pub u64);
+
+/// A part of a device that manages its own space.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+pub enum Group {
+    /// An allocation group of the data device.
+    Ag(u32),
+    /// A realtime group. A realtime device without groups counts as group 0.
+    Realtime(u32),
+}
+
+/// A position in the log: the pass over it in the high half, a 512-byte sector in the low half.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[doc(alias = "xfs_lsn_t")]
+pub struct Lsn(pub u64);
+
+impl Lsn {
+    /// Stands in a structure that was never logged.
+    pub const NONE: Self = Self(u64::MAX);
+
+    /// The position of `sector` in pass `cycle`.
+    pub const fn new(cycle: u32, sector: u32) -> Self {
+        Self((cycle as u64) << 32 | sector as u64)
+    }
+
+    /// The pass over the log.
+    pub const fn cycle(self) -> u32 {
+        (self.0 >> 32) as u32
+    }
+
+    /// The sector within the log.
+    pub const fn sector(self) -> u32 {
+        self.0 as u32
+    }
+}
+
+/// A file system's identity.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    Hash,
+    zerocopy::FromBytes,
+    zerocopy::IntoBytes,
+    zerocopy::Unaligned,
+    zerocopy::Immutable,
+    zerocopy::KnownLayout,
+)]
+#[repr(transparent)]
+pub struct Uuid(pub [u8; 16]);
+
+impl fmt::Display for Ino {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+impl fmt::Display for FsBlock {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+impl fmt::Display for Group {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Ag(number) => write!(f, "AG {number}"),
+            Self::Realtime(number) => write!(f, "realtime group {number}"),
+        }
+    }
+}
+
+impl fmt::Display for Lsn {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", self.cycle(), self.sector())
+    }
+}
+
+impl fmt::Display for Uuid {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (index, byte) in self.0.iter().enumerate() {
+            let dash = if matches!(index, 4 | 6 | 8 | 10) { "-" } else { "" };
+            write!(f, "{dash}{byte:02x}")?;
+        }
+        Ok(())
+    }
+}

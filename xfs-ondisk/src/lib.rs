@@ -1,0 +1,49 @@
+//! Reads and checks an XFS that is not mounted, on any operating system.
+//!
+//! | Layer | What it does |
+//! |---|---|
+//! | [`format`](mod@format) | The layouts, and what makes one block valid. It builds without `std`. |
+//! | [`volume`] | Walks a device: groups, btrees, inodes, directories, attributes, paths. |
+//! | [`check`] | Compares everything with everything, in parallel, and reports typed findings. |
+//!
+//! Every number from the disk is verified before it is used, and nothing is ever written.
+//!
+//! ```no_run
+//! use xfs_ondisk::{Check, Devices, Volume};
+//!
+//! let devices = Devices::open("/dev/sdb1")?;
+//! let report = Check::new(devices.clone()).run()?;
+//! for finding in &report.findings {
+//!     println!("{finding}");
+//! }
+//!
+//! let volume = Volume::open(devices)?;
+//! for entry in volume.lookup("/")?.entries()? {
+//!     println!("{} is inode {}", entry.name, entry.inode);
+//! }
+//! # Ok::<(), xfs_ondisk::Error>(())
+//! ```
+#![cfg_attr(not(feature = "std"), no_std)]
+#![cfg_attr(not(feature = "std"), allow(dead_code))]
+#![forbid(unsafe_code)]
+
+#[cfg(feature = "std")]
+pub mod check;
+#[cfg(feature = "std")]
+mod error;
+pub mod format;
+#[cfg(feature = "std")]
+mod name;
+#[cfg(feature = "std")]
+mod place;
+#[cfg(feature = "std")]
+pub mod volume;
+
+#[cfg(feature = "std")]
+pub use {
+    check::Check,
+    error::{Corruption, Error, Foreign, Result},
+    name::Name,
+    place::{Place, Structure},
+    volume::{Device, Devices, Volume},
+};

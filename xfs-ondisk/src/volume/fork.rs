@@ -1,0 +1,231 @@
+//! A fork's extents, and reading the metadata blocks that they map.
+
+use super::btree::{Root, TreeAt, Walked, in_order};
+use super::{Observer, ReadAhead, Volume};
+use crate::format::btree::{RootHeader, Tree};
+use crate::format::extent::{BlockMap, Extent, PackedExtent};
+use crate::format::fault::{Refine, Verified, at_least, counted};
+use crate::format::inode::{Fork, ForkFormat, Inode};
+use crate::format::{Fault, Geometry, Group, Ino, Layout, Lsn, Origin};
+use crate::place::Locate;
+use crate::{Place, Result, Structure};
+use std::ops::Range;
+use zerocopy::FromBytes;
+
+/// After this many bad blocks in a row, the extents are taken to lead into something else.
+const GIVE_UP_AFTER: usize = 256;
+
+impl Volume {
+    /// Replaces `extents` with those of a fork. The inode's shape must have been verified.
+    #[inline]
+    pub(crate) fn load_extents(
+        &self,
+        inode: &Inode<'_>,
+        fork: Fork,
+        ahead: &mut ReadAhead,
+        observer: &impl Observer,
+        extents: &mut Vec<Extent>,
+    ) -> Result<Walked> {
+        extents.clear();
+        let structure =
+            if fork == Fork::Data { Structure::DataMap } else { Structure::AttributeMap };
+        let place = || self.inode_place(structure, inode.number());
+        let group = if inode.is_realtime(fork) { Group::Realtime(0) } else { Group::Ag(0) };
+        let (bytes, count) = (inode.fork(fork), inode.extent_count(fork));
+        let mut walked = Walked { blocks: Vec::new(), sound: true };
+        let verified = if inode.format(fork) == Some(ForkFormat::Btree) {
+            let tree = TreeAt { place: place(), group, root: Root::Fork(bytes) };
+            walked = self.walk_tree::<BlockMap>(tree, ahead, observer, |record| {
+                extents.push(record.unpack())
+            })?;
+            let has_blocks =
+                RootHeader::view(bytes).and_then(|root| at_least("level", root.level, 1u8));
+            if walked.sound {
+                has_blocks.and_then(|()| counted("nextents", count, extents.len()))
+            } else {
+                Ok(())
+            }
+        } else {
+            load_list(bytes, count as usize, self.geometry(), group, extents)
+        };
+        if let Err(fault) = verified {
+            walked.sound = false;
+            observer.failed(place().corrupt(fault))?;
+        }
+        Ok(walked)
+    }
+}
+
+#[inline]
+fn load_list(
+    bytes: &[u8],
+    count: usize,
+    geometry: &Geometry,
+    group: Group,
+    extents: &mut Vec<Extent>,
+) -> Verified {
+    let records = <[PackedExtent]>::ref_from_prefix(bytes).map_or(&[][..], |(records, _)| records);
+    let mut next = [0; 3];
+    for (index, record) in records.iter().take(count).enumerate() {
+        BlockMap::verify_record(record, geometry, group).at(index)?;
+        in_order("recs[]", BlockMap::record_key(record), next).at(index)?;
+        next = BlockMap::next_key(record);
+        extents.push(record.unpack());
+    }
+    Ok(())
+}
+
+/// A block of a fork, as it was read. A directory's may span several file system blocks.
+pub(crate) struct ForkBlock<'a> {
+    pub bytes: &'a [u8],
+    pub origin: Origin,
+    /// Where it starts in the fork.
+    pub number: u64,
+}
+
+/// Reads the blocks of one fork on the data device.
+pub(crate) struct ForkReader<'a, O> {
+    pub volume: &'a Volume,
+    pub observer: &'a O,
+    pub inode: Ino,
+    pub structure: Structure,
+    pub extents: &'a [Extent],
+    pub ahead: &'a mut ReadAhead,
+}
+
+impl<'a, O: Observer> ForkReader<'a, O> {
+    pub(crate) fn geometry(&self) -> &'a Geometry {
+        self.volume.geometry()
+    }
+
+    /// The block that follows the last mapped one.
+    pub(crate) fn end(&self) -> u64 {
+        self.extents.last().map_or(0, Extent::file_end)
+    }
+
+    pub(crate) fn place(&self, block: u64) -> Place {
+        let offset =
+            pieces(self.extents, self.geometry(), block..block + 1).next().map(|piece| piece.start);
+        Place { file_block: Some(block), offset, ..Place::in_inode(self.structure, self.inode) }
+    }
+
+    /// Passes a fault that is not in one block to the observer, and says whether there was none.
+    pub(crate) fn accept(&self, result: Verified) -> Result<bool> {
+        self.observer.passes(result.in_place(self.volume.inode_place(self.structure, self.inode)))
+    }
+
+    /// Reads a small fork whole, which merges more reads than going part by part.
+    pub(crate) fn preload(&mut self) {
+        let blocks: u64 = self.extents.iter().map(|extent| extent.blocks).sum();
+        if self.geometry().bytes(blocks) <= ReadAhead::WINDOW as u64 {
+            self.ahead.load(self.volume.data(), pieces(self.extents, self.geometry(), 0..u64::MAX));
+        }
+    }
+
+    /// The starts of the units of `unit` blocks in `range` that are mapped, even in part.
+    pub(crate) fn mapped(
+        &self,
+        range: Range<u64>,
+        unit: u64,
+    ) -> impl Iterator<Item = u64> + use<'a, O> {
+        let mut next = range.start;
+        self.extents.iter().flat_map(move |extent| {
+            let (start, end) =
+                (next.max(extent.file_block / unit * unit), extent.file_end().min(range.end));
+            next = next.max(end.next_multiple_of(unit));
+            (start..end).step_by(unit as usize)
+        })
+    }
+
+    /// Reads each unit and has `verify` look at it. Says whether all were good.
+    pub(crate) fn visit(
+        &mut self,
+        starts: impl IntoIterator<Item = u64>,
+        unit: u64,
+        mut verify: impl FnMut(ForkBlock<'_>) -> Verified<Lsn>,
+    ) -> Result<bool> {
+        let (geometry, extents) = (self.geometry(), self.extents);
+        let per_window = (ReadAhead::WINDOW / geometry.bytes(unit) as usize).max(1);
+        let (mut starts, mut window, mut joined) = (starts.into_iter(), Vec::new(), Vec::new());
+        let (mut sound, mut bad_in_a_row) = (true, 0);
+        while bad_in_a_row < GIVE_UP_AFTER {
+            window.clear();
+            window.extend(starts.by_ref().take(per_window));
+            if window.is_empty() {
+                break;
+            }
+            self.ahead.load(
+                self.volume.data(),
+                window.iter().flat_map(|&start| pieces(extents, geometry, start..start + unit)),
+            );
+            for &number in &window {
+                let place = self.place(number);
+                let origin =
+                    Origin { sector: place.offset.unwrap_or(0) / 512, owner: self.inode.0 };
+                let verified = self
+                    .read(place, number..number + unit, &mut joined)
+                    .and_then(|bytes| verify(ForkBlock { bytes, origin, number }).in_place(place));
+                let good =
+                    self.observer.passes(verified.map(|lsn| self.observer.visited(&place, lsn)))?;
+                bad_in_a_row = if good { 0 } else { bad_in_a_row + 1 };
+                sound &= good;
+            }
+        }
+        Ok(sound)
+    }
+
+    fn read<'b>(
+        &'b mut self,
+        place: Place,
+        blocks: Range<u64>,
+        joined: &'b mut Vec<u8>,
+    ) -> Result<&'b [u8]> {
+        let (device, geometry) = (self.volume.data(), self.geometry());
+        let length = geometry.bytes(blocks.end - blocks.start);
+        let mut parts = pieces(self.extents, geometry, blocks).peekable();
+        if let Some(whole) = parts.next_if(|piece| piece.end - piece.start == length) {
+            return self.ahead.get(device, whole.start, length as usize).in_place(place);
+        }
+        joined.clear();
+        for piece in parts {
+            joined.extend_from_slice(
+                self.ahead
+                    .get(device, piece.start, (piece.end - piece.start) as usize)
+                    .in_place(place)?,
+            );
+        }
+        if joined.len() as u64 != length {
+            return Err(place.corrupt(Fault::text("mapping", "a hole", "a block")));
+        }
+        Ok(joined)
+    }
+}
+
+/// The parts of `extents` that lie in `blocks` of the file.
+pub(super) fn clip(extents: &[Extent], blocks: Range<u64>) -> impl Iterator<Item = Extent> {
+    let first = extents.partition_point(|extent| extent.file_end() <= blocks.start);
+    extents[first..].iter().take_while(move |extent| extent.file_block < blocks.end).filter_map(
+        move |extent| {
+            let file_block = extent.file_block.max(blocks.start);
+            let start = crate::format::FsBlock(extent.start.0 + file_block - extent.file_block);
+            Some(Extent {
+                file_block,
+                start,
+                blocks: extent.file_end().min(blocks.end).checked_sub(file_block)?,
+                ..*extent
+            })
+        },
+    )
+}
+
+/// Where `blocks` of a file lie on the data device, in bytes.
+fn pieces<'a>(
+    extents: &'a [Extent],
+    geometry: &'a Geometry,
+    blocks: Range<u64>,
+) -> impl Iterator<Item = Range<u64>> + 'a {
+    clip(extents, blocks).map(|extent| {
+        let offset = geometry.block_offset(extent.start);
+        offset..offset + geometry.bytes(extent.blocks)
+    })
+}

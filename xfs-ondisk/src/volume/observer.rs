@@ -1,0 +1,39 @@
+//! Lets one walk serve both a reader, which stops at damage, and the check, which goes on.
+
+use crate::format::Lsn;
+use crate::{Error, Place, Result};
+
+pub(crate) trait Observer {
+    /// A block passed verification.
+    fn visited(&self, _place: &Place, _lsn: Lsn) {}
+
+    /// Something is damaged or unreadable. Returning the error ends the walk.
+    fn failed(&self, error: Error) -> Result<()>;
+
+    /// Passes any error to [`failed`](Self::failed), and says whether there was none.
+    #[inline]
+    fn passes(&self, result: Result<()>) -> Result<bool> {
+        match result {
+            Ok(()) => Ok(true),
+            Err(error) => self.failed(error).map(|()| false),
+        }
+    }
+}
+
+/// Stops at the first damage.
+pub(crate) struct Strict;
+
+impl Observer for Strict {
+    fn failed(&self, error: Error) -> Result<()> {
+        Err(error)
+    }
+}
+
+/// Steps over damage in silence.
+pub(crate) struct Lenient;
+
+impl Observer for Lenient {
+    fn failed(&self, _: Error) -> Result<()> {
+        Ok(())
+    }
+}
