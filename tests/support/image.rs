@@ -1,0 +1,115 @@
+//! A disk image in memory, without its zeroes.
+
+use crate::fixture;
+use std::collections::BTreeMap;
+use std::io::{self, Read};
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+use std::sync::{Arc, Mutex, OnceLock};
+use xfs_ondisk::{Device, Devices};
+
+const PAGE: usize = 4096;
+type Pages = BTreeMap<u64, Box<[u8; PAGE]>>;
+
+/// Cloning is cheap: clones share what was unpacked, and each has its own changes.
+#[derive(Clone)]
+pub struct Image {
+    pub size: u64,
+    unpacked: Arc<Pages>,
+    changed: Pages,
+    /// Sectors that fail to read.
+    pub bad_sectors: Vec<u64>,
+}
+
+impl Image {
+    pub fn unpack(packed: &[u8]) -> io::Result<Self> {
+        let mut decoder = zstd::Decoder::with_buffer(packed)?;
+        let (mut pages, mut size, mut page) = (Pages::new(), 0, [0; PAGE]);
+        loop {
+            match decoder.read_exact(&mut page) {
+                Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => break,
+                result => result?,
+            }
+            pages.extend((page != [0; PAGE]).then(|| (size, Box::new(page))));
+            size += PAGE as u64;
+        }
+        Ok(Self { size, unpacked: pages.into(), changed: Pages::new(), bad_sectors: Vec::new() })
+    }
+
+    /// A file of `tests/images`, such as `default.img`. Each is unpacked once.
+    pub fn named(name: &str) -> Self {
+        static UNPACKED: Mutex<BTreeMap<String, Arc<OnceLock<Image>>>> = Mutex::new(BTreeMap::new());
+        let slot = UNPACKED.lock().unwrap().entry(name.into()).or_default().clone();
+        slot.get_or_init(|| Self::unpack(&std::fs::read(fixture(format!("images/{name}.zst"))).unwrap()).unwrap()).clone()
+    }
+
+    fn page(&self, start: u64) -> &[u8; PAGE] {
+        self.changed.get(&start).or_else(|| self.unpacked.get(&start)).map_or(&[0; PAGE], |page| page)
+    }
+
+    pub fn write(&mut self, offset: u64, bytes: &[u8]) {
+        for (at, &byte) in (offset..).zip(bytes) {
+            let start = at - at % PAGE as u64;
+            if !self.changed.contains_key(&start) {
+                self.changed.insert(start, Box::new(*self.page(start)));
+            }
+            self.changed.get_mut(&start).unwrap()[at as usize % PAGE] = byte;
+        }
+    }
+
+    pub fn bytes(&self, offset: u64, length: usize) -> Vec<u8> {
+        let mut bytes = vec![0; length];
+        self.read_at(offset, &mut bytes).unwrap();
+        bytes
+    }
+
+    /// The offsets of the pages that are not all zeroes.
+    pub fn used_pages(&self) -> impl Iterator<Item = u64> {
+        self.unpacked.keys().copied()
+    }
+
+    /// Writes it out as a sparse file.
+    pub fn save(&self, path: impl AsRef<Path>) {
+        let file = std::fs::File::create(path).unwrap();
+        self.unpacked.iter().chain(&self.changed).for_each(|(&start, page)| file.write_all_at(&page[..], start).unwrap());
+        file.set_len(self.size).unwrap();
+    }
+}
+
+impl Device for Image {
+    fn size(&self) -> u64 {
+        self.size
+    }
+
+    fn read_at(&self, mut offset: u64, mut buffer: &mut [u8]) -> io::Result<()> {
+        let end = offset.saturating_add(buffer.len() as u64);
+        if end > self.size {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        if self.bad_sectors.iter().any(|sector| (offset / 512..end.div_ceil(512)).contains(sector)) {
+            return Err(io::Error::other("bad sector"));
+        }
+        while !buffer.is_empty() {
+            let skipped = offset as usize % PAGE;
+            let (part, rest) = buffer.split_at_mut(buffer.len().min(PAGE - skipped));
+            part.copy_from_slice(&self.page(offset - skipped as u64)[skipped..][..part.len()]);
+            (offset, buffer) = (offset + part.len() as u64, rest);
+        }
+        Ok(())
+    }
+}
+
+/// The file systems of `tests/images`.
+pub fn image_names() -> Vec<String> {
+    let files = std::fs::read_dir(fixture("images")).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap());
+    let mut names: Vec<String> = files.filter_map(|file| Some(file.strip_suffix(".img.zst")?.into())).collect();
+    names.sort();
+    names
+}
+
+/// `data`, with the log and realtime device that the file system `name` has.
+pub fn devices(name: &str, data: Image) -> Devices {
+    let part = |suffix| fixture(format!("images/{name}.{suffix}.zst")).exists().then(|| Image::named(&format!("{name}.{suffix}")));
+    let with_log = part("log").into_iter().fold(Devices::new(data), Devices::with_log);
+    part("rt").into_iter().fold(with_log, Devices::with_realtime)
+}

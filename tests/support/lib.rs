@@ -1,0 +1,15 @@
+//! The images and damage tables that the examples, tests and benchmarks share.
+
+mod damage;
+mod image;
+
+pub use damage::{Case, Label, cases};
+pub use image::{Image, devices, image_names};
+
+use std::path::{Path, PathBuf};
+
+/// A path under `tests/`. The virtual machine sees that folder at `$XFS_HEALTH_TESTS`.
+pub fn fixture(path: impl AsRef<Path>) -> PathBuf {
+    let built_in = || Path::new(env!("CARGO_MANIFEST_DIR")).join("tests");
+    std::env::var_os("XFS_HEALTH_TESTS").map_or_else(built_in, PathBuf::from).join(path)
+}

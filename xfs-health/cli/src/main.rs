@@ -1,0 +1,61 @@
+//! The `xfs-health` command. It only parses and prints: all logic is in the libraries.
+
+mod check;
+mod media;
+mod monitor;
+mod output;
+mod progress;
+mod scrub;
+mod signals;
+mod status;
+
+use clap::{Parser, Subcommand};
+use output::{Failure, Output};
+use std::process::ExitCode;
+use xfs_health::Verdict;
+
+/// Tells whether an XFS is healthy, and which files are hurt.
+#[derive(Parser)]
+#[command(name = "xfs-health", version, after_help = "Exit status: 0 healthy, 1 damaged, 2 could not tell or bad usage.")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Print JSON in place of text, one object a line
+    #[arg(long, global = true)]
+    json: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Check all metadata of an image or device that is not mounted
+    Check(check::Args),
+    /// Show what the kernel has marked as sick or checked
+    Status(status::Args),
+    /// Have the kernel check all metadata of a mounted file system
+    Scrub(scrub::Args),
+    /// Read every sector, and name the owners of those that are bad
+    VerifyMedia(media::Args),
+    /// Print health events until the unmount or a signal
+    Monitor(monitor::Args),
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let mut output = Output::new(cli.json);
+    let verdict = run(cli.command, &mut output).unwrap_or_else(|failure| output.fail(&failure));
+    ExitCode::from(match verdict {
+        Verdict::Damaged => 1,
+        Verdict::Healthy if !output.is_broken() => 0,
+        _ => 2,
+    })
+}
+
+fn run(command: Command, output: &mut Output) -> Result<Verdict, Failure> {
+    match command {
+        Command::Check(args) => check::run(&args, output),
+        Command::Status(args) => status::run(&args, output),
+        Command::Scrub(args) => scrub::run(&args, output),
+        Command::VerifyMedia(args) => media::run(&args, output),
+        Command::Monitor(args) => monitor::run(&args, output),
+    }
+}

@@ -1,0 +1,61 @@
+//! `xfs-health monitor`.
+
+use crate::output::{Failure, Output};
+use crate::signals::Stop;
+use std::path::PathBuf;
+use xfs_health::watch::{Source, Watcher};
+use xfs_health::{Mount, Verdict};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// Where the file system is mounted
+    mount: PathBuf,
+    /// Also print metadata that a scrub finds healthy
+    #[arg(long)]
+    verbose: bool,
+    /// Repair what is reported as damaged. A repair can discard data and names
+    #[arg(long)]
+    repair: bool,
+    /// Leave the kernel's monitor alone, and use this in its place
+    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "fanotify")]
+    fallback: Option<Fallback>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Fallback {
+    /// Polling and fanotify, as beside xfs_healer
+    Fanotify,
+    /// Polling alone, as on a kernel before 7.0
+    Polling,
+}
+
+pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> {
+    let source = match args.fallback {
+        None => Source::Monitor,
+        Some(Fallback::Fanotify) => Source::Fanotify,
+        Some(Fallback::Polling) => Source::Polling,
+    };
+    let (mount, stop) = (Mount::open(&args.mount)?, Stop::on_signals()?);
+    let mut watcher = mount.watch().verbose(args.verbose).repair(args.repair).source(source).cancel_on(stop.flag.clone()).start()?;
+    follow(&mut watcher, &stop, output).map_err(|failure| failure.after(watcher.state().verdict()))?;
+    let (state, verdict) = (watcher.state(), watcher.state().verdict());
+    state.sick().for_each(|parts| output.text(format_args!("still sick: {parts}")));
+    output.text(format_args!("covered: what the kernel had marked or ran into while it was watched\n{verdict}"));
+    output.data(&serde_json::json!({ "notice": "ended", "verdict": verdict, "state": state }));
+    Ok(verdict)
+}
+
+fn follow(watcher: &mut Watcher, stop: &Stop, output: &mut Output) -> Result<(), Failure> {
+    // After a signal, what is waiting is still printed; but a flood must not keep us here.
+    let mut left_after_signal = 10_000;
+    while !watcher.has_ended() && !output.is_broken() && left_after_signal > 0 {
+        let stopping = stop.is_requested();
+        match watcher.try_next()? {
+            Some(notice) => output.result(&notice),
+            None if stopping => break,
+            None => stop.wait_for(&*watcher)?,
+        }
+        left_after_signal -= u32::from(stopping);
+    }
+    Ok(())
+}

@@ -1,0 +1,101 @@
+//! Results on standard output, as text or JSON, and failures on standard error.
+
+use serde::Serialize;
+use std::fmt::Display;
+use std::io::{self, Write};
+use xfs_health::Verdict;
+
+/// Why a command ended without its result.
+pub(crate) struct Failure {
+    verdict: Verdict,
+    message: String,
+}
+
+impl Failure {
+    pub(crate) fn new(message: impl Display) -> Self {
+        Self { verdict: Verdict::Unknown, message: message.to_string() }
+    }
+
+    /// Keeps damage that was found before the failure.
+    pub(crate) fn after(self, found: Verdict) -> Self {
+        Self { verdict: self.verdict.max(found), ..self }
+    }
+}
+
+impl From<xfs_health::Error> for Failure {
+    fn from(error: xfs_health::Error) -> Self {
+        let shut_down = matches!(error, xfs_health::Error::ShutDown(_));
+        Self::new(error).after(if shut_down { Verdict::Damaged } else { Verdict::Unknown })
+    }
+}
+
+impl From<xfs_ondisk::Error> for Failure {
+    fn from(error: xfs_ondisk::Error) -> Self {
+        Self::new(error)
+    }
+}
+
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Self {
+        Self::new(error)
+    }
+}
+
+pub(crate) struct Output {
+    json: bool,
+    broken: bool,
+}
+
+impl Output {
+    pub(crate) fn new(json: bool) -> Self {
+        Self { json, broken: false }
+    }
+
+    /// Whether some result could not be written.
+    pub(crate) fn is_broken(&self) -> bool {
+        self.broken
+    }
+
+    fn line(&mut self, line: impl Display) {
+        if self.broken {
+            return;
+        }
+        let mut stdout = io::stdout().lock();
+        if let Err(error) = writeln!(stdout, "{line}").and_then(|()| stdout.flush()) {
+            self.broken = true;
+            if error.kind() != io::ErrorKind::BrokenPipe {
+                complain(format_args!("cannot write the result: {error}"));
+            }
+        }
+    }
+
+    /// Prints only in text mode.
+    pub(crate) fn text(&mut self, text: impl Display) {
+        if !self.json {
+            self.line(text);
+        }
+    }
+
+    /// Prints only in JSON mode.
+    pub(crate) fn data(&mut self, data: &impl Serialize) {
+        if self.json {
+            self.line(serde_json::to_string(data).expect("results have only strings as keys"));
+        }
+    }
+
+    pub(crate) fn result(&mut self, result: &(impl Display + Serialize)) {
+        self.text(result);
+        self.data(result);
+    }
+
+    pub(crate) fn fail(&mut self, failure: &Failure) -> Verdict {
+        complain(&failure.message);
+        self.data(&serde_json::json!({ "verdict": failure.verdict, "error": failure.message }));
+        failure.verdict
+    }
+}
+
+/// Unlike `eprintln!`, this does not panic if standard error is closed.
+fn complain(message: impl Display) {
+    _ = writeln!(io::stderr(), "xfs-health: {message}");
+}

@@ -1,0 +1,59 @@
+//! Tells whether a mounted XFS is healthy, and exactly what is hurt.
+//!
+//! Everything starts from a [`Mount`]:
+//!
+//! | Question | Call |
+//! |---|---|
+//! | What does the kernel know already? | [`Mount::status`] |
+//! | Is all metadata sound? | [`Mount::scrub_all`]; [`Mount::scrub`] for one object |
+//! | Can every sector be read? | [`Mount::verify_media`] |
+//! | Whose are these sectors, and where is this inode? | [`Mount::owners`], [`Mount::locate`] |
+//! | Tell me when something breaks. | [`Mount::watch`]; [`Mount::monitor`] for the bare events |
+//! | What works on this kernel? | [`Mount::support`] |
+//!
+//! All but `status` and `support` need `CAP_SYS_ADMIN`.
+//!
+//! ```no_run
+//! use xfs_health::{Device, Mount};
+//!
+//! let fs = Mount::open("/data")?;
+//! println!("{}", fs.scrub_all().run()?);
+//! for bad in fs.verify_media(Device::Data).scan() {
+//!     for owner in fs.owners(bad?.range)? {
+//!         println!("{owner}");
+//!     }
+//! }
+//! # Ok::<(), xfs_health::Error>(())
+//! ```
+#![cfg(target_os = "linux")]
+#![deny(unsafe_code)]
+
+#[macro_use]
+mod flag_set;
+
+mod block_device;
+mod error;
+mod geometry;
+mod inodes;
+#[allow(unsafe_code)]
+mod kernel;
+mod marks;
+pub mod media;
+pub mod monitor;
+mod mount;
+mod mount_table;
+pub mod owners;
+mod paths;
+pub mod scrub;
+pub mod status;
+mod support;
+mod units;
+pub mod watch;
+
+pub use error::{Errno, Error, Facility, Result};
+pub use geometry::{Features, Geometry};
+pub use marks::{AgParts, FsParts, InodeParts, Parts, RtGroupParts};
+pub use mount::Mount;
+pub use paths::Location;
+pub use support::{Availability, Support};
+pub use units::{Ag, Device, Ino, Inode, RtGroup, Sector, SectorRange, Uuid, Verdict};

@@ -1,0 +1,166 @@
+//! A running scan: pacing, skipping, cancelling, and telling the kernel.
+
+use super::narrow::Narrower;
+use super::reader::Reader;
+use super::{BadRange, Certainty, Progress, Report, Step, VerifyMedia};
+use crate::owners::Owner;
+use crate::units::SECTOR_BYTES;
+use crate::{Device, Error, Result, Sector, SectorRange, Verdict};
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+/// Only a fatal signal interrupts the kernel, so it is given this much at a time: 64 MiB.
+const LARGEST_STEP: u64 = 1 << 17;
+/// How long a step of a throttled scan should take.
+const STEP_TIME: Duration = Duration::from_millis(100);
+/// How far ahead free space is looked up: 1 GiB.
+const MAP_AHEAD: u64 = 1 << 21;
+/// With this many separate failures the device is finished, and more would only fill memory.
+const MOST_RANGES: usize = 100_000;
+
+/// A running scan. It keeps the file system from being unmounted until it is dropped.
+///
+/// An error is its last item. Dropping it cancels the scan.
+pub struct Steps<'a> {
+    options: VerifyMedia<'a>,
+    narrower: Narrower<Reader>,
+    range: Range<u64>,
+    position: u64,
+    /// The free space from the position up to `mapped_until`.
+    free: VecDeque<Range<u64>>,
+    mapped_until: u64,
+    skipped: u64,
+    started: Instant,
+    /// An error, held back until the failures before it have been told.
+    error: Option<Error>,
+    ended: bool,
+}
+
+impl<'a> Steps<'a> {
+    pub(super) fn start(options: VerifyMedia<'a>) -> Result<Self> {
+        let reader = Reader::open(&options)?;
+        let (unit, window, extent) = (reader.unit, reader.window, reader.extent.clone());
+        let range = (options.range.start / unit * unit).max(extent.start)..options.range.end.min(extent.end).next_multiple_of(unit);
+        // Resuming at the very end leaves nothing to do; any other empty range is a mistake.
+        if range.is_empty() && options.range.start != extent.end {
+            return Err(Error::InvalidRequest(format!("the range holds none of {}", SectorRange::of(options.device, extent))));
+        }
+        let (narrower, position) = (Narrower::new(reader, unit, window), range.start);
+        Ok(Self { options, narrower, range, position, free: VecDeque::new(), mapped_until: 0, skipped: 0, started: Instant::now(), error: None, ended: false })
+    }
+
+    /// How far the scan has come.
+    pub fn progress(&self) -> Progress {
+        let position = Sector(self.narrower.found.front().map_or(self.position, |untold| untold.sectors.start));
+        Progress { range: SectorRange::of(self.options.device, self.range.clone()), position, verified: self.narrower.verified, skipped: self.skipped }
+    }
+
+    /// Whether the block device is read directly, so that the kernel cannot be told of failures.
+    pub fn is_fallback(&self) -> bool {
+        self.narrower.reader.is_fallback()
+    }
+
+    /// Runs the rest of the scan, shows each step to `observe`, and finds the owners of what failed.
+    pub fn finish(mut self, mut observe: impl FnMut(&Step)) -> Report {
+        let (mut bad, mut interruptions) = (Vec::new(), Vec::new());
+        while let Some(step) = self.next() {
+            match step.inspect(&mut observe) {
+                Ok(Step::Bad(range)) => bad.push(range),
+                Ok(Step::Progress(_)) => {}
+                Err(error) => interruptions.push(format!("the rest: {error}")),
+            }
+            if bad.len() == MOST_RANGES {
+                interruptions.push(format!("the rest: {MOST_RANGES} ranges have failed already"));
+                break;
+            }
+        }
+        let covered = self.progress();
+        let whole = self.range == self.narrower.reader.extent && covered.position.0 == self.range.end;
+        let unreadable = whole && covered.verified == 0 && !bad.is_empty();
+        let is_damage = |range: &&BadRange| range.certainty != Certainty::CouldNotTell;
+        let verdict = Verdict::of(bad.iter().any(|range| is_damage(&range)), !bad.is_empty() || !interruptions.is_empty());
+        let owned: Vec<&BadRange> = bad.iter().filter(is_damage).filter(|_| !unreadable).collect();
+        let owners = self.narrower.reader.root.owners(&owned.iter().map(|bad| bad.range).collect::<Vec<_>>()).unwrap_or_else(|error| {
+            interruptions.push(format!("the owners of the bad sectors: {error}"));
+            Vec::new()
+        });
+        let is_exact = |owner: &Owner| owned[owned.partition_point(|bad| bad.range.end <= owner.range.start)].certainty == Certainty::Exact;
+        let (hurt, possibly_hurt) = owners.into_iter().partition(is_exact);
+        Report { verdict, bad, hurt, possibly_hurt, unreadable, covered, interruptions, fallback: self.is_fallback() }
+    }
+
+    fn check_cancelled(&self) -> Result<()> {
+        if self.options.cancel.is_some_and(|flag| flag.load(Relaxed)) { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    /// The end of the run that is to be read from the position on, after moving it past free space.
+    fn next_run(&mut self) -> Result<u64> {
+        if !self.options.skip_free || self.options.device == Device::Log {
+            return Ok(self.range.end);
+        }
+        if self.position >= self.mapped_until {
+            self.mapped_until = self.range.end.min(self.position + MAP_AHEAD);
+            self.free = self.narrower.reader.root.free_space(SectorRange::of(self.options.device, self.position..self.mapped_until))?.into();
+        }
+        while let Some(free) = self.free.front().filter(|free| free.start <= self.position) {
+            self.skipped += free.end.saturating_sub(self.position);
+            self.position = self.position.max(free.end);
+            self.free.pop_front();
+        }
+        Ok(self.free.front().map_or(self.mapped_until, |free| free.start))
+    }
+
+    fn step_size(&self) -> u64 {
+        let window = self.narrower.reader.window;
+        let by_rate = self.options.rate.map_or(u64::MAX, |rate| (rate as f64 * STEP_TIME.as_secs_f64()) as u64 / SECTOR_BYTES / window);
+        let by_rest = STEP_TIME.div_duration_f64(self.options.rest) as u64;
+        by_rate.min(by_rest).clamp(1, LARGEST_STEP / window) * window
+    }
+
+    fn advance(&mut self) -> Result<()> {
+        let read = (self.position - self.range.start - self.skipped) * SECTOR_BYTES;
+        let due = self.options.rate.map_or(Duration::ZERO, |rate| Duration::from_secs_f64(read as f64 / rate as f64));
+        let wake = self.started.elapsed().saturating_add(if read > 0 { self.options.rest } else { Duration::ZERO }).max(due);
+        while self.check_cancelled().map(|()| self.started.elapsed() < wake)? {
+            std::thread::sleep(wake.saturating_sub(self.started.elapsed()).min(STEP_TIME));
+        }
+        let limit = self.next_run()?;
+        if self.position < limit {
+            self.position = self.narrower.advance(self.position..limit.min(self.position + self.step_size()), limit)?;
+        }
+        Ok(())
+    }
+
+    /// The oldest failure, once it can no longer grow.
+    fn take_failure(&mut self) -> Option<BadRange> {
+        let first = self.narrower.found.front()?;
+        let found = (self.ended || first.sectors.end < self.position).then(|| self.narrower.found.pop_front())??;
+        let wanted = self.options.report && found.certainty == Certainty::Exact;
+        let reported = wanted && self.narrower.reader.report(found.sectors.clone()).unwrap_or(false);
+        Some(BadRange { range: SectorRange::of(self.options.device, found.sectors), certainty: found.certainty, error: found.errno, reported })
+    }
+}
+
+impl Iterator for Steps<'_> {
+    type Item = Result<Step>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if let Some(bad) = self.take_failure() {
+            return Some(Ok(Step::Bad(bad)));
+        }
+        if self.ended {
+            return self.error.take().map(Err);
+        }
+        self.error = self.advance().err();
+        self.ended = self.error.is_some() || self.position >= self.range.end;
+        Some(Ok(Step::Progress(self.progress())))
+    }
+}
+
+impl std::fmt::Debug for Steps<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Steps").field("options", &self.options).field("progress", &self.progress()).finish_non_exhaustive()
+    }
+}

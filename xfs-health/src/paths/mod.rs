@@ -1,0 +1,108 @@
+//! From inodes to paths.
+
+mod parents;
+mod walk;
+
+use crate::inodes::Lookup;
+use crate::mount::Root;
+use crate::{Features, Inode, Mount, Result};
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+use std::path::PathBuf;
+
+/// The most hard links that are listed for one file.
+const MOST_LINKS: usize = 4096;
+
+/// Where a file is.
+///
+/// It displays its paths in quotes, with control characters and invalid UTF-8 escaped.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(tag = "state", content = "paths", rename_all = "snake_case"))]
+#[non_exhaustive]
+pub enum Location {
+    /// At these paths: up to 4,096 of its hard links, sorted. Each serializes as `{"text": …}`,
+    /// with `"hex"` beside it if it is not UTF-8.
+    Found(#[cfg_attr(feature = "serde", serde(serialize_with = "serialize_paths"))] Vec<PathBuf>),
+    /// It was deleted. Its inode number may have gone to another file.
+    Gone,
+    /// It exists, and no path to it was found: it is metadata, or deleted but still open, or
+    /// hidden by damage or by another mount.
+    Unknown,
+}
+
+impl Location {
+    /// The paths that were found.
+    pub fn paths(&self) -> &[PathBuf] {
+        if let Self::Found(paths) = self { paths } else { &[] }
+    }
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Found(paths) => paths.iter().enumerate().try_for_each(|(at, path)| write!(f, "{}{path:?}", if at == 0 { "" } else { " and " })),
+            Self::Gone => f.write_str("a file that is gone"),
+            Self::Unknown => f.write_str("a file with no known path"),
+        }
+    }
+}
+
+#[cfg(feature = "serde")]
+fn serialize_paths<S: serde::Serializer>(paths: &[PathBuf], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(paths.iter().map(|path| {
+        let hex = || path.as_os_str().as_encoded_bytes().iter().map(|byte| format!("{byte:02x}")).collect();
+        let mut forms = BTreeMap::from([("text", path.to_string_lossy())]);
+        forms.extend(path.to_str().is_none().then(|| ("hex", hex())));
+        forms
+    }))
+}
+
+impl Mount {
+    /// Finds the paths of files.
+    ///
+    /// Parent pointers answer at once. Without them, or where they are damaged, one walk of the
+    /// directories serves all of `inodes`, so ask for many at a time.
+    #[doc(alias = "XFS_IOC_GETPARENTS")]
+    pub fn locate(&self, inodes: impl IntoIterator<Item = Inode>) -> Result<BTreeMap<Inode, Location>> {
+        self.root()?.locate(inodes)
+    }
+}
+
+impl Root {
+    pub(crate) fn locate(&self, inodes: impl IntoIterator<Item = Inode>) -> Result<BTreeMap<Inode, Location>> {
+        let mut located = BTreeMap::new();
+        let (mut climber, mut to_walk) = (parents::Climber::new(self), BTreeSet::new());
+        for inode in inodes.into_iter().collect::<BTreeSet<_>>() {
+            if self.is_gone(inode)? {
+                located.insert(inode, Location::Gone);
+            } else if let Some(paths) = self.geometry.has(Features::PARENT).then(|| climber.paths(inode)).flatten() {
+                located.insert(inode, found(paths));
+            } else {
+                to_walk.insert(inode);
+            }
+        }
+        let by_number = walk::find(self, to_walk.iter().map(|inode| inode.number.0))?;
+        for inode in to_walk {
+            // The number may have gone to a new file during the walk.
+            let location = if self.is_gone(inode)? { Location::Gone } else { found(by_number[&inode.number.0].clone()) };
+            located.insert(inode, location);
+        }
+        Ok(located)
+    }
+
+    fn is_gone(&self, inode: Inode) -> Result<bool> {
+        Ok(match self.look_up(inode.number)? {
+            Lookup::Loaded(now) => inode.generation.is_some() && now.inode != inode,
+            Lookup::Unloadable(_) => false,
+            // The kernel hides the superblock's own files, which have no generation in our hands.
+            Lookup::Absent => inode.generation.is_some(),
+        })
+    }
+}
+
+fn found(mut paths: Vec<PathBuf>) -> Location {
+    paths.sort();
+    paths.dedup();
+    paths.truncate(MOST_LINKS);
+    if paths.is_empty() { Location::Unknown } else { Location::Found(paths) }
+}

@@ -1,0 +1,56 @@
+//! Paths by one walk of the directories, which stays on the file system and changes no access time.
+
+use super::MOST_LINKS;
+use crate::kernel::files::{open_directory_at, read_directory};
+use crate::mount::Root;
+use crate::{Result, mount_table};
+use std::collections::{HashMap, HashSet};
+use std::ffi::OsStr;
+use std::fs::File;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+/// Returns an entry for each of `inodes`. Directories that cannot be read are stepped over.
+pub(super) fn find(root: &Root, inodes: impl Iterator<Item = u64>) -> Result<HashMap<u64, Vec<PathBuf>>> {
+    let mut found: HashMap<u64, Vec<PathBuf>> = inodes.map(|inode| (inode, Vec::new())).collect();
+    if found.is_empty() {
+        return Ok(found);
+    }
+    let device = root.device_number()?;
+    // Known mount points are not even opened: what is mounted there might hang.
+    let mounts = mount_table::read().unwrap_or_default().into_iter();
+    let covered: HashSet<PathBuf> = mounts.filter_map(|entry| Some(entry.mount_point.strip_prefix(&root.path).ok()?.into())).collect();
+    let (mut pending, mut seen, mut buffer) = (vec![PathBuf::new()], HashSet::new(), vec![0; 64 << 10]);
+    while let Some(relative) = pending.pop() {
+        let Some(directory) = open(root, &relative) else { continue };
+        let Some(own) = directory.metadata().ok().filter(|own| own.dev() == device && seen.insert(own.ino())) else { continue };
+        if relative.as_os_str().is_empty() {
+            found.entry(own.ino()).and_modify(|paths| paths.push(root.path.clone()));
+        }
+        _ = read_directory(&directory, &mut buffer, |name, inode, kind| {
+            let path = || relative.join(OsStr::from_bytes(name));
+            if let Some(paths) = found.get_mut(&inode).filter(|paths| paths.len() < MOST_LINKS) {
+                paths.push(root.path.join(path()));
+            }
+            if matches!(kind, libc::DT_DIR | libc::DT_UNKNOWN) {
+                pending.extend(Some(path()).filter(|path| !covered.contains(path)));
+            }
+        });
+    }
+    Ok(found)
+}
+
+/// A path can be longer than one call takes, so a long one is opened in steps.
+fn open(root: &Root, relative: &Path) -> Option<File> {
+    let (mut directory, mut step) = (None, b".".to_vec());
+    for name in relative {
+        if step.len() + name.len() >= libc::PATH_MAX as usize - 2 {
+            directory = Some(open_directory_at(directory.as_ref().unwrap_or(&root.file), &step).ok()?);
+            step.truncate(1);
+        }
+        step.push(b'/');
+        step.extend(name.as_bytes());
+    }
+    open_directory_at(directory.as_ref().unwrap_or(&root.file), &step).ok()
+}

@@ -1,0 +1,158 @@
+//! A scrub of the whole file system, and its options.
+
+use super::pass::Pass;
+use super::{Engine, Finding, Flags, FsCheck, Object, Outcome, Report, engine::Step};
+use crate::mount::Root;
+use crate::{Errno, Error, Facility, Inode, Location, Mount, Result, Verdict};
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+/// One repair can uncover or enable the next, so repairing and scrubbing take turns.
+const MOST_ROUNDS: usize = 4;
+
+/// How far a scrub has come. After a repair it starts again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// Inodes checked so far.
+    pub done: u64,
+    /// Inodes in use when the scrub began.
+    pub total: u64,
+}
+
+/// A scrub of every group, every inode, and the counters, ready to [`run`](Self::run).
+///
+/// ```no_run
+/// let report = xfs_health::Mount::open("/data")?.scrub_all().gentle().run()?;
+/// for finding in &report.damaged {
+///     println!("{finding}");
+/// }
+/// # Ok::<(), xfs_health::Error>(())
+/// ```
+#[derive(Clone)]
+#[must_use = "a scrub does nothing until it is run"]
+pub struct ScrubAll<'a> {
+    mount: &'a Mount,
+    pub(super) threads: usize,
+    rest: Duration,
+    repair: bool,
+    vectored: bool,
+    pub(super) progress: Option<&'a (dyn Fn(Progress) + Sync)>,
+    pub(super) cancel: Option<&'a AtomicBool>,
+}
+
+impl Mount {
+    /// Prepares a scrub of all metadata, with a thread for each processor.
+    pub fn scrub_all(&self) -> ScrubAll<'_> {
+        let threads = std::thread::available_parallelism().map_or(1, usize::from);
+        ScrubAll { mount: self, threads, rest: Duration::ZERO, repair: false, vectored: true, progress: None, cancel: None }
+    }
+}
+
+impl<'a> ScrubAll<'a> {
+    /// How many threads to use, from 1 to 256.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: threads.clamp(1, 256), ..self }
+    }
+
+    /// Pauses after each check.
+    pub fn rest(self, rest: Duration) -> Self {
+        Self { rest, ..self }
+    }
+
+    /// Leaves the disk to other work: one thread, and a pause after each check.
+    pub fn gentle(self) -> Self {
+        self.threads(1).rest(Duration::from_micros(100))
+    }
+
+    /// Repairs what is damaged, then scrubs again. A repair can discard data and names.
+    pub fn repair(self, repair: bool) -> Self {
+        Self { repair, ..self }
+    }
+
+    /// Makes one call for each check, as on a kernel before 6.10.
+    pub fn force_fallback(self, force: bool) -> Self {
+        Self { vectored: !force, ..self }
+    }
+
+    /// Calls `callback` from the working threads as inodes are checked.
+    pub fn progress(self, callback: &'a (dyn Fn(Progress) + Sync)) -> Self {
+        Self { progress: Some(callback), ..self }
+    }
+
+    /// Ends the scrub soon after `flag` is set. The report then says so, and is not healthy.
+    pub fn cancel_on(self, flag: &'a AtomicBool) -> Self {
+        Self { cancel: Some(flag), ..self }
+    }
+
+    /// Runs the scrub. If all is healthy, the kernel is told to forget earlier sick inodes.
+    pub fn run(self) -> Result<Report> {
+        let root = self.mount.root()?;
+        let engine = Engine::new(&root, self.rest, self.vectored);
+        engine.probe(self.repair)?;
+        let (mut repaired, mut locations) = (Vec::new(), BTreeMap::new());
+        let mut pass = Pass::run(&engine, &self)?;
+        for _ in 0..if self.repair { MOST_ROUNDS } else { 0 } {
+            if pass.damaged.is_empty() || pass.is_stopped() {
+                break;
+            }
+            // A repair can take a file's name away, so it is looked up first.
+            locate(&root, pass.damaged.iter(), &mut locations);
+            let before = repaired.len();
+            let repairs = engine.repair_all(&pass.damaged, self.cancel, &mut repaired);
+            let next = Pass::run(&engine, &self)?;
+            // A pass that was cut short must not make known damage vanish.
+            let earlier = std::mem::replace(&mut pass, next).damaged;
+            if pass.is_stopped() {
+                let is_repaired = |old: &Outcome| repaired.iter().any(|new| (new.object, new.check) == (old.object, old.check));
+                pass.damaged.extend(earlier.into_iter().filter(|old| !is_repaired(old)));
+            }
+            if repairs.is_err() || repaired.len() == before {
+                break;
+            }
+        }
+        let verdict = Verdict::of(!pass.damaged.is_empty() || pass.shut_down, !pass.not_checked.is_empty() || !pass.interruptions.is_empty());
+        if verdict == Verdict::Healthy {
+            engine.forget_sick_inodes()?;
+        }
+        locate(&root, repaired.iter().chain(&pass.damaged).chain(&pass.not_checked).chain(&pass.warnings), &mut locations);
+        let finding = |outcome: Outcome| Finding::new(outcome, outcome.object.inode().map(|inode| locations.get(&inode).cloned().unwrap_or(Location::Unknown)));
+        Ok(Report {
+            verdict,
+            damaged: pass.damaged.into_iter().map(finding).collect(),
+            not_checked: pass.not_checked.into_iter().map(finding).collect(),
+            warnings: pass.warnings.into_iter().map(finding).collect(),
+            repaired: repaired.into_iter().map(finding).collect(),
+            omitted: pass.omitted,
+            interruptions: pass.interruptions.into_iter().collect(),
+            covered: pass.covered,
+        })
+    }
+}
+
+/// Adds the files that have no path yet. Findings matter more than paths, so errors are dropped.
+fn locate<'a>(root: &Root, outcomes: impl Iterator<Item = &'a Outcome>, known: &mut BTreeMap<Inode, Location>) {
+    let lacks_path = |inode: &Inode| known.get(inode).is_none_or(|location| location.paths().is_empty());
+    let wanted: Vec<Inode> = outcomes.filter_map(|outcome| outcome.object.inode()).filter(lacks_path).collect();
+    known.extend(root.locate(wanted).unwrap_or_default());
+}
+
+impl Engine<'_> {
+    /// Fails, saying why, unless the kernel can scrub here, and repair if that is asked.
+    pub(crate) fn probe(&self, repair: bool) -> Result<()> {
+        let flags = if repair { Flags::REPAIR } else { Flags::empty() };
+        match self.run(Object::FileSystem, &[Step::Check(FsCheck::Probe.into(), flags)])?[0].error {
+            None => Ok(()),
+            Some(Errno(libc::EOPNOTSUPP)) if repair => Err(Error::Unsupported(Facility::Repair)),
+            Some(errno) => Err(Facility::Scrub.error(errno)),
+        }
+    }
+}
+
+impl fmt::Debug for ScrubAll<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ScrubAll").field("mount", self.mount).field("threads", &self.threads).field("repair", &self.repair).finish_non_exhaustive()
+    }
+}
