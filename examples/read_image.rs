@@ -7,10 +7,18 @@ fn main() -> Result<(), String> {
     let mut args = std::env::args_os().skip(1);
     let (image, directory) = (args.next(), args.next().unwrap_or("/".into()));
     let run = || -> xfs_ondisk::Result<()> {
-        let volume = Volume::open(image.map_or_else(|| Ok(Devices::new(Image::named("default.img"))), Devices::open)?)?;
+        let volume = Volume::open(
+            image.map_or_else(|| Ok(Devices::new(Image::named("default.img"))), Devices::open)?,
+        )?;
         for entry in volume.lookup(directory.as_encoded_bytes())?.entries()? {
             let file = volume.file(entry.inode)?;
-            println!("{:>10} {:>14} bytes  {}, {}", entry.inode, file.inode().size(), entry.name, file.file_type().name());
+            println!(
+                "{:>10} {:>14} bytes  {}, {}",
+                entry.inode,
+                file.inode().size(),
+                entry.name,
+                file.file_type().name()
+            );
         }
         Ok(())
     };

@@ -8,7 +8,13 @@ fn main() -> Result<(), String> {
     let run = || -> xfs_health::Result<()> {
         let fs = Mount::open(path)?;
         for ag in fs.geometry()?.ags() {
-            for outcome in fs.scrub(ag).check(Agf).barrier().checks([FreeSpaceByBlock, FreeSpaceBySize]).run()? {
+            for outcome in fs
+                .scrub(ag)
+                .check(Agf)
+                .barrier()
+                .checks([FreeSpaceByBlock, FreeSpaceBySize])
+                .run()?
+            {
                 println!("{outcome}");
             }
         }

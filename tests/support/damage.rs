@@ -37,7 +37,10 @@ pub fn cases(name: &str) -> Vec<Case> {
 }
 
 fn parse(line: &str) -> Case {
-    let [place, change, repair, scrub, harmless, patch] = line.split('\t').collect::<Vec<_>>()[..] else { panic!("not six columns: {line}") };
+    let [place, change, repair, scrub, harmless, patch] = line.split('\t').collect::<Vec<_>>()[..]
+    else {
+        panic!("not six columns: {line}")
+    };
     let label = match (repair, scrub, harmless) {
         ("passed", "damaged", _) => Label::Scrub,
         ("passed", _, "yes") => Label::Harmless,
@@ -46,8 +49,21 @@ fn parse(line: &str) -> Case {
     };
     let run = |run: &str| {
         let (offset, data) = run.split_once(':').unwrap();
-        let hex = || (0..data.len()).step_by(2).map(|at| u8::from_str_radix(&data[at..at + 2], 16).unwrap()).collect();
-        (offset.parse().unwrap(), data.strip_prefix("00*").map_or_else(hex, |count| vec![0; count.parse().unwrap()]))
+        let hex = || {
+            (0..data.len())
+                .step_by(2)
+                .map(|at| u8::from_str_radix(&data[at..at + 2], 16).unwrap())
+                .collect()
+        };
+        (
+            offset.parse().unwrap(),
+            data.strip_prefix("00*").map_or_else(hex, |count| vec![0; count.parse().unwrap()]),
+        )
     };
-    Case { place: place.into(), change: change.into(), label, patch: patch.split(' ').map(run).collect() }
+    Case {
+        place: place.into(),
+        change: change.into(),
+        label,
+        patch: patch.split(' ').map(run).collect(),
+    }
 }

@@ -38,13 +38,20 @@ impl Image {
 
     /// A file of `tests/images`, such as `default.img`. Each is unpacked once.
     pub fn named(name: &str) -> Self {
-        static UNPACKED: Mutex<BTreeMap<String, Arc<OnceLock<Image>>>> = Mutex::new(BTreeMap::new());
+        static UNPACKED: Mutex<BTreeMap<String, Arc<OnceLock<Image>>>> =
+            Mutex::new(BTreeMap::new());
         let slot = UNPACKED.lock().unwrap().entry(name.into()).or_default().clone();
-        slot.get_or_init(|| Self::unpack(&std::fs::read(fixture(format!("images/{name}.zst"))).unwrap()).unwrap()).clone()
+        slot.get_or_init(|| {
+            Self::unpack(&std::fs::read(fixture(format!("images/{name}.zst"))).unwrap()).unwrap()
+        })
+        .clone()
     }
 
     fn page(&self, start: u64) -> &[u8; PAGE] {
-        self.changed.get(&start).or_else(|| self.unpacked.get(&start)).map_or(&[0; PAGE], |page| page)
+        self.changed
+            .get(&start)
+            .or_else(|| self.unpacked.get(&start))
+            .map_or(&[0; PAGE], |page| page)
     }
 
     pub fn write(&mut self, offset: u64, bytes: &[u8]) {
@@ -71,7 +78,10 @@ impl Image {
     /// Writes it out as a sparse file.
     pub fn save(&self, path: impl AsRef<Path>) {
         let file = std::fs::File::create(path).unwrap();
-        self.unpacked.iter().chain(&self.changed).for_each(|(&start, page)| file.write_all_at(&page[..], start).unwrap());
+        self.unpacked
+            .iter()
+            .chain(&self.changed)
+            .for_each(|(&start, page)| file.write_all_at(&page[..], start).unwrap());
         file.set_len(self.size).unwrap();
     }
 }
@@ -86,7 +96,8 @@ impl Device for Image {
         if end > self.size {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
-        if self.bad_sectors.iter().any(|sector| (offset / 512..end.div_ceil(512)).contains(sector)) {
+        if self.bad_sectors.iter().any(|sector| (offset / 512..end.div_ceil(512)).contains(sector))
+        {
             return Err(io::Error::other("bad sector"));
         }
         while !buffer.is_empty() {
@@ -101,15 +112,22 @@ impl Device for Image {
 
 /// The file systems of `tests/images`.
 pub fn image_names() -> Vec<String> {
-    let files = std::fs::read_dir(fixture("images")).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap());
-    let mut names: Vec<String> = files.filter_map(|file| Some(file.strip_suffix(".img.zst")?.into())).collect();
+    let files = std::fs::read_dir(fixture("images"))
+        .unwrap()
+        .map(|entry| entry.unwrap().file_name().into_string().unwrap());
+    let mut names: Vec<String> =
+        files.filter_map(|file| Some(file.strip_suffix(".img.zst")?.into())).collect();
     names.sort();
     names
 }
 
 /// `data`, with the log and realtime device that the file system `name` has.
 pub fn devices(name: &str, data: Image) -> Devices {
-    let part = |suffix| fixture(format!("images/{name}.{suffix}.zst")).exists().then(|| Image::named(&format!("{name}.{suffix}")));
+    let part = |suffix| {
+        fixture(format!("images/{name}.{suffix}.zst"))
+            .exists()
+            .then(|| Image::named(&format!("{name}.{suffix}")))
+    };
     let with_log = part("log").into_iter().fold(Devices::new(data), Devices::with_log);
     part("rt").into_iter().fold(with_log, Devices::with_realtime)
 }

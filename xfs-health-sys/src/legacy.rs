@@ -63,4 +63,3 @@ layout! {
         bs_aextents: u16 = 134,
     }
 }
-

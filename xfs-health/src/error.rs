@@ -27,7 +27,9 @@ pub enum Error {
     #[error("the file system at {0:?} was unmounted or replaced; mount it again")]
     Unmounted(PathBuf),
     /// The file system has stopped all I/O.
-    #[error("the file system at {0:?} has shut down; see the kernel's log for why, mount it again to replay its log, and check it")]
+    #[error(
+        "the file system at {0:?} has shut down; see the kernel's log for why, mount it again to replay its log, and check it"
+    )]
     ShutDown(PathBuf),
     /// The caller lacks privilege.
     #[error("{0} needs CAP_SYS_ADMIN in the first user namespace; run as root")]
@@ -36,7 +38,9 @@ pub enum Error {
     #[error("this kernel lacks {0}; {advice}", advice = .0.advice())]
     Unsupported(Facility),
     /// The file system's only monitor is taken.
-    #[error("another health monitor is running on this file system, perhaps xfs_healer; stop it, or use the watcher, which works beside it")]
+    #[error(
+        "another health monitor is running on this file system, perhaps xfs_healer; stop it, or use the watcher, which works beside it"
+    )]
     MonitorBusy,
     /// The file system has no such device.
     #[error("the file system has no {0} of its own; verify the data device")]
@@ -65,7 +69,8 @@ pub enum Error {
 }
 
 fn way_to(root: &Option<PathBuf>) -> String {
-    root.as_ref().map_or("mount the whole file system and give that".into(), |root| format!("give {root:?}"))
+    root.as_ref()
+        .map_or("mount the whole file system and give that".into(), |root| format!("give {root:?}"))
 }
 
 /// Something that only some kernels offer.
@@ -90,8 +95,12 @@ impl Facility {
     fn advice(self) -> &'static str {
         match self {
             Self::Monitor | Self::VerifyMedia => "it needs Linux 7.0 or later",
-            Self::Scrub => "it was built without CONFIG_XFS_ONLINE_SCRUB; unmount and run `xfs-health check` on the device",
-            Self::Repair => "it was built without CONFIG_XFS_ONLINE_REPAIR; unmount and run xfs_repair",
+            Self::Scrub => {
+                "it was built without CONFIG_XFS_ONLINE_SCRUB; unmount and run `xfs-health check` on the device"
+            }
+            Self::Repair => {
+                "it was built without CONFIG_XFS_ONLINE_REPAIR; unmount and run xfs_repair"
+            }
             Self::SicknessMarks | Self::Lookup => "it needs Linux 5.3 or later",
         }
     }

@@ -29,7 +29,11 @@ macro_rules! flag_set {
     };
 }
 
-pub(crate) fn write_words(f: &mut std::fmt::Formatter<'_>, mut bits: u32, words: &[(u32, &str)]) -> std::fmt::Result {
+pub(crate) fn write_words(
+    f: &mut std::fmt::Formatter<'_>,
+    mut bits: u32,
+    words: &[(u32, &str)],
+) -> std::fmt::Result {
     if bits == 0 {
         return f.write_str("nothing");
     }

@@ -95,7 +95,9 @@ impl Geometry {
             rt_group_count: raw.rgcount,
             log_start: raw.logstart,
             rt_start: raw.rtstart,
-            marks: has_marks.then(|| (FsParts::from_bits_retain(raw.sick), FsParts::from_bits_retain(raw.checked))),
+            marks: has_marks.then(|| {
+                (FsParts::from_bits_retain(raw.sick), FsParts::from_bits_retain(raw.checked))
+            }),
         })
     }
 
@@ -116,7 +118,11 @@ impl Geometry {
 
     /// The devices that it has.
     pub fn devices(&self) -> impl Iterator<Item = Device> + use<> {
-        let all = [(Device::Data, true), (Device::Log, self.log_start == 0), (Device::Realtime, self.rt_blocks > 0)];
+        let all = [
+            (Device::Data, true),
+            (Device::Log, self.log_start == 0),
+            (Device::Realtime, self.rt_blocks > 0),
+        ];
         all.into_iter().filter_map(|(device, present)| present.then_some(device))
     }
 
@@ -127,7 +133,9 @@ impl Geometry {
             Device::Log => 0..self.log_blocks.into(),
             Device::Realtime => self.rt_start..self.rt_start + self.rt_blocks,
         };
-        self.devices().any(|own| own == device).then(|| SectorRange::of(device, self.sectors(blocks)))
+        self.devices()
+            .any(|own| own == device)
+            .then(|| SectorRange::of(device, self.sectors(blocks)))
     }
 
     pub(crate) fn has_internal_realtime(&self) -> bool {
@@ -163,7 +171,9 @@ impl Geometry {
     /// The sectors of the blocks that hold an AG's four headers.
     pub(crate) fn header_sectors(&self, ag: Ag) -> Range<u64> {
         let start = self.ag_start(ag);
-        start..start + u64::from((4 * self.sector_size).next_multiple_of(self.block_size)) / SECTOR_BYTES
+        start
+            ..start
+                + u64::from((4 * self.sector_size).next_multiple_of(self.block_size)) / SECTOR_BYTES
     }
 
     pub(crate) fn internal_log_sectors(&self) -> Option<Range<u64>> {
@@ -174,7 +184,9 @@ impl Geometry {
 
     /// The sectors that `count` inodes of an AG take from `first` on.
     pub(crate) fn inode_sectors(&self, ag: Ag, first: Ino, count: u64) -> Range<u64> {
-        let (start, within, size) = (self.ag_start(ag), first.0 - self.inodes_of(ag).start, u64::from(self.inode_size));
-        start + within * size / SECTOR_BYTES..start + ((within + count) * size).div_ceil(SECTOR_BYTES)
+        let (start, within, size) =
+            (self.ag_start(ag), first.0 - self.inodes_of(ag).start, u64::from(self.inode_size));
+        start + within * size / SECTOR_BYTES
+            ..start + ((within + count) * size).div_ceil(SECTOR_BYTES)
     }
 }

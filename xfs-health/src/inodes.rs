@@ -2,7 +2,7 @@
 
 use crate::kernel::{Call, xfs};
 use crate::mount::Root;
-use crate::{Ag, Errno, Facility, Features, Ino, Inode, InodeParts, Mount, Result};
+use crate::{Ag, Errno, Facility, Features, Ino, Inode, InodeParts, Mount, Parts, Result};
 use xfs_health_sys::*;
 
 /// Up to 64 inodes in a row.
@@ -60,6 +60,12 @@ impl Mount {
 }
 
 impl Lookup {
+    /// What is sick in it, if anything. An inode that cannot be loaded is.
+    pub(crate) fn sickness(self, number: Ino) -> Option<Parts> {
+        let parts = if let Self::Loaded(stat) = self { stat.sick } else { InodeParts::CORE };
+        self.inode(number).filter(|_| !parts.is_empty()).map(|inode| Parts::Inode { inode, parts })
+    }
+
     pub(crate) fn inode(self, number: Ino) -> Option<Inode> {
         match self {
             Self::Loaded(stat) => Some(stat.inode),
@@ -81,22 +87,34 @@ impl Root {
         if first >= numbers.end {
             return Ok(Vec::new());
         }
-        let request = xfs_bulk_ireq { ino: first, flags: XFS_BULK_IREQ_AGNO, icount: 64, agno: ag.0, ..Default::default() };
+        let request = xfs_bulk_ireq {
+            ino: first,
+            flags: XFS_BULK_IREQ_AGNO,
+            icount: 64,
+            agno: ag.0,
+            ..Default::default()
+        };
         let found = match xfs::inumbers(self.fd(), request) {
             Err(Errno(libc::ENOTTY)) => xfs::old_inumbers(self.fd(), first),
             result => result,
         };
-        let chunks = found?.into_iter().map(|raw| Chunk { first: raw.xi_startino, in_use: raw.xi_allocmask });
+        let chunks = found?
+            .into_iter()
+            .map(|raw| Chunk { first: raw.xi_startino, in_use: raw.xi_allocmask });
         Ok(chunks.filter(|chunk| chunk.first + 64 > first && chunk.first < numbers.end).collect())
     }
 
     /// Every chunk of an AG. After an error, it ends.
     pub(crate) fn all_chunks(&self, ag: Ag) -> impl Iterator<Item = Call<Chunk>> {
-        let (mut next, mut batch) = (Some(self.geometry.inodes_of(ag).start), Vec::new().into_iter());
+        let (mut next, mut batch) =
+            (Some(self.geometry.inodes_of(ag).start), Vec::new().into_iter());
         std::iter::from_fn(move || {
             if batch.len() == 0 {
                 match self.chunks(ag, next.take()?) {
-                    Ok(chunks) => (next, batch) = (chunks.last().map(|last| last.first + 64), chunks.into_iter()),
+                    Ok(chunks) => {
+                        (next, batch) =
+                            (chunks.last().map(|last| last.first + 64), chunks.into_iter())
+                    }
                     Err(errno) => return Some(Err(errno)),
                 }
             }
@@ -110,7 +128,9 @@ impl Root {
             return Ok(Vec::new());
         }
         // This stops at an inode that it cannot load, so whatever it leaves out is asked for alone.
-        let batch = xfs::bulkstat(self.fd(), self.bulk_request(chunk.first, chunk.in_use.count_ones())).unwrap_or_default();
+        let batch =
+            xfs::bulkstat(self.fd(), self.bulk_request(chunk.first, chunk.in_use.count_ones()))
+                .unwrap_or_default();
         let look_up = |number| match batch.binary_search_by_key(&number, |raw| raw.bs_ino) {
             Ok(at) => Ok((Ino(number), Lookup::Loaded((&batch[at]).into()))),
             Err(_) => self.look_up(Ino(number)).map(|lookup| (Ino(number), lookup)),
@@ -120,9 +140,15 @@ impl Root {
 
     pub(crate) fn look_up(&self, number: Ino) -> Result<Lookup> {
         let result = match xfs::bulkstat(self.fd(), self.bulk_request(number.0, 1)) {
-            Ok(found) => return Ok(found.first().filter(|raw| raw.bs_ino == number.0).map_or(Lookup::Absent, |raw| Lookup::Loaded(raw.into()))),
+            Ok(found) => {
+                return Ok(found
+                    .first()
+                    .filter(|raw| raw.bs_ino == number.0)
+                    .map_or(Lookup::Absent, |raw| Lookup::Loaded(raw.into())));
+            }
             // The error may be about a later inode; the old call looks at this one alone.
-            Err(first) => xfs::old_bulkstat_single(self.fd(), number.0).map_err(|second| if second.0 == libc::ENOTTY { first } else { second }),
+            Err(first) => xfs::old_bulkstat_single(self.fd(), number.0)
+                .map_err(|second| if second.0 == libc::ENOTTY { first } else { second }),
         };
         match result {
             Ok(raw) => Ok(Lookup::Loaded((&raw).into())),
@@ -132,12 +158,18 @@ impl Root {
     }
 
     /// Visits every inode that can be listed. Returns the AGs where damage cut the list short.
-    pub(crate) fn for_each_inode(&self, mut visit: impl FnMut(Ino, Lookup) -> Result<()>) -> Result<Vec<Ag>> {
+    pub(crate) fn for_each_inode(
+        &self,
+        mut visit: impl FnMut(Ino, Lookup) -> Result<()>,
+    ) -> Result<Vec<Ag>> {
         let mut cut_short = Vec::new();
         for ag in self.geometry.ags() {
             for chunk in self.all_chunks(ag) {
                 match chunk {
-                    Ok(chunk) => self.look_up_chunk(chunk)?.into_iter().try_for_each(|(number, lookup)| visit(number, lookup))?,
+                    Ok(chunk) => self
+                        .look_up_chunk(chunk)?
+                        .into_iter()
+                        .try_for_each(|(number, lookup)| visit(number, lookup))?,
                     Err(errno) => cut_short.push(self.unless_fatal(errno).map(|()| ag)?),
                 }
             }

@@ -33,6 +33,9 @@ mod flag_set;
 
 mod block_device;
 mod error;
+mod extents;
+#[cfg(feature = "fshc")]
+pub mod fshc;
 mod geometry;
 mod inodes;
 #[allow(unsafe_code)]

@@ -64,7 +64,11 @@ flag_set! {
 
 /// Some parts of one object's metadata.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(tag = "object", rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize),
+    serde(tag = "object", rename_all = "snake_case")
+)]
 #[non_exhaustive]
 pub enum Parts {
     /// Of an allocation group.
@@ -115,8 +119,12 @@ impl Parts {
         match self {
             Self::FileSystem { .. } => Self::FileSystem { parts: FsParts::from_bits_retain(bits) },
             Self::Ag { group, .. } => Self::Ag { group, parts: AgParts::from_bits_retain(bits) },
-            Self::RtGroup { group, .. } => Self::RtGroup { group, parts: RtGroupParts::from_bits_retain(bits) },
-            Self::Inode { inode, .. } => Self::Inode { inode, parts: InodeParts::from_bits_retain(bits) },
+            Self::RtGroup { group, .. } => {
+                Self::RtGroup { group, parts: RtGroupParts::from_bits_retain(bits) }
+            }
+            Self::Inode { inode, .. } => {
+                Self::Inode { inode, parts: InodeParts::from_bits_retain(bits) }
+            }
         }
     }
 }

@@ -67,11 +67,15 @@ impl Mount {
     }
 
     pub(crate) fn root(&self) -> Result<Root> {
-        let gone = |source: &std::io::Error| matches!(source.raw_os_error(), Some(libc::ENOENT | libc::ENOTDIR));
+        let gone = |source: &std::io::Error| {
+            matches!(source.raw_os_error(), Some(libc::ENOENT | libc::ENOTDIR))
+        };
         match Root::open(&self.path) {
             Ok(root) if root.geometry.uuid == self.uuid => Ok(root),
             Ok(_) | Err(Error::NotXfs(_)) => Err(Error::Unmounted(self.path.clone())),
-            Err(Error::System { source, .. }) if gone(&source) => Err(Error::Unmounted(self.path.clone())),
+            Err(Error::System { source, .. }) if gone(&source) => {
+                Err(Error::Unmounted(self.path.clone()))
+            }
             Err(error) => Err(error),
         }
     }
@@ -80,10 +84,22 @@ impl Mount {
 impl Root {
     fn open(path: &Path) -> Result<Self> {
         require_xfs(path)?;
-        let file = File::options().read(true).custom_flags(libc::O_DIRECTORY).open(path).map_err(|error| cannot_open(path, &error))?;
+        let file = File::options()
+            .read(true)
+            .custom_flags(libc::O_DIRECTORY)
+            .open(path)
+            .map_err(|error| cannot_open(path, &error))?;
         // An unmount can slip in after the first look, and leave the bare directory.
-        let failed = |errno: Errno| require_xfs(path).err().unwrap_or_else(|| errno.during(format!("read the geometry of {path:?}")));
-        Ok(Self { geometry: Geometry::read(file.as_fd()).map_err(failed)?, file, path: path.into() })
+        let failed = |errno: Errno| {
+            require_xfs(path)
+                .err()
+                .unwrap_or_else(|| errno.during(format!("read the geometry of {path:?}")))
+        };
+        Ok(Self {
+            geometry: Geometry::read(file.as_fd()).map_err(failed)?,
+            file,
+            path: path.into(),
+        })
     }
 
     pub(crate) fn fd(&self) -> BorrowedFd<'_> {
@@ -96,7 +112,10 @@ impl Root {
     }
 
     pub(crate) fn device_number(&self) -> Result<u64> {
-        self.file.metadata().map(|metadata| metadata.dev()).map_err(|error| cannot_open(&self.path, &error))
+        self.file
+            .metadata()
+            .map(|metadata| metadata.dev())
+            .map_err(|error| cannot_open(&self.path, &error))
     }
 }
 
@@ -125,8 +144,17 @@ fn find_root(path: &Path) -> Result<Option<PathBuf>> {
     let device = path.metadata().map_err(|error| cannot_open(path, &error))?.dev();
     let on_device = |path: &Path| path.metadata().is_ok_and(|metadata| metadata.dev() == device);
     let Some(table) = mount_table::read() else {
-        return Ok(path.ancestors().take_while(|ancestor| on_device(ancestor)).last().map(PathBuf::from));
+        return Ok(path
+            .ancestors()
+            .take_while(|ancestor| on_device(ancestor))
+            .last()
+            .map(PathBuf::from));
     };
-    let roots = table.into_iter().filter(|entry| entry.device == device && entry.whole).map(|entry| entry.mount_point);
-    Ok(roots.filter(|root| on_device(root)).max_by_key(|root| (path.starts_with(root), root.as_os_str().len())))
+    let roots = table
+        .into_iter()
+        .filter(|entry| entry.device == device && entry.whole)
+        .map(|entry| entry.mount_point);
+    Ok(roots
+        .filter(|root| on_device(root))
+        .max_by_key(|root| (path.starts_with(root), root.as_os_str().len())))
 }

@@ -17,13 +17,22 @@ pub(crate) struct Entry {
 impl Entry {
     /// The path in an option such as `logdev=`.
     pub(crate) fn option(&self, prefix: &str) -> Option<PathBuf> {
-        self.options.split(|&byte| byte == b',').find_map(|option| option.strip_prefix(prefix.as_bytes())).map(unescape)
+        self.options
+            .split(|&byte| byte == b',')
+            .find_map(|option| option.strip_prefix(prefix.as_bytes()))
+            .map(unescape)
     }
 }
 
 /// `None` if `/proc` is not mounted.
 pub(crate) fn read() -> Option<Vec<Entry>> {
-    Some(std::fs::read("/proc/self/mountinfo").ok()?.split(|&byte| byte == b'\n').filter_map(parse).collect())
+    Some(
+        std::fs::read("/proc/self/mountinfo")
+            .ok()?
+            .split(|&byte| byte == b'\n')
+            .filter_map(parse)
+            .collect(),
+    )
 }
 
 fn parse(line: &[u8]) -> Option<Entry> {
@@ -44,7 +53,8 @@ fn unescape(mut field: &[u8]) -> PathBuf {
     let mut bytes = Vec::new();
     while let Some((&first, rest)) = field.split_first() {
         let digits = rest.get(..3).filter(|_| first == b'\\');
-        let escaped = digits.and_then(|digits| u8::from_str_radix(std::str::from_utf8(digits).ok()?, 8).ok());
+        let escaped =
+            digits.and_then(|digits| u8::from_str_radix(std::str::from_utf8(digits).ok()?, 8).ok());
         bytes.push(escaped.unwrap_or(first));
         field = &rest[if escaped.is_some() { 3 } else { 0 }..];
     }
@@ -55,7 +65,10 @@ fn unescape(mut field: &[u8]) -> PathBuf {
 mod tests {
     #[test]
     fn escapes_and_optional_fields() {
-        let entry = super::parse(br"36 35 8:17 / /my\040disk\012 rw shared:1 - xfs /dev/sdb1 rw,logdev=/dev/a\054b").unwrap();
+        let entry = super::parse(
+            br"36 35 8:17 / /my\040disk\012 rw shared:1 - xfs /dev/sdb1 rw,logdev=/dev/a\054b",
+        )
+        .unwrap();
         assert_eq!((entry.device, entry.whole), (libc::makedev(8, 17), true));
         assert_eq!(entry.mount_point.to_str(), Some("/my disk\n"));
         assert_eq!(entry.option("logdev=").unwrap().to_str(), Some("/dev/a,b"));

@@ -2,7 +2,10 @@
 
 use crate::kernel::xfs;
 use crate::mount::Root;
-use crate::{Ag, AgParts, Error, Facility, Features, FsParts, Geometry, Mount, Parts, Result, RtGroup, RtGroupParts, Verdict};
+use crate::{
+    Ag, AgParts, Error, Facility, Features, FsParts, Geometry, Mount, Parts, Result, RtGroup,
+    RtGroupParts, Verdict,
+};
 use std::fmt;
 use xfs_health_sys::{xfs_ag_geometry, xfs_rtgroup_geometry};
 
@@ -99,32 +102,72 @@ impl Root {
         let geometry = self.geometry;
         let (sick, checked) = geometry.marks.ok_or(Error::Unsupported(Facility::SicknessMarks))?;
         let ags = geometry.ags().map(|group| self.ag_status(group)).collect::<Result<Vec<_>>>()?;
-        let rt_groups = (0..geometry.rt_group_count).map(|number| self.rt_group_status(RtGroup(number))).collect::<Result<Vec<_>>>()?;
+        let rt_groups = (0..geometry.rt_group_count)
+            .map(|number| self.rt_group_status(RtGroup(number)))
+            .collect::<Result<Vec<_>>>()?;
 
         // Without groups, the realtime device's marks are among the file system's.
-        let ungrouped = if geometry.rt_blocks > 0 && rt_groups.is_empty() { FsParts::RT_BITMAP | FsParts::RT_SUMMARY } else { FsParts::empty() };
+        let ungrouped = if geometry.rt_blocks > 0 && rt_groups.is_empty() {
+            FsParts::RT_BITMAP | FsParts::RT_SUMMARY
+        } else {
+            FsParts::empty()
+        };
         let mut marks = vec![(Parts::FileSystem { parts: sick }, (ungrouped - checked).bits())];
-        marks.extend(ags.iter().map(|ag| (Parts::Ag { group: ag.group, parts: ag.sick }, (geometry.ag_parts() - ag.checked).bits())));
-        marks.extend(rt_groups.iter().map(|rt| (Parts::RtGroup { group: rt.group, parts: rt.sick }, (geometry.rt_group_parts(rt.group) - rt.checked).bits())));
+        marks.extend(ags.iter().map(|ag| {
+            (
+                Parts::Ag { group: ag.group, parts: ag.sick },
+                (geometry.ag_parts() - ag.checked).bits(),
+            )
+        }));
+        marks.extend(rt_groups.iter().map(|rt| {
+            (
+                Parts::RtGroup { group: rt.group, parts: rt.sick },
+                (geometry.rt_group_parts(rt.group) - rt.checked).bits(),
+            )
+        }));
         let some = |parts: &Parts| parts.bits() != 0;
         let sick: Vec<Parts> = marks.iter().map(|&(sick, _)| sick).filter(some).collect();
-        let unchecked: Vec<Parts> = marks.iter().map(|&(sick, unchecked)| sick.with_bits(unchecked & !sick.bits())).filter(some).collect();
-        Ok(Status { verdict: Verdict::of(!sick.is_empty(), !unchecked.is_empty()), sick, unchecked, checked, geometry, ags, rt_groups })
+        let unchecked: Vec<Parts> = marks
+            .iter()
+            .map(|&(sick, unchecked)| sick.with_bits(unchecked & !sick.bits()))
+            .filter(some)
+            .collect();
+        Ok(Status {
+            verdict: Verdict::of(!sick.is_empty(), !unchecked.is_empty()),
+            sick,
+            unchecked,
+            checked,
+            geometry,
+            ags,
+            rt_groups,
+        })
     }
 
     fn ag_status(&self, group: Ag) -> Result<AgStatus> {
         let request = xfs_ag_geometry { ag_number: group.0, ..Default::default() };
         let raw = match xfs::ag_geometry(self.fd(), request) {
-            Err(errno) if errno.is_damage() => self.still_running().map(|()| xfs_ag_geometry { ag_sick: (AgParts::AGF | AgParts::AGI).bits(), ..request })?,
+            Err(errno) if errno.is_damage() => self.still_running().map(|()| xfs_ag_geometry {
+                ag_sick: (AgParts::AGF | AgParts::AGI).bits(),
+                ..request
+            })?,
             result => result.map_err(|errno| Facility::SicknessMarks.error(errno))?,
         };
         let [sick, checked] = [raw.ag_sick, raw.ag_checked].map(AgParts::from_bits_retain);
-        Ok(AgStatus { group, blocks: raw.ag_length, free_blocks: raw.ag_freeblks, inodes: raw.ag_icount, free_inodes: raw.ag_ifree, sick, checked })
+        Ok(AgStatus {
+            group,
+            blocks: raw.ag_length,
+            free_blocks: raw.ag_freeblks,
+            inodes: raw.ag_icount,
+            free_inodes: raw.ag_ifree,
+            sick,
+            checked,
+        })
     }
 
     fn rt_group_status(&self, group: RtGroup) -> Result<RtGroupStatus> {
         let request = xfs_rtgroup_geometry { rg_number: group.0, ..Default::default() };
-        let raw = xfs::rt_group_geometry(self.fd(), request).map_err(|errno| Facility::SicknessMarks.error(errno))?;
+        let raw = xfs::rt_group_geometry(self.fd(), request)
+            .map_err(|errno| Facility::SicknessMarks.error(errno))?;
         let [sick, checked] = [raw.rg_sick, raw.rg_checked].map(RtGroupParts::from_bits_retain);
         Ok(RtGroupStatus { group, blocks: raw.rg_length, sick, checked })
     }
@@ -134,13 +177,25 @@ impl Root {
 impl fmt::Display for Status {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Geometry { uuid, data_blocks, block_size, ag_count, .. } = self.geometry;
-        writeln!(f, "XFS {uuid}: {data_blocks} blocks of {block_size} bytes in {ag_count} AGs, and {} realtime groups", self.geometry.rt_groups().count())?;
+        writeln!(
+            f,
+            "XFS {uuid}: {data_blocks} blocks of {block_size} bytes in {ag_count} AGs, and {} realtime groups",
+            self.geometry.rt_groups().count()
+        )?;
         self.sick.iter().try_for_each(|parts| writeln!(f, "sick: {parts}"))?;
         match &self.unchecked[..] {
             [] => {}
             [only] => writeln!(f, "not checked since the mount: {only}")?,
-            [first, rest @ ..] => writeln!(f, "not checked since the mount: {first}; and parts of {} more groups", rest.len())?,
+            [first, rest @ ..] => writeln!(
+                f,
+                "not checked since the mount: {first}; and parts of {} more groups",
+                rest.len()
+            )?,
         }
-        write!(f, "covered: the kernel's marks on the file system and its groups; files are not covered\n{}", self.verdict)
+        write!(
+            f,
+            "covered: the kernel's marks on the file system and its groups; files are not covered\n{}",
+            self.verdict
+        )
     }
 }

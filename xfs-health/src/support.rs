@@ -54,19 +54,39 @@ impl Mount {
     /// Asks the kernel what it can do. This changes nothing, and does not take the monitor.
     pub fn support(&self) -> Result<Support> {
         let root = self.root()?;
-        let probe = |sm_flags| xfs::scrub(root.fd(), xfs_scrub_metadata { sm_type: XFS_SCRUB_TYPE_PROBE, sm_flags, ..Default::default() });
+        let probe = |sm_flags| {
+            xfs::scrub(
+                root.fd(),
+                xfs_scrub_metadata {
+                    sm_type: XFS_SCRUB_TYPE_PROBE,
+                    sm_flags,
+                    ..Default::default()
+                },
+            )
+        };
         let scrub = Availability::of(probe(0));
-        let vectored = xfs::scrub_vectors(root.fd(), Default::default(), &mut [xfs_scrub_vec::default()]);
+        let vectored =
+            xfs::scrub_vectors(root.fd(), Default::default(), &mut [xfs_scrub_vec::default()]);
         // Only a kernel that knows the call can object to its format.
-        let monitor = match xfs::start_monitor(&root, xfs_health_monitor { format: u8::MAX, ..Default::default() }) {
+        let monitor = match xfs::start_monitor(
+            &root,
+            xfs_health_monitor { format: u8::MAX, ..Default::default() },
+        ) {
             Err(Errno(libc::EINVAL | libc::EEXIST)) => Availability::Available,
             probe => Availability::of(probe),
         };
         Ok(Support {
             monitor,
-            verify_media: Availability::of(xfs::verify_media(root.fd(), xfs_verify_media { me_dev: XFS_DEV_DATA, ..Default::default() })),
+            verify_media: Availability::of(xfs::verify_media(
+                root.fd(),
+                xfs_verify_media { me_dev: XFS_DEV_DATA, ..Default::default() },
+            )),
             scrub,
-            vectored_scrub: if scrub == Availability::Available { Availability::of(vectored) } else { scrub },
+            vectored_scrub: if scrub == Availability::Available {
+                Availability::of(vectored)
+            } else {
+                scrub
+            },
             repair: Availability::of(probe(XFS_SCRUB_IFLAG_REPAIR)),
             sickness_marks: root.geometry.marks.is_some(),
             reverse_maps: root.geometry.has(Features::REVERSE_MAP),

@@ -28,7 +28,10 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> {
     if args.image.is_dir() {
-        return Err(Failure::new(format_args!("{:?} is a directory; for a mounted file system, run `xfs-health scrub`", args.image)));
+        return Err(Failure::new(format_args!(
+            "{:?} is a directory; for a mounted file system, run `xfs-health scrub`",
+            args.image
+        )));
     }
     let mut devices = Devices::open(&args.image)?;
     if let Some(log) = &args.log_dev {
@@ -58,9 +61,15 @@ fn next_step(report: &Report) -> Option<&'static str> {
     let found = |code| report.findings.iter().any(|finding| finding.code == code);
     if report.verdict == check::Verdict::Damaged {
         return Some(match () {
-            () if found(Code::Truncated) => "find the rest of the device, or copy the image again; do not repair it as it is",
-            () if found(Code::Unreadable) => "copy the device to a sound one, with ddrescue for example, and run xfs_repair on the copy",
-            () => "keep it unmounted, back it up, run xfs_repair, and compare the hurt files with a backup",
+            () if found(Code::Truncated) => {
+                "find the rest of the device, or copy the image again; do not repair it as it is"
+            }
+            () if found(Code::Unreadable) => {
+                "copy the device to a sound one, with ddrescue for example, and run xfs_repair on the copy"
+            }
+            () => {
+                "keep it unmounted, back it up, run xfs_repair, and compare the hurt files with a backup"
+            }
         });
     }
     Some(match report.not_checked.first()?.reason {

@@ -3,11 +3,13 @@
 mod check;
 mod media;
 mod monitor;
+mod mountpath;
 mod output;
 mod progress;
 mod scrub;
 mod signals;
 mod status;
+mod worker;
 
 use clap::{Parser, Subcommand};
 use output::{Failure, Output};
@@ -16,7 +18,11 @@ use xfs_health::Verdict;
 
 /// Tells whether an XFS is healthy, and which files are hurt.
 #[derive(Parser)]
-#[command(name = "xfs-health", version, after_help = "Exit status: 0 healthy, 1 damaged, 2 could not tell or bad usage.")]
+#[command(
+    name = "xfs-health",
+    version,
+    after_help = "Exit status: 0 healthy, 1 damaged, 2 could not tell or bad usage."
+)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -37,17 +43,33 @@ enum Command {
     VerifyMedia(media::Args),
     /// Print health events until the unmount or a signal
     Monitor(monitor::Args),
+    /// Keep track of which directories a storage server may use, on any file system
+    Mountpath(mountpath::Args),
 }
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
     let mut output = Output::new(cli.json);
-    let verdict = run(cli.command, &mut output).unwrap_or_else(|failure| output.fail(&failure));
-    ExitCode::from(match verdict {
+    let delegates = matches!(cli.command, Command::Mountpath(_)) && !worker::is_child();
+    let result = if delegates {
+        worker::delegate().map_err(Failure::from)
+    } else {
+        run(cli.command, &mut output).map(status_of)
+    };
+    let status = result.unwrap_or_else(|failure| status_of(output.fail(&failure)));
+    let status = if status == 0 && output.is_broken() { 2 } else { status };
+    if worker::is_child() {
+        worker::finish(status);
+    }
+    status.into()
+}
+
+fn status_of(verdict: Verdict) -> u8 {
+    match verdict {
+        Verdict::Healthy => 0,
         Verdict::Damaged => 1,
-        Verdict::Healthy if !output.is_broken() => 0,
-        _ => 2,
-    })
+        Verdict::Unknown => 2,
+    }
 }
 
 fn run(command: Command, output: &mut Output) -> Result<Verdict, Failure> {
@@ -57,5 +79,6 @@ fn run(command: Command, output: &mut Output) -> Result<Verdict, Failure> {
         Command::Scrub(args) => scrub::run(&args, output),
         Command::VerifyMedia(args) => media::run(&args, output),
         Command::Monitor(args) => monitor::run(&args, output),
+        Command::Mountpath(args) => mountpath::run(&args, output),
     }
 }

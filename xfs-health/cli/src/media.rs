@@ -48,7 +48,8 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
     };
     let (mut verdict, mut reports) = (Verdict::Healthy, Vec::new());
     for device in devices {
-        let report = scan(args, &mount, device, &stop, output).map_err(|failure| failure.after(verdict))?;
+        let report =
+            scan(args, &mount, device, &stop, output).map_err(|failure| failure.after(verdict))?;
         verdict = verdict.max(report.verdict);
         reports.push(report);
     }
@@ -59,12 +60,27 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
     Ok(verdict)
 }
 
-fn scan(args: &Args, mount: &Mount, device: Device, stop: &Stop, output: &mut Output) -> Result<Report, Failure> {
-    let scan = mount.verify_media(device).report(args.report).skip_free(args.skip_free).force_fallback(args.fallback);
-    let scan = scan.rate(u64::from(args.rate.unwrap_or(0)) << 20).resume_from(Sector(args.from.unwrap_or(0))).cancel_on(&stop.flag);
+fn scan(
+    args: &Args,
+    mount: &Mount,
+    device: Device,
+    stop: &Stop,
+    output: &mut Output,
+) -> Result<Report, Failure> {
+    let scan = mount
+        .verify_media(device)
+        .report(args.report)
+        .skip_free(args.skip_free)
+        .force_fallback(args.fallback);
+    let scan = scan
+        .rate(u64::from(args.rate.unwrap_or(0)) << 20)
+        .resume_from(Sector(args.from.unwrap_or(0)))
+        .cancel_on(&stop.flag);
     let bar = Bar::new("sectors");
     let report = scan.steps()?.finish(|step| match step {
-        Step::Progress(Progress { range, position, .. }) => bar.show(position.0 - range.start.0, range.sectors()),
+        Step::Progress(Progress { range, position, .. }) => {
+            bar.show(position.0 - range.start.0, range.sectors())
+        }
         Step::Bad(bad) => bar.aside(|| output.text(bad)),
         _ => {}
     });

@@ -36,11 +36,20 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
         Some(Fallback::Polling) => Source::Polling,
     };
     let (mount, stop) = (Mount::open(&args.mount)?, Stop::on_signals()?);
-    let mut watcher = mount.watch().verbose(args.verbose).repair(args.repair).source(source).cancel_on(stop.flag.clone()).start()?;
-    follow(&mut watcher, &stop, output).map_err(|failure| failure.after(watcher.state().verdict()))?;
+    let mut watcher = mount
+        .watch()
+        .verbose(args.verbose)
+        .repair(args.repair)
+        .source(source)
+        .cancel_on(stop.flag.clone())
+        .start()?;
+    follow(&mut watcher, &stop, output)
+        .map_err(|failure| failure.after(watcher.state().verdict()))?;
     let (state, verdict) = (watcher.state(), watcher.state().verdict());
     state.sick().for_each(|parts| output.text(format_args!("still sick: {parts}")));
-    output.text(format_args!("covered: what the kernel had marked or ran into while it was watched\n{verdict}"));
+    output.text(format_args!(
+        "covered: what the kernel had marked or ran into while it was watched\n{verdict}"
+    ));
     output.data(&serde_json::json!({ "notice": "ended", "verdict": verdict, "state": state }));
     Ok(verdict)
 }

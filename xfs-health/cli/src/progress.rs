@@ -6,8 +6,14 @@ pub(crate) struct Bar(ProgressBar);
 
 impl Bar {
     pub(crate) fn new(unit: &str) -> Self {
-        let style = ProgressStyle::with_template(&format!("{{wide_bar}} {{human_pos}}/{{human_len}} {unit}, {{eta}} left"));
-        Self(ProgressBar::no_length().with_style(style.expect("the template is valid")).with_finish(ProgressFinish::AndClear))
+        let style = ProgressStyle::with_template(&format!(
+            "{{wide_bar}} {{human_pos}}/{{human_len}} {unit}, {{eta}} left"
+        ));
+        Self(
+            ProgressBar::no_length()
+                .with_style(style.expect("the template is valid"))
+                .with_finish(ProgressFinish::AndClear),
+        )
     }
 
     pub(crate) fn show(&self, done: u64, total: u64) {

@@ -29,7 +29,12 @@ pub(crate) struct Args {
 pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> {
     let (mount, stop, bar) = (Mount::open(&args.mount)?, Stop::on_signals()?, Bar::new("inodes"));
     let show = |progress: Progress| bar.show(progress.done, progress.total);
-    let scrub = mount.scrub_all().repair(args.repair).force_fallback(args.fallback).progress(&show).cancel_on(&stop.flag);
+    let scrub = mount
+        .scrub_all()
+        .repair(args.repair)
+        .force_fallback(args.fallback)
+        .progress(&show)
+        .cancel_on(&stop.flag);
     let report = match args.threads {
         Some(threads) => scrub.threads(threads.get()).run()?,
         None if args.gentle => scrub.gentle().run()?,

@@ -30,7 +30,10 @@ impl Stop {
 
     /// Sleeps until `source` can be read or a signal comes.
     pub(crate) fn wait_for(&self, source: impl AsFd) -> io::Result<()> {
-        match poll(&mut [PollFd::new(&source, PollFlags::IN), PollFd::new(&self.wake, PollFlags::IN)], None) {
+        match poll(
+            &mut [PollFd::new(&source, PollFlags::IN), PollFd::new(&self.wake, PollFlags::IN)],
+            None,
+        ) {
             Ok(_) | Err(rustix::io::Errno::INTR) => Ok(()),
             Err(errno) => Err(errno.into()),
         }

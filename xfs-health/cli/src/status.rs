@@ -16,7 +16,9 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
     match status.verdict {
         Verdict::Healthy => {}
         Verdict::Unknown => output.text("next: run `xfs-health scrub` to have it checked"),
-        Verdict::Damaged => output.text("next: run `xfs-health scrub` to confirm it and name the hurt files"),
+        Verdict::Damaged => {
+            output.text("next: run `xfs-health scrub` to confirm it and name the hurt files")
+        }
     }
     Ok(status.verdict)
 }

@@ -7,14 +7,22 @@ use std::time::{Duration, Instant};
 
 pub(crate) fn set_nonblocking(fd: BorrowedFd<'_>) -> Call<()> {
     // SAFETY: these two commands take no pointer.
-    checked(unsafe { libc::fcntl(fd.as_raw_fd(), libc::F_SETFL, libc::fcntl(fd.as_raw_fd(), libc::F_GETFL) | libc::O_NONBLOCK) }).map(drop)
+    checked(unsafe {
+        libc::fcntl(
+            fd.as_raw_fd(),
+            libc::F_SETFL,
+            libc::fcntl(fd.as_raw_fd(), libc::F_GETFL) | libc::O_NONBLOCK,
+        )
+    })
+    .map(drop)
 }
 
 /// Waits until `fd` can be read, and says whether that was before the deadline.
 pub(crate) fn wait_readable(fd: BorrowedFd<'_>, deadline: Option<Instant>) -> Call<bool> {
     loop {
         let left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
-        let millis = left.map_or(-1, |left| left.as_micros().div_ceil(1000).min(i32::MAX as u128) as i32);
+        let millis =
+            left.map_or(-1, |left| left.as_micros().div_ceil(1000).min(i32::MAX as u128) as i32);
         let mut wanted = libc::pollfd { fd: fd.as_raw_fd(), events: libc::POLLIN, revents: 0 };
         // SAFETY: there is one structure, as the count says.
         match checked(unsafe { libc::poll(&raw mut wanted, 1, millis) }) {
@@ -32,7 +40,14 @@ pub(crate) fn any_of<'a>(fds: impl IntoIterator<Item = BorrowedFd<'a>>) -> Call<
     for fd in fds {
         let mut interest = libc::epoll_event { events: libc::EPOLLIN as u32, u64: 0 };
         // SAFETY: the kernel only reads the one structure.
-        checked(unsafe { libc::epoll_ctl(epoll.as_raw_fd(), libc::EPOLL_CTL_ADD, fd.as_raw_fd(), &raw mut interest) })?;
+        checked(unsafe {
+            libc::epoll_ctl(
+                epoll.as_raw_fd(),
+                libc::EPOLL_CTL_ADD,
+                fd.as_raw_fd(),
+                &raw mut interest,
+            )
+        })?;
     }
     Ok(epoll)
 }
@@ -40,24 +55,40 @@ pub(crate) fn any_of<'a>(fds: impl IntoIterator<Item = BorrowedFd<'a>>) -> Call<
 /// A descriptor that gives eight bytes each time `interval` has passed, and never blocks.
 pub(crate) fn ticker(interval: Duration) -> Call<File> {
     // SAFETY: the result is a new descriptor.
-    let timer = unsafe { new_descriptor(libc::timerfd_create(libc::CLOCK_MONOTONIC, libc::TFD_CLOEXEC | libc::TFD_NONBLOCK)) }?;
+    let timer = unsafe {
+        new_descriptor(libc::timerfd_create(
+            libc::CLOCK_MONOTONIC,
+            libc::TFD_CLOEXEC | libc::TFD_NONBLOCK,
+        ))
+    }?;
     // SAFETY: zeroes are valid for a structure of integers.
     let mut setting: libc::itimerspec = unsafe { std::mem::zeroed() };
     setting.it_value.tv_sec = interval.as_secs().min(i32::MAX as u64) as _;
     setting.it_value.tv_nsec = interval.subsec_nanos() as _;
     setting.it_interval = setting.it_value;
     // SAFETY: the kernel only reads the one structure, and the old setting is not asked for.
-    checked(unsafe { libc::timerfd_settime(timer.as_raw_fd(), 0, &raw const setting, std::ptr::null_mut()) })?;
+    checked(unsafe {
+        libc::timerfd_settime(timer.as_raw_fd(), 0, &raw const setting, std::ptr::null_mut())
+    })?;
     Ok(timer.into())
 }
 
 /// A fanotify group for the errors of `root`'s file system. It does not hold the mount.
 pub(crate) fn watch_errors(root: &File) -> Call<File> {
-    let flags = libc::FAN_CLASS_NOTIF | libc::FAN_REPORT_FID | libc::FAN_CLOEXEC | libc::FAN_NONBLOCK;
+    let flags =
+        libc::FAN_CLASS_NOTIF | libc::FAN_REPORT_FID | libc::FAN_CLOEXEC | libc::FAN_NONBLOCK;
     // SAFETY: the result is a new descriptor.
     let group = unsafe { new_descriptor(libc::fanotify_init(flags, libc::O_RDONLY as u32)) }?;
     let mark = libc::FAN_MARK_ADD | libc::FAN_MARK_FILESYSTEM;
     // SAFETY: a null path means the descriptor itself.
-    checked(unsafe { libc::fanotify_mark(group.as_raw_fd(), mark, libc::FAN_FS_ERROR, root.as_raw_fd(), std::ptr::null()) })?;
+    checked(unsafe {
+        libc::fanotify_mark(
+            group.as_raw_fd(),
+            mark,
+            libc::FAN_FS_ERROR,
+            root.as_raw_fd(),
+            std::ptr::null(),
+        )
+    })?;
     Ok(group.into())
 }

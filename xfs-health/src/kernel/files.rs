@@ -14,7 +14,8 @@ use std::path::Path;
 pub(crate) const SHORT_HANDLE: u32 = 0x01;
 pub(crate) const LONG_HANDLE: u32 = 0x81;
 
-const QUIETLY: libc::c_int = libc::O_RDONLY | libc::O_CLOEXEC | libc::O_NOATIME | libc::O_NONBLOCK | libc::O_NOFOLLOW;
+const QUIETLY: libc::c_int =
+    libc::O_RDONLY | libc::O_CLOEXEC | libc::O_NOATIME | libc::O_NONBLOCK | libc::O_NOFOLLOW;
 
 fn c_string(bytes: &[u8]) -> Call<CString> {
     CString::new(bytes).map_err(|_| Errno(libc::EINVAL))
@@ -22,7 +23,8 @@ fn c_string(bytes: &[u8]) -> Call<CString> {
 
 /// This works even on a file system that has shut down.
 pub(crate) fn is_on_xfs(path: &Path) -> Call<bool> {
-    let (path, mut stats) = (c_string(path.as_os_str().as_bytes())?, MaybeUninit::<libc::statfs64>::uninit());
+    let (path, mut stats) =
+        (c_string(path.as_os_str().as_bytes())?, MaybeUninit::<libc::statfs64>::uninit());
     // SAFETY: the path ends with a NUL, and there is room for the structure.
     checked(unsafe { libc::statfs64(path.as_ptr(), stats.as_mut_ptr()) })?;
     // SAFETY: the call succeeded, so it has filled the structure.
@@ -32,7 +34,10 @@ pub(crate) fn is_on_xfs(path: &Path) -> Call<bool> {
 pub(crate) fn open_directory_at(parent: &File, path: &[u8]) -> Call<File> {
     let path = c_string(path)?;
     // SAFETY: the path ends with a NUL, and the result is a new descriptor.
-    unsafe { new_descriptor(libc::openat(parent.as_raw_fd(), path.as_ptr(), QUIETLY | libc::O_DIRECTORY)) }.map(File::from)
+    unsafe {
+        new_descriptor(libc::openat(parent.as_raw_fd(), path.as_ptr(), QUIETLY | libc::O_DIRECTORY))
+    }
+    .map(File::from)
 }
 
 /// The caller must know that this is a regular file or a directory: a device would be opened too.
@@ -46,23 +51,50 @@ pub(crate) fn open_by_inode(root: &File, inode: u64, generation: u32) -> Call<Fi
     }
     let handle = Handle { length: 12, kind: LONG_HANDLE, inode, generation };
     // SAFETY: `handle` is a `struct file_handle` with `length` bytes, and the result is a new descriptor.
-    unsafe { new_descriptor(libc::syscall(libc::SYS_open_by_handle_at, root.as_raw_fd(), &raw const handle, QUIETLY | libc::O_LARGEFILE) as _) }.map(File::from)
+    unsafe {
+        new_descriptor(libc::syscall(
+            libc::SYS_open_by_handle_at,
+            root.as_raw_fd(),
+            &raw const handle,
+            QUIETLY | libc::O_LARGEFILE,
+        ) as _)
+    }
+    .map(File::from)
 }
 
 /// Passes on each entry's name, inode number and `DT_` type, but for `.` and `..`.
-pub(crate) fn read_directory(directory: &File, buffer: &mut [u8], mut on_entry: impl FnMut(&[u8], u64, u8)) -> Call<()> {
+pub(crate) fn read_directory(
+    directory: &File,
+    buffer: &mut [u8],
+    mut on_entry: impl FnMut(&[u8], u64, u8),
+) -> Call<()> {
     loop {
         // SAFETY: the address and length are those of `buffer`.
-        let length = checked(unsafe { libc::syscall(libc::SYS_getdents64, directory.as_raw_fd(), buffer.as_mut_ptr(), buffer.len()) })?;
+        let length = checked(unsafe {
+            libc::syscall(
+                libc::SYS_getdents64,
+                directory.as_raw_fd(),
+                buffer.as_mut_ptr(),
+                buffer.len(),
+            )
+        })?;
         let mut rest = &buffer[..length as usize];
         if rest.is_empty() {
             return Ok(());
         }
-        while let Some(size) = rest.get(offset_of!(libc::dirent64, d_reclen)..).and_then(u16::read) {
+        while let Some(size) = rest.get(offset_of!(libc::dirent64, d_reclen)..).and_then(u16::read)
+        {
             let (entry, after) = rest.split_at(size.into());
-            let name = entry[offset_of!(libc::dirent64, d_name)..].split(|&byte| byte == 0).next().unwrap_or_default();
+            let name = entry[offset_of!(libc::dirent64, d_name)..]
+                .split(|&byte| byte == 0)
+                .next()
+                .unwrap_or_default();
             if !matches!(name, b"." | b"..") {
-                on_entry(name, u64::read(entry).unwrap_or(0), entry[offset_of!(libc::dirent64, d_type)]);
+                on_entry(
+                    name,
+                    u64::read(entry).unwrap_or(0),
+                    entry[offset_of!(libc::dirent64, d_type)],
+                );
             }
             rest = after;
         }

@@ -12,7 +12,11 @@ pub(crate) type Call<T> = Result<T, Errno>;
 
 /// Turns -1 into the thread's errno.
 fn checked<T: PartialOrd + Default>(result: T) -> Call<T> {
-    if result < T::default() { Err(Errno::of(&std::io::Error::last_os_error())) } else { Ok(result) }
+    if result < T::default() {
+        Err(Errno::of(&std::io::Error::last_os_error()))
+    } else {
+        Ok(result)
+    }
 }
 
 /// # Safety

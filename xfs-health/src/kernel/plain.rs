@@ -9,7 +9,8 @@ pub(crate) unsafe trait Plain: Copy {
     /// The structure at the start of `bytes`, which need not be aligned.
     fn read(bytes: &[u8]) -> Option<Self> {
         // SAFETY: the length is checked, and the trait promises that any bits will do.
-        (bytes.len() >= size_of::<Self>()).then(|| unsafe { bytes.as_ptr().cast::<Self>().read_unaligned() })
+        (bytes.len() >= size_of::<Self>())
+            .then(|| unsafe { bytes.as_ptr().cast::<Self>().read_unaligned() })
     }
 }
 

@@ -34,7 +34,10 @@ simple! {
     is_monitored(XFS_IOC_HEALTH_FD_ON_MONITORED_FS, xfs_health_file_on_monitored_fs);
 }
 
-pub(crate) fn start_monitor(root: &crate::mount::Root, mut request: xfs_health_monitor) -> Call<OwnedFd> {
+pub(crate) fn start_monitor(
+    root: &crate::mount::Root,
+    mut request: xfs_health_monitor,
+) -> Call<OwnedFd> {
     // SAFETY: the structure is the request's. On a directory, the result is a new descriptor.
     unsafe { new_descriptor(ioctl(root.file.as_fd(), XFS_IOC_HEALTH_MONITOR, &mut request)?) }
 }
@@ -43,7 +46,11 @@ fn address<T: ?Sized>(value: &mut T) -> u64 {
     std::ptr::from_mut(value).expose_provenance() as u64
 }
 
-pub(crate) fn scrub_vectors(fd: BorrowedFd<'_>, head: xfs_scrub_vec_head, vectors: &mut [xfs_scrub_vec]) -> Call<()> {
+pub(crate) fn scrub_vectors(
+    fd: BorrowedFd<'_>,
+    head: xfs_scrub_vec_head,
+    vectors: &mut [xfs_scrub_vec],
+) -> Call<()> {
     let count = u16::try_from(vectors.len()).map_err(|_| crate::Errno(libc::EINVAL))?;
     let mut head = xfs_scrub_vec_head { svh_nr: count, svh_vectors: address(vectors), ..head };
     // SAFETY: the address and count are those of `vectors`.
@@ -69,13 +76,19 @@ impl<H, R: Copy + Default, const N: usize> Batch<H, R, N> {
 
 /// Up to `icount` inodes from `ino` on; at most a chunk's 64.
 pub(crate) fn bulkstat(fd: BorrowedFd<'_>, request: xfs_bulk_ireq) -> Call<Vec<xfs_bulkstat>> {
-    let mut batch = Batch::<_, xfs_bulkstat, 64>::new(xfs_bulk_ireq { icount: request.icount.min(64), ..request });
+    let mut batch = Batch::<_, xfs_bulkstat, 64>::new(xfs_bulk_ireq {
+        icount: request.icount.min(64),
+        ..request
+    });
     // SAFETY: there is room for `icount` records.
     unsafe { ioctl(fd, XFS_IOC_BULKSTAT, &mut batch) }.map(|_| batch.take(batch.header.ocount))
 }
 
 pub(crate) fn inumbers(fd: BorrowedFd<'_>, request: xfs_bulk_ireq) -> Call<Vec<xfs_inumbers>> {
-    let mut batch = Batch::<_, xfs_inumbers, 64>::new(xfs_bulk_ireq { icount: request.icount.min(64), ..request });
+    let mut batch = Batch::<_, xfs_inumbers, 64>::new(xfs_bulk_ireq {
+        icount: request.icount.min(64),
+        ..request
+    });
     // SAFETY: there is room for `icount` records.
     unsafe { ioctl(fd, XFS_IOC_INUMBERS, &mut batch) }.map(|_| batch.take(batch.header.ocount))
 }
@@ -84,21 +97,44 @@ pub(crate) fn inumbers(fd: BorrowedFd<'_>, request: xfs_bulk_ireq) -> Call<Vec<x
 #[cfg(target_pointer_width = "64")]
 pub(crate) fn old_bulkstat_single(fd: BorrowedFd<'_>, mut inode: u64) -> Call<xfs_bulkstat> {
     let mut stat = xfs_bstat::default();
-    let mut request = xfs_fsop_bulkreq { lastip: address(&mut inode), icount: 1, ubuffer: address(&mut stat), ocount: 0 };
+    let mut request = xfs_fsop_bulkreq {
+        lastip: address(&mut inode),
+        icount: 1,
+        ubuffer: address(&mut stat),
+        ocount: 0,
+    };
     // SAFETY: the addresses are those of the inode number and of room for one record.
     unsafe { ioctl(fd, XFS_IOC_FSBULKSTAT_SINGLE, &mut request) }?;
     let xfs_bstat { bs_ino, bs_gen, bs_mode, bs_sick, .. } = stat;
-    Ok(xfs_bulkstat { bs_ino, bs_gen, bs_mode, bs_sick, bs_blocks: stat.bs_blocks as u64, bs_xflags: stat.bs_xflags.into(), ..Default::default() })
+    Ok(xfs_bulkstat {
+        bs_ino,
+        bs_gen,
+        bs_mode,
+        bs_sick,
+        bs_blocks: stat.bs_blocks as u64,
+        bs_xflags: stat.bs_xflags.into(),
+        ..Default::default()
+    })
 }
 
 /// The chunks from inode `first` on, by the ioctl that all kernels have.
 #[cfg(target_pointer_width = "64")]
 pub(crate) fn old_inumbers(fd: BorrowedFd<'_>, first: u64) -> Call<Vec<xfs_inumbers>> {
-    let (mut last, mut groups, mut count) = (first.saturating_sub(1), [xfs_inogrp::default(); 64], 0i32);
-    let mut request = xfs_fsop_bulkreq { lastip: address(&mut last), icount: 64, ubuffer: address(&mut groups), ocount: address(&mut count) };
+    let (mut last, mut groups, mut count) =
+        (first.saturating_sub(1), [xfs_inogrp::default(); 64], 0i32);
+    let mut request = xfs_fsop_bulkreq {
+        lastip: address(&mut last),
+        icount: 64,
+        ubuffer: address(&mut groups),
+        ocount: address(&mut count),
+    };
     // SAFETY: the addresses are those of the cursor, of room for `icount` records, and of a count.
     unsafe { ioctl(fd, XFS_IOC_FSINUMBERS, &mut request) }?;
-    let convert = |group: &xfs_inogrp| xfs_inumbers { xi_startino: group.xi_startino, xi_allocmask: group.xi_allocmask, ..Default::default() };
+    let convert = |group: &xfs_inogrp| xfs_inumbers {
+        xi_startino: group.xi_startino,
+        xi_allocmask: group.xi_allocmask,
+        ..Default::default()
+    };
     Ok(groups.iter().take(count as usize).map(convert).collect())
 }
 
@@ -113,36 +149,59 @@ pub(crate) fn old_inumbers(_: BorrowedFd<'_>, _: u64) -> Call<Vec<xfs_inumbers>>
 }
 
 pub(crate) fn space_map(fd: BorrowedFd<'_>, keys: [fsmap; 2]) -> Call<Vec<fsmap>> {
-    let mut batch = Batch::<_, fsmap, 256>::new(fsmap_head { fmh_count: 256, fmh_keys: keys, ..Default::default() });
+    let mut batch = Batch::<_, fsmap, 256>::new(fsmap_head {
+        fmh_count: 256,
+        fmh_keys: keys,
+        ..Default::default()
+    });
     // SAFETY: there is room for `fmh_count` records.
     unsafe { ioctl(fd, FS_IOC_GETFSMAP, &mut batch) }.map(|_| batch.take(batch.header.fmh_entries))
 }
 
 /// A file's extents from sector `offset` of a fork on.
 pub(crate) fn extents(fd: BorrowedFd<'_>, offset: i64, flags: i32) -> Call<Vec<getbmapx>> {
-    let request = getbmapx { bmv_offset: offset, bmv_length: -1, bmv_count: 129, bmv_iflags: flags, ..Default::default() };
+    let request = getbmapx {
+        bmv_offset: offset,
+        bmv_length: -1,
+        bmv_count: 129,
+        bmv_iflags: flags,
+        ..Default::default()
+    };
     let mut batch = Batch::<_, getbmapx, 128>::new(request);
     // SAFETY: `bmv_count` is the header and the records together.
-    unsafe { ioctl(fd, XFS_IOC_GETBMAPX, &mut batch) }.map(|_| batch.take(batch.header.bmv_entries as u32))
+    unsafe { ioctl(fd, XFS_IOC_GETBMAPX, &mut batch) }
+        .map(|_| batch.take(batch.header.bmv_entries as u32))
 }
 
-/// Each of a file's parents with its name there: `None` for the root, which has none.
-pub(crate) fn parents(fd: BorrowedFd<'_>, handle: xfs_handle, most: usize) -> Call<Option<Vec<(xfs_fid, Vec<u8>)>>> {
+/// A directory, and a file's name in it.
+pub(crate) type Link = (crate::Inode, Vec<u8>);
+
+/// A file's links: `None` for the root, which has none.
+pub(crate) fn parents(
+    fd: BorrowedFd<'_>,
+    handle: xfs_handle,
+    most: usize,
+) -> Call<Option<Vec<Link>>> {
     let (mut buffer, mut found) = (vec![0u8; 16 << 10], Vec::new());
     let mut request = xfs_getparents_by_handle { gph_handle: handle, ..Default::default() };
     while request.gph_request.gp_oflags & XFS_GETPARENTS_OFLAG_DONE == 0 && found.len() < most {
         buffer.fill(0);
         let (gp_bufsize, gp_buffer) = (buffer.len() as u32, address(&mut buffer[..]));
-        request.gph_request = xfs_getparents { gp_bufsize, gp_buffer, gp_oflags: 0, ..request.gph_request };
+        request.gph_request =
+            xfs_getparents { gp_bufsize, gp_buffer, gp_oflags: 0, ..request.gph_request };
         // SAFETY: the address and size are those of `buffer`.
         unsafe { ioctl(fd, XFS_IOC_GETPARENTS_BY_HANDLE, &mut request) }?;
         if request.gph_request.gp_oflags & XFS_GETPARENTS_OFLAG_ROOT != 0 {
             return Ok(None);
         }
         let (mut rest, before) = (&buffer[..], found.len());
-        while let Some(record) = xfs_getparents_rec::read(rest).filter(|record| record.gpr_reclen != 0) {
-            let name = rest[size_of_val(&record)..].split(|&byte| byte == 0).next().unwrap_or_default();
-            found.push((record.gpr_parent.ha_fid, name.to_vec()));
+        while let Some(record) =
+            xfs_getparents_rec::read(rest).filter(|record| record.gpr_reclen != 0)
+        {
+            let name =
+                rest[size_of_val(&record)..].split(|&byte| byte == 0).next().unwrap_or_default();
+            let xfs_fid { fid_ino, fid_gen, .. } = record.gpr_parent.ha_fid;
+            found.push((crate::Inode::new(fid_ino, fid_gen), name.to_vec()));
             rest = rest.get(record.gpr_reclen as usize..).unwrap_or_default();
         }
         if found.len() == before {

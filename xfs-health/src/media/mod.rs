@@ -52,7 +52,18 @@ impl Mount {
     /// Prepares a scan of all that the file system has on `device`.
     #[doc(alias = "XFS_IOC_VERIFY_MEDIA")]
     pub fn verify_media(&self, device: Device) -> VerifyMedia<'_> {
-        VerifyMedia { mount: self, device, range: 0..u64::MAX, io_size: LARGEST_IO, rest: Duration::ZERO, rate: None, report: false, skip_free: false, fallback: false, cancel: None }
+        VerifyMedia {
+            mount: self,
+            device,
+            range: 0..u64::MAX,
+            io_size: LARGEST_IO,
+            rest: Duration::ZERO,
+            rate: None,
+            report: false,
+            skip_free: false,
+            fallback: false,
+            cancel: None,
+        }
     }
 }
 
@@ -109,9 +120,12 @@ impl<'a> VerifyMedia<'a> {
 
     /// The failed ranges alone. The scan is complete only if no item is an error.
     pub fn scan(self) -> impl Iterator<Item = Result<BadRange>> + use<'a> {
-        let (steps, error) = self.steps().map_or_else(|error| (None, Some(Err(error))), |steps| (Some(steps), None));
+        let (steps, error) =
+            self.steps().map_or_else(|error| (None, Some(Err(error))), |steps| (Some(steps), None));
         let bad = |step| if let Step::Bad(bad) = step { Some(bad) } else { None };
-        error.into_iter().chain(steps.into_iter().flatten().filter_map(move |step| step.map(bad).transpose()))
+        error
+            .into_iter()
+            .chain(steps.into_iter().flatten().filter_map(move |step| step.map(bad).transpose()))
     }
 
     /// Runs the scan to its end, and finds the owners of what failed.

@@ -58,13 +58,22 @@ impl<R: ReadSectors> Narrower<R> {
     /// stretch is followed as far as `limit`.
     pub(super) fn advance(&mut self, sectors: Range<u64>, limit: u64) -> Result<u64> {
         let failure = self.read_counted(sectors.clone())?;
-        let clean_windows = (failure.map_or(sectors.end, |failure| failure.at) - sectors.start) / self.window;
+        let clean_windows =
+            (failure.map_or(sectors.end, |failure| failure.at) - sectors.start) / self.window;
         self.budget = BUDGET.min(self.budget + clean_windows * REFUND);
         let Some(Failure { at, errno }) = failure else { return Ok(sectors.end) };
         let window = at..sectors.end.min(at + self.window);
         if let Some(end) = self.dead_until(at, limit)? {
             let start = if errno.is_bad_medium() { self.first_bad(window)? } else { at };
-            self.note(start..end, if errno.is_bad_medium() { Certainty::NotNarrowed } else { Certainty::CouldNotTell }, errno);
+            self.note(
+                start..end,
+                if errno.is_bad_medium() {
+                    Certainty::NotNarrowed
+                } else {
+                    Certainty::CouldNotTell
+                },
+                errno,
+            );
             return Ok(end);
         }
         self.bisect(window.clone(), errno)?;
@@ -76,7 +85,11 @@ impl<R: ReadSectors> Narrower<R> {
         loop {
             let started = Instant::now();
             let Some(failure) = self.reader.read(sectors.clone())? else { return Ok(None) };
-            let slowness = if failure.at == sectors.start { started.elapsed().div_duration_f32(SLOW_READ) as u64 } else { 0 };
+            let slowness = if failure.at == sectors.start {
+                started.elapsed().div_duration_f32(SLOW_READ) as u64
+            } else {
+                0
+            };
             self.budget = self.budget.saturating_sub(1 + slowness);
             attempt += 1;
             if failure.errno.is_bad_medium() || attempt == TRIES {
@@ -119,7 +132,9 @@ impl<R: ReadSectors> Narrower<R> {
     fn first_bad(&mut self, mut failed: Range<u64>) -> Result<u64> {
         while failed.end - failed.start > self.unit {
             let middle = self.middle(&failed);
-            failed = self.read_counted(failed.start..middle)?.map_or(middle..failed.end, |failure| failure.at..middle);
+            failed = self
+                .read_counted(failed.start..middle)?
+                .map_or(middle..failed.end, |failure| failure.at..middle);
         }
         Ok(failed.start)
     }
@@ -155,9 +170,13 @@ impl<R: ReadSectors> Narrower<R> {
     fn note(&mut self, sectors: Range<u64>, certainty: Certainty, errno: Errno) {
         let undetermined = |certainty| certainty == Certainty::CouldNotTell;
         match self.found.back_mut() {
-            Some(last) if last.sectors.end == sectors.start && undetermined(last.certainty) == undetermined(certainty) => {
+            Some(last)
+                if last.sectors.end == sectors.start
+                    && undetermined(last.certainty) == undetermined(certainty) =>
+            {
                 last.sectors.end = sectors.end;
-                last.certainty = if last.certainty == Certainty::Exact { certainty } else { last.certainty };
+                last.certainty =
+                    if last.certainty == Certainty::Exact { certainty } else { last.certainty };
             }
             _ => self.found.push_back(Found { sectors, certainty, errno }),
         }
@@ -180,35 +199,63 @@ mod tests {
         fn read(&mut self, sectors: Range<u64>) -> Result<Option<Failure>> {
             self.reads += 1;
             let mut starts = sectors.clone().step_by(WINDOW as usize);
-            Ok(starts.find_map(|at| Some(Failure { at, errno: Errno((self.fault)(at..sectors.end.min(at + WINDOW), self.reads)?) })))
+            Ok(starts.find_map(|at| {
+                Some(Failure {
+                    at,
+                    errno: Errno((self.fault)(at..sectors.end.min(at + WINDOW), self.reads)?),
+                })
+            }))
         }
 
         fn pause_before_retry(&mut self, _: u32) {}
     }
 
     /// Returns what was found and how many calls that took, once every sector is accounted for.
-    fn scan(size: u64, unit: u64, fault: impl Fn(Range<u64>, u64) -> Option<i32>) -> (Vec<(Range<u64>, Certainty)>, u64) {
-        let (mut narrower, mut position) = (Narrower::new(Disk { fault, reads: 0 }, unit, WINDOW), 0);
+    fn scan(
+        size: u64,
+        unit: u64,
+        fault: impl Fn(Range<u64>, u64) -> Option<i32>,
+    ) -> (Vec<(Range<u64>, Certainty)>, u64) {
+        let (mut narrower, mut position) =
+            (Narrower::new(Disk { fault, reads: 0 }, unit, WINDOW), 0);
         while position < size {
             position = narrower.advance(position..size, size).unwrap();
         }
-        assert_eq!(narrower.verified + narrower.found.iter().map(|found| found.sectors.end - found.sectors.start).sum::<u64>(), size);
-        (narrower.found.into_iter().map(|found| (found.sectors, found.certainty)).collect(), narrower.reader.reads)
+        assert_eq!(
+            narrower.verified
+                + narrower
+                    .found
+                    .iter()
+                    .map(|found| found.sectors.end - found.sectors.start)
+                    .sum::<u64>(),
+            size
+        );
+        (
+            narrower.found.into_iter().map(|found| (found.sectors, found.certainty)).collect(),
+            narrower.reader.reads,
+        )
     }
 
     fn over(bad: &[Range<u64>], errno: i32) -> impl Fn(Range<u64>, u64) -> Option<i32> {
-        move |read, _| bad.iter().any(|bad| bad.start < read.end && read.start < bad.end).then_some(errno)
+        move |read, _| {
+            bad.iter().any(|bad| bad.start < read.end && read.start < bad.end).then_some(errno)
+        }
     }
 
     #[test]
     fn scattered_runs_come_out_exactly() {
         let mut seed = 7u64;
-        let mut random = |below: u64| (seed = seed.wrapping_mul(6364136223846793005).wrapping_add(1), (seed >> 33) % below).1;
+        let mut random = |below: u64| {
+            (seed = seed.wrapping_mul(6364136223846793005).wrapping_add(1), (seed >> 33) % below).1
+        };
         for unit in [1, 8].repeat(50) {
             let mut end = 0;
-            let runs = (0..6).map(|_| (end + (1 + random(3000)) * unit, 1 + random(40))).map(|(start, length)| start..start + length * unit);
+            let runs = (0..6)
+                .map(|_| (end + (1 + random(3000)) * unit, 1 + random(40)))
+                .map(|(start, length)| start..start + length * unit);
             let mut bad: Vec<Range<u64>> = runs.collect();
-            bad.iter_mut().for_each(|run| (*run, end) = (run.start + end..run.end + end, run.end + end));
+            bad.iter_mut()
+                .for_each(|run| (*run, end) = (run.start + end..run.end + end, run.end + end));
             let expected: Vec<_> = bad.iter().map(|run| (run.clone(), Certainty::Exact)).collect();
             assert_eq!(scan(end + random(3) * unit, unit, over(&bad, libc::ENODATA)).0, expected);
         }
@@ -225,14 +272,22 @@ mod tests {
 
     #[test]
     fn dense_damage_uses_up_the_budget() {
-        let (found, reads) = scan(1 << 21, 1, |read, _| (read.start.next_multiple_of(16) < read.end).then_some(libc::EIO));
+        let (found, reads) = scan(1 << 21, 1, |read, _| {
+            (read.start.next_multiple_of(16) < read.end).then_some(libc::EIO)
+        });
         assert_eq!(found.last().unwrap().1, Certainty::NotNarrowed);
         assert!(reads < 3 * BUDGET, "{reads}");
     }
 
     #[test]
     fn a_link_that_is_down_is_retried_and_never_blamed_on_the_medium() {
-        assert_eq!(scan(1 << 20, 1, |_, reads| (reads < TRIES.into()).then_some(libc::ENOLINK)).0, []);
-        assert_eq!(scan(1 << 20, 1, |_, _| Some(libc::ETIMEDOUT)).0, [(0..1 << 20, Certainty::CouldNotTell)]);
+        assert_eq!(
+            scan(1 << 20, 1, |_, reads| (reads < TRIES.into()).then_some(libc::ENOLINK)).0,
+            []
+        );
+        assert_eq!(
+            scan(1 << 20, 1, |_, _| Some(libc::ETIMEDOUT)).0,
+            [(0..1 << 20, Certainty::CouldNotTell)]
+        );
     }
 }

@@ -33,26 +33,58 @@ impl Reader {
         let mut extent = root.geometry.extent_on(device).ok_or(Error::NoSuchDevice(device))?.raw();
         let block_device = root.block_device(device);
         // The file system's sector is never smaller than the device's.
-        let sector = block_device.as_ref().ok().and_then(|own| own.logical_sector_size()).unwrap_or(root.geometry.sector_size.into());
+        let sector = block_device
+            .as_ref()
+            .ok()
+            .and_then(|own| own.logical_sector_size())
+            .unwrap_or(root.geometry.sector_size.into());
         let window = sector.max(options.io_size.into());
-        let past_the_end = xfs_verify_media { me_dev: device.raw(), me_start_daddr: 1 << 54, me_end_daddr: 1 << 54, ..Default::default() };
-        let direct = match if options.fallback { Err(Errno(libc::ENOTTY)) } else { xfs::verify_media(root.fd(), past_the_end) } {
+        let past_the_end = xfs_verify_media {
+            me_dev: device.raw(),
+            me_start_daddr: 1 << 54,
+            me_end_daddr: 1 << 54,
+            ..Default::default()
+        };
+        let direct = match if options.fallback {
+            Err(Errno(libc::ENOTTY))
+        } else {
+            xfs::verify_media(root.fd(), past_the_end)
+        } {
             Ok(answer) => {
                 // Zones can have gaps between them, which only the kernel's figure includes.
-                extent.end = if device == Device::Realtime { extent.end.max(answer.me_end_daddr) } else { extent.end };
+                extent.end = if device == Device::Realtime {
+                    extent.end.max(answer.me_end_daddr)
+                } else {
+                    extent.end
+                };
                 None
             }
             Err(Errno(libc::ENOTTY)) => {
-                let node = block_device?.node().ok_or_else(|| Errno(libc::ENOENT).during(format!("find the {device} under /dev")))?;
-                let file = File::options().read(true).custom_flags(libc::O_DIRECT).open(&node).map_err(|error| match Errno::of(&error) {
-                    Errno(libc::EACCES | libc::EPERM) => Error::NeedsPrivilege(Facility::VerifyMedia),
-                    errno => errno.during(format!("open {node:?}")),
+                let node = block_device?.node().ok_or_else(|| {
+                    Errno(libc::ENOENT).during(format!("find the {device} under /dev"))
                 })?;
+                let file =
+                    File::options().read(true).custom_flags(libc::O_DIRECT).open(&node).map_err(
+                        |error| match Errno::of(&error) {
+                            Errno(libc::EACCES | libc::EPERM) => {
+                                Error::NeedsPrivilege(Facility::VerifyMedia)
+                            }
+                            errno => errno.during(format!("open {node:?}")),
+                        },
+                    )?;
                 Some((file, vec![0; window as usize + ALIGNMENT]))
             }
             Err(errno) => return Err(Facility::VerifyMedia.error(errno)),
         };
-        Ok(Self { root, extent, unit: sector / SECTOR_BYTES, window: window / SECTOR_BYTES, device, rest: options.rest, direct })
+        Ok(Self {
+            root,
+            extent,
+            unit: sector / SECTOR_BYTES,
+            window: window / SECTOR_BYTES,
+            device,
+            rest: options.rest,
+            direct,
+        })
     }
 
     pub(super) fn is_fallback(&self) -> bool {
@@ -60,12 +92,23 @@ impl Reader {
     }
 
     fn ask_kernel(&self, mut sectors: Range<u64>, me_flags: u32) -> Result<Option<Failure>> {
-        let (me_max_io_size, me_rest_us) = ((self.window * SECTOR_BYTES) as u32, self.rest.as_micros() as u32);
+        let (me_max_io_size, me_rest_us) =
+            ((self.window * SECTOR_BYTES) as u32, self.rest.as_micros() as u32);
         // After any progress the kernel stops at a failure without a word, so it is asked again.
         while !sectors.is_empty() {
-            let request = xfs_verify_media { me_dev: self.device.raw(), me_flags, me_start_daddr: sectors.start, me_end_daddr: sectors.end, me_max_io_size, me_rest_us, ..Default::default() };
+            let request = xfs_verify_media {
+                me_dev: self.device.raw(),
+                me_flags,
+                me_start_daddr: sectors.start,
+                me_end_daddr: sectors.end,
+                me_max_io_size,
+                me_rest_us,
+                ..Default::default()
+            };
             let (reached, errno) = match xfs::verify_media(self.root.fd(), request) {
-                Ok(answer) => (answer.me_start_daddr.min(sectors.end), Errno(answer.me_ioerror as i32)),
+                Ok(answer) => {
+                    (answer.me_start_daddr.min(sectors.end), Errno(answer.me_ioerror as i32))
+                }
                 Err(errno @ Errno(libc::ENOMEM | libc::EINTR)) => (sectors.start, errno),
                 Err(errno) => return Err(Facility::VerifyMedia.error(errno)),
             };
@@ -73,7 +116,8 @@ impl Reader {
                 return Ok(Some(Failure { at: reached.max(sectors.start), errno }));
             }
             if reached <= sectors.start {
-                return Err(Errno(libc::ENXIO).during(format!("verify sector {} of the {}", sectors.start, self.device)));
+                return Err(Errno(libc::ENXIO)
+                    .during(format!("verify sector {} of the {}", sectors.start, self.device)));
             }
             sectors.start = reached;
         }
@@ -85,7 +129,9 @@ impl Reader {
         let mut reported = !self.is_fallback();
         // The kernel stops after the first read that fails, so each gets a call.
         for start in sectors.clone().step_by(self.window as usize).filter(|_| !self.is_fallback()) {
-            reported &= self.ask_kernel(start..sectors.end.min(start + self.window), XFS_VERIFY_MEDIA_REPORT)?.is_some();
+            reported &= self
+                .ask_kernel(start..sectors.end.min(start + self.window), XFS_VERIFY_MEDIA_REPORT)?
+                .is_some();
         }
         Ok(reported)
     }
@@ -98,9 +144,14 @@ impl ReadSectors for Reader {
         for at in sectors.clone().step_by(self.window as usize) {
             std::thread::sleep(if at == sectors.start { Duration::ZERO } else { self.rest });
             let length = (self.window.min(sectors.end - at) * SECTOR_BYTES) as usize;
-            if let Err(error) = file.read_exact_at(&mut buffer[aligned..][..length], at * SECTOR_BYTES) {
+            if let Err(error) =
+                file.read_exact_at(&mut buffer[aligned..][..length], at * SECTOR_BYTES)
+            {
                 // A device that ends early has lost those sectors, as the kernel would say too.
-                return Ok(Some(Failure { at, errno: Errno(error.raw_os_error().unwrap_or(libc::EIO)) }));
+                return Ok(Some(Failure {
+                    at,
+                    errno: Errno(error.raw_os_error().unwrap_or(libc::EIO)),
+                }));
             }
         }
         Ok(None)

@@ -89,7 +89,13 @@ impl fmt::Display for BadRange {
             Certainty::NotNarrowed => "bad, not narrowed",
             Certainty::CouldNotTell => "could not tell",
         };
-        write!(f, "{label}: {}: {}{}", self.range, self.error, if self.reported { " (reported to the kernel)" } else { "" })
+        write!(
+            f,
+            "{label}: {}: {}{}",
+            self.range,
+            self.error,
+            if self.reported { " (reported to the kernel)" } else { "" }
+        )
     }
 }
 
@@ -111,7 +117,10 @@ impl fmt::Display for Report {
             writeln!(f, "not checked: {}", SectorRange { start: position, ..range })?;
         }
         if self.fallback {
-            writeln!(f, "fallback: direct reads of the block device; the kernel and its health monitor are not told of bad sectors")?;
+            writeln!(
+                f,
+                "fallback: direct reads of the block device; the kernel and its health monitor are not told of bad sectors"
+            )?;
         }
         write!(f, "covered: {range}; {verified} read")?;
         if skipped > 0 {

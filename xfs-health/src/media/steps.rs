@@ -42,19 +42,41 @@ impl<'a> Steps<'a> {
     pub(super) fn start(options: VerifyMedia<'a>) -> Result<Self> {
         let reader = Reader::open(&options)?;
         let (unit, window, extent) = (reader.unit, reader.window, reader.extent.clone());
-        let range = (options.range.start / unit * unit).max(extent.start)..options.range.end.min(extent.end).next_multiple_of(unit);
+        let range = (options.range.start / unit * unit).max(extent.start)
+            ..options.range.end.min(extent.end).next_multiple_of(unit);
         // Resuming at the very end leaves nothing to do; any other empty range is a mistake.
         if range.is_empty() && options.range.start != extent.end {
-            return Err(Error::InvalidRequest(format!("the range holds none of {}", SectorRange::of(options.device, extent))));
+            return Err(Error::InvalidRequest(format!(
+                "the range holds none of {}",
+                SectorRange::of(options.device, extent)
+            )));
         }
         let (narrower, position) = (Narrower::new(reader, unit, window), range.start);
-        Ok(Self { options, narrower, range, position, free: VecDeque::new(), mapped_until: 0, skipped: 0, started: Instant::now(), error: None, ended: false })
+        Ok(Self {
+            options,
+            narrower,
+            range,
+            position,
+            free: VecDeque::new(),
+            mapped_until: 0,
+            skipped: 0,
+            started: Instant::now(),
+            error: None,
+            ended: false,
+        })
     }
 
     /// How far the scan has come.
     pub fn progress(&self) -> Progress {
-        let position = Sector(self.narrower.found.front().map_or(self.position, |untold| untold.sectors.start));
-        Progress { range: SectorRange::of(self.options.device, self.range.clone()), position, verified: self.narrower.verified, skipped: self.skipped }
+        let position = Sector(
+            self.narrower.found.front().map_or(self.position, |untold| untold.sectors.start),
+        );
+        Progress {
+            range: SectorRange::of(self.options.device, self.range.clone()),
+            position,
+            verified: self.narrower.verified,
+            skipped: self.skipped,
+        }
     }
 
     /// Whether the block device is read directly, so that the kernel cannot be told of failures.
@@ -65,7 +87,7 @@ impl<'a> Steps<'a> {
     /// Runs the rest of the scan, shows each step to `observe`, and finds the owners of what failed.
     pub fn finish(mut self, mut observe: impl FnMut(&Step)) -> Report {
         let (mut bad, mut interruptions) = (Vec::new(), Vec::new());
-        while let Some(step) = self.next() {
+        for step in self.by_ref() {
             match step.inspect(&mut observe) {
                 Ok(Step::Bad(range)) => bad.push(range),
                 Ok(Step::Progress(_)) => {}
@@ -77,22 +99,47 @@ impl<'a> Steps<'a> {
             }
         }
         let covered = self.progress();
-        let whole = self.range == self.narrower.reader.extent && covered.position.0 == self.range.end;
+        let whole =
+            self.range == self.narrower.reader.extent && covered.position.0 == self.range.end;
         let unreadable = whole && covered.verified == 0 && !bad.is_empty();
         let is_damage = |range: &&BadRange| range.certainty != Certainty::CouldNotTell;
-        let verdict = Verdict::of(bad.iter().any(|range| is_damage(&range)), !bad.is_empty() || !interruptions.is_empty());
+        let verdict = Verdict::of(
+            bad.iter().any(|range| is_damage(&range)),
+            !bad.is_empty() || !interruptions.is_empty(),
+        );
         let owned: Vec<&BadRange> = bad.iter().filter(is_damage).filter(|_| !unreadable).collect();
-        let owners = self.narrower.reader.root.owners(&owned.iter().map(|bad| bad.range).collect::<Vec<_>>()).unwrap_or_else(|error| {
-            interruptions.push(format!("the owners of the bad sectors: {error}"));
-            Vec::new()
-        });
-        let is_exact = |owner: &Owner| owned[owned.partition_point(|bad| bad.range.end <= owner.range.start)].certainty == Certainty::Exact;
+        let owners = self
+            .narrower
+            .reader
+            .root
+            .owners(&owned.iter().map(|bad| bad.range).collect::<Vec<_>>())
+            .unwrap_or_else(|error| {
+                interruptions.push(format!("the owners of the bad sectors: {error}"));
+                Vec::new()
+            });
+        let is_exact = |owner: &Owner| {
+            owned[owned.partition_point(|bad| bad.range.end <= owner.range.start)].certainty
+                == Certainty::Exact
+        };
         let (hurt, possibly_hurt) = owners.into_iter().partition(is_exact);
-        Report { verdict, bad, hurt, possibly_hurt, unreadable, covered, interruptions, fallback: self.is_fallback() }
+        Report {
+            verdict,
+            bad,
+            hurt,
+            possibly_hurt,
+            unreadable,
+            covered,
+            interruptions,
+            fallback: self.is_fallback(),
+        }
     }
 
     fn check_cancelled(&self) -> Result<()> {
-        if self.options.cancel.is_some_and(|flag| flag.load(Relaxed)) { Err(Error::Cancelled) } else { Ok(()) }
+        if self.options.cancel.is_some_and(|flag| flag.load(Relaxed)) {
+            Err(Error::Cancelled)
+        } else {
+            Ok(())
+        }
     }
 
     /// The end of the run that is to be read from the position on, after moving it past free space.
@@ -102,7 +149,12 @@ impl<'a> Steps<'a> {
         }
         if self.position >= self.mapped_until {
             self.mapped_until = self.range.end.min(self.position + MAP_AHEAD);
-            self.free = self.narrower.reader.root.free_space(SectorRange::of(self.options.device, self.position..self.mapped_until))?.into();
+            self.free = self
+                .narrower
+                .reader
+                .root
+                .free_space(SectorRange::of(self.options.device, self.position..self.mapped_until))?
+                .into();
         }
         while let Some(free) = self.free.front().filter(|free| free.start <= self.position) {
             self.skipped += free.end.saturating_sub(self.position);
@@ -114,21 +166,32 @@ impl<'a> Steps<'a> {
 
     fn step_size(&self) -> u64 {
         let window = self.narrower.reader.window;
-        let by_rate = self.options.rate.map_or(u64::MAX, |rate| (rate as f64 * STEP_TIME.as_secs_f64()) as u64 / SECTOR_BYTES / window);
+        let by_rate = self.options.rate.map_or(u64::MAX, |rate| {
+            (rate as f64 * STEP_TIME.as_secs_f64()) as u64 / SECTOR_BYTES / window
+        });
         let by_rest = STEP_TIME.div_duration_f64(self.options.rest) as u64;
         by_rate.min(by_rest).clamp(1, LARGEST_STEP / window) * window
     }
 
     fn advance(&mut self) -> Result<()> {
         let read = (self.position - self.range.start - self.skipped) * SECTOR_BYTES;
-        let due = self.options.rate.map_or(Duration::ZERO, |rate| Duration::from_secs_f64(read as f64 / rate as f64));
-        let wake = self.started.elapsed().saturating_add(if read > 0 { self.options.rest } else { Duration::ZERO }).max(due);
+        let due = self
+            .options
+            .rate
+            .map_or(Duration::ZERO, |rate| Duration::from_secs_f64(read as f64 / rate as f64));
+        let wake = self
+            .started
+            .elapsed()
+            .saturating_add(if read > 0 { self.options.rest } else { Duration::ZERO })
+            .max(due);
         while self.check_cancelled().map(|()| self.started.elapsed() < wake)? {
             std::thread::sleep(wake.saturating_sub(self.started.elapsed()).min(STEP_TIME));
         }
         let limit = self.next_run()?;
         if self.position < limit {
-            self.position = self.narrower.advance(self.position..limit.min(self.position + self.step_size()), limit)?;
+            self.position = self
+                .narrower
+                .advance(self.position..limit.min(self.position + self.step_size()), limit)?;
         }
         Ok(())
     }
@@ -136,10 +199,17 @@ impl<'a> Steps<'a> {
     /// The oldest failure, once it can no longer grow.
     fn take_failure(&mut self) -> Option<BadRange> {
         let first = self.narrower.found.front()?;
-        let found = (self.ended || first.sectors.end < self.position).then(|| self.narrower.found.pop_front())??;
+        let found = (self.ended || first.sectors.end < self.position)
+            .then(|| self.narrower.found.pop_front())??;
         let wanted = self.options.report && found.certainty == Certainty::Exact;
-        let reported = wanted && self.narrower.reader.report(found.sectors.clone()).unwrap_or(false);
-        Some(BadRange { range: SectorRange::of(self.options.device, found.sectors), certainty: found.certainty, error: found.errno, reported })
+        let reported =
+            wanted && self.narrower.reader.report(found.sectors.clone()).unwrap_or(false);
+        Some(BadRange {
+            range: SectorRange::of(self.options.device, found.sectors),
+            certainty: found.certainty,
+            error: found.errno,
+            reported,
+        })
     }
 }
 
@@ -161,6 +231,9 @@ impl Iterator for Steps<'_> {
 
 impl std::fmt::Debug for Steps<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Steps").field("options", &self.options).field("progress", &self.progress()).finish_non_exhaustive()
+        f.debug_struct("Steps")
+            .field("options", &self.options)
+            .field("progress", &self.progress())
+            .finish_non_exhaustive()
     }
 }

@@ -2,7 +2,10 @@
 
 use super::{Condition, Event, EventKind, FileOperation, ShutdownReasons};
 use crate::kernel::plain::Plain;
-use crate::{Ag, AgParts, Device, Errno, FsParts, Inode, InodeParts, Parts, RtGroup, RtGroupParts, SectorRange};
+use crate::{
+    Ag, AgParts, Device, Errno, FsParts, Inode, InodeParts, Parts, RtGroup, RtGroupParts,
+    SectorRange,
+};
 use std::time::{Duration, SystemTime};
 use xfs_health_sys::*;
 
@@ -13,28 +16,44 @@ impl Event {
     /// Decodes an event, for those who read a monitor's descriptor themselves. Any bytes will do.
     pub fn from_bytes(bytes: &[u8; Self::SIZE]) -> Self {
         let raw = xfs_health_monitor_event::read(bytes).unwrap_or_default();
-        let payload = *bytes[std::mem::offset_of!(xfs_health_monitor_event, e)..].first_chunk().unwrap_or(&[0; 32]);
+        let payload = *bytes[std::mem::offset_of!(xfs_health_monitor_event, e)..]
+            .first_chunk()
+            .unwrap_or(&[0; 32]);
         let unknown = EventKind::Unknown { domain: raw.domain, kind: raw.r#type, payload };
-        let time = SystemTime::UNIX_EPOCH.checked_add(Duration::from_nanos(raw.time_ns)).unwrap_or(SystemTime::UNIX_EPOCH);
+        let time = SystemTime::UNIX_EPOCH
+            .checked_add(Duration::from_nanos(raw.time_ns))
+            .unwrap_or(SystemTime::UNIX_EPOCH);
         Self { time, kind: kind(raw.domain, raw.r#type, &payload).unwrap_or(unknown) }
     }
 }
 
 fn kind(domain: u32, kind: u32, payload: &[u8]) -> Option<EventKind> {
-    let metadata = |condition| Some(EventKind::Metadata { condition, parts: parts(domain, payload)? });
+    let metadata =
+        |condition| Some(EventKind::Metadata { condition, parts: parts(domain, payload)? });
     let file_error = |operation| {
-        let range = xfs_health_monitor_filerange::read(payload).filter(|_| domain == XFS_HEALTH_MONITOR_DOMAIN_FILERANGE)?;
+        let range = xfs_health_monitor_filerange::read(payload)
+            .filter(|_| domain == XFS_HEALTH_MONITOR_DOMAIN_FILERANGE)?;
         let error = Errno((range.error as i32).wrapping_abs());
-        Some(EventKind::FileError { operation, inode: Inode::new(range.ino, range.r#gen), offset: range.pos, length: range.len, error })
+        Some(EventKind::FileError {
+            operation,
+            inode: Inode::new(range.ino, range.r#gen),
+            offset: range.pos,
+            length: range.len,
+            error,
+        })
     };
     let of_mount = domain == XFS_HEALTH_MONITOR_DOMAIN_MOUNT;
     match kind {
         XFS_HEALTH_MONITOR_TYPE_RUNNING if of_mount => Some(EventKind::Running),
-        XFS_HEALTH_MONITOR_TYPE_LOST if of_mount => Some(EventKind::Lost { count: xfs_health_monitor_lost::read(payload)?.count }),
-        XFS_HEALTH_MONITOR_TYPE_UNMOUNT if of_mount => Some(EventKind::Unmount),
-        XFS_HEALTH_MONITOR_TYPE_SHUTDOWN if of_mount => {
-            Some(EventKind::Shutdown { reasons: ShutdownReasons::from_bits_retain(xfs_health_monitor_shutdown::read(payload)?.reasons) })
+        XFS_HEALTH_MONITOR_TYPE_LOST if of_mount => {
+            Some(EventKind::Lost { count: xfs_health_monitor_lost::read(payload)?.count })
         }
+        XFS_HEALTH_MONITOR_TYPE_UNMOUNT if of_mount => Some(EventKind::Unmount),
+        XFS_HEALTH_MONITOR_TYPE_SHUTDOWN if of_mount => Some(EventKind::Shutdown {
+            reasons: ShutdownReasons::from_bits_retain(
+                xfs_health_monitor_shutdown::read(payload)?.reasons,
+            ),
+        }),
         XFS_HEALTH_MONITOR_TYPE_SICK => metadata(Condition::Sick),
         XFS_HEALTH_MONITOR_TYPE_CORRUPT => metadata(Condition::Corrupt),
         XFS_HEALTH_MONITOR_TYPE_HEALTHY => metadata(Condition::Healthy),
@@ -46,7 +65,12 @@ fn kind(domain: u32, kind: u32, payload: &[u8]) -> Option<EventKind> {
                 _ => return None,
             };
             let media = xfs_health_monitor_media::read(payload)?;
-            Some(EventKind::MediaError { range: SectorRange::of(device, media.daddr..media.daddr.saturating_add(media.bbcount)) })
+            Some(EventKind::MediaError {
+                range: SectorRange::of(
+                    device,
+                    media.daddr..media.daddr.saturating_add(media.bbcount),
+                ),
+            })
         }
         XFS_HEALTH_MONITOR_TYPE_BUFREAD => file_error(FileOperation::BufferedRead),
         XFS_HEALTH_MONITOR_TYPE_BUFWRITE => file_error(FileOperation::BufferedWrite),
@@ -58,12 +82,23 @@ fn kind(domain: u32, kind: u32, payload: &[u8]) -> Option<EventKind> {
 }
 
 fn parts(domain: u32, payload: &[u8]) -> Option<Parts> {
-    let (group, file) = (xfs_health_monitor_group::read(payload)?, xfs_health_monitor_inode::read(payload)?);
+    let (group, file) =
+        (xfs_health_monitor_group::read(payload)?, xfs_health_monitor_inode::read(payload)?);
     Some(match domain {
-        XFS_HEALTH_MONITOR_DOMAIN_FS => Parts::FileSystem { parts: FsParts::from_bits_retain(xfs_health_monitor_fs::read(payload)?.mask) },
-        XFS_HEALTH_MONITOR_DOMAIN_AG => Parts::Ag { group: Ag(group.gno), parts: AgParts::from_bits_retain(group.mask) },
-        XFS_HEALTH_MONITOR_DOMAIN_RTGROUP => Parts::RtGroup { group: RtGroup(group.gno), parts: RtGroupParts::from_bits_retain(group.mask) },
-        XFS_HEALTH_MONITOR_DOMAIN_INODE => Parts::Inode { inode: Inode::new(file.ino, file.r#gen), parts: InodeParts::from_bits_retain(file.mask) },
+        XFS_HEALTH_MONITOR_DOMAIN_FS => Parts::FileSystem {
+            parts: FsParts::from_bits_retain(xfs_health_monitor_fs::read(payload)?.mask),
+        },
+        XFS_HEALTH_MONITOR_DOMAIN_AG => {
+            Parts::Ag { group: Ag(group.gno), parts: AgParts::from_bits_retain(group.mask) }
+        }
+        XFS_HEALTH_MONITOR_DOMAIN_RTGROUP => Parts::RtGroup {
+            group: RtGroup(group.gno),
+            parts: RtGroupParts::from_bits_retain(group.mask),
+        },
+        XFS_HEALTH_MONITOR_DOMAIN_INODE => Parts::Inode {
+            inode: Inode::new(file.ino, file.r#gen),
+            parts: InodeParts::from_bits_retain(file.mask),
+        },
         _ => return None,
     })
 }

@@ -32,12 +32,18 @@ pub struct Event {
 
 #[cfg(feature = "serde")]
 fn nanoseconds<S: serde::Serializer>(time: &SystemTime, serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.serialize_u64(time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_nanos() as u64)
+    serializer.serialize_u64(
+        time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_nanos() as u64,
+    )
 }
 
 /// What an event says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(tag = "event", rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize),
+    serde(tag = "event", rename_all = "snake_case")
+)]
 #[non_exhaustive]
 pub enum EventKind {
     /// The monitor has started.
@@ -96,9 +102,9 @@ pub enum EventKind {
 #[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
 #[non_exhaustive]
 pub enum Condition {
-    /// Scrub found it damaged, or it bears the mark of sickness.
+    /// It is damaged. Linux 7 says this when normal use runs into damage; so do we of a mark.
     Sick,
-    /// Normal use ran into damage.
+    /// It is damaged. Linux 7 says this when scrub finds damage, though its manual has the two swapped.
     Corrupt,
     /// Scrub found it sound, or repaired it.
     Healthy,
@@ -153,9 +159,15 @@ impl fmt::Display for EventKind {
             Self::Metadata { condition, parts } => write!(f, "{condition}: {parts}"),
             Self::MediaError { range } => write!(f, "media error: {range}"),
             Self::FileError { operation, inode, offset, length, error } => {
-                write!(f, "{operation}: bytes {offset} to {} of {inode}: {error}", offset.saturating_add(length.saturating_sub(1)))
+                write!(
+                    f,
+                    "{operation}: bytes {offset} to {} of {inode}: {error}",
+                    offset.saturating_add(length.saturating_sub(1))
+                )
             }
-            Self::Unknown { domain, kind, .. } => write!(f, "an unknown event of domain {domain} and type {kind}"),
+            Self::Unknown { domain, kind, .. } => {
+                write!(f, "an unknown event of domain {domain} and type {kind}")
+            }
         }
     }
 }

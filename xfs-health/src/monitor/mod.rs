@@ -16,7 +16,7 @@ mod event;
 pub use event::{Condition, Event, EventKind, FileOperation, ShutdownReasons};
 
 use crate::kernel::{events, xfs};
-use crate::{Errno, Facility, Error, Mount, Result};
+use crate::{Errno, Error, Facility, Mount, Result};
 use std::fs::File;
 use std::io::{ErrorKind, Read};
 use std::ops::Range;
@@ -51,13 +51,21 @@ impl MonitorBuilder<'_> {
     /// Starts the monitor. Its first event is [`EventKind::Running`].
     pub fn start(self) -> Result<Monitor> {
         let flags = if self.verbose { XFS_HEALTH_MONITOR_VERBOSE } else { 0 };
-        let request = xfs_health_monitor { flags, format: XFS_HEALTH_MONITOR_FMT_V0, ..Default::default() };
-        let fd = xfs::start_monitor(&self.mount.root()?, request).map_err(|errno| match errno.0 {
-            libc::EEXIST => Error::MonitorBusy,
-            _ => Facility::Monitor.error(errno),
-        })?;
+        let request =
+            xfs_health_monitor { flags, format: XFS_HEALTH_MONITOR_FMT_V0, ..Default::default() };
+        let fd =
+            xfs::start_monitor(&self.mount.root()?, request).map_err(|errno| match errno.0 {
+                libc::EEXIST => Error::MonitorBusy,
+                _ => Facility::Monitor.error(errno),
+            })?;
         events::set_nonblocking(fd.as_fd()).map_err(|errno| Facility::Monitor.error(errno))?;
-        Ok(Monitor { file: fd.into(), buffer: vec![0; BATCH_BYTES].into(), unread: 0..0, ended: false })
+        Ok(Monitor {
+            file: fd.into(),
+            buffer: vec![0; BATCH_BYTES].into(),
+            unread: 0..0,
+            unmount: None,
+            ended: false,
+        })
     }
 }
 
@@ -69,12 +77,27 @@ pub struct Monitor {
     file: File,
     buffer: Box<[u8]>,
     unread: Range<usize>,
+    /// The kernel puts this event at the front of its queue. We hold it back, so that it is the last.
+    unmount: Option<Event>,
     ended: bool,
 }
 
 impl Monitor {
     /// The next event, if one is waiting.
     pub fn try_next(&mut self) -> Result<Option<Event>> {
+        loop {
+            match self.read_event()? {
+                Some(event) if event.kind == EventKind::Unmount => self.unmount = Some(event),
+                Some(event) => return Ok(Some(event)),
+                None => {
+                    self.ended |= self.unmount.is_some();
+                    return Ok(self.unmount.take());
+                }
+            }
+        }
+    }
+
+    fn read_event(&mut self) -> Result<Option<Event>> {
         while self.unread.len() < Event::SIZE && !self.ended {
             // The kernel can split an event, so what is left of one moves to the front.
             self.buffer.copy_within(self.unread.clone(), 0);
@@ -92,7 +115,7 @@ impl Monitor {
         }
         let event = self.buffer[self.unread.clone()].first_chunk().map(Event::from_bytes);
         self.unread.start += event.map_or(0, |_| Event::SIZE);
-        self.ended |= event.is_some_and(|event| event.kind == EventKind::Unmount);
+
         Ok(event)
     }
 
@@ -107,7 +130,9 @@ impl Monitor {
             if event.is_some() || self.ended {
                 return Ok(event);
             }
-            if !events::wait_readable(self.as_fd(), deadline).map_err(|errno| errno.during("wait for health events"))? {
+            if !events::wait_readable(self.as_fd(), deadline)
+                .map_err(|errno| errno.during("wait for health events"))?
+            {
                 return Ok(None);
             }
         }
@@ -115,13 +140,16 @@ impl Monitor {
 
     /// Whether the last event has been taken, so that `None` no longer means "not yet".
     pub fn has_ended(&self) -> bool {
-        self.ended && self.unread.len() < Event::SIZE
+        self.ended && self.unread.len() < Event::SIZE && self.unmount.is_none()
     }
 
     /// Whether an open file is on the file system that this monitors.
     #[doc(alias = "XFS_IOC_HEALTH_FD_ON_MONITORED_FS")]
     pub fn covers(&self, file: impl AsFd) -> Result<bool> {
-        match xfs::is_monitored(self.as_fd(), xfs_health_file_on_monitored_fs { fd: file.as_fd().as_raw_fd(), flags: 0 }) {
+        match xfs::is_monitored(
+            self.as_fd(),
+            xfs_health_file_on_monitored_fs { fd: file.as_fd().as_raw_fd(), flags: 0 },
+        ) {
             Ok(_) => Ok(true),
             Err(Errno(libc::ESTALE)) => Ok(false),
             Err(errno) => Err(Facility::Monitor.error(errno)),
@@ -145,7 +173,10 @@ impl AsFd for Monitor {
 
 impl std::fmt::Debug for Monitor {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Monitor").field("fd", &self.as_fd()).field("ended", &self.ended).finish_non_exhaustive()
+        f.debug_struct("Monitor")
+            .field("fd", &self.as_fd())
+            .field("ended", &self.ended)
+            .finish_non_exhaustive()
     }
 }
 
@@ -159,14 +190,23 @@ mod tests {
         let (reader, mut writer) = std::io::pipe().unwrap();
         events::set_nonblocking(reader.as_fd()).unwrap();
         let file = std::os::fd::OwnedFd::from(reader).into();
-        let mut monitor = Monitor { file, buffer: vec![0; BATCH_BYTES].into(), unread: 0..0, ended: false };
+        let mut monitor = Monitor {
+            file,
+            buffer: vec![0; BATCH_BYTES].into(),
+            unread: 0..0,
+            unmount: None,
+            ended: false,
+        };
         writer.write_all(&[0; Event::SIZE + 10]).unwrap();
         assert_eq!(monitor.try_next().unwrap().unwrap().kind, EventKind::Running);
         assert_eq!(monitor.next_timeout(Duration::from_millis(1)).unwrap(), None);
         assert!(!monitor.has_ended());
         writer.write_all(&[0; Event::SIZE - 10]).unwrap();
         drop(writer);
-        assert_eq!(monitor.by_ref().map(|event| event.unwrap().kind).collect::<Vec<_>>(), [EventKind::Running]);
+        assert_eq!(
+            monitor.by_ref().map(|event| event.unwrap().kind).collect::<Vec<_>>(),
+            [EventKind::Running]
+        );
         assert!(monitor.has_ended());
     }
 }

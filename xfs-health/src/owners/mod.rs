@@ -39,7 +39,11 @@ pub struct Owner {
 
 /// What sectors hold.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(tag = "owner", rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize),
+    serde(tag = "owner", rename_all = "snake_case")
+)]
 #[non_exhaustive]
 pub enum Holder {
     /// A part of a file, directory or symlink.
@@ -135,10 +139,15 @@ impl Root {
     pub(crate) fn owners(&self, ranges: &[SectorRange]) -> Result<Vec<Owner>> {
         let (mut found, mut unidentified) = (Vec::new(), Vec::new());
         for &range in ranges.iter().filter(|range| range.sectors() > 0) {
-            let extent = self.geometry.extent_on(range.device).ok_or(Error::NoSuchDevice(range.device))?;
+            let extent =
+                self.geometry.extent_on(range.device).ok_or(Error::NoSuchDevice(range.device))?;
             // The gaps between zones can push a realtime device's end out.
-            if range.start < extent.start || range.end > extent.end && range.device != Device::Realtime {
-                return Err(Error::InvalidRequest(format!("{range} is outside the file system, which has {extent}")));
+            if range.start < extent.start
+                || range.end > extent.end && range.device != Device::Realtime
+            {
+                return Err(Error::InvalidRequest(format!(
+                    "{range} is outside the file system, which has {extent}"
+                )));
             }
             let mapped = self.map_space(range)?;
             unidentified.extend(uncovered(range, mapped.iter().map(|(part, _)| part.raw())));
@@ -152,10 +161,16 @@ impl Root {
     fn name_files(&self, found: Vec<(SectorRange, Raw)>) -> Result<Vec<Owner>> {
         let mut files = BTreeMap::new();
         for (_, raw) in &found {
-            if let Raw::File { number, .. } = *raw && !files.contains_key(&number) {
+            if let Raw::File { number, .. } = *raw
+                && !files.contains_key(&number)
+            {
                 let lookup = self.look_up(number)?;
-                let kind = if let Lookup::Loaded(stat) = lookup { stat.kind } else { libc::S_IFREG };
-                files.insert(number, (lookup.inode(number).unwrap_or(Inode { number, generation: None }), kind));
+                let kind =
+                    if let Lookup::Loaded(stat) = lookup { stat.kind } else { libc::S_IFREG };
+                files.insert(
+                    number,
+                    (lookup.inode(number).unwrap_or(Inode { number, generation: None }), kind),
+                );
             }
         }
         let locations = self.locate(files.values().map(|&(inode, _)| inode))?;
@@ -168,10 +183,15 @@ impl Root {
                         (FilePart::Data, libc::S_IFLNK) => FilePart::Symlink,
                         _ => part,
                     };
-                    let bytes = (part != FilePart::BlockMap).then(|| offset..offset + range.sectors() * SECTOR_BYTES);
+                    let bytes = (part != FilePart::BlockMap)
+                        .then(|| offset..offset + range.sectors() * SECTOR_BYTES);
                     Holder::File { inode, location: locations[&inode].clone(), part, bytes }
                 }
-                Raw::Metadata(structure) => Holder::Metadata { structure, group: (range.device == Device::Data).then(|| self.geometry.ag_of_sector(range.start.0)) },
+                Raw::Metadata(structure) => Holder::Metadata {
+                    structure,
+                    group: (range.device == Device::Data)
+                        .then(|| self.geometry.ag_of_sector(range.start.0)),
+                },
                 Raw::Log => Holder::Log,
                 Raw::Free => Holder::Free,
             };
@@ -183,7 +203,11 @@ impl Root {
 
 /// The part of `sectors` that lies in `range`.
 fn overlap(range: SectorRange, sectors: &Range<u64>) -> Option<SectorRange> {
-    Some(SectorRange::of(range.device, range.start.0.max(sectors.start)..range.end.0.min(sectors.end))).filter(|part| part.sectors() > 0)
+    Some(SectorRange::of(
+        range.device,
+        range.start.0.max(sectors.start)..range.end.0.min(sectors.end),
+    ))
+    .filter(|part| part.sectors() > 0)
 }
 
 /// The parts of `range` that none of `covered` holds, which come in the order of their starts.
@@ -207,7 +231,11 @@ impl fmt::Display for Holder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::File { inode, location, part, bytes } => {
-                if location.paths().is_empty() { write!(f, "{inode}, {location}") } else { location.fmt(f) }?;
+                if location.paths().is_empty() {
+                    write!(f, "{inode}, {location}")
+                } else {
+                    location.fmt(f)
+                }?;
                 f.write_str(match part {
                     FilePart::Data => "",
                     FilePart::Unwritten => ", unwritten space",
@@ -216,7 +244,9 @@ impl fmt::Display for Holder {
                     FilePart::Attributes => ", attribute block",
                     FilePart::BlockMap => ", block-map btree",
                 })?;
-                bytes.iter().try_for_each(|bytes| write!(f, ", bytes {} to {}", bytes.start, bytes.end - 1))
+                bytes
+                    .iter()
+                    .try_for_each(|bytes| write!(f, ", bytes {} to {}", bytes.start, bytes.end - 1))
             }
             Self::Metadata { structure, group } => {
                 f.write_str(match structure {
@@ -226,7 +256,9 @@ impl fmt::Display for Holder {
                     Structure::Inodes => "inodes",
                     Structure::RefcountBtree => "the refcount btree",
                     Structure::CowStaging => "copy-on-write staging",
-                    Structure::Unidentified => "a btree or other metadata, which only reverse maps could name,",
+                    Structure::Unidentified => {
+                        "a btree or other metadata, which only reverse maps could name,"
+                    }
                 })?;
                 group.iter().try_for_each(|group| write!(f, " in {group}"))
             }

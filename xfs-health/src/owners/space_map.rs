@@ -15,20 +15,43 @@ impl Root {
         if range.device == Device::Log {
             return Ok(vec![(range, Raw::Log)]);
         }
-        let fmr_device = if self.geometry.has_internal_realtime() { range.device.raw() } else { encode_device(self.block_device(range.device)?.number) };
+        let fmr_device = if self.geometry.has_internal_realtime() {
+            range.device.raw()
+        } else {
+            encode_device(self.block_device(range.device)?.number)
+        };
         let block = u64::from(self.geometry.block_size);
-        let low = fsmap { fmr_device, fmr_physical: range.start.0 * SECTOR_BYTES / block * block, ..Default::default() };
-        let last_byte = range.end.0.saturating_mul(SECTOR_BYTES).div_ceil(block).saturating_mul(block) - 1;
-        let high = fsmap { fmr_device, fmr_physical: last_byte, fmr_owner: u64::MAX, fmr_offset: u64::MAX, fmr_flags: u32::MAX, ..Default::default() };
+        let low = fsmap {
+            fmr_device,
+            fmr_physical: range.start.0 * SECTOR_BYTES / block * block,
+            ..Default::default()
+        };
+        let last_byte =
+            range.end.0.saturating_mul(SECTOR_BYTES).div_ceil(block).saturating_mul(block) - 1;
+        let high = fsmap {
+            fmr_device,
+            fmr_physical: last_byte,
+            fmr_owner: u64::MAX,
+            fmr_offset: u64::MAX,
+            fmr_flags: u32::MAX,
+            ..Default::default()
+        };
         let (mut keys, mut found) = ([low, high], Vec::new());
         loop {
             let records = match xfs::space_map(self.fd(), keys) {
                 Ok(records) => records,
                 Err(errno) => return self.unless_fatal(errno).map(|()| found),
             };
-            found.extend(records.iter().filter(|record| record.fmr_device == fmr_device).filter_map(|record| decode(record, range)));
+            found.extend(
+                records
+                    .iter()
+                    .filter(|record| record.fmr_device == fmr_device)
+                    .filter_map(|record| decode(record, range)),
+            );
             match records.last() {
-                Some(last) if last.fmr_flags & FMR_OF_LAST == 0 && *last != keys[0] => keys[0] = *last,
+                Some(last) if last.fmr_flags & FMR_OF_LAST == 0 && *last != keys[0] => {
+                    keys[0] = *last
+                }
                 _ => return Ok(found),
             }
         }
@@ -36,7 +59,12 @@ impl Root {
 
     /// The free runs of `range`, in order.
     pub(crate) fn free_space(&self, range: SectorRange) -> Result<Vec<Range<u64>>> {
-        Ok(self.map_space(range)?.into_iter().filter(|(_, raw)| matches!(raw, Raw::Free)).map(|(part, _)| part.raw()).collect())
+        Ok(self
+            .map_space(range)?
+            .into_iter()
+            .filter(|(_, raw)| matches!(raw, Raw::Free))
+            .map(|(part, _)| part.raw())
+            .collect())
     }
 }
 
@@ -51,8 +79,15 @@ fn decode(record: &fsmap, range: SectorRange) -> Option<(SectorRange, Raw)> {
     let part = overlap(range, &(start..start + record.fmr_length / SECTOR_BYTES))?;
     let has = |flag| record.fmr_flags & flag != 0;
     if !has(FMR_OF_SPECIAL_OWNER) {
-        let by_flag = [(FMR_OF_EXTENT_MAP, FilePart::BlockMap), (FMR_OF_ATTR_FORK, FilePart::Attributes), (FMR_OF_PREALLOC, FilePart::Unwritten)];
-        let kind = by_flag.into_iter().find(|&(flag, _)| has(flag)).map_or(FilePart::Data, |(_, kind)| kind);
+        let by_flag = [
+            (FMR_OF_EXTENT_MAP, FilePart::BlockMap),
+            (FMR_OF_ATTR_FORK, FilePart::Attributes),
+            (FMR_OF_PREALLOC, FilePart::Unwritten),
+        ];
+        let kind = by_flag
+            .into_iter()
+            .find(|&(flag, _)| has(flag))
+            .map_or(FilePart::Data, |(_, kind)| kind);
         let offset = record.fmr_offset.wrapping_add((part.start.0 - start) * SECTOR_BYTES);
         return Some((part, Raw::File { number: Ino(record.fmr_owner), part: kind, offset }));
     }

@@ -17,7 +17,11 @@ const MOST_LINKS: usize = 4096;
 ///
 /// It displays its paths in quotes, with control characters and invalid UTF-8 escaped.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(tag = "state", content = "paths", rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize),
+    serde(tag = "state", content = "paths", rename_all = "snake_case")
+)]
 #[non_exhaustive]
 pub enum Location {
     /// At these paths: up to 4,096 of its hard links, sorted. Each serializes as `{"text": …}`,
@@ -40,7 +44,9 @@ impl Location {
 impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Found(paths) => paths.iter().enumerate().try_for_each(|(at, path)| write!(f, "{}{path:?}", if at == 0 { "" } else { " and " })),
+            Self::Found(paths) => paths.iter().enumerate().try_for_each(|(at, path)| {
+                write!(f, "{}{path:?}", if at == 0 { "" } else { " and " })
+            }),
             Self::Gone => f.write_str("a file that is gone"),
             Self::Unknown => f.write_str("a file with no known path"),
         }
@@ -48,9 +54,14 @@ impl fmt::Display for Location {
 }
 
 #[cfg(feature = "serde")]
-fn serialize_paths<S: serde::Serializer>(paths: &[PathBuf], serializer: S) -> Result<S::Ok, S::Error> {
+fn serialize_paths<S: serde::Serializer>(
+    paths: &[PathBuf],
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
     serializer.collect_seq(paths.iter().map(|path| {
-        let hex = || path.as_os_str().as_encoded_bytes().iter().map(|byte| format!("{byte:02x}")).collect();
+        let hex = || {
+            path.as_os_str().as_encoded_bytes().iter().map(|byte| format!("{byte:02x}")).collect()
+        };
         let mut forms = BTreeMap::from([("text", path.to_string_lossy())]);
         forms.extend(path.to_str().is_none().then(|| ("hex", hex())));
         forms
@@ -63,19 +74,27 @@ impl Mount {
     /// Parent pointers answer at once. Without them, or where they are damaged, one walk of the
     /// directories serves all of `inodes`, so ask for many at a time.
     #[doc(alias = "XFS_IOC_GETPARENTS")]
-    pub fn locate(&self, inodes: impl IntoIterator<Item = Inode>) -> Result<BTreeMap<Inode, Location>> {
+    pub fn locate(
+        &self,
+        inodes: impl IntoIterator<Item = Inode>,
+    ) -> Result<BTreeMap<Inode, Location>> {
         self.root()?.locate(inodes)
     }
 }
 
 impl Root {
-    pub(crate) fn locate(&self, inodes: impl IntoIterator<Item = Inode>) -> Result<BTreeMap<Inode, Location>> {
+    pub(crate) fn locate(
+        &self,
+        inodes: impl IntoIterator<Item = Inode>,
+    ) -> Result<BTreeMap<Inode, Location>> {
         let mut located = BTreeMap::new();
         let (mut climber, mut to_walk) = (parents::Climber::new(self), BTreeSet::new());
         for inode in inodes.into_iter().collect::<BTreeSet<_>>() {
             if self.is_gone(inode)? {
                 located.insert(inode, Location::Gone);
-            } else if let Some(paths) = self.geometry.has(Features::PARENT).then(|| climber.paths(inode)).flatten() {
+            } else if let Some(paths) =
+                self.geometry.has(Features::PARENT).then(|| climber.paths(inode)).flatten()
+            {
                 located.insert(inode, found(paths));
             } else {
                 to_walk.insert(inode);
@@ -84,7 +103,11 @@ impl Root {
         let by_number = walk::find(self, to_walk.iter().map(|inode| inode.number.0))?;
         for inode in to_walk {
             // The number may have gone to a new file during the walk.
-            let location = if self.is_gone(inode)? { Location::Gone } else { found(by_number[&inode.number.0].clone()) };
+            let location = if self.is_gone(inode)? {
+                Location::Gone
+            } else {
+                found(by_number[&inode.number.0].clone())
+            };
             located.insert(inode, location);
         }
         Ok(located)

@@ -22,11 +22,15 @@ impl<'a> Climber<'a> {
     }
 
     /// The outer `None` is a failure; the inner, the root.
-    fn parents(&self, inode: Inode) -> Option<Option<Vec<(Inode, Vec<u8>)>>> {
-        let ha_fid = xfs_fid { fid_len: (size_of::<xfs_fid>() - size_of::<u16>()) as u16, fid_pad: 0, fid_gen: inode.generation?, fid_ino: inode.number.0 };
+    fn parents(&self, inode: Inode) -> Option<Option<Vec<xfs::Link>>> {
+        let ha_fid = xfs_fid {
+            fid_len: (size_of::<xfs_fid>() - size_of::<u16>()) as u16,
+            fid_pad: 0,
+            fid_gen: inode.generation?,
+            fid_ino: inode.number.0,
+        };
         let ha_fsid = u64::from_ne_bytes(*self.root.geometry.uuid.0.first_chunk()?);
-        let parents = xfs::parents(self.root.fd(), xfs_handle { ha_fsid, ha_fid }, MOST_LINKS).ok()?;
-        Some(parents.map(|parents| parents.into_iter().map(|(id, name)| (Inode::new(id.fid_ino, id.fid_gen), name)).collect()))
+        xfs::parents(self.root.fd(), xfs_handle { ha_fsid, ha_fid }, MOST_LINKS).ok()
     }
 
     /// `None` if a pointer on the way cannot be followed.
@@ -36,7 +40,12 @@ impl<'a> Climber<'a> {
         if parents.is_empty() {
             return None;
         }
-        parents.into_iter().map(|(directory, name)| Some(self.directory(directory)?.join(OsStr::from_bytes(&name)))).collect()
+        parents
+            .into_iter()
+            .map(|(directory, name)| {
+                Some(self.directory(directory)?.join(OsStr::from_bytes(&name)))
+            })
+            .collect()
     }
 
     fn directory(&mut self, start: Inode) -> Option<PathBuf> {

@@ -12,7 +12,10 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 /// Returns an entry for each of `inodes`. Directories that cannot be read are stepped over.
-pub(super) fn find(root: &Root, inodes: impl Iterator<Item = u64>) -> Result<HashMap<u64, Vec<PathBuf>>> {
+pub(super) fn find(
+    root: &Root,
+    inodes: impl Iterator<Item = u64>,
+) -> Result<HashMap<u64, Vec<PathBuf>>> {
     let mut found: HashMap<u64, Vec<PathBuf>> = inodes.map(|inode| (inode, Vec::new())).collect();
     if found.is_empty() {
         return Ok(found);
@@ -20,11 +23,18 @@ pub(super) fn find(root: &Root, inodes: impl Iterator<Item = u64>) -> Result<Has
     let device = root.device_number()?;
     // Known mount points are not even opened: what is mounted there might hang.
     let mounts = mount_table::read().unwrap_or_default().into_iter();
-    let covered: HashSet<PathBuf> = mounts.filter_map(|entry| Some(entry.mount_point.strip_prefix(&root.path).ok()?.into())).collect();
-    let (mut pending, mut seen, mut buffer) = (vec![PathBuf::new()], HashSet::new(), vec![0; 64 << 10]);
+    let covered: HashSet<PathBuf> = mounts
+        .filter_map(|entry| Some(entry.mount_point.strip_prefix(&root.path).ok()?.into()))
+        .collect();
+    let (mut pending, mut seen, mut buffer) =
+        (vec![PathBuf::new()], HashSet::new(), vec![0; 64 << 10]);
     while let Some(relative) = pending.pop() {
         let Some(directory) = open(root, &relative) else { continue };
-        let Some(own) = directory.metadata().ok().filter(|own| own.dev() == device && seen.insert(own.ino())) else { continue };
+        let Some(own) =
+            directory.metadata().ok().filter(|own| own.dev() == device && seen.insert(own.ino()))
+        else {
+            continue;
+        };
         if relative.as_os_str().is_empty() {
             found.entry(own.ino()).and_modify(|paths| paths.push(root.path.clone()));
         }
@@ -46,7 +56,8 @@ fn open(root: &Root, relative: &Path) -> Option<File> {
     let (mut directory, mut step) = (None, b".".to_vec());
     for name in relative {
         if step.len() + name.len() >= libc::PATH_MAX as usize - 2 {
-            directory = Some(open_directory_at(directory.as_ref().unwrap_or(&root.file), &step).ok()?);
+            directory =
+                Some(open_directory_at(directory.as_ref().unwrap_or(&root.file), &step).ok()?);
             step.truncate(1);
         }
         step.push(b'/');

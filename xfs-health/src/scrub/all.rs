@@ -47,7 +47,15 @@ impl Mount {
     /// Prepares a scrub of all metadata, with a thread for each processor.
     pub fn scrub_all(&self) -> ScrubAll<'_> {
         let threads = std::thread::available_parallelism().map_or(1, usize::from);
-        ScrubAll { mount: self, threads, rest: Duration::ZERO, repair: false, vectored: true, progress: None, cancel: None }
+        ScrubAll {
+            mount: self,
+            threads,
+            rest: Duration::ZERO,
+            repair: false,
+            vectored: true,
+            progress: None,
+            cancel: None,
+        }
     }
 }
 
@@ -106,19 +114,36 @@ impl<'a> ScrubAll<'a> {
             // A pass that was cut short must not make known damage vanish.
             let earlier = std::mem::replace(&mut pass, next).damaged;
             if pass.is_stopped() {
-                let is_repaired = |old: &Outcome| repaired.iter().any(|new| (new.object, new.check) == (old.object, old.check));
+                let is_repaired = |old: &Outcome| {
+                    repaired.iter().any(|new| (new.object, new.check) == (old.object, old.check))
+                };
                 pass.damaged.extend(earlier.into_iter().filter(|old| !is_repaired(old)));
             }
             if repairs.is_err() || repaired.len() == before {
                 break;
             }
         }
-        let verdict = Verdict::of(!pass.damaged.is_empty() || pass.shut_down, !pass.not_checked.is_empty() || !pass.interruptions.is_empty());
+        let verdict = Verdict::of(
+            !pass.damaged.is_empty() || pass.shut_down,
+            !pass.not_checked.is_empty() || !pass.interruptions.is_empty(),
+        );
         if verdict == Verdict::Healthy {
             engine.forget_sick_inodes()?;
         }
-        locate(&root, repaired.iter().chain(&pass.damaged).chain(&pass.not_checked).chain(&pass.warnings), &mut locations);
-        let finding = |outcome: Outcome| Finding::new(outcome, outcome.object.inode().map(|inode| locations.get(&inode).cloned().unwrap_or(Location::Unknown)));
+        locate(
+            &root,
+            repaired.iter().chain(&pass.damaged).chain(&pass.not_checked).chain(&pass.warnings),
+            &mut locations,
+        );
+        let finding = |outcome: Outcome| {
+            Finding::new(
+                outcome,
+                outcome
+                    .object
+                    .inode()
+                    .map(|inode| locations.get(&inode).cloned().unwrap_or(Location::Unknown)),
+            )
+        };
         Ok(Report {
             verdict,
             damaged: pass.damaged.into_iter().map(finding).collect(),
@@ -133,9 +158,15 @@ impl<'a> ScrubAll<'a> {
 }
 
 /// Adds the files that have no path yet. Findings matter more than paths, so errors are dropped.
-fn locate<'a>(root: &Root, outcomes: impl Iterator<Item = &'a Outcome>, known: &mut BTreeMap<Inode, Location>) {
-    let lacks_path = |inode: &Inode| known.get(inode).is_none_or(|location| location.paths().is_empty());
-    let wanted: Vec<Inode> = outcomes.filter_map(|outcome| outcome.object.inode()).filter(lacks_path).collect();
+fn locate<'a>(
+    root: &Root,
+    outcomes: impl Iterator<Item = &'a Outcome>,
+    known: &mut BTreeMap<Inode, Location>,
+) {
+    let lacks_path =
+        |inode: &Inode| known.get(inode).is_none_or(|location| location.paths().is_empty());
+    let wanted: Vec<Inode> =
+        outcomes.filter_map(|outcome| outcome.object.inode()).filter(lacks_path).collect();
     known.extend(root.locate(wanted).unwrap_or_default());
 }
 
@@ -153,6 +184,10 @@ impl Engine<'_> {
 
 impl fmt::Debug for ScrubAll<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("ScrubAll").field("mount", self.mount).field("threads", &self.threads).field("repair", &self.repair).finish_non_exhaustive()
+        f.debug_struct("ScrubAll")
+            .field("mount", self.mount)
+            .field("threads", &self.threads)
+            .field("repair", &self.repair)
+            .finish_non_exhaustive()
     }
 }

@@ -22,7 +22,14 @@ impl Mount {
     /// Prepares checks of one object.
     #[doc(alias("XFS_IOC_SCRUBV_METADATA", "XFS_IOC_SCRUB_METADATA"))]
     pub fn scrub<T: Target>(&self, target: T) -> Scrub<'_, T> {
-        Scrub { mount: self, object: target.into(), steps: Vec::new(), rest: Duration::ZERO, vectored: true, target: PhantomData }
+        Scrub {
+            mount: self,
+            object: target.into(),
+            steps: Vec::new(),
+            rest: Duration::ZERO,
+            vectored: true,
+            target: PhantomData,
+        }
     }
 
     /// Checks just what a sickness mark or an event names, and tries again while it is busy.
@@ -32,7 +39,9 @@ impl Mount {
     pub fn scrub_parts(&self, parts: Parts) -> Result<Vec<Outcome>> {
         let root = self.root()?;
         let engine = Engine::new(&root, Duration::ZERO, true);
-        let lists = plan::for_parts(&root.geometry, parts).into_iter().map(|(object, steps)| engine.run_patiently(object, &steps));
+        let lists = plan::for_parts(&root.geometry, parts)
+            .into_iter()
+            .map(|(object, steps)| engine.run_patiently(object, &steps));
         Ok(lists.collect::<Result<Vec<_>>>()?.concat())
     }
 
@@ -49,7 +58,11 @@ impl Mount {
 
 impl Engine<'_> {
     pub(super) fn forget_sick_inodes(&self) -> Result<bool> {
-        match self.call_single(Object::FileSystem, xfs_health_sys::XFS_SCRUB_TYPE_HEALTHY, Flags::empty()) {
+        match self.call_single(
+            Object::FileSystem,
+            xfs_health_sys::XFS_SCRUB_TYPE_HEALTHY,
+            Flags::empty(),
+        ) {
             Ok(flags) => Ok(flags == 0),
             // A kernel without this call has no such memory either.
             Err(crate::Errno(libc::ENOENT)) => Ok(true),

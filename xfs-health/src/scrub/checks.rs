@@ -112,8 +112,19 @@ mod tests {
 
     #[test]
     fn every_type_but_healthy_has_one_check() {
-        let mut types = [raw(FsCheck::ALL), raw(AgCheck::ALL), raw(RtGroupCheck::ALL), raw(InodeCheck::ALL), raw(PathCheck::ALL)].concat();
+        let mut types = [
+            raw(FsCheck::ALL),
+            raw(AgCheck::ALL),
+            raw(RtGroupCheck::ALL),
+            raw(InodeCheck::ALL),
+            raw(PathCheck::ALL),
+        ]
+        .concat();
         types.sort_unstable();
-        assert!(types.into_iter().eq((0..sys::XFS_SCRUB_TYPE_NR).filter(|&raw| raw != sys::XFS_SCRUB_TYPE_HEALTHY)));
+        assert!(
+            types
+                .into_iter()
+                .eq((0..sys::XFS_SCRUB_TYPE_NR).filter(|&raw| raw != sys::XFS_SCRUB_TYPE_HEALTHY))
+        );
     }
 }

@@ -30,7 +30,9 @@ pub(crate) struct Engine<'a> {
 
 fn stops(barrier: Flags, earlier: &[Outcome]) -> bool {
     let failed = |errno: Errno| !matches!(errno.0, libc::EBUSY | libc::ENOENT | libc::EUSERS);
-    earlier.iter().any(|outcome| outcome.flags.intersects(barrier) || outcome.error.is_some_and(failed))
+    earlier
+        .iter()
+        .any(|outcome| outcome.flags.intersects(barrier) || outcome.error.is_some_and(failed))
 }
 
 impl<'a> Engine<'a> {
@@ -49,7 +51,11 @@ impl<'a> Engine<'a> {
         let trips = |step: &Step, earlier: &[Outcome]| matches!(*step, Step::Barrier(flags) if stops(flags, earlier));
         while let Some(first) = rest.first().filter(|step| !trips(step, &outcomes)) {
             let done = if self.is_vectored() {
-                let length = rest.iter().take(MOST_VECTORS).take_while(|step| !trips(step, &outcomes)).count();
+                let length = rest
+                    .iter()
+                    .take(MOST_VECTORS)
+                    .take_while(|step| !trips(step, &outcomes))
+                    .count();
                 self.run_vectors(object, &rest[..length], &mut outcomes)?
             } else {
                 if let Step::Check(check, flags) = *first {
@@ -61,7 +67,9 @@ impl<'a> Engine<'a> {
             let Some(done) = done else { break };
             rest = &rest[done..];
         }
-        let checks = steps.iter().filter_map(|step| if let Step::Check(check, flags) = *step { Some((check, flags)) } else { None });
+        let checks = steps.iter().filter_map(|step| {
+            if let Step::Check(check, flags) = *step { Some((check, flags)) } else { None }
+        });
         let left_out = checks.skip(outcomes.len());
         outcomes.extend(left_out.map(|(check, flags)| Outcome::not_run(object, check, flags)));
         Ok(outcomes)
@@ -71,7 +79,9 @@ impl<'a> Engine<'a> {
     pub(crate) fn run_patiently(&self, object: Object, steps: &[Step]) -> Result<Vec<Outcome>> {
         let mut outcomes = self.run(object, steps)?;
         for attempt in 0..RETRIES {
-            if !outcomes.iter().any(Outcome::is_worth_retrying) || outcomes.iter().any(Outcome::is_damaged) {
+            if !outcomes.iter().any(Outcome::is_worth_retrying)
+                || outcomes.iter().any(Outcome::is_damaged)
+            {
                 break;
             }
             std::thread::sleep(Duration::from_millis(2 << attempt));
@@ -81,13 +91,31 @@ impl<'a> Engine<'a> {
     }
 
     /// Returns how many steps are done, or `None` if the kernel stopped early.
-    fn run_vectors(&self, object: Object, steps: &[Step], outcomes: &mut Vec<Outcome>) -> Result<Option<usize>> {
+    fn run_vectors(
+        &self,
+        object: Object,
+        steps: &[Step],
+        outcomes: &mut Vec<Outcome>,
+    ) -> Result<Option<usize>> {
         let vector = |step: &Step| match *step {
-            Step::Check(check, flags) => xfs_scrub_vec { sv_type: check.raw(), sv_flags: flags.bits(), sv_ret: UNTOUCHED, sv_reserved: 0 },
-            Step::Barrier(flags) => xfs_scrub_vec { sv_type: XFS_SCRUB_TYPE_BARRIER, sv_flags: flags.bits(), sv_ret: UNTOUCHED, sv_reserved: 0 },
+            Step::Check(check, flags) => xfs_scrub_vec {
+                sv_type: check.raw(),
+                sv_flags: flags.bits(),
+                sv_ret: UNTOUCHED,
+                sv_reserved: 0,
+            },
+            Step::Barrier(flags) => xfs_scrub_vec {
+                sv_type: XFS_SCRUB_TYPE_BARRIER,
+                sv_flags: flags.bits(),
+                sv_ret: UNTOUCHED,
+                sv_reserved: 0,
+            },
         };
         let mut vectors: Vec<xfs_scrub_vec> = steps.iter().map(vector).collect();
-        let head = xfs_scrub_vec_head { svh_rest_us: self.rest.as_micros().min(u16::MAX.into()) as u16, ..object.address() };
+        let head = xfs_scrub_vec_head {
+            svh_rest_us: self.rest.as_micros().min(u16::MAX.into()) as u16,
+            ..object.address()
+        };
         match xfs::scrub_vectors(self.root.fd(), head, &mut vectors) {
             Err(Errno(libc::ENOTTY)) => {
                 self.vectored.store(false, Relaxed);
@@ -100,7 +128,12 @@ impl<'a> Engine<'a> {
                 _ if vector.sv_ret == UNTOUCHED => return Ok(None),
                 Step::Barrier(_) if vector.sv_ret != 0 => return Ok(None),
                 Step::Barrier(_) => {}
-                Step::Check(check, _) => outcomes.push(self.outcome(object, check, vector.sv_flags, (vector.sv_ret != 0).then(|| Errno(-vector.sv_ret)))?),
+                Step::Check(check, _) => outcomes.push(self.outcome(
+                    object,
+                    check,
+                    vector.sv_flags,
+                    (vector.sv_ret != 0).then(|| Errno(-vector.sv_ret)),
+                )?),
             }
         }
         Ok(Some(steps.len()))
@@ -108,7 +141,14 @@ impl<'a> Engine<'a> {
 
     pub(super) fn call_single(&self, object: Object, sm_type: u32, flags: Flags) -> Call<u32> {
         let address = object.address();
-        let request = xfs_scrub_metadata { sm_type, sm_flags: flags.bits(), sm_ino: address.svh_ino, sm_gen: address.svh_gen, sm_agno: address.svh_agno, ..Default::default() };
+        let request = xfs_scrub_metadata {
+            sm_type,
+            sm_flags: flags.bits(),
+            sm_ino: address.svh_ino,
+            sm_gen: address.svh_gen,
+            sm_agno: address.svh_agno,
+            ..Default::default()
+        };
         xfs::scrub(self.root.fd(), request).map(|answer| answer.sm_flags)
     }
 
@@ -120,9 +160,17 @@ impl<'a> Engine<'a> {
     }
 
     /// Errors that no other check would escape end the run.
-    fn outcome(&self, object: Object, check: Check, flags: u32, error: Option<Errno>) -> Result<Outcome> {
+    fn outcome(
+        &self,
+        object: Object,
+        check: Check,
+        flags: u32,
+        error: Option<Errno>,
+    ) -> Result<Outcome> {
         match error {
-            Some(errno @ Errno(libc::ENOTTY | libc::EPERM | libc::ENOTRECOVERABLE)) => Err(Facility::Scrub.error(errno)),
+            Some(errno @ Errno(libc::ENOTTY | libc::EPERM | libc::ENOTRECOVERABLE)) => {
+                Err(Facility::Scrub.error(errno))
+            }
             Some(Errno(libc::ESHUTDOWN)) => Err(Error::ShutDown(self.root.path.clone())),
             Some(Errno(libc::EROFS)) => Err(Error::ReadOnly),
             _ => Ok(Outcome::new(object, check, Flags::from_bits_retain(flags), error)),

@@ -66,7 +66,9 @@ pub struct Outcome {
 
 impl Outcome {
     pub(super) fn new(object: Object, check: Check, flags: Flags, error: Option<Errno>) -> Self {
-        let unfinished = Flags::INCOMPLETE | Flags::CROSS_CHECK_FAILED | Flags::from_bits_retain(!Flags::all().bits());
+        let unfinished = Flags::INCOMPLETE
+            | Flags::CROSS_CHECK_FAILED
+            | Flags::from_bits_retain(!Flags::all().bits());
         let summary = match error {
             _ if flags.contains(Flags::CORRUPT) => Summary::Corrupt,
             _ if flags.contains(Flags::INCONSISTENT) => Summary::Inconsistent,
@@ -74,7 +76,9 @@ impl Outcome {
             Some(Errno(libc::ENOENT)) => Summary::Absent,
             Some(_) => Summary::Failed,
             None if flags.intersects(unfinished) => Summary::Incomplete,
-            None if flags.contains(Flags::REPAIR) && !flags.contains(Flags::NO_REPAIR_NEEDED) => Summary::Repaired,
+            None if flags.contains(Flags::REPAIR) && !flags.contains(Flags::NO_REPAIR_NEEDED) => {
+                Summary::Repaired
+            }
             None if flags.contains(Flags::WARNING) => Summary::Warning,
             None if flags.contains(Flags::COULD_OPTIMISE) => Summary::CouldBeOptimised,
             None => Summary::Clean,
@@ -92,7 +96,11 @@ impl Outcome {
             Summary::Corrupt | Summary::Inconsistent => Verdict::Damaged,
             Summary::Failed if self.error.is_some_and(Errno::is_bad_medium) => Verdict::Damaged,
             Summary::Failed | Summary::Incomplete | Summary::NotRun => Verdict::Unknown,
-            Summary::Clean | Summary::CouldBeOptimised | Summary::Warning | Summary::Repaired | Summary::Absent => Verdict::Healthy,
+            Summary::Clean
+            | Summary::CouldBeOptimised
+            | Summary::Warning
+            | Summary::Repaired
+            | Summary::Absent => Verdict::Healthy,
         }
     }
 
@@ -102,7 +110,17 @@ impl Outcome {
 
     /// Whether running it again may give an answer.
     pub(super) fn is_worth_retrying(&self) -> bool {
-        let busy = matches!(self.error, Some(Errno(libc::EBUSY | libc::EUSERS | libc::EDEADLK | libc::EAGAIN | libc::ENOMEM | libc::EINTR)));
+        let busy = matches!(
+            self.error,
+            Some(Errno(
+                libc::EBUSY
+                    | libc::EUSERS
+                    | libc::EDEADLK
+                    | libc::EAGAIN
+                    | libc::ENOMEM
+                    | libc::EINTR
+            ))
+        );
         self.verdict() == Verdict::Unknown && (busy || self.flags.contains(Flags::INCOMPLETE))
     }
 }
@@ -127,7 +145,9 @@ impl fmt::Display for Summary {
 impl fmt::Display for Outcome {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}: {} of {}", self.summary, self.check, self.object)?;
-        self.error.filter(|_| self.summary != Summary::Absent).map_or(Ok(()), |errno| write!(f, ": {errno}"))
+        self.error
+            .filter(|_| self.summary != Summary::Absent)
+            .map_or(Ok(()), |errno| write!(f, ": {errno}"))
     }
 }
 
@@ -154,7 +174,12 @@ mod tests {
             (Flags::empty(), libc::ENOENT, Summary::Absent),
         ];
         for (flags, errno, expected) in cases {
-            let outcome = Outcome::new(Object::FileSystem, FsCheck::Counters.into(), flags, (errno != 0).then_some(Errno(errno)));
+            let outcome = Outcome::new(
+                Object::FileSystem,
+                FsCheck::Counters.into(),
+                flags,
+                (errno != 0).then_some(Errno(errno)),
+            );
             assert_eq!((outcome.summary, outcome.flags), (expected, flags));
         }
     }

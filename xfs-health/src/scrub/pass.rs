@@ -1,7 +1,10 @@
 //! One pass over the whole file system: groups, then inodes, then what sums them up.
 
 use super::engine::Step;
-use super::{Check, Coverage, Engine, Flags, FsCheck, InodeCheck, Object, Outcome, Progress, ScrubAll, Summary, plan};
+use super::{
+    Check, Coverage, Engine, Flags, FsCheck, InodeCheck, Object, Outcome, Progress, ScrubAll,
+    Summary, plan,
+};
 use crate::inodes::{Chunk, Lookup};
 use crate::kernel::Call;
 use crate::{Ag, Errno, Error, FsParts, Ino, Inode, InodeParts, Result, Verdict};
@@ -34,17 +37,33 @@ struct Runner<'a> {
 impl Pass {
     pub(super) fn run(engine: &Engine<'_>, options: &ScrubAll<'_>) -> Result<Self> {
         let (root, geometry) = (engine.root, &engine.root.geometry);
-        let in_use = |status: crate::status::Status| status.ags.iter().map(|ag| u64::from(ag.inodes.saturating_sub(ag.free_inodes))).sum();
+        let in_use = |status: crate::status::Status| {
+            status.ags.iter().map(|ag| u64::from(ag.inodes.saturating_sub(ag.free_inodes))).sum()
+        };
         let total_inodes = options.progress.and_then(|_| root.status().ok()).map_or(0, in_use);
         let runner = Runner { engine, options, total_inodes, pass: Mutex::default() };
         let run_list = |(object, steps): (Object, Vec<Step>)| runner.scrub(object, &steps);
 
-        runner.in_parallel(geometry.ags().map(|ag| (Object::Ag(ag), plan::for_ag(geometry.ag_parts()))), run_list);
-        runner.in_parallel(geometry.rt_groups().map(|group| (Object::RtGroup(group), plan::for_rt_group(geometry.rt_group_parts(group)))), run_list);
-        let chunks = interleave(geometry.ags().map(|ag| root.all_chunks(ag).map(move |chunk| (ag, chunk))), options.threads);
+        runner.in_parallel(
+            geometry.ags().map(|ag| (Object::Ag(ag), plan::for_ag(geometry.ag_parts()))),
+            run_list,
+        );
+        runner.in_parallel(
+            geometry.rt_groups().map(|group| {
+                (Object::RtGroup(group), plan::for_rt_group(geometry.rt_group_parts(group)))
+            }),
+            run_list,
+        );
+        let chunks = interleave(
+            geometry.ags().map(|ag| root.all_chunks(ag).map(move |chunk| (ag, chunk))),
+            options.threads,
+        );
         runner.in_parallel(chunks, |(ag, chunk)| runner.scrub_chunk(ag, chunk));
         runner.in_parallel(plan::for_metadata_paths(geometry).into_iter(), run_list);
-        runner.in_parallel(plan::for_file_system(FsParts::all() - FsParts::COUNTERS).into_iter(), run_list);
+        runner.in_parallel(
+            plan::for_file_system(FsParts::all() - FsParts::COUNTERS).into_iter(),
+            run_list,
+        );
         runner.in_parallel(plan::for_file_system(FsParts::COUNTERS).into_iter(), run_list);
 
         let mut pass = runner.pass.into_inner().unwrap_or_else(PoisonError::into_inner);
@@ -65,13 +84,18 @@ impl Pass {
 
     fn record(&mut self, outcome: Outcome) {
         // Every file system has these, so "absent" means that the kernel lacks the check.
-        let is_universal = matches!(outcome.check, Check::FileSystem(FsCheck::LinkCounts | FsCheck::Counters));
+        let is_universal =
+            matches!(outcome.check, Check::FileSystem(FsCheck::LinkCounts | FsCheck::Counters));
         let list = match (outcome.verdict(), outcome.summary, outcome.object) {
             (Verdict::Damaged, ..) => &mut self.damaged,
-            (Verdict::Unknown, ..) | (_, Summary::Absent, Object::Ag(_) | Object::RtGroup(_)) => &mut self.not_checked,
+            (Verdict::Unknown, ..) | (_, Summary::Absent, Object::Ag(_) | Object::RtGroup(_)) => {
+                &mut self.not_checked
+            }
             (_, Summary::Warning, _) => &mut self.warnings,
             (_, Summary::CouldBeOptimised, _) => return self.covered.could_be_optimised += 1,
-            (_, Summary::Absent, _) if is_universal => return self.covered.unsupported.push(outcome.check),
+            (_, Summary::Absent, _) if is_universal => {
+                return self.covered.unsupported.push(outcome.check);
+            }
             _ => return,
         };
         list.insert(outcome);
@@ -83,7 +107,10 @@ impl Pass {
 }
 
 /// Takes from `width` lists in turn, so that threads work in different AGs and wait less for locks.
-fn interleave<I: Iterator>(mut lists: impl Iterator<Item = I>, width: usize) -> impl Iterator<Item = I::Item> {
+fn interleave<I: Iterator>(
+    mut lists: impl Iterator<Item = I>,
+    width: usize,
+) -> impl Iterator<Item = I::Item> {
     let mut open: std::collections::VecDeque<I> = lists.by_ref().take(width).collect();
     std::iter::from_fn(move || {
         loop {
@@ -112,7 +139,11 @@ impl Runner<'_> {
         pass.stopped
     }
 
-    fn in_parallel<T>(&self, tasks: impl Iterator<Item = T> + Send, work: impl Fn(T) -> Result<()> + Sync) {
+    fn in_parallel<T>(
+        &self,
+        tasks: impl Iterator<Item = T> + Send,
+        work: impl Fn(T) -> Result<()> + Sync,
+    ) {
         let tasks = Mutex::new(tasks.fuse());
         let next = || tasks.lock().unwrap_or_else(PoisonError::into_inner).next();
         let worker = || {
@@ -122,7 +153,8 @@ impl Runner<'_> {
         };
         std::thread::scope(|scope| {
             // If the system refuses a thread, the others do its share.
-            (1..self.options.threads).for_each(|_| drop(std::thread::Builder::new().spawn_scoped(scope, worker)));
+            (1..self.options.threads)
+                .for_each(|_| drop(std::thread::Builder::new().spawn_scoped(scope, worker)));
             worker();
         });
     }
@@ -141,7 +173,9 @@ impl Runner<'_> {
             Ok(chunk) => chunk,
             Err(errno) => {
                 self.engine.root.unless_fatal(errno)?;
-                self.pass().interruptions.insert(format!("the inodes of {ag} that could not be listed: {errno}"));
+                self.pass()
+                    .interruptions
+                    .insert(format!("the inodes of {ag} that could not be listed: {errno}"));
                 return Ok(());
             }
         };
@@ -152,7 +186,10 @@ impl Runner<'_> {
             outcomes.into_iter().for_each(|outcome| pass.record(outcome));
         }
         let done = self.pass().covered.inodes;
-        self.options.progress.iter().for_each(|callback| callback(Progress { done, total: self.total_inodes.max(done) }));
+        self.options
+            .progress
+            .iter()
+            .for_each(|callback| callback(Progress { done, total: self.total_inodes.max(done) }));
         Ok(())
     }
 }
@@ -161,8 +198,13 @@ impl Engine<'_> {
     pub(super) fn scrub_inode(&self, number: Ino, lookup: Lookup) -> Result<Vec<Outcome>> {
         match lookup {
             Lookup::Absent => Ok(Vec::new()),
-            Lookup::Loaded(stat) => self.run_patiently(Object::Inode(stat.inode), &plan::for_inode(plan::inode_parts(&self.root.geometry, stat.kind))),
-            Lookup::Unloadable(errno) => self.scrub_unloadable(Object::Inode(Inode { number, generation: None }), errno),
+            Lookup::Loaded(stat) => self.run_patiently(
+                Object::Inode(stat.inode),
+                &plan::for_inode(plan::inode_parts(&self.root.geometry, stat.kind)),
+            ),
+            Lookup::Unloadable(errno) => {
+                self.scrub_unloadable(Object::Inode(Inode { number, generation: None }), errno)
+            }
         }
     }
 

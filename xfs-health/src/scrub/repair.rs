@@ -11,7 +11,12 @@ const MOST_TURNS: usize = 6;
 
 impl Engine<'_> {
     /// Repairs the objects of `damaged`, which is in the order of dependency.
-    pub(super) fn repair_all(&self, damaged: &BTreeSet<Outcome>, cancel: Option<&AtomicBool>, repaired: &mut Vec<Outcome>) -> Result<()> {
+    pub(super) fn repair_all(
+        &self,
+        damaged: &BTreeSet<Outcome>,
+        cancel: Option<&AtomicBool>,
+        repaired: &mut Vec<Outcome>,
+    ) -> Result<()> {
         let geometry = &self.root.geometry;
         let mut done = BTreeSet::new();
         for outcome in damaged {
@@ -21,9 +26,13 @@ impl Engine<'_> {
             }
             let scrub = || match object {
                 Object::Ag(_) => self.run_patiently(object, &plan::for_ag(geometry.ag_parts())),
-                Object::RtGroup(group) => self.run_patiently(object, &plan::for_rt_group(geometry.rt_group_parts(group))),
+                Object::RtGroup(group) => {
+                    self.run_patiently(object, &plan::for_rt_group(geometry.rt_group_parts(group)))
+                }
                 // A repaired inode can be loaded, and only then are its generation and type known.
-                Object::Inode(inode) => self.scrub_inode(inode.number, self.root.look_up(inode.number)?),
+                Object::Inode(inode) => {
+                    self.scrub_inode(inode.number, self.root.look_up(inode.number)?)
+                }
                 _ => self.run_patiently(object, &[Step::Check(outcome.check, Flags::empty())]),
             };
             if object == Object::FileSystem || done.insert(object) {
@@ -44,17 +53,26 @@ impl Engine<'_> {
     }
 
     /// Repairs what `scrub` finds damaged, for as long as that helps, and returns what remains.
-    fn repair(&self, scrub: impl Fn() -> Result<Vec<Outcome>>, repaired: &mut Vec<Outcome>) -> Result<Vec<Outcome>> {
+    fn repair(
+        &self,
+        scrub: impl Fn() -> Result<Vec<Outcome>>,
+        repaired: &mut Vec<Outcome>,
+    ) -> Result<Vec<Outcome>> {
         let (earlier, mut outcomes) = (repaired.len(), scrub()?);
         for _ in 0..MOST_TURNS {
             // What is only inconsistent may be the victim of what is corrupt, so it waits its turn.
             let corrupt = outcomes.iter().any(|outcome| outcome.summary == Summary::Corrupt);
-            let due = |outcome: &&Outcome| outcome.is_damaged() && !(corrupt && outcome.summary == Summary::Inconsistent);
+            let due = |outcome: &&Outcome| {
+                outcome.is_damaged() && !(corrupt && outcome.summary == Summary::Inconsistent)
+            };
             let before = repaired.len();
             for outcome in outcomes.iter().filter(due) {
-                let result = self.run_patiently(outcome.object, &[Step::Check(outcome.check, Flags::REPAIR)])?[0];
+                let result = self
+                    .run_patiently(outcome.object, &[Step::Check(outcome.check, Flags::REPAIR)])?
+                    [0];
                 // A repair that leaves other metadata to disagree with it has still changed this.
-                let rebuilt = result.error.is_none() && !result.flags.intersects(Flags::NO_REPAIR_NEEDED | Flags::CORRUPT);
+                let rebuilt = result.error.is_none()
+                    && !result.flags.intersects(Flags::NO_REPAIR_NEEDED | Flags::CORRUPT);
                 if rebuilt && !repaired[earlier..].iter().any(|done| done.check == result.check) {
                     repaired.push(Outcome { summary: Summary::Repaired, ..result });
                 }

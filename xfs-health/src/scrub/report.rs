@@ -64,10 +64,17 @@ pub struct Finding {
 
 impl Finding {
     pub(crate) fn new(outcome: Outcome, location: Option<Location>) -> Self {
-        let is_quota = matches!(outcome.check, Check::FileSystem(FsCheck::UserQuota | FsCheck::GroupQuota | FsCheck::ProjectQuota));
+        let is_quota = matches!(
+            outcome.check,
+            Check::FileSystem(FsCheck::UserQuota | FsCheck::GroupQuota | FsCheck::ProjectQuota)
+        );
         let hint = match (outcome.summary, outcome.object) {
-            (Summary::Corrupt, _) if is_quota => Some("the kernel also says this of a soft limit with no hard limit, which is harmless"),
-            (Summary::Repaired, Object::Inode(_)) => Some("repair can discard data and names: compare it with a backup"),
+            (Summary::Corrupt, _) if is_quota => Some(
+                "the kernel also says this of a soft limit with no hard limit, which is harmless",
+            ),
+            (Summary::Repaired, Object::Inode(_)) => {
+                Some("repair can discard data and names: compare it with a backup")
+            }
             _ => None,
         };
         Self { outcome, location, hint }
@@ -87,8 +94,14 @@ impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         /// Damage stops many checks, and their list would bury it.
         const GAPS_SHOWN: usize = 20;
-        [&self.repaired, &self.damaged, &self.warnings].into_iter().flatten().try_for_each(|finding| writeln!(f, "{finding}"))?;
-        self.not_checked.iter().take(GAPS_SHOWN).try_for_each(|finding| writeln!(f, "not checked: {finding}"))?;
+        [&self.repaired, &self.damaged, &self.warnings]
+            .into_iter()
+            .flatten()
+            .try_for_each(|finding| writeln!(f, "{finding}"))?;
+        self.not_checked
+            .iter()
+            .take(GAPS_SHOWN)
+            .try_for_each(|finding| writeln!(f, "not checked: {finding}"))?;
         if self.not_checked.len() > GAPS_SHOWN {
             writeln!(f, "not checked: {} more", self.not_checked.len() - GAPS_SHOWN)?;
         }
@@ -96,12 +109,21 @@ impl fmt::Display for Report {
         if self.omitted > 0 {
             writeln!(f, "left out: {} more findings", self.omitted)?;
         }
-        let Coverage { allocation_groups, realtime_groups, inodes, unsupported, fallback, .. } = &self.covered;
+        let Coverage { allocation_groups, realtime_groups, inodes, unsupported, fallback, .. } =
+            &self.covered;
         if *fallback {
-            writeln!(f, "fallback: one call for each check, in place of vectored scrub; it is slower, and sees the same")?;
+            writeln!(
+                f,
+                "fallback: one call for each check, in place of vectored scrub; it is slower, and sees the same"
+            )?;
         }
-        unsupported.iter().try_for_each(|check| writeln!(f, "not covered: {check}, which this kernel cannot check"))?;
-        writeln!(f, "covered: the metadata of the file system, {allocation_groups} AGs, {realtime_groups} realtime groups and {inodes} inodes; not file contents")?;
+        unsupported.iter().try_for_each(|check| {
+            writeln!(f, "not covered: {check}, which this kernel cannot check")
+        })?;
+        writeln!(
+            f,
+            "covered: the metadata of the file system, {allocation_groups} AGs, {realtime_groups} realtime groups and {inodes} inodes; not file contents"
+        )?;
         self.verdict.fmt(f)
     }
 }

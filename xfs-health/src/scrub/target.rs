@@ -71,7 +71,11 @@ impl serde::Serialize for MetadataPath {
 
 /// Any object that can be scrubbed. They sort in the order in which they depend on each other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(tag = "type", content = "id", rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize),
+    serde(tag = "type", content = "id", rename_all = "snake_case")
+)]
 #[non_exhaustive]
 pub enum Object {
     /// An allocation group.
@@ -93,7 +97,9 @@ impl Object {
             Self::FileSystem => (0, 0, 0),
             Self::Ag(Ag(number)) | Self::RtGroup(RtGroup(number)) => (0, 0, number),
             Self::Inode(inode) => (inode.number.0, inode.generation.unwrap_or(0), 0),
-            Self::MetadataPath(path) => (path.describe().0, 0, path.describe().1.map_or(0, |group| group.0)),
+            Self::MetadataPath(path) => {
+                (path.describe().0, 0, path.describe().1.map_or(0, |group| group.0))
+            }
         };
         xfs_scrub_vec_head { svh_ino, svh_gen, svh_agno, ..Default::default() }
     }

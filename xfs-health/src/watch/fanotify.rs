@@ -15,17 +15,29 @@ pub(super) struct FsError {
 pub(super) fn decode(mut bytes: &[u8]) -> impl Iterator<Item = FsError> {
     std::iter::from_fn(move || {
         let head = libc::fanotify_event_metadata::read(bytes)?;
-        let (event, rest) = bytes.split_at_checked((head.event_len as usize).max(size_of_val(&head)))?;
+        let (event, rest) =
+            bytes.split_at_checked((head.event_len as usize).max(size_of_val(&head)))?;
         bytes = rest;
         let (mut error, mut records) = (FsError::default(), event.get(head.metadata_len.into()..)?);
         // Each record starts with its type, a byte of padding and its length.
-        while let Some((record, rest)) = records.get(2..).and_then(u16::read).and_then(|length| records.split_at_checked(length.max(4).into())) {
+        while let Some((record, rest)) = records
+            .get(2..)
+            .and_then(u16::read)
+            .and_then(|length| records.split_at_checked(length.max(4).into()))
+        {
             let word = |at: usize| u32::read(record.get(at..)?);
             match record[0] {
-                libc::FAN_EVENT_INFO_TYPE_ERROR => (error.errno, error.count) = (Some(Errno((word(4)? as i32).wrapping_abs())), word(8)?),
+                libc::FAN_EVENT_INFO_TYPE_ERROR => {
+                    (error.errno, error.count) =
+                        (Some(Errno((word(4)? as i32).wrapping_abs())), word(8)?)
+                }
                 // After the file system's ID: the handle's length, its type, and the handle.
-                libc::FAN_EVENT_INFO_TYPE_FID if word(16) == Some(LONG_HANDLE) => error.inode = Some(Inode::new(u64::read(record.get(20..)?)?, word(28)?)),
-                libc::FAN_EVENT_INFO_TYPE_FID if word(16) == Some(SHORT_HANDLE) => error.inode = Some(Inode::new(word(20)?.into(), word(24)?)),
+                libc::FAN_EVENT_INFO_TYPE_FID if word(16) == Some(LONG_HANDLE) => {
+                    error.inode = Some(Inode::new(u64::read(record.get(20..)?)?, word(28)?))
+                }
+                libc::FAN_EVENT_INFO_TYPE_FID if word(16) == Some(SHORT_HANDLE) => {
+                    error.inode = Some(Inode::new(word(20)?.into(), word(24)?))
+                }
                 _ => {}
             }
             records = rest;

@@ -32,11 +32,13 @@ impl Feed {
             }
         }
         // Older kernels accept the fanotify mark, but XFS never feeds it there.
-        let is_fed = options.best_source != Source::Polling && mount.support()?.monitor == Availability::Available;
+        let is_fed = options.best_source != Source::Polling
+            && mount.support()?.monitor == Availability::Available;
         let errors = if is_fed { events::watch_errors(&mount.root()?.file).ok() } else { None };
         let failed = |errno: crate::Errno| errno.during("start polling");
         let ticker = events::ticker(options.interval).map_err(failed)?;
-        let either = events::any_of(errors.iter().chain([&ticker]).map(File::as_fd)).map_err(failed)?;
+        let either =
+            events::any_of(errors.iter().chain([&ticker]).map(File::as_fd)).map_err(failed)?;
         Ok(Self::Polling(Poller { ticker, errors, either }))
     }
 
@@ -64,7 +66,8 @@ impl Poller {
 
     pub(super) fn take_errors(&mut self) -> Vec<FsError> {
         let mut buffer = [0; 16 << 10];
-        let length = self.errors.as_mut().and_then(|errors| errors.read(&mut buffer).ok()).unwrap_or(0);
+        let length =
+            self.errors.as_mut().and_then(|errors| errors.read(&mut buffer).ok()).unwrap_or(0);
         fanotify::decode(&buffer[..length]).collect()
     }
 }

@@ -17,7 +17,13 @@ pub(super) struct Healer {
 }
 
 impl Healer {
-    pub(super) fn heal(&mut self, root: &Root, state: &State, locator: &Locator, parts: Parts) -> Vec<Notice> {
+    pub(super) fn heal(
+        &mut self,
+        root: &Root,
+        state: &State,
+        locator: &Locator,
+        parts: Parts,
+    ) -> Vec<Notice> {
         self.given_up.retain(|_, when| when.elapsed() < RETRY_AFTER);
         if self.given_up.contains_key(&parts) {
             return Vec::new();
@@ -27,14 +33,26 @@ impl Healer {
         } else if parts.inode().is_some() && !root.geometry.has(Features::REVERSE_MAP) {
             Err("without reverse maps, repairing a file can lose its data".into())
         } else {
-            Engine::new(root, Duration::ZERO, true).repair_parts(parts).map_err(|error| error.to_string())
+            Engine::new(root, Duration::ZERO, true)
+                .repair_parts(parts)
+                .map_err(|error| error.to_string())
         };
         let outcomes = result.as_deref().unwrap_or_default();
-        if outcomes.is_empty() || outcomes.iter().any(|outcome| outcome.verdict() == crate::Verdict::Damaged) {
+        if outcomes.is_empty()
+            || outcomes.iter().any(|outcome| outcome.verdict() == crate::Verdict::Damaged)
+        {
             self.given_up.insert(parts, Instant::now());
         }
         match result {
-            Ok(outcomes) => outcomes.into_iter().map(|outcome| Notice::Repair(Finding::new(outcome, parts.inode().map(|inode| locator.get(inode))))).collect(),
+            Ok(outcomes) => outcomes
+                .into_iter()
+                .map(|outcome| {
+                    Notice::Repair(Finding::new(
+                        outcome,
+                        parts.inode().map(|inode| locator.get(inode)),
+                    ))
+                })
+                .collect(),
             Err(reason) => vec![Notice::NotRepaired { parts, reason }],
         }
     }

@@ -22,7 +22,9 @@ impl Locator {
     /// Makes sure that `wanted` are known, and fresh.
     pub(super) fn prepare(&mut self, root: &Root, wanted: &[Inode]) {
         let is_fresh = self.updated.is_some_and(|updated| updated.elapsed() < MEMORY);
-        if wanted.is_empty() || is_fresh && wanted.iter().all(|inode| self.known.contains_key(inode)) {
+        if wanted.is_empty()
+            || is_fresh && wanted.iter().all(|inode| self.known.contains_key(inode))
+        {
             return;
         }
         // A walk meets the same damage each time, so it renews all that is known at once.

@@ -4,7 +4,7 @@ use super::State;
 use crate::inodes::Lookup;
 use crate::monitor::{Condition, EventKind};
 use crate::mount::Root;
-use crate::{AgParts, Error, Ino, Inode, InodeParts, Parts, Result};
+use crate::{AgParts, Error, Ino, Inode, Parts, Result};
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -18,14 +18,19 @@ pub(super) enum Files<'a> {
 pub(super) fn changes(root: &Root, state: &State, files: Files<'_>) -> Result<Vec<EventKind>> {
     let mut now: BTreeMap<Parts, Parts> = BTreeMap::new();
     let mut note = |number: Ino, lookup: Lookup| {
-        let parts = if let Lookup::Loaded(stat) = lookup { stat.sick } else { InodeParts::CORE };
-        let marked = lookup.inode(number).filter(|_| !parts.is_empty()).map(|inode| Parts::Inode { inode, parts });
-        now.extend(marked.map(|parts| (parts.with_bits(0), parts)));
+        now.extend(lookup.sickness(number).map(|parts| (parts.with_bits(0), parts)))
     };
     match files {
-        Files::All { cancel } => _ = root.for_each_inode(|number, lookup| if cancel.load(Relaxed) { Err(Error::Cancelled) } else { Ok(note(number, lookup)) })?,
+        Files::All { cancel } => {
+            root.for_each_inode(|number, lookup| {
+                note(number, lookup);
+                if cancel.load(Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
+            })?;
+        }
         Files::Only(suspects) => {
-            for inode in state.sick().filter_map(|parts| parts.inode()).chain(suspects.iter().copied()) {
+            for inode in
+                state.sick().filter_map(|parts| parts.inode()).chain(suspects.iter().copied())
+            {
                 note(inode.number, root.look_up(inode.number)?);
             }
         }
@@ -34,9 +39,22 @@ pub(super) fn changes(root: &Root, state: &State, files: Files<'_>) -> Result<Ve
     now.extend(root.status()?.sick.into_iter().map(|parts| (parts.with_bits(0), parts)));
 
     // A sick inode that leaves memory loses its marks, and only its AG remembers that there was one.
-    let some_forgotten = now.values().any(|parts| matches!(parts, Parts::Ag { parts, .. } if parts.contains(AgParts::INODES)));
+    let some_forgotten = now
+        .values()
+        .any(|parts| matches!(parts, Parts::Ag { parts, .. } if parts.contains(AgParts::INODES)));
     let cured = state.sick().filter(|parts| !(some_forgotten && parts.inode().is_some()));
-    let cured = cured.map(|parts| (Condition::Healthy, parts.with_bits(parts.bits() & !now.get(&parts.with_bits(0)).map_or(0, Parts::bits))));
-    let fresh = now.values().map(|&parts| (Condition::Sick, parts.with_bits(parts.bits() & !state.sick_among(parts))));
-    Ok(cured.chain(fresh).filter(|(_, parts)| parts.bits() != 0).map(|(condition, parts)| EventKind::Metadata { condition, parts }).collect())
+    let cured = cured.map(|parts| {
+        (
+            Condition::Healthy,
+            parts.with_bits(parts.bits() & !now.get(&parts.with_bits(0)).map_or(0, Parts::bits)),
+        )
+    });
+    let fresh = now
+        .values()
+        .map(|&parts| (Condition::Sick, parts.with_bits(parts.bits() & !state.sick_among(parts))));
+    Ok(cured
+        .chain(fresh)
+        .filter(|(_, parts)| parts.bits() != 0)
+        .map(|(condition, parts)| EventKind::Metadata { condition, parts })
+        .collect())
 }

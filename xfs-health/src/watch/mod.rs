@@ -48,7 +48,15 @@ pub struct WatchBuilder {
 impl Mount {
     /// Prepares a watcher.
     pub fn watch(&self) -> WatchBuilder {
-        WatchBuilder { mount: self.clone(), verbose: false, repair: false, best_source: Source::Monitor, interval: Duration::from_secs(1), file_marks: true, cancel: Arc::default() }
+        WatchBuilder {
+            mount: self.clone(),
+            verbose: false,
+            repair: false,
+            best_source: Source::Monitor,
+            interval: Duration::from_secs(1),
+            file_marks: true,
+            cancel: Arc::default(),
+        }
     }
 }
 

@@ -20,7 +20,11 @@ pub enum Source {
 
 /// One piece of news. It serializes with its kind under `"notice"`.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(tag = "notice", rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize),
+    serde(tag = "notice", rename_all = "snake_case")
+)]
 #[non_exhaustive]
 pub enum Notice {
     /// The first notice.
@@ -72,15 +76,26 @@ impl Source {
     pub(super) fn blind_spots(self) -> &'static [&'static str] {
         match self {
             Self::Monitor => &[],
-            Self::Fanotify => &["the ranges of I/O and media errors", "the reasons for a shutdown"],
-            Self::Polling => &["errors in file data", "media errors", "the reasons for a shutdown", "damage that is repaired between two polls"],
+            Self::Fanotify => &[
+                "the ranges of I/O errors",
+                "media errors outside file data",
+                "the reasons for a shutdown",
+            ],
+            Self::Polling => &[
+                "errors in file data",
+                "media errors",
+                "the reasons for a shutdown",
+                "damage that is repaired between two polls",
+            ],
         }
     }
 }
 
 impl fmt::Display for Notice {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let located = |f: &mut fmt::Formatter<'_>, location: &Option<Location>| location.iter().try_for_each(|location| write!(f, ": {location}"));
+        let located = |f: &mut fmt::Formatter<'_>, location: &Option<Location>| {
+            location.iter().try_for_each(|location| write!(f, ": {location}"))
+        };
         match self {
             Self::Started { source, blind_spots } => {
                 f.write_str(match source {

@@ -25,7 +25,10 @@ pub struct State {
 }
 
 #[cfg(feature = "serde")]
-fn serialize_sick<S: serde::Serializer>(sick: &BTreeMap<Parts, Parts>, serializer: S) -> Result<S::Ok, S::Error> {
+fn serialize_sick<S: serde::Serializer>(
+    sick: &BTreeMap<Parts, Parts>,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
     serializer.collect_seq(sick.values())
 }
 
@@ -37,7 +40,10 @@ impl State {
 
     /// Healthy means that the kernel has run into nothing; only a scrub looks for damage.
     pub fn verdict(&self) -> Verdict {
-        Verdict::of(!self.sick.is_empty() || self.shut_down || self.media_errors + self.io_errors > 0, self.file_data_unknown)
+        Verdict::of(
+            !self.sick.is_empty() || self.shut_down || self.media_errors + self.io_errors > 0,
+            self.file_data_unknown,
+        )
     }
 
     /// Those of `parts` that are known to be sick.
@@ -51,12 +57,19 @@ impl State {
             EventKind::Shutdown { .. } => self.shut_down = true,
             EventKind::MediaError { .. } => self.media_errors += 1,
             // Its media error has been counted.
-            EventKind::FileError { operation: FileOperation::DataLost, .. } => self.media_errors = self.media_errors.max(1),
+            EventKind::FileError { operation: FileOperation::DataLost, .. } => {
+                self.media_errors = self.media_errors.max(1)
+            }
             EventKind::FileError { .. } => self.io_errors += 1,
             EventKind::Metadata { condition, parts } => {
                 let before = self.sick.remove(&parts.with_bits(0)).map_or(0, |sick| sick.bits());
-                let after = if condition == Condition::Healthy { before & !parts.bits() } else { before | parts.bits() };
-                self.sick.extend((after != 0).then(|| (parts.with_bits(0), parts.with_bits(after))));
+                let after = if condition == Condition::Healthy {
+                    before & !parts.bits()
+                } else {
+                    before | parts.bits()
+                };
+                self.sick
+                    .extend((after != 0).then(|| (parts.with_bits(0), parts.with_bits(after))));
             }
             // What a newer kernel says may be bad news.
             EventKind::Lost { .. } | EventKind::Unknown { .. } => self.file_data_unknown = true,

@@ -57,7 +57,15 @@ impl Watcher {
         let mut blind_spots = feed.source().blind_spots().to_vec();
         blind_spots.extend((!options.file_marks).then_some("the marks of files"));
         let notices = [Notice::Started { source: feed.source(), blind_spots }].into();
-        let mut watcher = Self { options, feed, state: State::default(), locator: Locator::default(), healer: Healer::default(), notices, next_file_poll: Instant::now() };
+        let mut watcher = Self {
+            options,
+            feed,
+            state: State::default(),
+            locator: Locator::default(),
+            healer: Healer::default(),
+            notices,
+            next_file_poll: Instant::now(),
+        };
         watcher.digest(News { read_marks: true, all_files: true, ..News::default() })?;
         Ok(watcher)
     }
@@ -70,13 +78,19 @@ impl Watcher {
     /// Says that a scan of every device has since found no bad sector. Errors in file data are
     /// forgotten, and repairs go on.
     pub fn media_verified(&mut self) {
-        (self.state.file_data_unknown, self.state.media_errors, self.state.io_errors) = (false, 0, 0);
+        (self.state.file_data_unknown, self.state.media_errors, self.state.io_errors) =
+            (false, 0, 0);
         self.healer = Healer::default();
     }
 
     /// Whether the last notice has been taken, so that `None` no longer means "not yet".
     pub fn has_ended(&self) -> bool {
         self.state.unmounted && self.notices.is_empty()
+    }
+
+    #[cfg(feature = "fshc")]
+    pub(crate) fn holds_notices(&self) -> bool {
+        !self.notices.is_empty()
     }
 
     /// The next notice, if one is waiting.
@@ -100,7 +114,8 @@ impl Watcher {
             if notice.is_some() || self.has_ended() || expired {
                 return Ok(notice);
             }
-            wait_readable(self.as_fd(), deadline).map_err(|errno| errno.during("wait for health events"))?;
+            wait_readable(self.as_fd(), deadline)
+                .map_err(|errno| errno.during("wait for health events"))?;
         }
     }
 
@@ -108,11 +123,16 @@ impl Watcher {
         let mut news = News::default();
         match &mut self.feed {
             Feed::Monitor(monitor) => {
-                while news.events.len() < LARGEST_BATCH && let Some(event) = monitor.try_next()? {
+                while news.events.len() < LARGEST_BATCH
+                    && let Some(event) = monitor.try_next()?
+                {
                     news.events.push(event);
                 }
-                let has = |wanted: fn(&EventKind) -> bool| news.events.iter().any(|event| wanted(&event.kind));
-                news.may_have_lost = news.events.len() >= NEARLY_FULL || has(|kind| matches!(kind, EventKind::Lost { .. }));
+                let has = |wanted: fn(&EventKind) -> bool| {
+                    news.events.iter().any(|event| wanted(&event.kind))
+                };
+                news.may_have_lost = news.events.len() >= NEARLY_FULL
+                    || has(|kind| matches!(kind, EventKind::Lost { .. }));
                 if monitor.has_ended() && !has(|kind| *kind == EventKind::Unmount) {
                     news.events.push(Event::now(EventKind::Unmount));
                 }
@@ -134,17 +154,34 @@ impl Watcher {
         news.events.iter().for_each(|event| self.state.apply(event.kind));
         let io_errors = self.take_io_errors(&news.errors);
         self.state.file_data_unknown |= news.may_have_lost;
-        let needs_root = news.read_marks || self.options.repair || news.events.iter().any(|event| event.inode().is_some());
+        let needs_root = news.read_marks
+            || self.options.repair
+            || news.events.iter().any(|event| event.inode().is_some());
         let is_idle = news.events.is_empty() && !news.read_marks;
         let mut root = None;
         // News that is in hand is told even if more cannot be had.
-        let looked = if needs_root && !is_idle && !self.state.unmounted { self.look(&mut news, &mut root) } else { Ok(()) };
+        let looked = if needs_root && !is_idle && !self.state.unmounted {
+            self.look(&mut news, &mut root)
+        } else {
+            Ok(())
+        };
 
-        let files: Vec<Inode> = news.events.iter().filter_map(Event::inode).chain(io_errors.iter().filter_map(|(error, _)| error.inode)).collect();
+        let files: Vec<Inode> = news
+            .events
+            .iter()
+            .filter_map(Event::inode)
+            .chain(io_errors.iter().filter_map(|(error, _)| error.inode))
+            .collect();
         root.iter().for_each(|root| self.locator.prepare(root, &files));
         let locate = |inode: Option<Inode>| inode.map(|inode| self.locator.get(inode));
-        self.notices.extend(io_errors.iter().map(|&(FsError { count, inode, .. }, error)| Notice::IoError { error, count, inode, location: locate(inode) }));
-        self.notices.extend(news.events.iter().map(|&event| Notice::Event { event, location: locate(event.inode()) }));
+        self.notices.extend(io_errors.iter().map(|&(FsError { count, inode, .. }, error)| {
+            Notice::IoError { error, count, inode, location: locate(inode) }
+        }));
+        self.notices.extend(
+            news.events
+                .iter()
+                .map(|&event| Notice::Event { event, location: locate(event.inode()) }),
+        );
         self.notices.extend(news.may_have_lost.then_some(Notice::FileDataUnknown));
         if let Some(root) = root.filter(|_| self.options.repair && !self.state.shut_down) {
             self.repair(&root, &news.events);
@@ -155,9 +192,15 @@ impl Watcher {
     /// Corruption and shutdown show in the marks, which say more; the rest only fanotify tells.
     fn take_io_errors(&mut self, errors: &[FsError]) -> Vec<(FsError, Errno)> {
         let is_io = |errno: &Errno| !errno.is_corruption() && errno.0 != libc::ESHUTDOWN;
-        let io_errors: Vec<_> = errors.iter().filter_map(|&error| Some((error, error.errno.filter(is_io)?))).collect();
-        for (error, _) in &io_errors {
-            *if error.inode.is_some() { &mut self.state.io_errors } else { &mut self.state.media_errors } += u64::from(error.count);
+        let io_errors: Vec<_> =
+            errors.iter().filter_map(|&error| Some((error, error.errno.filter(is_io)?))).collect();
+        // fanotify does not tell lost data from a failed read, so either counts against the medium.
+        for (error, errno) in &io_errors {
+            *if errno.is_bad_medium() {
+                &mut self.state.media_errors
+            } else {
+                &mut self.state.io_errors
+            } += u64::from(error.count);
         }
         io_errors
     }
@@ -165,13 +208,16 @@ impl Watcher {
     /// Opens the root, and adds what the marks say to the news.
     fn look(&mut self, news: &mut News, root: &mut Option<Root>) -> Result<()> {
         let by_monitor = matches!(self.feed, Feed::Monitor(_));
-        let changes = self.open_root().and_then(|opened| self.read_marks(root.insert(opened), news));
+        let changes =
+            self.open_root().and_then(|opened| self.read_marks(root.insert(opened), news));
         let changes = match changes {
             Err(Error::ShutDown(_)) if self.state.shut_down => Vec::new(),
             // The monitor tells of these itself, and better, unless it has lost the event.
             Err(Error::ShutDown(_)) if by_monitor && !news.may_have_lost => Vec::new(),
             Err(Error::Unmounted(_)) if by_monitor => Vec::new(),
-            Err(Error::ShutDown(_)) => vec![EventKind::Shutdown { reasons: ShutdownReasons::empty() }],
+            Err(Error::ShutDown(_)) => {
+                vec![EventKind::Shutdown { reasons: ShutdownReasons::empty() }]
+            }
             Err(Error::Unmounted(_)) => vec![EventKind::Unmount],
             changes => changes?,
         };
@@ -183,7 +229,9 @@ impl Watcher {
     fn open_root(&self) -> Result<Root> {
         let root = self.options.mount.root()?;
         match &self.feed {
-            Feed::Monitor(monitor) if !monitor.covers(root.fd())? => Err(Error::Unmounted(root.path)),
+            Feed::Monitor(monitor) if !monitor.covers(root.fd())? => {
+                Err(Error::Unmounted(root.path))
+            }
             _ => Ok(root),
         }
     }
@@ -197,14 +245,17 @@ impl Watcher {
             return marks::changes(root, &self.state, Files::Only(&suspects));
         }
         let started = Instant::now();
-        let changes = marks::changes(root, &self.state, Files::All { cancel: &self.options.cancel });
+        let changes =
+            marks::changes(root, &self.state, Files::All { cancel: &self.options.cancel });
         self.next_file_poll = started + started.elapsed() * FILE_POLL_SHARE;
         changes
     }
 
     fn repair(&mut self, root: &Root, events: &[Event]) {
         let named = events.iter().filter_map(|event| match event.kind {
-            EventKind::Metadata { condition: Condition::Sick | Condition::Corrupt, parts } => Some(parts.with_bits(self.state.sick_among(parts))),
+            EventKind::Metadata { condition: Condition::Sick | Condition::Corrupt, parts } => {
+                Some(parts.with_bits(self.state.sick_among(parts)))
+            }
             _ => None,
         });
         for parts in named.filter(|parts| parts.bits() != 0).collect::<BTreeSet<_>>() {

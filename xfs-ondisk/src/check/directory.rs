@@ -53,13 +53,17 @@ pub(super) fn check(
             index.start_block(block_number, block);
             for (position, entry) in block.entries().enumerate() {
                 let fingerprint = match (block_number, position) {
-                    (0, 0) => verify_dot(&entry, b".")
-                        .and_then(|()| equal("du[].inumber", entry.inode, number))
-                        .at(0)
-                        .map(|()| 0)?,
-                    (0, 1) => verify_dot(&entry, b"..")
-                        .at(1)
-                        .map(|()| (parent = Some(entry.inode), 1).1)?,
+                    (0, 0) => {
+                        verify_dot(&entry, b".")
+                            .and(equal("du[].inumber", entry.inode, number))
+                            .at(0)?;
+                        context.fingerprint(entry.name)
+                    }
+                    (0, 1) => {
+                        verify_dot(&entry, b"..").at(1)?;
+                        parent = Some(entry.inode);
+                        context.fingerprint(entry.name)
+                    }
                     _ if entry.is_dot() => return Err(duplicate_name()),
                     _ => enter(&entry),
                 };

@@ -37,10 +37,7 @@ impl Doubts {
             ));
         }
         if !self.inodes.is_empty() {
-            context.unreachable(format!(
-                "the rest of the {} damaged inodes, and who else refers to them",
-                self.inodes.len()
-            ));
+            context.unreachable("the rest of each damaged inode, and what refers to it");
         }
     }
 

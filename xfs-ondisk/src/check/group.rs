@@ -112,7 +112,9 @@ impl GroupCheck<'_> {
             (self.context, self.context.volume.header_place(structure, self.state.ag));
         let parsed = self.sector(place).and_then(|sector| context.verify(place, parse(sector)));
         self.state.claims_complete &= parsed.is_some();
-        parsed.map(|(header, lsn)| (header, context.visited(&place, lsn)).0)
+        let (header, lsn) = parsed?;
+        context.visited(&place, lsn);
+        Some(header)
     }
 
     /// Walks a tree and claims its blocks. Returns their number if the tree is sound.

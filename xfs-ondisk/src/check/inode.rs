@@ -70,7 +70,7 @@ impl<L: Ledger> InodeCheck<'_, L> {
             }
             Some(inode) if in_use => self.in_use(inode).is_some(),
             Some(inode) => {
-                self.verify(number, inode.verify_free());
+                self.verify(number, inode.verify_free(geometry));
                 true
             }
         };

@@ -295,6 +295,23 @@ impl Audit<'_> {
             Some((entries.next(), pointers.next())).filter(|pair| *pair != (None, None))
         });
         let (entry, pointer) = pairs.into_iter().find(|(entry, pointer)| entry != pointer)?;
+        // A directory's generation is in every pointer to it, so one finding stands for them all.
+        if let Some((entry, pointer)) = entry.zip(pointer).filter(|(entry, pointer)| {
+            (entry.directory, &entry.name) == (pointer.directory, &pointer.name)
+        }) {
+            let field = "generation in a parent pointer";
+            return Some(
+                self.problem(
+                    Structure::Directory,
+                    entry.directory,
+                    Code::WrongParent,
+                    field,
+                    entry.generation,
+                    pointer.generation,
+                )
+                .hurting([inode]),
+            );
+        }
         let describe = |naming: Option<&Naming>| {
             naming.map_or_else(
                 || "none".into(),

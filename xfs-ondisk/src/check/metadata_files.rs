@@ -109,7 +109,10 @@ impl MetadataFiles {
         for (&root, (field, metadata)) in
             self.roots.iter().zip([("rootino", false), ("metadirino", true)])
         {
-            if let Some(file) = open(field, root) {
+            // A copy of the superblock need not know where the roots are.
+            if let Some(file) =
+                volume.primary_error().is_none().then(|| open(field, root)).flatten()
+            {
                 let fits = file.file_type() == FileType::Directory
                     && file.inode().has(Flags::METADATA) == metadata
                     && file.inode().links() > 0;

@@ -78,7 +78,7 @@ pub(super) fn check(context: &Context<'_>, files: &MetadataFiles, tally: &Tally)
         let file = files.open(context, &tally.doubts, kind.into(), 0);
         let comparable = checked && file.is_some() && tally.doubts.is_empty();
         if checked && !comparable {
-            context.unreachable(format!("{} quotas against the real usage", kind.name()));
+            context.unreachable("quotas against the real usage");
         }
         let Some(file) = file else { continue };
         let report = |id: u32, code, field: &str, expected: String, found: String| {

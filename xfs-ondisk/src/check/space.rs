@@ -88,9 +88,10 @@ impl Space<'_> {
             _ => Vec::new(),
         };
         if !(self.complete && self.doubts.is_empty()) {
+            let scope =
+                if self.doubts.is_empty() { format!(" in {}", self.group) } else { String::new() };
             return self.context.unreachable(format!(
-                "{} for leaked blocks and reference counts: not all owners are known",
-                self.group
+                "leaked blocks and reference counts{scope}: not all owners are known"
             ));
         }
         // Blocks that were mapped to someone have their finding already.

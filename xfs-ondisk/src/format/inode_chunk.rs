@@ -62,7 +62,8 @@ impl Chunk {
             && last_block < geometry.group_blocks(group);
         require(inside, "recs[].startino", first, "a chunk inside this AG")?;
         let in_block = first - (block << geometry.inodes_per_block_log);
-        let aligned = in_block % CHUNK_INODES == 0 && block % geometry.inode_alignment == 0;
+        let aligned =
+            in_block.is_multiple_of(CHUNK_INODES) && block.is_multiple_of(geometry.inode_alignment);
         require(aligned, "recs[].startino", first, "an aligned chunk")?;
         if geometry.has(Features::SPARSE_INODES) {
             require(present != 0, "recs[].holemask", self.holes, "some inodes")?;

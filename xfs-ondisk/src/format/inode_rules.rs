@@ -167,9 +167,34 @@ impl Inode<'_> {
         Ok(())
     }
 
-    /// Verifies an inode that is free.
+    /// Verifies an inode that is free. Freeing leaves the times, owners and hints as they were.
     #[inline]
-    pub fn verify_free(&self) -> Verified {
+    pub fn verify_free(&self, geometry: &Geometry) -> Verified {
+        let mut kept = Flags::DAX;
+        kept.set(Flags::BIGTIME, geometry.has(Features::BIGTIME));
+        kept.set(Flags::NREXT64, geometry.has(Features::NREXT64));
+        self.forbid(true, Flags::from_bits_retain(!kept.bits()), "no flag on a free inode")?;
+        zero("onlink", self.core.old_links)?;
+        zero("nblocks", self.core.blocks)?;
+        zero("nextents", self.core.extents)?;
+        zero("naextents", self.core.attr_extents)?;
+        zero("forkoff", self.core.fork_offset)?;
+        let never_used = self.core.attr_format == 0;
+        equal(
+            "aformat",
+            self.core.attr_format,
+            if never_used { 0 } else { ForkFormat::Extents as u8 },
+        )?;
+        let longest_hint = if geometry.realtime.blocks > 0 {
+            MAX_BLOCKS
+        } else {
+            MAX_BLOCKS.min((geometry.ag_blocks / 2).into())
+        };
+        at_most("extsize", self.core.extent_size_hint, longest_hint)?;
+        if let Some(extension) = self.extension {
+            zero("v3_pad", self.core.big_extents)?;
+            at_most("cowextsize", extension.cow_extent_size_hint, longest_hint)?;
+        }
         equal_bits("next_unlinked", self.core.next_unlinked, NULL32)?;
         at_most("size", self.size(), i64::MAX as u64)
     }
@@ -243,7 +268,12 @@ impl Inode<'_> {
             return between(field, hint, 1u8, MAX_BLOCKS.min((geometry.ag_blocks / 2).into()));
         }
         between(field, hint, 1u8, MAX_BLOCKS)?;
-        require(hint % geometry.realtime.extent_blocks == 0, field, hint, "whole realtime extents")
+        require(
+            hint.is_multiple_of(geometry.realtime.extent_blocks),
+            field,
+            hint,
+            "whole realtime extents",
+        )
     }
 
     fn verify_metadata_file(&self, file_type: FileType) -> Verified {

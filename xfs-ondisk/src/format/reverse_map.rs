@@ -157,7 +157,12 @@ impl Mapping {
             }
             Some(_) => 0,
             None => {
-                return require(false, "recs[].owner", self.owner, "an inode or a kind of metadata");
+                return require(
+                    false,
+                    "recs[].owner",
+                    self.owner,
+                    "an inode or a kind of metadata",
+                );
             }
         };
         equal_bits("recs[].offset", offset, offset & allowed)

@@ -172,7 +172,10 @@ impl Superblock {
                 .chain(realtime)
                 .try_for_each(|(field, inode)| zero(field, inode));
         }
-        // A copy that is still as mkfs left it cannot know of quota files.
+        // A copy that is still as mkfs left it cannot know of quotas.
+        if self.in_progress == 1 {
+            equal_bits("qflags", self.quota_flags, 0u8)?;
+        }
         let mut named = quotas
             .into_iter()
             .filter(|&(_, inode)| self.in_progress == 1 && optional_inode(inode).is_some());
@@ -214,7 +217,7 @@ impl Superblock {
             zero("logsectsize", self.log_sector_size)?;
         }
         let log_unit = self.log_stripe_unit.get();
-        let whole_blocks = log_unit <= 1 || log_unit % self.block_size.get() == 0;
+        let whole_blocks = log_unit <= 1 || log_unit.is_multiple_of(self.block_size.get());
         require(
             whole_blocks && log_unit <= 256 << 10,
             "logsunit",

@@ -86,7 +86,7 @@ fn refuse_unknown(sb: &Superblock) -> Result<()> {
 fn copy_at(device: &dyn Device, offset: u64) -> Option<Found> {
     let copy = read(device, offset).ok()?;
     let ag_bytes = copy.geometry.bytes(copy.geometry.ag_blocks.into());
-    (offset > 0 && offset % ag_bytes == 0).then_some(copy)
+    (offset > 0 && offset.is_multiple_of(ag_bytes)).then_some(copy)
 }
 
 /// Two copies that agree outvote a primary that is valid by itself.

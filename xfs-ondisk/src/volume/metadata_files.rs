@@ -53,10 +53,15 @@ fn kind_by_name(name: &[u8]) -> Option<(MetadataKind, u32)> {
 impl Volume {
     /// The number of the metadata directory, if there is one.
     pub fn metadata_root(&self) -> Option<Ino> {
-        let recorded = optional_inode(self.superblock().metadir_inode);
-        self.geometry()
-            .has(Features::METADIR)
-            .then(|| recorded.unwrap_or(Ino(self.root().0.wrapping_add(1))))
+        // mkfs leaves the number out of most copies, but makes it right after the root.
+        let number = || {
+            if self.primary_error().is_none() {
+                self.superblock().metadir_inode.get()
+            } else {
+                self.root().0.wrapping_add(1)
+            }
+        };
+        self.geometry().has(Features::METADIR).then(|| Ino(number()))
     }
 
     /// The files that the superblock or the metadata directory names, sorted.

@@ -1,0 +1,64 @@
+//! What can go wrong in a call. What is wrong with a disk is a [`Verdict`](crate::Verdict).
+
+use std::path::PathBuf;
+
+/// A result with this crate's [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a call did nothing.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The configuration is malformed. The message names the key.
+    #[error("bad configuration: {0}")]
+    Config(String),
+    /// The state file cannot be understood. It is left as it is.
+    #[error(
+        "the state file {path:?} is damaged or too new: {why}; restore it, or remove it and attach the mountpaths again"
+    )]
+    #[non_exhaustive]
+    State {
+        /// The file.
+        path: PathBuf,
+        /// What is wrong with it.
+        why: String,
+    },
+    /// The path is not a mountpath.
+    #[error("{0:?} is not attached")]
+    NotAttached(PathBuf),
+    /// The path cannot be attached beside one that is.
+    #[error("cannot attach {path:?}: it {relation} {other:?}")]
+    #[non_exhaustive]
+    Conflict {
+        /// The new path.
+        path: PathBuf,
+        /// How they are related, in words.
+        relation: &'static str,
+        /// The attached path.
+        other: PathBuf,
+    },
+    /// The path is not on the file system that it was attached on.
+    #[error(
+        "{0:?} is not on the file system that it was attached on; mount that, or detach and attach the path again"
+    )]
+    Replaced(PathBuf),
+    /// The disk did not answer in time.
+    #[error("{0:?} does not answer")]
+    Hung(PathBuf),
+    /// A system call failed.
+    #[error("cannot {action}: {source}")]
+    #[non_exhaustive]
+    Io {
+        /// What was tried.
+        action: String,
+        /// What the system said.
+        source: std::io::Error,
+    },
+}
+
+/// For `map_err`.
+pub(crate) fn cannot<E: Into<std::io::Error>>(
+    action: impl Into<String>,
+) -> impl FnOnce(E) -> Error {
+    move |source| Error::Io { action: action.into(), source: source.into() }
+}

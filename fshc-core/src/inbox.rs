@@ -1,0 +1,99 @@
+//! Where the data path leaves word for the scheduler, without locks and in bounded memory.
+
+use crate::Config;
+use arc_swap::ArcSwapOption;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
+use std::time::{Duration, Instant};
+
+/// One mountpath's.
+pub(crate) struct Inbox {
+    epoch: Instant,
+    /// Stays set until a check starts, so that further errors cost one load.
+    triggered: AtomicBool,
+    offender: ArcSwapOption<PathBuf>,
+    /// When its probe last made progress, in nanoseconds from the epoch.
+    heartbeat: AtomicU64,
+}
+
+impl Inbox {
+    pub(crate) fn new(epoch: Instant) -> Self {
+        Self { epoch, triggered: false.into(), offender: None.into(), heartbeat: 0.into() }
+    }
+
+    #[inline]
+    pub(crate) fn is_triggered(&self) -> bool {
+        self.triggered.load(Relaxed)
+    }
+
+    /// Says whether this was the first trigger, of which the scheduler must be told.
+    pub(crate) fn trigger(&self, offender: &Path) -> bool {
+        self.offender.store(Some(Arc::new(offender.into())));
+        !self.triggered.swap(true, SeqCst)
+    }
+
+    /// Clears the trigger, and returns the file that caused it.
+    pub(crate) fn take(&self) -> Option<PathBuf> {
+        self.triggered.store(false, SeqCst);
+        self.offender.swap(None).map(Arc::unwrap_or_clone)
+    }
+
+    pub(crate) fn now(&self) -> Duration {
+        self.epoch.elapsed()
+    }
+
+    pub(crate) fn beat(&self) {
+        self.heartbeat.store(self.now().as_nanos() as u64, Relaxed);
+    }
+
+    pub(crate) fn last_beat(&self) -> Duration {
+        Duration::from_nanos(self.heartbeat.load(Relaxed))
+    }
+}
+
+/// The times of a mountpath's last soft errors.
+pub(crate) struct SoftErrors {
+    /// A ring as long as the limit. Each holds when its error leaves the window; 0 is none.
+    expiries: Box<[AtomicU64]>,
+    next: AtomicUsize,
+    window: Duration,
+}
+
+impl SoftErrors {
+    pub(crate) fn new(config: &Config) -> Self {
+        Self {
+            expiries: (0..config.io_err_limit).map(|_| 0.into()).collect(),
+            next: 0.into(),
+            window: config.io_err_time,
+        }
+    }
+
+    /// Counts an error, and says whether the window now holds more than the limit.
+    pub(crate) fn exceeded_at(&self, now: Duration) -> bool {
+        let oldest = &self.expiries[self.next.fetch_add(1, Relaxed) % self.expiries.len()];
+        oldest.swap((now + self.window).as_nanos() as u64, Relaxed) > now.as_nanos() as u64
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_ring_agrees_with_counting_the_window() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for io_err_limit in 1..12 {
+            let config = Config { io_err_limit, ..Config::default() };
+            let (ring, mut times) = (SoftErrors::new(&config), vec![]);
+            for _ in 0..300 {
+                let now = times.last().copied().unwrap_or_default()
+                    + Duration::from_millis(random.u64(..20_000 / u64::from(io_err_limit)));
+                times.push(now);
+                let in_window =
+                    times.iter().filter(|&&time| now - time < config.io_err_time).count();
+                assert_eq!(ring.exceeded_at(now), in_window > io_err_limit as usize);
+            }
+        }
+    }
+}

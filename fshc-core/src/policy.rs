@@ -1,0 +1,255 @@
+//! When a mountpath is probed, withheld and given up: a state machine, with the time passed in.
+
+use crate::{Config, State};
+use std::time::Duration;
+
+/// Work that touches a mountpath's disk. Only one runs at a time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Job {
+    /// See whether its file system is mounted, and start its watches.
+    Look,
+    /// Take the news from its watches.
+    Listen,
+    Check,
+}
+
+/// How long a job has gone without progress.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Delay {
+    None,
+    Slow,
+    Suspect,
+    Hung,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Running {
+    job: Job,
+    alive_at: Duration,
+    delay: Delay,
+}
+
+/// What has been asked for, and not started yet.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Wanted {
+    pub look: bool,
+    pub listen: bool,
+    /// By an error: waits for the interval.
+    pub routine: bool,
+    /// By a watch: does not.
+    pub urgent: bool,
+    /// By a person: runs whatever the state.
+    pub manual: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Policy {
+    pub wanted: Wanted,
+    /// Whether its file system is mounted, once that is known.
+    pub present: Option<bool>,
+    /// Whether it is disabled or detached.
+    pub retired: bool,
+    running: Option<Running>,
+    last_check: Option<Duration>,
+    /// Where the wait for a periodic check began, and its share of the interval.
+    periodic: Option<(Duration, f64)>,
+}
+
+impl Policy {
+    pub(crate) fn retired() -> Self {
+        Self { retired: true, ..Self::default() }
+    }
+
+    pub(crate) fn state(&self) -> State {
+        match self.present {
+            _ if self.retired => State::Disabled,
+            _ if self.delay() >= Delay::Suspect => State::Suspect,
+            None => State::Pending,
+            Some(false) => State::Absent,
+            Some(true) => State::Available,
+        }
+    }
+
+    pub(crate) fn delay(&self) -> Delay {
+        self.running.map_or(Delay::None, |running| running.delay)
+    }
+
+    pub(crate) fn is_idle(&self) -> bool {
+        self.running.is_none()
+    }
+
+    /// Starts the wait for a periodic check. `jitter` is from 0 to 1.
+    pub(crate) fn rest(&mut self, now: Duration, jitter: f64) {
+        self.periodic = Some((now, 0.75 + jitter / 2.0));
+    }
+
+    fn next_check(&self, config: &Config) -> Option<Duration> {
+        if self.wanted.manual {
+            return Some(Duration::ZERO);
+        }
+        let routine = self
+            .wanted
+            .routine
+            .then(|| self.last_check.map_or(Duration::ZERO, |last| last + config.min_interval));
+        let periodic =
+            self.periodic.zip(config.probe_interval).filter(|_| self.present == Some(true));
+        let periodic = periodic.map(|((since, share), interval)| since + interval.mul_f64(share));
+        [self.wanted.urgent.then_some(Duration::ZERO), routine, periodic]
+            .into_iter()
+            .flatten()
+            .min()
+            .filter(|_| config.enabled && !self.retired)
+    }
+
+    /// The job to start now, if any.
+    pub(crate) fn start(&mut self, now: Duration, config: &Config) -> Option<Job> {
+        self.is_idle().then_some(())?;
+        if self.retired {
+            self.wanted = Wanted { manual: self.wanted.manual, ..Wanted::default() };
+        }
+        let job = if std::mem::take(&mut self.wanted.look) {
+            Job::Look
+        } else if self.next_check(config).is_some_and(|due| due <= now) {
+            self.wanted = Wanted { listen: self.wanted.listen, ..Wanted::default() };
+            Job::Check
+        } else {
+            std::mem::take(&mut self.wanted.listen).then_some(Job::Listen)?
+        };
+        self.running = Some(Running { job, alive_at: now, delay: Delay::None });
+        Some(job)
+    }
+
+    /// Takes in the time and the job's last sign of life. Returns the delay if it has grown.
+    pub(crate) fn tick(
+        &mut self,
+        now: Duration,
+        alive_at: Duration,
+        config: &Config,
+    ) -> Option<Delay> {
+        let running = self.running.as_mut()?;
+        running.alive_at = running.alive_at.max(alive_at);
+        let passed =
+            limits(config).into_iter().rfind(|&(_, limit)| now >= running.alive_at + limit);
+        let delay = passed.map_or(Delay::None, |(delay, _)| delay);
+        (std::mem::replace(&mut running.delay, delay) < delay).then_some(delay)
+    }
+
+    pub(crate) fn finish(&mut self, now: Duration, jitter: f64) {
+        if self.running.take().is_some_and(|running| running.job == Job::Check) {
+            self.last_check = Some(now);
+            self.rest(now, jitter);
+        }
+    }
+
+    /// When `start` or `tick` will next have something to say, if nothing else happens.
+    pub(crate) fn deadline(&self, now: Duration, config: &Config) -> Option<Duration> {
+        let Some(running) = self.running else { return self.next_check(config) };
+        let next = limits(config)
+            .into_iter()
+            .find(|&(delay, _)| delay > running.delay)
+            .map(|(_, limit)| running.alive_at + limit);
+        // A sign of life wakes no one, so it is looked for while the mountpath is withheld.
+        next.into_iter()
+            .chain((running.delay == Delay::Suspect).then(|| now + config.slow_after))
+            .min()
+    }
+}
+
+fn limits(config: &Config) -> [(Delay, Duration); 3] {
+    [
+        (Delay::Slow, config.slow_after),
+        (Delay::Suspect, config.suspect_after),
+        (Delay::Hung, config.fault_after),
+    ]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SECOND: Duration = Duration::from_secs(1);
+
+    fn available() -> Policy {
+        Policy { present: Some(true), ..Policy::default() }
+    }
+
+    /// Random histories, held against rules that are stated apart from the machine.
+    #[test]
+    fn the_rules_hold_in_any_history() {
+        let config = Config::default();
+        for seed in 0..300 {
+            let (mut random, mut policy, mut now) =
+                (fastrand::Rng::with_seed(seed), available(), Duration::ZERO);
+            let (mut started, mut last_end, mut owed, mut at_once, mut manual) =
+                (None, None, false, false, false);
+            for _ in 0..400 {
+                let promised = policy.deadline(now, &config);
+                now += SECOND * [0, 1, 10, 100][random.usize(..4)];
+                let event = random.u8(..12);
+                match event {
+                    0..=2 => (policy.wanted.routine, owed) = (true, true),
+                    3 => (policy.wanted.urgent, at_once) = (true, true),
+                    4 => (policy.wanted.manual, manual) = (true, true),
+                    5 => policy.retired = random.u8(..4) == 0,
+                    6..=8 if started.take().is_some() => {
+                        (policy.finish(now, 0.5), last_end = Some(now)).0
+                    }
+                    _ => {}
+                }
+                let grown = policy.tick(now, Duration::ZERO, &config);
+                let waited = started.map_or(Duration::ZERO, |started| now - started);
+                assert_eq!(
+                    policy.state() == State::Available,
+                    !policy.retired && waited < 30 * SECOND,
+                    "seed {seed}"
+                );
+                assert_eq!(policy.delay() == Delay::Hung, waited >= 600 * SECOND);
+
+                (owed, at_once) = if policy.retired && started.is_none() {
+                    (false, false)
+                } else {
+                    (owed, at_once)
+                };
+                let rested = last_end.is_none_or(|end| now >= end + 240 * SECOND);
+                let due = started.is_none() && (manual || at_once || owed && rested);
+                assert_eq!(policy.start(now, &config), due.then_some(Job::Check), "seed {seed}");
+                assert!(
+                    event <= 8
+                        || !(due || grown.is_some())
+                        || promised.is_some_and(|deadline| deadline <= now),
+                    "the scheduler would have slept through this"
+                );
+                if due {
+                    (started, owed, at_once, manual) = (Some(now), false, false, false);
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn periodic_checks_are_off_unless_asked_for_and_then_jittered() {
+        let periodic = Config { probe_interval: Some(100 * SECOND), ..Config::default() };
+        for (jitter, due) in [(0.0, 75), (1.0, 125)] {
+            let mut policy = available();
+            policy.rest(Duration::ZERO, jitter);
+            assert_eq!(policy.deadline(Duration::ZERO, &Config::default()), None);
+            assert_eq!(policy.deadline(Duration::ZERO, &periodic), Some(due * SECOND));
+            assert_eq!(
+                policy.deadline(Duration::ZERO, &Config { enabled: false, ..periodic.clone() }),
+                None
+            );
+        }
+    }
+
+    #[test]
+    fn progress_puts_the_deadlines_off() {
+        let (config, mut policy) = (Config::default(), available());
+        policy.wanted.manual = true;
+        policy.start(Duration::ZERO, &config);
+        assert_eq!(policy.tick(31 * SECOND, Duration::ZERO, &config), Some(Delay::Suspect));
+        assert_eq!(
+            (policy.tick(700 * SECOND, 699 * SECOND, &config), policy.state()),
+            (None, State::Available)
+        );
+    }
+}

@@ -1,0 +1,155 @@
+//! The one thread that waits: for errors, deadlines, watches, mounts and the state file.
+
+use crate::error::cannot;
+use crate::mounts::Mounts;
+use crate::policy::Delay;
+use crate::shared::{Inner, Shared};
+use crate::{Alert, Result, Verdict, Watch, job};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::fd::{AsFd, OwnedFd};
+use rustix::fs::inotify;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub(crate) struct Scheduler {
+    shared: Arc<Shared>,
+    mounts: Mounts,
+    /// Tells of files that are renamed into the state file's folder, once that exists.
+    renames: Option<OwnedFd>,
+}
+
+/// The watches of a mountpath in one term. The scheduler holds them while it polls.
+type Borrowed = (PathBuf, u64, Vec<Box<dyn Watch>>);
+
+impl Scheduler {
+    /// Starts listening at once, so that nothing is missed before the thread runs.
+    pub(crate) fn new(shared: Arc<Shared>) -> Result<Self> {
+        let watch = |store: &crate::store::Store| {
+            // Without the right to make the folder there will be no changes to see either.
+            _ = std::fs::create_dir_all(store.folder());
+            let renames =
+                inotify::init(inotify::CreateFlags::CLOEXEC | inotify::CreateFlags::NONBLOCK)
+                    .map_err(cannot("watch the state file"))?;
+            Ok(inotify::add_watch(&renames, store.folder(), inotify::WatchFlags::MOVED_TO)
+                .is_ok()
+                .then_some(renames))
+        };
+        let renames = shared.store.as_ref().map(watch).transpose()?.flatten();
+        Ok(Self { shared, mounts: Mounts::new(), renames })
+    }
+
+    pub(crate) fn run(mut self) {
+        while let Some((timeout, mut watches)) = self.dispatch() {
+            let timeout = timeout.and_then(|timeout| Timespec::try_from(timeout).ok());
+            let own = [
+                (Some(self.shared.waker.as_fd()), PollFlags::IN),
+                (self.mounts.file.as_ref().map(AsFd::as_fd), PollFlags::PRI),
+                (self.renames.as_ref().map(AsFd::as_fd), PollFlags::IN),
+            ];
+            // What is missing stands in as a descriptor that is asked nothing.
+            let mut fds: Vec<PollFd<'_>> = own
+                .into_iter()
+                .map(|(fd, flags)| {
+                    fd.map_or(PollFd::new(&self.shared.waker, PollFlags::empty()), |fd| {
+                        PollFd::from_borrowed_fd(fd, flags)
+                    })
+                })
+                .collect();
+            fds.extend(
+                watches
+                    .iter()
+                    .flat_map(|(_, _, watches)| watches)
+                    .map(|watch| PollFd::from_borrowed_fd(watch.as_fd(), PollFlags::IN)),
+            );
+            if poll(&mut fds, timeout.as_ref()).is_err() {
+                std::thread::sleep(Duration::from_millis(10));
+            }
+            let ready: Vec<bool> = fds.iter().map(|fd| !fd.revents().is_empty()).collect();
+            _ = rustix::io::read(&self.shared.waker, &mut [0; 8]);
+            self.take_in(&ready, &mut watches);
+        }
+    }
+
+    /// Starts what is due. Returns how long to sleep and what to poll, or `None` at the end.
+    fn dispatch(&self) -> Option<(Option<Duration>, Vec<Borrowed>)> {
+        let (shared, now) = (&self.shared, self.shared.epoch.elapsed());
+        let mut guard = shared.lock();
+        guard.alerts.as_ref()?;
+        let Inner { config, slots, .. } = &mut *guard;
+        let (mut deadline, mut alerts, mut hung, mut borrowed) =
+            (None, Vec::new(), Vec::new(), Vec::new());
+        for (path, slot) in slots {
+            slot.policy.wanted.routine = slot.inbox.is_triggered();
+            match slot.policy.tick(now, slot.inbox.last_beat(), config) {
+                Some(Delay::Hung) => hung.push(path.clone()),
+                Some(_) if !std::mem::replace(&mut slot.was_slow, true) => {
+                    alerts.push(Alert::Slow { path: path.clone() })
+                }
+                _ => {}
+            }
+            if slot.watch_term != slot.term {
+                slot.watches.clear();
+            }
+            if let Some(job) = slot.policy.start(now, config) {
+                job::spawn(shared, slot, config, job);
+            }
+            deadline = deadline.into_iter().chain(slot.policy.deadline(now, config)).min();
+            if slot.policy.is_idle() && !slot.watches.is_empty() {
+                borrowed.push((path.clone(), slot.term, std::mem::take(&mut slot.watches)));
+            }
+        }
+        alerts.into_iter().for_each(|alert| guard.alert(alert));
+        let verdict = || {
+            Verdict::Faulted(
+                format!(
+                    "a probe has not returned in {}",
+                    humantime::format_duration(guard.config.fault_after)
+                )
+                .into(),
+            )
+        };
+        let condemned: Vec<_> = hung.into_iter().map(|path| (path, verdict())).collect();
+        for (path, verdict) in condemned {
+            shared.conclude(&mut guard, &path, verdict);
+            self.in_background(Shared::save_decisions);
+        }
+        shared.publish(&mut guard);
+        Some((deadline.map(|deadline| deadline.saturating_sub(now)), borrowed))
+    }
+
+    fn take_in(&mut self, ready: &[bool], watches: &mut Vec<Borrowed>) {
+        let [_, mounts_changed, state_changed, watches_ready @ ..] = ready else { return };
+        if *state_changed {
+            while self
+                .renames
+                .as_ref()
+                .is_some_and(|renames| rustix::io::read(renames, &mut [0; 4096]).is_ok())
+            {
+            }
+            self.in_background(Shared::reload);
+        }
+        let has_moved = mounts_changed.then(|| self.mounts.refresh());
+        let (mut inner, mut ready) = (self.shared.lock(), watches_ready.iter());
+        for (path, term, watches) in watches.drain(..) {
+            let has_news = ready.by_ref().take(watches.len()).filter(|&&ready| ready).count() > 0;
+            if let Some(slot) = inner.slots.get_mut(&path).filter(|slot| slot.term == term) {
+                (slot.watches, slot.policy.wanted.listen) = (watches, has_news);
+            }
+        }
+        if let Some(has_moved) = has_moved {
+            inner
+                .slots
+                .iter_mut()
+                .for_each(|(path, slot)| slot.policy.wanted.look |= has_moved(path));
+        }
+    }
+
+    /// The state file may be on a disk that hangs too.
+    fn in_background(&self, work: fn(&Shared) -> Result<()>) {
+        let shared = self.shared.clone();
+        _ = std::thread::Builder::new()
+            .name("fshc-state".into())
+            .spawn(move || shared.alert_on_error(work(&shared)));
+    }
+}

@@ -1,0 +1,169 @@
+//! The state that callers, the scheduler and the probing threads share.
+//!
+//! Its lock is never held across I/O. The data path does not take it at all: it reads snapshots.
+
+use crate::inbox::{Inbox, SoftErrors};
+use crate::policy::Policy;
+use crate::store::Store;
+use crate::{Alert, Checker, Config, Disabled, Mountpath, State, Status, Verdict, Watch};
+use arc_swap::ArcSwap;
+use rustix::fd::OwnedFd;
+use std::collections::BTreeMap;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, mpsc};
+use std::time::Instant;
+
+pub(crate) struct Shared {
+    pub inner: Mutex<Inner>,
+    /// Signalled after each change of `inner`.
+    pub changed: Condvar,
+    pub routes: ArcSwap<Routes>,
+    pub available: ArcSwap<Vec<PathBuf>>,
+    /// An eventfd that wakes the scheduler.
+    pub waker: OwnedFd,
+    /// The plug-ins, then the standard probes.
+    pub checkers: Vec<Arc<dyn Checker>>,
+    pub store: Option<Store>,
+    /// Puts this process's changes of the records in one order.
+    pub editing: Mutex<()>,
+    pub epoch: Instant,
+}
+
+pub(crate) struct Inner {
+    pub config: Arc<Config>,
+    pub slots: BTreeMap<PathBuf, Slot>,
+    /// `None` once the checker is dropped.
+    pub alerts: Option<mpsc::Sender<Alert>>,
+    pub too_few: bool,
+}
+
+pub(crate) struct Slot {
+    pub record: Mountpath,
+    /// A check's decision that the state file does not hold yet. It outweighs the record.
+    pub unsaved: Option<Disabled>,
+    pub policy: Policy,
+    pub inbox: Arc<Inbox>,
+    pub soft_errors: Arc<SoftErrors>,
+    /// Empty while the scheduler polls them, or a job has them.
+    pub watches: Vec<Box<dyn Watch>>,
+    /// The term in which they were started.
+    pub watch_term: u64,
+    /// Whether the job that is running has been slow.
+    pub was_slow: bool,
+    /// Counts the times that it came into use, so that a job from before can be told apart.
+    pub term: u64,
+    pub checks_started: u64,
+    /// The number of the last check that has a verdict.
+    pub last_check: Option<(u64, Verdict)>,
+    /// The state that the callback knows.
+    pub announced: State,
+}
+
+/// From a file's path to its mountpath's inbox.
+#[derive(Default)]
+pub(crate) struct Routes {
+    by_path: foldhash::HashMap<Box<[u8]>, Route>,
+    /// The different lengths of those paths. There are few, since servers number their disks.
+    lengths: Vec<usize>,
+}
+
+type Route = (Arc<Inbox>, Arc<SoftErrors>);
+
+impl Routes {
+    #[inline]
+    pub(crate) fn find(&self, path: &Path) -> Option<&Route> {
+        let path = path.as_os_str().as_bytes();
+        let mut prefixes = self
+            .lengths
+            .iter()
+            .filter(|&&length| length == 1 || matches!(path.get(length), None | Some(b'/')));
+        prefixes.find_map(|&length| self.by_path.get(path.get(..length)?))
+    }
+}
+
+impl Slot {
+    pub(crate) fn status(&self) -> Status {
+        let mountpath = Mountpath {
+            disabled: self.record.disabled.clone().or_else(|| self.unsaved.clone()),
+            ..self.record.clone()
+        };
+        Status {
+            mountpath,
+            state: self.state(),
+            last_check: self.last_check.as_ref().map(|(_, verdict)| verdict.clone()),
+        }
+    }
+
+    pub(crate) fn state(&self) -> State {
+        if self.record.detached { State::Detached } else { self.policy.state() }
+    }
+
+    /// Brings the policy in line with the record.
+    pub(crate) fn settle(&mut self) {
+        let retired =
+            self.record.detached || self.record.disabled.is_some() || self.unsaved.is_some();
+        if retired != self.policy.retired {
+            (self.policy.retired, self.policy.wanted.look, self.term) =
+                (retired, true, self.term + 1);
+            self.policy.present = None;
+            self.inbox.take();
+        }
+    }
+}
+
+impl Inner {
+    pub(crate) fn alert(&self, alert: Alert) {
+        self.alerts.iter().for_each(|alerts| _ = alerts.send(alert.clone()));
+    }
+}
+
+impl Shared {
+    pub(crate) fn lock(&self) -> MutexGuard<'_, Inner> {
+        self.inner.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(crate) fn wake(&self) {
+        _ = rustix::io::write(&self.waker, &1u64.to_ne_bytes());
+    }
+
+    /// Makes changes of state known: to the data path, the callback, and those who wait.
+    pub(crate) fn publish(&self, inner: &mut Inner) {
+        let mut changes = Vec::new();
+        for slot in inner.slots.values_mut().filter(|slot| slot.announced != slot.state()) {
+            slot.announced = slot.state();
+            changes.push(slot.status());
+        }
+        if !changes.is_empty() {
+            let usable = inner.slots.iter().filter(|(_, slot)| slot.announced == State::Available);
+            self.available.store(Arc::new(usable.map(|(path, _)| path.clone()).collect()));
+        }
+        changes
+            .into_iter()
+            .filter(|status| status.state != State::Pending)
+            .for_each(|status| inner.alert(Alert::Changed(status)));
+        let available = self.available.load().len();
+        let is_known = !inner.slots.is_empty()
+            && inner.slots.values().all(|slot| slot.announced != State::Pending);
+        let too_few = available < inner.config.min_available as usize;
+        if is_known && !std::mem::replace(&mut inner.too_few, too_few) && too_few {
+            inner.alert(Alert::TooFew { available });
+        }
+        self.changed.notify_all();
+    }
+
+    /// Follows a change of the records or the settings.
+    pub(crate) fn reroute(&self, inner: &Inner) {
+        let attached =
+            inner.slots.iter().filter(|(_, slot)| !slot.policy.retired && inner.config.enabled);
+        let by_path: foldhash::HashMap<Box<[u8]>, _> = attached
+            .map(|(path, slot)| {
+                (path.as_os_str().as_bytes().into(), (slot.inbox.clone(), slot.soft_errors.clone()))
+            })
+            .collect();
+        let lengths: std::collections::BTreeSet<usize> =
+            by_path.keys().map(|path| path.len()).collect();
+        self.routes.store(Arc::new(Routes { by_path, lengths: lengths.into_iter().collect() }));
+        self.wake();
+    }
+}

@@ -1,0 +1,305 @@
+//! The checker on plain folders. What needs a failing disk is in the workspace's `tests/vm`.
+
+use fshc_core::*;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
+use std::sync::{Arc, Mutex, mpsc};
+use std::time::Duration;
+use std::{fs, io};
+
+const PATIENCE: Duration = Duration::from_secs(60);
+
+fn config(settings: &str) -> Config {
+    Config::from_json(
+        format!(r#"{{"allow_shared_fs": true, "retry_delay": "1ms", "test_files": 1 {settings}}}"#)
+            .as_bytes(),
+    )
+    .unwrap()
+}
+
+struct Plugin<F>(F);
+
+impl<F: Fn(&Context<'_>) -> Verdict + Send + Sync> Checker for Plugin<F> {
+    fn name(&self) -> &str {
+        "plugin"
+    }
+
+    fn check(&self, context: &Context<'_>) -> Verdict {
+        self.0(context)
+    }
+}
+
+struct Server {
+    fshc: Fshc,
+    alerts: mpsc::Receiver<String>,
+    disks: [PathBuf; 2],
+    folder: tempfile::TempDir,
+}
+
+impl Server {
+    fn new(
+        settings: &str,
+        check: impl Fn(&Context<'_>) -> Verdict + Send + Sync + 'static,
+    ) -> Self {
+        let (folder, (sender, alerts)) = (tempfile::tempdir().unwrap(), mpsc::channel());
+        let builder = Fshc::builder(config(settings))
+            .checker(Plugin(check))
+            .state_file(folder.path().join("state"));
+        let fshc =
+            builder.on_change(move |alert| _ = sender.send(alert.to_string())).build().unwrap();
+        let disks = [&b"one"[..], b"one-\xe9\n"]
+            .map(|name| folder.path().join(std::ffi::OsStr::from_bytes(name)));
+        let disks =
+            disks.map(|disk| fs::create_dir(&disk).map(|()| fshc.attach(disk).unwrap()).unwrap());
+        Self { fshc, alerts, disks, folder }
+    }
+
+    fn plain() -> Self {
+        Self::new("", |_| Verdict::Skipped)
+    }
+
+    #[track_caller]
+    fn expect(&self, wanted: &str) {
+        assert!(
+            std::iter::from_fn(|| self.alerts.recv_timeout(PATIENCE).ok())
+                .any(|alert| alert.contains(wanted)),
+            "no alert had {wanted:?}"
+        );
+    }
+
+    fn expect_no_check(&self) {
+        assert!(
+            !std::iter::from_fn(|| self.alerts.recv_timeout(Duration::from_millis(150)).ok())
+                .any(|alert| alert.contains("checked"))
+        );
+    }
+}
+
+fn eio() -> io::Error {
+    io::Error::from_raw_os_error(5)
+}
+
+fn names(folder: &Path) -> Vec<String> {
+    let mut names: Vec<String> = fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+        .collect();
+    names.sort();
+    names
+}
+
+#[test]
+fn one_eio_runs_a_check_and_the_next_waits_its_turn() {
+    let offenders = Arc::new(Mutex::new(Vec::new()));
+    let seen = offenders.clone();
+    let server = Server::new("", move |context| {
+        (seen.lock().unwrap().extend(context.offender().map(Path::to_owned)), Verdict::Healthy).1
+    });
+    let files = ["a", "b"].map(|name| server.disks[0].join(name));
+    server.fshc.report(&files[0], &eio());
+    server.expect("checked: healthy");
+    server.fshc.report(&files[1], &eio());
+    server.expect_no_check();
+    server.fshc.set_config(config(r#", "min_interval": "0s""#)).unwrap();
+    server.expect("checked: healthy");
+    assert_eq!(
+        (&offenders.lock().unwrap()[..], &server.fshc.available()[..]),
+        (&files[..], &server.disks[..])
+    );
+}
+
+#[test]
+fn what_must_not_trigger_does_not() {
+    let server =
+        Server::new(r#", "io_err_time": "1h", "min_interval": "0s""#, |_| Verdict::Skipped);
+    let (file, missing) = (server.disks[0].join("file"), io::Error::from(io::ErrorKind::NotFound));
+    server.fshc.report(&file, &missing);
+    server.fshc.report_as(Kind::Metadata, &file, &missing);
+    server.fshc.report_as(Kind::Benign, &file, &eio());
+    server.fshc.report(server.folder.path().join("one-other/file"), &eio());
+    (0..10).for_each(|_| server.fshc.report_as(Kind::Soft, &file, &eio()));
+    server.expect_no_check();
+    server.fshc.report_as(Kind::Soft, &file, &eio());
+    server.expect("checked");
+    server.fshc.report_as(Kind::Metadata, &file, &io::Error::other("rename failed"));
+    server.expect("checked");
+    server.fshc.set_config(config(r#", "enabled": false, "min_interval": "0s""#)).unwrap();
+    server.fshc.request_check(&file);
+    server.expect_no_check();
+    server.fshc.set_config(config(r#", "probe_interval": "10ms""#)).unwrap();
+    server.expect("checked");
+}
+
+#[test]
+fn a_hung_probe_is_slow_then_suspect_then_back_or_faulted() {
+    let (gate, entered, hangs) =
+        (Arc::new(Mutex::new(())), Arc::new(AtomicU32::new(0)), Arc::new(AtomicBool::new(true)));
+    let shared = (gate.clone(), entered.clone(), hangs.clone());
+    let deadlines = |fault: &str| {
+        format!(
+            r#", "min_interval": "0s", "slow_after": "300ms", "suspect_after": "600ms", "fault_after": "{fault}", "min_available": 2"#
+        )
+    };
+    let server = Server::new(&deadlines("1h"), move |context| {
+        if context.mountpath().path.ends_with("one") && shared.2.load(SeqCst) {
+            shared.1.fetch_add(1, SeqCst);
+            drop(shared.0.lock());
+        }
+        Verdict::Skipped
+    });
+    let [hung, other] = &server.disks;
+    let held = gate.lock().unwrap();
+    server.fshc.request_check(hung);
+    ["slow", "suspect", "only 1 mountpaths"].into_iter().for_each(|alert| server.expect(alert));
+    assert_eq!(server.fshc.available()[..], server.disks[1..]);
+    drop(held);
+    server.expect("checked: warning: a probe was slow");
+    server.expect("available");
+
+    let _held = gate.lock().unwrap();
+    (0..50).for_each(|_| {
+        (server.fshc.request_check(hung), std::thread::sleep(Duration::from_millis(1))).0
+    });
+    assert!(!server.fshc.check_now(other).unwrap().disables());
+    server.fshc.set_config(config(&deadlines("1s"))).unwrap();
+    server.expect("disabled by the checker: FAULTED: a probe has not returned");
+    assert!(matches!(
+        (server.fshc.check_now(hung), server.fshc.enable(hung)),
+        (Ok(Verdict::Faulted(_)), Err(Error::Hung(_)))
+    ));
+    assert_eq!(entered.load(SeqCst), 2, "one thread is stuck, however often it is asked");
+    drop(server);
+}
+
+#[test]
+fn a_panic_is_inconclusive_and_the_worst_verdict_wins() {
+    let server = Server::new("", |context| {
+        if context.mountpath().path.ends_with("one") {
+            panic!("on purpose")
+        } else {
+            Verdict::Degraded("worn".into())
+        }
+    });
+    assert!(matches!(server.fshc.check_now(&server.disks[0]).unwrap(), Verdict::Inconclusive(_)));
+    assert_eq!(server.fshc.check_now(&server.disks[1]).unwrap().to_string(), "DEGRADED: worn");
+    assert_eq!(server.fshc.available()[..], server.disks[..1]);
+}
+
+#[test]
+fn a_root_that_is_gone_is_faulted_until_it_is_enabled() {
+    let server = Server::plain();
+    let disk = &server.disks[0];
+    fs::remove_dir(disk).unwrap();
+    assert!(matches!(server.fshc.check_now(disk).unwrap(), Verdict::Faulted(_)));
+    assert!(!disk.exists() && server.fshc.enable(disk).is_err());
+    fs::create_dir(disk).unwrap();
+    assert_eq!(
+        (server.fshc.check_now(disk).unwrap(), server.fshc.show()[0].state),
+        (Verdict::Healthy, State::Disabled)
+    );
+    server.fshc.enable(disk).unwrap();
+    assert_eq!(server.fshc.available()[..], server.disks);
+}
+
+#[test]
+fn sampling_is_careful_and_clears_only_its_own_leftovers() {
+    let server = Server::new(r#", "test_files": 8"#, |_| Verdict::Skipped);
+    let disk = &server.disks[0];
+    rustix::fs::mknodat(
+        rustix::fs::CWD,
+        disk.join("fifo"),
+        rustix::fs::FileType::Fifo,
+        rustix::fs::Mode::RWXU,
+        0,
+    )
+    .unwrap();
+    // Reading this gives EIO.
+    std::os::unix::fs::symlink("/proc/self/mem", disk.join("link")).unwrap();
+    std::os::unix::fs::symlink(".", disk.join("loop")).unwrap();
+    fs::File::create(disk.join("huge")).unwrap().set_len(1 << 40).unwrap();
+    fs::create_dir_all(disk.join(["d"; 200].join("/"))).unwrap();
+    fs::create_dir(disk.join(".fshc-probe")).unwrap();
+    fs::write(disk.join(".fshc-probe/probe-0123456789abcdef"), "left by a crash").unwrap();
+    server.fshc.report(disk.join("link"), &eio());
+    server.expect("checked: healthy");
+    assert_eq!(names(disk), ["d", "fifo", "huge", "link", "loop"]);
+    fs::create_dir(disk.join(".fshc-probe")).unwrap();
+    fs::write(disk.join(".fshc-probe/probe-notes"), "someone else's").unwrap();
+    assert_eq!(
+        (server.fshc.check_now(disk).unwrap(), names(&disk.join(".fshc-probe"))),
+        (Verdict::Healthy, vec!["probe-notes".into()])
+    );
+}
+
+#[test]
+fn attach_refuses_what_overlaps() {
+    let server = Server::plain();
+    let [inside, beside] = [server.disks[0].join("inside"), server.folder.path().join("beside")]
+        .map(|path| (fs::create_dir(&path).unwrap(), path).1);
+    for path in [&inside, server.folder.path(), &server.disks[0]] {
+        assert!(matches!(server.fshc.attach(path), Err(Error::Conflict { .. })), "{path:?}");
+    }
+    server.fshc.set_config(Config::default()).unwrap();
+    assert!(server.fshc.attach(&beside).unwrap_err().to_string().contains("allow_shared_fs"));
+    server.disks.iter().for_each(|disk| server.fshc.detach(disk).unwrap());
+    server.fshc.attach(&inside).unwrap();
+    assert_eq!(
+        server.fshc.show().iter().map(|status| status.state).collect::<Vec<_>>(),
+        [State::Detached, State::Available, State::Detached]
+    );
+    assert!(matches!(server.fshc.check_now(&server.disks[0]), Err(Error::NotAttached(_))));
+}
+
+#[test]
+fn state_is_shared_survives_and_is_never_taken_for_empty() {
+    let server = Server::plain();
+    let state = server.folder.path().join("state");
+    let open = || Fshc::builder(config("")).state_file(&state).build();
+    open().unwrap().disable(&server.disks[1], "to be replaced").unwrap();
+    server.expect("disabled by an operator: to be replaced");
+    let restarted = open().unwrap();
+    assert!(restarted.settle(PATIENCE));
+    assert_eq!(
+        (&restarted.available()[..], restarted.show()),
+        (&server.disks[..1], server.fshc.show())
+    );
+
+    let whole = fs::read_to_string(&state).unwrap();
+    for damaged in [
+        "",
+        "{}",
+        &whole[..whole.len() / 2],
+        &whole.replace("\"version\": 1", "\"version\": 2"),
+        &whole.replace("disabled", "disabler"),
+    ] {
+        fs::write(&state, damaged).unwrap();
+        assert!(matches!(
+            (open(), server.fshc.detach(&server.disks[0])),
+            (Err(Error::State { .. }), Err(Error::State { .. }))
+        ));
+        assert_eq!(fs::read_to_string(&state).unwrap(), damaged);
+    }
+}
+
+/// A release's files must open in every later one: never change this text.
+#[test]
+fn version_1_of_the_state_file_opens_whole() {
+    let folder = tempfile::tempdir().unwrap();
+    let record = r#"{"path": {"text": "/data/\ufffd", "hex": "2f646174612fe9"}, "identity": {"uuid": null, "fsid": "1f"}, "read_only": true, "disks": ["sda"],
+        "capacity": {"total": 4194304, "free": 1048576}, "disabled": {"by": "checker", "reason": "FAULTED: gone", "since": 1}, "detached": false}"#;
+    fs::write(
+        folder.path().join("state"),
+        format!(r#"{{"version": 1, "mountpaths": [{record}]}}"#),
+    )
+    .unwrap();
+    let shown = Fshc::builder(Config::default())
+        .state_file(folder.path().join("state"))
+        .build()
+        .unwrap()
+        .show();
+    assert_eq!(
+        shown[0].to_string(),
+        r#""/data/\xE9": disabled by the checker: FAULTED: gone (1 of 4 MiB free, on sda, read-only)"#
+    );
+}

@@ -1,0 +1,77 @@
+//! What a healthy kernel leaves behind is no damage: aged file systems pass the offline check.
+
+use crate::lab::{Disk, Fs};
+use crate::workload::Workload;
+use xfs_ondisk::check::{Gap, Report, Verdict};
+use xfs_ondisk::volume::FileDevice;
+use xfs_ondisk::{Check, Devices};
+
+/// Options for mkfs and for mount. `{0}` is a realtime device.
+const LAYOUTS: [(&str, &str); 6] = [
+    ("-d size=300m", "uquota,gquota,pquota"),
+    ("-d size=300m -b size=1024 -n size=8192", "uquota"),
+    (
+        "-d size=300m -m rmapbt=0,bigtime=0,inobtcount=0 -i nrext64=0,exchange=0 -n parent=0",
+        "gqnoenforce",
+    ),
+    ("-d size=300m,rtinherit=1 -m metadir=1,uquota,pquota -r rtdev={0},rgcount=3", "rtdev={0}"),
+    ("-d size=300m -r rtdev={0},zoned=1,rgsize=16m", "rtdev={0}"),
+    ("-d size=300m,rtinherit=1 -m rmapbt=0,reflink=0 -r rtdev={0},extsize=12k", "rtdev={0},uquota"),
+];
+
+fn setting(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |value| value.parse().unwrap())
+}
+
+/// Reads the files behind the disks, so it also works on a frozen file system.
+fn check(fs: &Fs) -> Report {
+    let open = |disk: &Disk| FileDevice::open_shared(&disk.file).unwrap();
+    Check::new(Devices::new(open(&fs.disk)).with_realtime(open(&fs.others[0]))).run().unwrap()
+}
+
+/// `tests/soak/aging` raises the two settings.
+#[test]
+fn aged_crashed_and_grown_file_systems_have_no_finding() {
+    let steps = setting("AGING_STEPS", 700) as u32;
+    for seed in 0..setting("AGING_SEEDS", 1) {
+        for (mkfs, options) in LAYOUTS {
+            let fs = Fs::on(Disk::new(500, 512), vec![Disk::new(256, 512)], mkfs, options);
+            let expect_healthy = |stage: &str| {
+                let report = check(&fs);
+                assert!(
+                    report.verdict == Verdict::Healthy && report.findings.is_empty(),
+                    "{mkfs}, seed {seed}, {stage}:\n{report}"
+                );
+            };
+            let age = |round: u64| {
+                let mut workload = Workload::new(&fs.dir, seed * 2 + round);
+                (0..steps).for_each(|_| workload.step());
+                assert!(workload.done > steps / 5, "only {} steps worked", workload.done);
+                workload
+            };
+            let open_files = age(0);
+            fs.sh(&format!("xfs_growfs -d {0} >/dev/null; xfs_quota -x -c 'limit -u bsoft=4k 70001' {0} || true", fs.dir));
+            drop(open_files);
+            fs.unmount();
+            expect_healthy("after an unmount");
+
+            fs.attach();
+            let open_files = age(1);
+            fs.sh(if seed % 2 == 0 {
+                "xfs_io -x -c 'shutdown -f' ."
+            } else {
+                "xfs_io -x -c shutdown ."
+            });
+            drop(open_files);
+            fs.unmount();
+            let crashed = check(&fs);
+            assert!(
+                crashed.findings.is_empty() && crashed.not_checked[0].reason == Gap::DirtyLog,
+                "{crashed}"
+            );
+            fs.attach();
+            fs.unmount();
+            expect_healthy("after a crash and replay");
+        }
+    }
+}

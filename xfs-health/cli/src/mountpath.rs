@@ -1,0 +1,185 @@
+//! `xfs-health mountpath`.
+
+use crate::output::{Failure, Output};
+use crate::worker;
+use fshc_core::{Config, Fshc, State};
+use std::path::{Path, PathBuf};
+use std::sync::mpsc;
+use std::time::Duration;
+use xfs_health::Verdict;
+use xfs_health::fshc::XfsChecker;
+
+/// How long `show` waits to see which file systems are mounted.
+const SETTLE: Duration = Duration::from_secs(1);
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The file that keeps the mountpaths
+    #[arg(
+        long,
+        global = true,
+        value_name = "FILE",
+        default_value = "/var/lib/xfs-health/mountpaths.json"
+    )]
+    state: PathBuf,
+    /// Settings in JSON: AIStore's `fshc` section, alone or in a cluster's configuration
+    #[arg(long, global = true, value_name = "FILE")]
+    config: Option<PathBuf>,
+    #[command(subcommand)]
+    action: Option<Action>,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// List the mountpaths, detached ones too (the default)
+    Show { path: Option<PathBuf> },
+    /// Take a directory into use
+    Attach { path: PathBuf },
+    /// Take a mountpath out of use for good
+    Detach { path: PathBuf },
+    /// Take a disabled mountpath back into use
+    Enable { path: PathBuf },
+    /// Take a mountpath out of use until it is enabled
+    Disable {
+        path: PathBuf,
+        /// Why, for `show`
+        #[arg(long, default_value = "no reason given")]
+        reason: String,
+    },
+    /// Check a mountpath now, and disable it if it fails
+    Fshc { path: PathBuf },
+    /// Find a mountpath's disks and capacity again
+    RescanDisks { path: PathBuf },
+    /// Keep watch, and print each change, until a signal. SIGHUP reads the settings again
+    Watch {
+        /// Leave each XFS's health monitor to xfs_healer
+        #[arg(long)]
+        no_monitor: bool,
+    },
+}
+
+impl From<fshc_core::Error> for Failure {
+    fn from(error: fshc_core::Error) -> Self {
+        Self::new(error)
+    }
+}
+
+fn config(args: &Args) -> Result<Config, Failure> {
+    Ok(args.config.as_ref().map(Config::load).transpose()?.unwrap_or_default())
+}
+
+pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> {
+    let action = args.action.as_ref().unwrap_or(&Action::Show { path: None });
+    if let Action::Watch { no_monitor } = action {
+        return watch(args, !no_monitor, output);
+    }
+    worker::on_parent_gone(|| std::process::exit(2));
+    // A single call must start no check of its own accord.
+    let mut config = config(args)?;
+    config.enabled = false;
+    let fshc = Fshc::builder(config).checker(XfsChecker::new()).state_file(&args.state).build()?;
+    let change = |path: &Path, change: &dyn Fn(&Path) -> fshc_core::Result<()>| {
+        Some(recorded(&fshc, path)).map(|path| change(&path).map(|()| path)).transpose()
+    };
+    let path = match action {
+        Action::Show { path } => path.as_ref().map(|path| recorded(&fshc, path)),
+        Action::Attach { path } => Some(fshc.attach(path)?),
+        Action::Detach { path } => change(path, &|path| fshc.detach(path))?,
+        Action::Enable { path } => change(path, &|path| fshc.enable(path))?,
+        Action::Disable { path, reason } => change(path, &|path| fshc.disable(path, reason))?,
+        Action::RescanDisks { path } => change(path, &|path| fshc.rescan_disks(path))?,
+        Action::Fshc { path } => return check(&fshc, &recorded(&fshc, path), output),
+        Action::Watch { .. } => None,
+    };
+    if matches!(action, Action::Show { .. } | Action::RescanDisks { .. }) {
+        fshc.settle(SETTLE);
+    }
+    let mut shown = fshc.show();
+    shown.retain(|status| path.as_ref().is_none_or(|path| *path == status.mountpath.path));
+    match path {
+        Some(path) if shown.is_empty() => {
+            return Err(Failure::new(format_args!("{path:?} is not attached")));
+        }
+        None if shown.is_empty() => output.text("no mountpaths"),
+        _ => shown.iter().for_each(|status| output.text(status)),
+    }
+    output.data(&serde_json::json!({ "mountpaths": shown }));
+    Ok(Verdict::Healthy)
+}
+
+/// Symlinks are resolved only if need be, because that touches the disk.
+fn recorded(fshc: &Fshc, path: &Path) -> PathBuf {
+    let absolute: PathBuf =
+        std::path::absolute(path).unwrap_or_else(|_| path.into()).components().collect();
+    let is_known = fshc.show().iter().any(|status| status.mountpath.path == absolute);
+    if is_known { absolute } else { path.canonicalize().unwrap_or(absolute) }
+}
+
+fn check(fshc: &Fshc, path: &Path, output: &mut Output) -> Result<Verdict, Failure> {
+    let verdict = fshc.check_now(path)?;
+    let status = fshc.show().into_iter().find(|status| status.mountpath.path == path);
+    output.text(format_args!("{path:?}: {verdict}"));
+    status.iter().filter(|status| status.state == State::Disabled).for_each(|_| {
+        output.text("it is disabled; once it is mended, run `xfs-health mountpath enable`")
+    });
+    let mut result = serde_json::json!(verdict);
+    result["mountpath"] = serde_json::json!(status);
+    output.data(&result);
+    Ok(match verdict {
+        _ if verdict.disables()
+            || verdict.evidence().is_some_and(|evidence| evidence.io_errors > 0) =>
+        {
+            Verdict::Damaged
+        }
+        fshc_core::Verdict::Healthy | fshc_core::Verdict::Warning(_) => Verdict::Healthy,
+        _ => Verdict::Unknown,
+    })
+}
+
+enum Message {
+    Alert(Box<fshc_core::Alert>),
+    Reload,
+    Stop,
+}
+
+fn watch(args: &Args, take_monitor: bool, output: &mut Output) -> Result<Verdict, Failure> {
+    let (sender, messages) = mpsc::channel();
+    let (from_parent, to_stop) = (sender.clone(), sender.clone());
+    worker::on_parent_word(
+        move || _ = from_parent.send(Message::Reload),
+        move || _ = to_stop.send(Message::Stop),
+    );
+    let builder = Fshc::builder(config(args)?)
+        .checker(XfsChecker::new().take_monitor(take_monitor))
+        .state_file(&args.state);
+    let fshc = builder
+        .on_change(move |alert| _ = sender.send(Message::Alert(alert.clone().into())))
+        .build()?;
+    while !output.is_broken() {
+        match messages.recv() {
+            Ok(Message::Alert(alert)) => output.result(&alert),
+            Ok(Message::Reload) => {
+                _ = config(args)
+                    .and_then(|config| Ok(fshc.set_config(config)?))
+                    .map_err(|failure| output.fail(&failure))
+            }
+            Ok(Message::Stop) | Err(_) => break,
+        }
+    }
+    let condemned = |status: &fshc_core::Status| {
+        status.state == State::Disabled
+            && status
+                .mountpath
+                .disabled
+                .as_ref()
+                .is_some_and(|disabled| disabled.by == fshc_core::Actor::Checker)
+    };
+    let doubtful = |status: &fshc_core::Status| {
+        matches!(status.state, State::Pending | State::Absent | State::Suspect)
+    };
+    Ok(match fshc.show() {
+        all if all.iter().any(condemned) => Verdict::Damaged,
+        all if all.iter().any(doubtful) => Verdict::Unknown,
+        _ => Verdict::Healthy,
+    })
+}

@@ -1,0 +1,122 @@
+//! The command's contract, as far as it needs no kernel.
+
+use serde_json::{Value, json};
+use std::path::Path;
+use std::process::Command;
+use xfs_health_dev::{Image, cases, fixture};
+
+fn run(folder: &Path, args: &str) -> (i32, String) {
+    let done = Command::new(env!("CARGO_BIN_EXE_xfs-health"))
+        .current_dir(folder)
+        .args(args.split(' '))
+        .output()
+        .unwrap();
+    (done.status.code().unwrap(), String::from_utf8([done.stdout, done.stderr].concat()).unwrap())
+}
+
+#[track_caller]
+fn expect(folder: &Path, args: &str, status: i32, text: &str) {
+    let (found, output) = run(folder, args);
+    assert!(found == status && output.contains(text), "{args}: exit {found}\n{output}");
+}
+
+#[test]
+fn exit_status_follows_the_verdict() {
+    let folder = tempfile::tempdir().unwrap();
+    let folder = folder.path();
+    for name in [
+        "default.img",
+        "dirty-log.img",
+        "external-log.img",
+        "external-log.log",
+        "metadir-realtime.img",
+        "metadir-realtime.rt",
+    ] {
+        Image::named(name).save(folder.join(name));
+    }
+    expect(folder, "check default.img --threads 1", 0, "632 inodes");
+    expect(folder, "check dirty-log.img", 2, "mount and unmount");
+    expect(folder, "check external-log.img", 2, "--log-dev");
+    expect(folder, "check external-log.img --log-dev external-log.log", 0, "healthy");
+    expect(folder, "check metadir-realtime.img", 2, "--rt-dev");
+    expect(
+        folder,
+        "check metadir-realtime.img --rt-dev metadir-realtime.rt",
+        0,
+        "3 realtime groups",
+    );
+    expect(folder, "check default.img --threads 0", 2, "--threads");
+    expect(folder, "status /proc", 2, "not on an XFS");
+
+    for field in ["features_incompat", "features_ro_compat"] {
+        let unknown = cases("default")
+            .into_iter()
+            .filter(|case| case.place == "sb 0" && case.change.starts_with(field));
+        let mut outputs = unknown.map(|case| {
+            (
+                case.apply(Image::named("default.img")).save(folder.join("newer")),
+                run(folder, "check newer"),
+            )
+                .1
+        });
+        assert!(
+            outputs.any(|(status, output)| status == 2
+                && output.contains("unknown feature")
+                && output.contains(field)),
+            "{field}"
+        );
+    }
+}
+
+#[test]
+fn what_is_not_xfs_is_named() {
+    let folder = tempfile::tempdir().unwrap();
+    let with = |at: usize, bytes: &[u8]| [&vec![0; at], bytes, &[0; 8192]].concat();
+    let inputs = [
+        (Vec::new(), "it is empty"),
+        (b"hello".to_vec(), "no superblock"),
+        (vec![0; 1 << 20], "no superblock"),
+        (with(450, &[&[0x83][..], &[0; 59], b"\x55\xaa"].concat()), "partition table"),
+        (with(512, b"EFI PART"), "partition table"),
+        (with(0, b"QFI\xfb"), "qcow2"),
+        (with(1080, b"\x53\xef"), "ext4"),
+        (std::fs::read(fixture("images/v4.img.zst")).unwrap(), "compressed with zstd"),
+    ];
+    for (bytes, text) in inputs {
+        std::fs::write(folder.path().join("input"), bytes).unwrap();
+        expect(folder.path(), "check input", 2, text);
+    }
+    expect(folder.path(), "check missing", 2, "No such file");
+    expect(folder.path(), "check .", 2, "is a directory");
+    expect(folder.path(), "check missing --json", 2, r#""verdict":"unknown""#);
+}
+
+#[test]
+fn names_are_escaped_in_text_and_whole_in_json() {
+    let (folder, mut image) = (tempfile::tempdir().unwrap(), Image::named("default.img"));
+    let volume = xfs_ondisk::Volume::open(xfs_ondisk::Devices::new(image.clone())).unwrap();
+    for name in [&b"latin1-\xe9"[..], b"esc\x1b[31m"] {
+        image.write(
+            volume.geometry().inode_offset(volume.lookup(name).unwrap().number()) + 400,
+            &[1],
+        );
+    }
+    image.save(folder.path().join("image"));
+    expect(
+        folder.path(),
+        "check image",
+        1,
+        "  hurts \"/latin1-\\xE9\"\n  hurts \"/esc\\u{1b}[31m\"\n",
+    );
+    let report: Value = serde_json::from_str(&run(folder.path(), "check image --json").1).unwrap();
+    let finding = &report["findings"][0];
+    assert_eq!(
+        [&report["verdict"], &finding["code"], &finding["field"], &finding["place"]["structure"]],
+        ["damaged", "bad-checksum", "crc", "inode"]
+    );
+    assert_eq!(
+        finding["files"][0]["paths"],
+        json!([{"text": "/latin1-\u{fffd}", "hex": "2f6c6174696e312de9"}])
+    );
+    assert_eq!(finding["files"][1]["paths"], json!([{"text": "/esc\u{1b}[31m"}]));
+}
