@@ -1,10 +1,11 @@
 //! What a healthy kernel leaves behind is no damage: aged file systems pass the offline check.
 
-use crate::lab::{Disk, Fs};
+use crate::lab::{Disk, Fs, sh};
 use crate::workload::Workload;
-use xfs_ondisk::check::{Gap, Report, Verdict};
+use xfs_ondisk::check::{Gap, Verdict};
+use xfs_ondisk::format::Group;
 use xfs_ondisk::volume::FileDevice;
-use xfs_ondisk::{Check, Devices};
+use xfs_ondisk::{Check, Devices, Volume};
 
 /// Options for mkfs and for mount. `{0}` is a realtime device.
 const LAYOUTS: [(&str, &str); 6] = [
@@ -23,21 +24,40 @@ fn setting(name: &str, default: u64) -> u64 {
     std::env::var(name).map_or(default, |value| value.parse().unwrap())
 }
 
-/// Reads the files behind the disks, so it also works on a frozen file system.
-fn check(fs: &Fs) -> Report {
-    let open = |disk: &Disk| FileDevice::open_shared(&disk.file).unwrap();
-    Check::new(Devices::new(open(&fs.disk)).with_realtime(open(&fs.others[0]))).run().unwrap()
+fn devices(data: &str, fs: &Fs) -> Devices {
+    Devices::open(data).unwrap().with_realtime(FileDevice::open_shared(&fs.others[0].file).unwrap())
+}
+
+/// A copy of the frozen file system with a clean log, so that what was in flight stays on disk.
+/// Returns whether that includes unlinked inodes, and copy-on-write staging.
+fn snapshot(fs: &Fs, copy: &str) -> [bool; 2] {
+    fs.sh(&format!("fsfreeze -f .; cp --sparse=always {} {copy}; fsfreeze -u .", fs.disk.file));
+    let volume = Volume::open(Devices::open(copy).unwrap()).unwrap();
+    let geometry = volume.geometry();
+    let (start, length) = (
+        geometry.block_offset(geometry.log_start.unwrap()),
+        geometry.log_blocks * geometry.block_size,
+    );
+    sh(format!(
+        "fallocate -p -o {start} -l {length} {copy}; xfs_db -x -f {copy} -c 'logformat -c 100'"
+    ));
+    let unlinked = |ag| volume.agi(ag).unwrap().unlinked.iter().any(|head| head.get() != u32::MAX);
+    let staged =
+        |ag| volume.refcounts(Group::Ag(ag)).unwrap_or_default().iter().any(|run| run.is_staging());
+    [(0..geometry.ag_count).any(unlinked), (0..geometry.ag_count).any(staged)]
 }
 
 /// `tests/soak/aging` raises the two settings.
 #[test]
 fn aged_crashed_and_grown_file_systems_have_no_finding() {
     let steps = setting("AGING_STEPS", 700) as u32;
+    let mut seen = [false; 2];
     for seed in 0..setting("AGING_SEEDS", 1) {
         for (mkfs, options) in LAYOUTS {
             let fs = Fs::on(Disk::new(500, 512), vec![Disk::new(256, 512)], mkfs, options);
-            let expect_healthy = |stage: &str| {
-                let report = check(&fs);
+            let check = |data: &str| Check::new(devices(data, &fs)).run().unwrap();
+            let expect_healthy = |data: &str, stage: &str| {
+                let report = check(data);
                 assert!(
                     report.verdict == Verdict::Healthy && report.findings.is_empty(),
                     "{mkfs}, seed {seed}, {stage}:\n{report}"
@@ -51,9 +71,14 @@ fn aged_crashed_and_grown_file_systems_have_no_finding() {
             };
             let open_files = age(0);
             fs.sh(&format!("xfs_growfs -d {0} >/dev/null; xfs_quota -x -c 'limit -u bsoft=4k 70001' {0} || true", fs.dir));
+            let copy = format!("{}.frozen", fs.dir);
+            let leftovers = snapshot(&fs, &copy);
+            seen = [seen[0] | leftovers[0], seen[1] | leftovers[1]];
+            expect_healthy(&copy, "while frozen");
+            std::fs::remove_file(copy).unwrap();
             drop(open_files);
             fs.unmount();
-            expect_healthy("after an unmount");
+            expect_healthy(&fs.disk.file, "after an unmount");
 
             fs.attach();
             let open_files = age(1);
@@ -64,14 +89,15 @@ fn aged_crashed_and_grown_file_systems_have_no_finding() {
             });
             drop(open_files);
             fs.unmount();
-            let crashed = check(&fs);
+            let crashed = check(&fs.disk.file);
             assert!(
                 crashed.findings.is_empty() && crashed.not_checked[0].reason == Gap::DirtyLog,
                 "{crashed}"
             );
             fs.attach();
             fs.unmount();
-            expect_healthy("after a crash and replay");
+            expect_healthy(&fs.disk.file, "after a crash and replay");
         }
     }
+    assert_eq!(seen, [true; 2], "the workload must leave unlinked inodes and staged blocks");
 }

@@ -59,7 +59,7 @@ fn start_of(fs: &Fs, name: &str) -> std::ops::Range<u64> {
 
 #[test]
 fn bad_sectors_then_a_flaky_disk() {
-    on_both("", |fs, server| {
+    on_both(r#", "min_interval": "0s""#, |fs, server| {
         server.check(fs, "healthy");
         assert_eq!(
             server.fshc.show()[0].mountpath.disks,
@@ -123,7 +123,10 @@ fn full_read_only_unmounted_replaced_and_shut_down() {
         // It comes back under another device number, as after a reboot.
         fs.unmount();
         server.expect("absent");
-        sh(format!("mount -o loop {} {}", fs.disk.file, fs.dir));
+        sh(format!(
+            "loop=$(losetup --show -f {}); mount $loop {}; losetup -d $loop",
+            fs.disk.file, fs.dir
+        ));
         server.expect("available");
         server.check(fs, "healthy");
         fs.unmount();
@@ -181,7 +184,6 @@ fn the_kernels_word_starts_a_check() {
     for take_monitor in [true, false] {
         let fs = Fs::on(Disk::new(320, 512), vec![], "", "uquota");
         fs.sh(&format!("for name in a b; do xfs_io -f -c 'pwrite -q 0 64k' -c fsync $name; done; xfs_quota -x -c 'limit -u bsoft=1m 9' {}", fs.dir));
-        fs.db("agf 1; addr cntroot; fuzz -d recs[1].blockcount ones");
         let server = Server::new(&fs, "", Some(XfsChecker::new().take_monitor(take_monitor)));
         assert_eq!(fs.mount().monitor().start().is_err(), take_monitor);
 
@@ -201,6 +203,8 @@ fn the_kernels_word_starts_a_check() {
         server.fshc.enable(&fs.dir).unwrap();
         fs.mount().scrub(FileSystem).check(FsCheck::UserQuota).run().unwrap();
         server.expect("checked: warning: sick: user quotas");
+        fs.db("agf 1; addr cntroot; fuzz -d recs[1].blockcount ones");
+        server.expect("available");
         fs.mount().scrub(Ag(1)).check(AgCheck::FreeSpaceBySize).run().unwrap();
         server.expect("DEGRADED: corrupt: free-space btree by size of AG 1");
     }

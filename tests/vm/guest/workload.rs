@@ -45,7 +45,8 @@ impl Workload {
         let name = self.new_name();
         if self.files.len() < 10 || self.random.u8(..100) < 18 {
             File::create(&name)?;
-            return Ok(self.files.push(name));
+            self.files.push(name);
+            return Ok(());
         }
         // The first few files get most changes, and so get deep trees.
         let at = if self.random.bool() {
@@ -100,7 +101,14 @@ impl Workload {
                 Some(random.u32(..3) * 70_001),
                 Some(random.u32(..99)),
             )?,
-            70 if self.held.len() < 200 => self.held.push(open()?),
+            70 if self.held.len() < 200 => {
+                // A changed clone that is deleted while open leaves staged blocks and an unlinked inode.
+                let clone = File::create(&name)?;
+                fs::remove_file(name)?;
+                _ = rustix::fs::ioctl_ficlone(&clone, open()?);
+                clone.write_all_at(b"changed", offset)?;
+                self.held.push(clone);
+            }
             71 => {
                 // Owner, one named user, group, mask and other, in the form that setxattr takes.
                 let entries =
