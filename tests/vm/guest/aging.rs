@@ -56,8 +56,8 @@ fn aged_crashed_and_grown_file_systems_have_no_finding() {
         for (mkfs, options) in LAYOUTS {
             let fs = Fs::on(Disk::new(500, 512), vec![Disk::new(256, 512)], mkfs, options);
             let check = |data: &str| Check::new(devices(data, &fs)).run().unwrap();
-            let expect_healthy = |data: &str, stage: &str| {
-                let report = check(data);
+            let expect_healthy = |stage: &str| {
+                let report = check(&fs.disk.file);
                 assert!(
                     report.verdict == Verdict::Healthy && report.findings.is_empty(),
                     "{mkfs}, seed {seed}, {stage}:\n{report}"
@@ -74,11 +74,18 @@ fn aged_crashed_and_grown_file_systems_have_no_finding() {
             let copy = format!("{}.frozen", fs.dir);
             let leftovers = snapshot(&fs, &copy);
             seen = [seen[0] | leftovers[0], seen[1] | leftovers[1]];
-            expect_healthy(&copy, "while frozen");
+            // Replay would recount the free space, which a live kernel keeps less its reservations.
+            let frozen = check(&copy);
+            let is_stale_counter = |field: &str| matches!(field, "fdblocks" | "frextents");
+            assert!(
+                frozen.not_checked.is_empty()
+                    && frozen.findings.iter().all(|finding| is_stale_counter(&finding.field)),
+                "{mkfs}, seed {seed}, frozen:\n{frozen}"
+            );
             std::fs::remove_file(copy).unwrap();
             drop(open_files);
             fs.unmount();
-            expect_healthy(&fs.disk.file, "after an unmount");
+            expect_healthy("after an unmount");
 
             fs.attach();
             let open_files = age(1);
@@ -96,7 +103,7 @@ fn aged_crashed_and_grown_file_systems_have_no_finding() {
             );
             fs.attach();
             fs.unmount();
-            expect_healthy(&fs.disk.file, "after a crash and replay");
+            expect_healthy("after a crash and replay");
         }
     }
     assert_eq!(seen, [true; 2], "the workload must leave unlinked inodes and staged blocks");

@@ -9,7 +9,9 @@ fn on_copy<T>(case: &Case, judge: impl FnOnce() -> T) -> Option<T> {
     case.apply(Image::named("default.img")).save("/tmp/case.img");
     (try_sh("mount -t xfs -o loop,uquota,gquota,pquota /tmp/case.img /tmp/case").0 == 0)
         .then_some(())?;
+    let started = std::time::Instant::now();
     let answer = judge();
+    println!("{} {}: {:.1?}", case.place, case.change, started.elapsed());
     sh("umount /tmp/case");
     Some(answer)
 }

@@ -155,7 +155,7 @@ impl Fs {
     /// The sector where a file starts, by xfs_io. `flags` may choose the attribute fork.
     pub fn first_sector(&self, name: &str, flags: &str) -> u64 {
         let map = self.sh(&format!(
-            "xfs_io -r -c 'bmap {flags}' {name} 2>/dev/null || xfs_io -r -c fiemap {name}"
+            "xfs_io -r -c 'bmap {flags}' {name} 2>&1 | grep -F ']: ' || xfs_io -r -c fiemap {name}"
         ));
         map.split("]: ").nth(1).and_then(|rest| rest.split("..").next()?.parse().ok()).expect(&map)
     }
