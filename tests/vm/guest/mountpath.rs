@@ -6,7 +6,7 @@ use std::sync::mpsc;
 use std::time::{Duration, Instant};
 use xfs_health::fshc::XfsChecker;
 use xfs_health::scrub::{AgCheck, FileSystem, FsCheck};
-use xfs_health::{Ag, Device};
+use xfs_health::{Ag, Device, Sector};
 
 struct Server {
     fshc: Fshc,
@@ -196,7 +196,11 @@ fn the_kernels_word_starts_a_check() {
         server.expect(&format!("hurt: {:?}, bytes 0 to 511", fs.path("a")));
         server.check(&fs, "warning");
         fs.disk.fail(bad);
-        assert_eq!(fs.mount().verify_media(Device::Data).report(true).scan().count(), 2);
+        let only_b = Sector(start_of(&fs, "b").start)..Sector(start_of(&fs, "b").end);
+        assert_eq!(
+            fs.mount().verify_media(Device::Data).range(only_b).report(true).scan().count(),
+            1
+        );
         server.expect("disabled by the checker: DEGRADED");
 
         fs.disk.fail(None);

@@ -64,6 +64,8 @@ fn a_barrier_stops_and_a_repair_mends() {
         ),
         [Repaired, Clean, Repaired]
     );
+    // After such a repair the kernel distrusts its counters until they are checked.
+    mount.scrub(FileSystem).check(FsCheck::Counters).run().unwrap();
     assert_eq!(mount.status().unwrap().sick, []);
 }
 
@@ -167,7 +169,7 @@ fn an_inode_that_cannot_be_loaded_is_found_named_and_repaired() {
     let fs = Fs::new("");
     fs.sh("mkdir dir; cd dir; touch $(seq 200)");
     let number = fs.inode("dir/70").number;
-    fs.db("path /dir/70; fuzz -d core.forkoff ones");
+    fs.db("path /dir/70; fuzz -c v3.crc ones");
     let mount = fs.mount();
     let old_kernel =
         [XFS_IOC_SCRUBV_METADATA, XFS_IOC_BULKSTAT, XFS_IOC_INUMBERS, XFS_IOC_GETPARENTS_BY_HANDLE];

@@ -84,8 +84,11 @@ impl Heard {
                 }
                 _ => false,
             },
-            Notice::IoError { inode: Some(inode), .. } => {
+            Notice::IoError { inode: Some(inode), count, .. } => {
+                // fanotify merges errors that come together, and keeps only the first one's file.
+                let hides_others = count > 1 && !std::mem::replace(&mut self.unplaced, true);
                 remember(&mut self.files, file(inode, 0, u64::MAX, false), &mut self.unplaced)
+                    || hides_others
             }
             Notice::IoError { .. } | Notice::FileDataUnknown => {
                 !std::mem::replace(&mut self.unplaced, true)

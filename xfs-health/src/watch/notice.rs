@@ -51,7 +51,7 @@ pub enum Notice {
         error: Errno,
         /// How many errors this stands for.
         count: u32,
-        /// The file. Without one, it was an error of the device.
+        /// The file of the first. Without one, it was an error of the device.
         inode: Option<Inode>,
         /// Where that file is.
         location: Option<Location>,
@@ -78,6 +78,7 @@ impl Source {
             Self::Monitor => &[],
             Self::Fanotify => &[
                 "the ranges of I/O errors",
+                "any file but the first of errors that come together",
                 "media errors outside file data",
                 "the reasons for a shutdown",
             ],
@@ -106,7 +107,7 @@ impl fmt::Display for Notice {
                 if blind_spots.is_empty() { Ok(()) } else { write!(f, "; cannot see {}", blind_spots.join(", ")) }
             }
             Self::Event { event, location } => event.fmt(f).and_then(|()| located(f, location)),
-            Self::IoError { error, count, inode: Some(inode), location } => write!(f, "{count} I/O errors on {inode}: {error}").and_then(|()| located(f, location)),
+            Self::IoError { error, count, inode: Some(inode), location } => write!(f, "{count} I/O errors, the first on {inode}: {error}").and_then(|()| located(f, location)),
             Self::IoError { error, count, inode: None, .. } => write!(f, "{count} I/O errors on the device: {error}"),
             Self::FileDataUnknown => f.write_str("events may have been lost; the marks were read again, but file data is unknown until the media has been verified"),
             Self::Repair(finding) => write!(f, "after repair: {finding}"),
