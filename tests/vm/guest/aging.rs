@@ -25,7 +25,8 @@ fn setting(name: &str, default: u64) -> u64 {
 }
 
 fn devices(data: &str, fs: &Fs) -> Devices {
-    Devices::open(data).unwrap().with_realtime(FileDevice::open_shared(&fs.others[0].file).unwrap())
+    Devices::new(FileDevice::open_shared(data).unwrap())
+        .with_realtime(FileDevice::open_shared(&fs.others[0].file).unwrap())
 }
 
 /// A copy of the frozen file system with a clean log, so that what was in flight stays on disk.

@@ -1,6 +1,6 @@
 //! Scrub of one object and of everything, vectored and one by one.
 
-use crate::lab::{Disk, Fs, with_failing_ioctls};
+use crate::lab::{Disk, Fs, sh, with_failing_ioctls};
 use crate::workload::Workload;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use xfs_health::scrub::*;
@@ -165,7 +165,7 @@ fn other_layouts_scrub_as_healthy() {
 }
 
 #[test]
-fn an_inode_that_cannot_be_loaded_is_found_named_and_repaired() {
+fn an_inode_that_cannot_be_loaded_is_found_named_and_left_for_xfs_repair() {
     let fs = Fs::new("");
     fs.sh("mkdir dir; cd dir; touch $(seq 200)");
     let number = fs.inode("dir/70").number;
@@ -194,29 +194,45 @@ fn an_inode_that_cannot_be_loaded_is_found_named_and_repaired() {
     }
 
     let report = mount.scrub_all().repair(true).run().unwrap();
-    assert_eq!(report.verdict, Verdict::Healthy, "{report}");
-    assert!(
-        report.to_string().contains(&format!("{:?} (repair can discard", fs.path("dir/70"))),
+    assert_eq!((report.verdict, report.repaired.len()), (Verdict::Damaged, 0), "{report}");
+}
+
+#[test]
+fn a_repaired_file_is_listed_for_comparing() {
+    let fs = Fs::new("");
+    fs.sh("mkdir dir; cd dir; touch $(seq 100)");
+    fs.db("path /dir; dblock 0; fuzz -d bhdr.hdr.magic ones");
+    let report = fs.mount().scrub_all().repair(true).run().unwrap();
+    assert_eq!(
+        (report.verdict, fs.mount().status().unwrap().verdict),
+        (Verdict::Healthy, Verdict::Healthy),
         "{report}"
     );
-    assert_eq!(mount.status().unwrap().verdict, Verdict::Healthy);
+    assert!(
+        report.to_string().contains(&format!("{:?} (repair can discard", fs.path("dir"))),
+        "{report}"
+    );
 }
 
 #[test]
 fn the_memory_of_sick_inodes_outlasts_all_but_a_clean_scrub() {
     let fs = Fs::new("");
-    fs.sh("mkdir dir; cd dir; touch $(seq 100)");
-    fs.db("path /dir; dblock 0; fuzz -d bhdr.hdr.magic ones");
+    fs.sh("mkdir dir; cd dir; touch $(seq 200)");
+    let sector: u64 = fs.db("path /dir/150; daddr").rsplit(' ').next().unwrap().parse().unwrap();
+    let set_magic = |magic: &str| {
+        sh(format!("printf {magic} | dd of={} bs=512 seek={sector} conv=notrunc", fs.disk.file))
+    };
     let mount = fs.mount();
     let remembers =
         || mount.status().unwrap().ags.iter().any(|ag| ag.sick.contains(AgParts::INODES));
-    fs.sh("ls dir || true; echo 3 >/proc/sys/vm/drop_caches; xfs_spaceman -c 'prealloc -s' .");
-    assert!(remembers());
+    set_magic("XX");
     assert_eq!((mount.scrub_all().run().unwrap().verdict, remembers()), (Verdict::Damaged, true));
+    set_magic("IN");
     assert_eq!(
-        (mount.scrub_all().repair(true).run().unwrap().verdict, remembers()),
-        (Verdict::Healthy, false)
+        (mount.scrub_all().cancel_on(&AtomicBool::new(true)).run().unwrap().verdict, remembers()),
+        (Verdict::Unknown, true)
     );
+    assert_eq!((mount.scrub_all().run().unwrap().verdict, remembers()), (Verdict::Healthy, false));
 }
 
 #[test]

@@ -29,7 +29,7 @@ impl Engine<'_> {
                 Object::RtGroup(group) => {
                     self.run_patiently(object, &plan::for_rt_group(geometry.rt_group_parts(group)))
                 }
-                // A repaired inode can be loaded, and only then are its generation and type known.
+                // Its type says which checks it gets.
                 Object::Inode(inode) => {
                     self.scrub_inode(inode.number, self.root.look_up(inode.number)?)
                 }
@@ -66,7 +66,11 @@ impl Engine<'_> {
                 outcome.is_damaged() && !(corrupt && outcome.summary == Summary::Inconsistent)
             };
             let before = repaired.len();
-            for outcome in outcomes.iter().filter(due) {
+            // Asked to repair an inode that it cannot load, Linux 7.2 follows a null pointer.
+            let is_safe = |outcome: &&Outcome| {
+                outcome.object.inode().is_none_or(|inode| inode.generation.is_some())
+            };
+            for outcome in outcomes.iter().filter(due).filter(is_safe) {
                 let result = self
                     .run_patiently(outcome.object, &[Step::Check(outcome.check, Flags::REPAIR)])?
                     [0];
