@@ -110,6 +110,9 @@ fn parsed_fields_are_those_of_xfs_db() {
                 rows(&db(&path, "agf 0; addr rmaproot; btdump"))
             );
         }
+        if name == "dirty-log" {
+            continue; // Its files are only in the log.
+        }
         for file_name in ["fragmented", "unwritten", "dir-btree", "symlink-long"] {
             let (file, printed) = (
                 volume.lookup(file_name).unwrap(),
@@ -144,7 +147,7 @@ fn whatever_mkfs_makes_is_healthy() {
     let path = format!("{}/image", folder.path().display());
     let layouts = [
         (8 << 20, ""),
-        (32 << 10, "-d agcount=1000"),
+        (128 << 10, "-d agcount=1000"),
         (2048, "-b size=65536 -s size=32768 -i size=512"),
         (2048, "-b size=16384 -i sparse=0,size=2048 -n size=65536"),
         (512, "-b size=1024 -n size=65536 -d agcount=2"),
