@@ -1,7 +1,7 @@
 //! Walks an unmounted file system: groups, btrees, inodes, directories, attributes and paths.
 //!
 //! Every block is verified as it is read, and the first damage ends a walk with
-//! [`Error::Corrupt`](crate::Error::Corrupt). The log is not replayed: ask [`Volume::log_state`]
+//! [`Error::Corrupt`]. The log is not replayed: ask [`Volume::log_state`]
 //! whether what is read is complete.
 //!
 //! ```no_run
