@@ -3,6 +3,7 @@
 use crate::inbox::Inbox;
 use crate::{Config, Mountpath, Verdict};
 use std::os::fd::AsFd;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -54,6 +55,11 @@ pub trait Watch: AsFd + Send {
     fn has_ended(&self) -> bool {
         false
     }
+}
+
+/// A plug-in or callback that panics must not take our thread with it.
+pub(crate) fn guarded<T>(call: impl FnOnce() -> T) -> Option<T> {
+    catch_unwind(AssertUnwindSafe(call)).ok()
 }
 
 /// What a checker is told.

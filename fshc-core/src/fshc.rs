@@ -1,5 +1,6 @@
 //! The checker, as its users hold it.
 
+use crate::checker::guarded;
 use crate::error::cannot;
 use crate::inbox::SoftErrors;
 use crate::policy::Delay;
@@ -13,7 +14,6 @@ use crate::{
     Verdict, kind,
 };
 use rustix::event::{EventfdFlags, eventfd};
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 use std::thread::JoinHandle;
@@ -71,11 +71,8 @@ impl Builder {
         let scheduler = Scheduler::new(shared.clone())?;
         shared.reload()?;
         let thread = |name: &str| std::thread::Builder::new().name(name.into());
-        let deliver = move || {
-            received
-                .iter()
-                .for_each(|alert| _ = catch_unwind(AssertUnwindSafe(|| (self.on_change)(&alert))))
-        };
+        let deliver =
+            move || received.iter().for_each(|alert| _ = guarded(|| (self.on_change)(&alert)));
         thread("fshc-alerts").spawn(deliver).map_err(cannot("start a thread"))?;
         Ok(Fshc {
             scheduler: Some(
@@ -236,11 +233,7 @@ impl Fshc {
     /// [`fault_after`](Config::fault_after). A disable that follows is saved before this returns.
     pub fn check_now(&self, path: impl AsRef<Path>) -> Result<Verdict> {
         let (path, mut inner) = (path.as_ref(), self.shared.lock());
-        let slot = inner
-            .slots
-            .get_mut(path)
-            .filter(|slot| !slot.record.detached)
-            .ok_or_else(|| Error::NotAttached(path.into()))?;
+        let slot = inner.attached(path)?;
         let earlier = slot.checks_started;
         slot.policy.wanted.manual = true;
         self.shared.wake();
@@ -275,12 +268,7 @@ impl Fshc {
     }
 
     fn refresh(&self, path: &Path, change: impl FnOnce(&mut Mountpath)) -> Result<()> {
-        self.shared
-            .lock()
-            .slots
-            .get(path)
-            .filter(|slot| !slot.record.detached)
-            .ok_or_else(|| Error::NotAttached(path.into()))?;
+        self.shared.lock().attached(path)?;
         let now = self.survey(path)?;
         self.shared.edit(|records| {
             let record = attached(records, path)?;

@@ -1,9 +1,8 @@
 //! Which file system a directory is on.
 
-use crate::Checker;
+use crate::checker::{Checker, guarded};
 use rustix::fd::AsFd;
 use serde::{Deserialize, Serialize};
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -24,9 +23,7 @@ impl Identity {
         path: &Path,
         checkers: &[Arc<dyn Checker>],
     ) -> rustix::io::Result<Self> {
-        let ask = |checker: &Arc<dyn Checker>| {
-            catch_unwind(AssertUnwindSafe(|| checker.uuid(path))).ok().flatten()
-        };
+        let ask = |checker: &Arc<dyn Checker>| guarded(|| checker.uuid(path)).flatten();
         let uuid = kernel_uuid(&directory).or_else(|| checkers.iter().find_map(ask));
         Ok(Self {
             uuid: uuid.map(|uuid| crate::path_text::hex(&uuid)),

@@ -1,11 +1,11 @@
 //! A mountpath's thread, which lives for one job.
 
+use crate::checker::guarded;
 use crate::inbox::Inbox;
 use crate::policy::Job;
 use crate::probe::open_root;
 use crate::shared::{Inner, Shared, Slot};
 use crate::{Actor, Alert, Config, Context, Disabled, Mountpath, Verdict, Watch};
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -20,11 +20,6 @@ struct Work {
     /// What the job has learnt.
     present: Option<bool>,
     urgent: bool,
-}
-
-/// A plug-in that panics must not take the mountpath's thread with it.
-fn guarded<T>(call: impl FnOnce() -> T) -> Option<T> {
-    catch_unwind(AssertUnwindSafe(call)).ok()
 }
 
 pub(crate) fn spawn(shared: &Arc<Shared>, slot: &mut Slot, config: &Arc<Config>, job: Job) {

@@ -5,7 +5,9 @@
 use crate::inbox::{Inbox, SoftErrors};
 use crate::policy::Policy;
 use crate::store::Store;
-use crate::{Alert, Checker, Config, Disabled, Mountpath, State, Status, Verdict, Watch};
+use crate::{
+    Alert, Checker, Config, Disabled, Error, Mountpath, Result, State, Status, Verdict, Watch,
+};
 use arc_swap::ArcSwap;
 use rustix::fd::OwnedFd;
 use std::collections::BTreeMap;
@@ -113,6 +115,13 @@ impl Slot {
 }
 
 impl Inner {
+    pub(crate) fn attached(&mut self, path: &Path) -> Result<&mut Slot> {
+        self.slots
+            .get_mut(path)
+            .filter(|slot| !slot.record.detached)
+            .ok_or_else(|| Error::NotAttached(path.into()))
+    }
+
     pub(crate) fn alert(&self, alert: Alert) {
         self.alerts.iter().for_each(|alerts| _ = alerts.send(alert.clone()));
     }

@@ -13,3 +13,8 @@ pub fn fixture(path: impl AsRef<Path>) -> PathBuf {
     let built_in = || Path::new(env!("CARGO_MANIFEST_DIR")).join("tests");
     std::env::var_os("XFS_HEALTH_TESTS").map_or_else(built_in, PathBuf::from).join(path)
 }
+
+/// A number that the soak scripts raise through the environment.
+pub fn setting(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |value| value.parse().unwrap())
+}

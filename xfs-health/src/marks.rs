@@ -105,6 +105,11 @@ impl Parts {
         if let Self::Inode { inode, .. } = *self { Some(inode) } else { None }
     }
 
+    /// Whether they stand for sick inodes that have left memory, and so lost their own marks.
+    pub(crate) fn hide_inodes(&self) -> bool {
+        matches!(self, Self::Ag { parts, .. } if parts.contains(AgParts::INODES))
+    }
+
     pub(crate) fn bits(&self) -> u32 {
         match self {
             Self::FileSystem { parts } => parts.bits(),

@@ -2,6 +2,7 @@
 
 use crate::lab::{Disk, Fs, sh};
 use crate::workload::Workload;
+use xfs_health_dev::setting;
 use xfs_ondisk::check::{Gap, Verdict};
 use xfs_ondisk::format::Group;
 use xfs_ondisk::volume::FileDevice;
@@ -19,10 +20,6 @@ const LAYOUTS: [(&str, &str); 6] = [
     ("-d size=300m -r rtdev={0},zoned=1,rgsize=16m", "rtdev={0}"),
     ("-d size=300m,rtinherit=1 -m rmapbt=0,reflink=0 -r rtdev={0},extsize=12k", "rtdev={0},uquota"),
 ];
-
-fn setting(name: &str, default: u64) -> u64 {
-    std::env::var(name).map_or(default, |value| value.parse().unwrap())
-}
 
 fn devices(data: &str, fs: &Fs) -> Devices {
     Devices::new(FileDevice::open_shared(data).unwrap())

@@ -7,10 +7,7 @@ use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 use std::{fs, thread};
-
-fn setting(name: &str, default: u64) -> u64 {
-    std::env::var(name).map_or(default, |value| value.parse().unwrap())
-}
+use xfs_health_dev::setting;
 
 fn folder() -> tempfile::TempDir {
     let folder = tempfile::tempdir().unwrap();

@@ -24,7 +24,7 @@ pub(super) fn judge(mount: &Mount, heard: &Heard, context: &Context<'_>) -> Resu
         for range in ranges {
             bad.extend(verify(mount, range, context)?);
         }
-        let damage = bad[before..].iter().filter(|bad| bad.certainty != Certainty::CouldNotTell);
+        let damage = bad[before..].iter().filter(|bad| bad.is_damage());
         blocks.extend(damage.clone().flat_map(|bad| {
             (bad.range.start.0 / per_block..bad.range.end.0.div_ceil(per_block))
                 .take(limit)
@@ -81,11 +81,7 @@ fn verify(mount: &Mount, range: SectorRange, context: &Context<'_>) -> Result<Ve
         .range(range.start..range.end)
         .steps()?
         .inspect(|_| context.keep_alive());
-    steps
-        .filter_map(|step| {
-            step.map(|step| if let Step::Bad(bad) = step { Some(bad) } else { None }).transpose()
-        })
-        .collect()
+    steps.filter_map(|step| step.map(Step::bad).transpose()).collect()
 }
 
 /// Where bytes of a file lie now: nowhere, if it is gone.

@@ -3,7 +3,7 @@
 use super::listener::Heard;
 
 use crate::scrub::Outcome;
-use crate::{AgParts, Error, FsParts, Mount, Parts, Result};
+use crate::{Error, FsParts, Mount, Parts, Result};
 use fshc_core::{Context, Verdict};
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
@@ -62,8 +62,7 @@ fn judge_parts(mount: &Mount, parts: Parts) -> Result<Verdict> {
     };
     let worst = outcomes.iter().max_by_key(|outcome| outcome.verdict());
     let was_unloadable = parts.inode().is_some_and(|inode| inode.generation.is_none());
-    let has_no_check = matches!(parts, Parts::Ag { parts, .. } if parts.contains(AgParts::INODES))
-        || outcomes.is_empty();
+    let has_no_check = parts.hide_inodes() || outcomes.is_empty();
     Ok(match worst.zip(worst.map(Outcome::verdict)) {
         Some((outcome, crate::Verdict::Damaged)) => {
             Verdict::Degraded(format!("{outcome}{named}").into())

@@ -122,10 +122,9 @@ impl<'a> VerifyMedia<'a> {
     pub fn scan(self) -> impl Iterator<Item = Result<BadRange>> + use<'a> {
         let (steps, error) =
             self.steps().map_or_else(|error| (None, Some(Err(error))), |steps| (Some(steps), None));
-        let bad = |step| if let Step::Bad(bad) = step { Some(bad) } else { None };
         error
             .into_iter()
-            .chain(steps.into_iter().flatten().filter_map(move |step| step.map(bad).transpose()))
+            .chain(steps.into_iter().flatten().filter_map(|step| step.map(Step::bad).transpose()))
     }
 
     /// Runs the scan to its end, and finds the owners of what failed.

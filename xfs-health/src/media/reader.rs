@@ -126,9 +126,12 @@ impl Reader {
 
     /// Has the kernel fail on `sectors` once more and declare them lost. Says whether it did.
     pub(super) fn report(&self, sectors: Range<u64>) -> Result<bool> {
-        let mut reported = !self.is_fallback();
+        if self.is_fallback() {
+            return Ok(false);
+        }
+        let mut reported = true;
         // The kernel stops after the first read that fails, so each gets a call.
-        for start in sectors.clone().step_by(self.window as usize).filter(|_| !self.is_fallback()) {
+        for start in sectors.clone().step_by(self.window as usize) {
             reported &= self
                 .ask_kernel(start..sectors.end.min(start + self.window), XFS_VERIFY_MEDIA_REPORT)?
                 .is_some();

@@ -82,6 +82,19 @@ pub struct Report {
     pub fallback: bool,
 }
 
+impl BadRange {
+    /// Whether the medium is to blame.
+    pub(crate) fn is_damage(&self) -> bool {
+        self.certainty != Certainty::CouldNotTell
+    }
+}
+
+impl Step {
+    pub(crate) fn bad(self) -> Option<BadRange> {
+        if let Self::Bad(bad) = self { Some(bad) } else { None }
+    }
+}
+
 impl fmt::Display for BadRange {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let label = match self.certainty {

@@ -102,12 +102,12 @@ impl<'a> Steps<'a> {
         let whole =
             self.range == self.narrower.reader.extent && covered.position.0 == self.range.end;
         let unreadable = whole && covered.verified == 0 && !bad.is_empty();
-        let is_damage = |range: &&BadRange| range.certainty != Certainty::CouldNotTell;
         let verdict = Verdict::of(
-            bad.iter().any(|range| is_damage(&range)),
+            bad.iter().any(BadRange::is_damage),
             !bad.is_empty() || !interruptions.is_empty(),
         );
-        let owned: Vec<&BadRange> = bad.iter().filter(is_damage).filter(|_| !unreadable).collect();
+        let owned: Vec<&BadRange> =
+            bad.iter().filter(|bad| bad.is_damage() && !unreadable).collect();
         let owners = self
             .narrower
             .reader

@@ -4,7 +4,7 @@ use super::State;
 use crate::inodes::Lookup;
 use crate::monitor::{Condition, EventKind};
 use crate::mount::Root;
-use crate::{AgParts, Error, Ino, Inode, Parts, Result};
+use crate::{Error, Ino, Inode, Parts, Result};
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -39,9 +39,7 @@ pub(super) fn changes(root: &Root, state: &State, files: Files<'_>) -> Result<Ve
     now.extend(root.status()?.sick.into_iter().map(|parts| (parts.with_bits(0), parts)));
 
     // A sick inode that leaves memory loses its marks, and only its AG remembers that there was one.
-    let some_forgotten = now
-        .values()
-        .any(|parts| matches!(parts, Parts::Ag { parts, .. } if parts.contains(AgParts::INODES)));
+    let some_forgotten = now.values().any(Parts::hide_inodes);
     let cured = state.sick().filter(|parts| !(some_forgotten && parts.inode().is_some()));
     let cured = cured.map(|parts| {
         (
