@@ -79,6 +79,13 @@ impl Store {
     }
 }
 
+impl Mountpath {
+    /// The mountpaths in the contents of a state file, for tools that only look. No disk is touched.
+    pub fn from_state_json(bytes: &[u8]) -> Result<Vec<Self>> {
+        parse(bytes).map_err(|why| Error::State { path: PathBuf::new(), why })
+    }
+}
+
 fn parse(bytes: &[u8]) -> Result<Vec<Mountpath>, String> {
     #[derive(Deserialize)]
     struct Versioned {

@@ -6,6 +6,7 @@ use std::io::{self, Read};
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::{Arc, Mutex, OnceLock};
+use xfs_ondisk::db::edit::{Editor, WritableDevice};
 use xfs_ondisk::{Device, Devices};
 
 const PAGE: usize = 4096;
@@ -36,6 +37,10 @@ impl Image {
         Ok(Self { size, unpacked: pages.into(), changed: Pages::new(), bad_sectors: Vec::new() })
     }
 
+    pub fn empty() -> Self {
+        Self { size: 0, unpacked: Arc::default(), changed: Pages::new(), bad_sectors: Vec::new() }
+    }
+
     /// A file of `tests/images`, such as `default.img`. Each is unpacked once.
     pub fn named(name: &str) -> Self {
         static UNPACKED: Mutex<BTreeMap<String, Arc<OnceLock<Image>>>> =
@@ -54,13 +59,15 @@ impl Image {
             .map_or(&[0; PAGE], |page| page)
     }
 
-    pub fn write(&mut self, offset: u64, bytes: &[u8]) {
-        for (at, &byte) in (offset..).zip(bytes) {
-            let start = at - at % PAGE as u64;
-            if !self.changed.contains_key(&start) {
-                self.changed.insert(start, Box::new(*self.page(start)));
+    pub fn write(&mut self, mut offset: u64, mut bytes: &[u8]) {
+        while !bytes.is_empty() {
+            let skipped = offset as usize % PAGE;
+            let (start, (part, rest)) = (offset - skipped as u64, bytes.split_at(bytes.len().min(PAGE - skipped)));
+            if self.page(start)[skipped..][..part.len()] != *part {
+                let page = self.changed.remove(&start).unwrap_or_else(|| Box::new(*self.page(start)));
+                self.changed.entry(start).or_insert(page)[skipped..][..part.len()].copy_from_slice(part);
             }
-            self.changed.get_mut(&start).unwrap()[at as usize % PAGE] = byte;
+            (offset, bytes) = (offset + part.len() as u64, rest);
         }
     }
 
@@ -108,6 +115,34 @@ impl Device for Image {
         }
         Ok(())
     }
+}
+
+struct Writable(Mutex<Image>);
+
+impl Device for Writable {
+    fn size(&self) -> u64 {
+        self.0.lock().unwrap().size
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.0.lock().unwrap().read_at(offset, buffer)
+    }
+}
+
+impl WritableDevice for Writable {
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        self.0.lock().unwrap().write(offset, bytes);
+        Ok(())
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Changes `image` in memory.
+pub fn editor(image: Image) -> Editor {
+    Editor::new(Writable(image.into()))
 }
 
 /// The file systems of `tests/images`.

@@ -1,10 +1,13 @@
 //! The images and damage tables that the examples, tests and benchmarks share.
 
 mod damage;
+pub mod exercise;
 mod image;
+mod mutate;
 
 pub use damage::{Case, Label, cases};
-pub use image::{Image, devices, image_names};
+pub use image::{Image, devices, editor, image_names};
+pub use mutate::{Mutant, Target};
 
 use std::path::{Path, PathBuf};
 

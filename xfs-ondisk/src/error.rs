@@ -47,6 +47,21 @@ pub enum Error {
         /// What the device said.
         source: std::io::Error,
     },
+    /// The device is a metadump that does not hold this.
+    #[error("{0}: not captured by the metadump")]
+    NotCaptured(Box<Place>),
+    /// A metadump is truncated or malformed.
+    #[error("cannot read the metadump: {0}")]
+    BadMetadump(String),
+    /// The log needs replay, which stands in the way for this reason.
+    #[error("the log needs replay, and {0}; mount and unmount the file system first")]
+    DirtyLog(&'static str),
+    /// Output, or a change to a device, could not be written.
+    #[error("cannot write: {0}")]
+    Write(std::io::Error),
+    /// The caller cancelled it.
+    #[error("cancelled")]
+    Cancelled,
     /// The metadata is damaged.
     #[error("{}: {}", .0.place, .0.fault)]
     Corrupt(Box<Corruption>),

@@ -5,8 +5,11 @@
 //! | [`format`](mod@format) | The layouts, and what makes one block valid. It builds without `std`. |
 //! | [`volume`] | Walks a device: groups, btrees, inodes, directories, attributes, paths. |
 //! | [`check`] | Compares everything with everything, in parallel, and reports typed findings. |
+//! | [`metadump`] | Reads and writes metadumps. |
+//! | `db` | xfs_db's commands, as API and as text. It needs the feature `db`. |
 //!
-//! Every number from the disk is verified before it is used, and nothing is ever written.
+//! Every number from the disk is verified before it is used. No device is ever opened for writing,
+//! but by `db::edit`, which needs the feature `write`. The feature `serde` makes results serializable.
 //!
 //! ```no_run
 //! use xfs_ondisk::{Check, Devices, Volume};
@@ -29,9 +32,13 @@
 
 #[cfg(feature = "std")]
 pub mod check;
+#[cfg(feature = "db")]
+pub mod db;
 #[cfg(feature = "std")]
 mod error;
 pub mod format;
+#[cfg(feature = "std")]
+pub mod metadump;
 #[cfg(feature = "std")]
 mod name;
 #[cfg(feature = "std")]

@@ -92,6 +92,9 @@ impl Place {
 
     #[cold]
     pub(crate) fn unreadable(self, source: std::io::Error) -> Error {
+        if source.get_ref().is_some_and(|cause| cause.is::<crate::metadump::read::NotCaptured>()) {
+            return Error::NotCaptured(Box::new(self));
+        }
         Error::Read { place: Box::new(self), source }
     }
 }

@@ -13,7 +13,7 @@ use xfs_ondisk::{Check, Devices};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// An image file or a block device
+    /// An image file, a block device or a metadump
     image: PathBuf,
     /// The realtime device, if the file system has one
     #[arg(long, value_name = "FILE")]
@@ -50,11 +50,15 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
     drop(bar);
     output.result(&report);
     next_step(&report).into_iter().for_each(|step| output.text(format_args!("next: {step}")));
-    Ok(match report.verdict {
+    Ok(verdict(report.verdict))
+}
+
+pub(crate) fn verdict(offline: check::Verdict) -> Verdict {
+    match offline {
         check::Verdict::Healthy => Verdict::Healthy,
         check::Verdict::Damaged => Verdict::Damaged,
         check::Verdict::Unknown => Verdict::Unknown,
-    })
+    }
 }
 
 fn next_step(report: &Report) -> Option<&'static str> {
@@ -76,6 +80,7 @@ fn next_step(report: &Report) -> Option<&'static str> {
         Gap::DirtyLog => "mount and unmount it to replay the log, then check again",
         Gap::LogDevice => "give its log with --log-dev",
         Gap::RealtimeDevice => "give its realtime device with --rt-dev",
+        Gap::NotCaptured => "check the file system itself, or a whole dump of it in format 2",
         _ => "check again",
     })
 }

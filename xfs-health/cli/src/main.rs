@@ -1,11 +1,13 @@
 //! The `xfs-health` command. It only parses and prints: all logic is in the libraries.
 
 mod check;
+mod db;
 mod media;
 mod monitor;
 mod mountpath;
 mod output;
 mod progress;
+mod prompt;
 mod scrub;
 mod signals;
 mod status;
@@ -35,6 +37,8 @@ struct Cli {
 enum Command {
     /// Check all metadata of an image or device that is not mounted
     Check(check::Args),
+    /// Look at the structures of an image, device or metadump, with xfs_db's commands
+    Db(db::Args),
     /// Show what the kernel has marked as sick or checked
     Status(status::Args),
     /// Have the kernel check all metadata of a mounted file system
@@ -75,6 +79,7 @@ fn status_of(verdict: Verdict) -> u8 {
 fn run(command: Command, output: &mut Output) -> Result<Verdict, Failure> {
     match command {
         Command::Check(args) => check::run(&args, output),
+        Command::Db(args) => db::run(&args, output.is_json()),
         Command::Status(args) => status::run(&args, output),
         Command::Scrub(args) => scrub::run(&args, output),
         Command::VerifyMedia(args) => media::run(&args, output),

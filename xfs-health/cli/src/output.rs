@@ -51,6 +51,10 @@ impl Output {
         Self { json, broken: false }
     }
 
+    pub(crate) fn is_json(&self) -> bool {
+        self.json
+    }
+
     /// Whether some result could not be written.
     pub(crate) fn is_broken(&self) -> bool {
         self.broken

@@ -28,6 +28,26 @@ impl Stop {
         self.flag.load(Ordering::Relaxed)
     }
 
+    /// Makes the first signal count as the second while `wait` runs, which nothing else can end.
+    pub(crate) fn ending_at_once<T>(&self, wait: impl FnOnce() -> T) -> T {
+        self.flag.store(true, Ordering::Relaxed);
+        let result = wait();
+        self.flag.store(false, Ordering::Relaxed);
+        result
+    }
+
+    /// `source`, which ends when a signal comes.
+    pub(crate) fn interrupting(&self, source: impl AsFd) -> impl io::Read {
+        struct Input<'a, F>(&'a Stop, F);
+        impl<F: AsFd> io::Read for Input<'_, F> {
+            fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+                self.0.wait_for(&self.1)?;
+                if self.0.is_requested() { Ok(0) } else { Ok(rustix::io::read(&self.1, buffer)?) }
+            }
+        }
+        Input(self, source)
+    }
+
     /// Sleeps until `source` can be read or a signal comes.
     pub(crate) fn wait_for(&self, source: impl AsFd) -> io::Result<()> {
         match poll(

@@ -7,12 +7,13 @@ use crate::owners::Owner;
 use crate::units::SECTOR_BYTES;
 use crate::{Device, Error, Result, Sector, SectorRange, Verdict};
 use std::collections::VecDeque;
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-/// Only a fatal signal interrupts the kernel, so it is given this much at a time: 64 MiB.
-const LARGEST_STEP: u64 = 1 << 17;
+/// Only a fatal signal interrupts the kernel, so it is given 64 MiB at a time. Each call costs a
+/// new buffer, so a device that has shown its speed gets a quarter second's worth, up to 1 GiB.
+const FULL_STEP: RangeInclusive<u64> = 1 << 17..=1 << 21;
 /// How long a step of a throttled scan should take.
 const STEP_TIME: Duration = Duration::from_millis(100);
 /// How far ahead free space is looked up: 1 GiB.
@@ -170,7 +171,9 @@ impl<'a> Steps<'a> {
             (rate as f64 * STEP_TIME.as_secs_f64()) as u64 / SECTOR_BYTES / window
         });
         let by_rest = STEP_TIME.div_duration_f64(self.options.rest) as u64;
-        by_rate.min(by_rest).clamp(1, LARGEST_STEP / window) * window
+        let by_speed = (self.narrower.verified as f64 / self.started.elapsed().as_secs_f64().max(1.0) / 4.0) as u64;
+        let full = by_speed.clamp(*FULL_STEP.start(), *FULL_STEP.end());
+        by_rate.min(by_rest).clamp(1, full / window) * window
     }
 
     fn advance(&mut self) -> Result<()> {

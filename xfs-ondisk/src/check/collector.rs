@@ -142,6 +142,7 @@ impl Collector {
             Error::Read { place, source } => {
                 self.add(Problem::new(**place, Code::Unreadable, "read", "data", source), severity)
             }
+            Error::NotCaptured(place) => self.skip(Gap::NotCaptured, format!("{place}: not captured by the metadump")),
             other => self.skip(Gap::Unreachable, other.to_string()),
         }
     }
@@ -171,6 +172,7 @@ impl Collector {
                 occurrences: merged.occurrences,
                 files,
                 more_files: merged.hurt.len() > MOST_FILES,
+                db_commands: super::inspect::commands(&place, volume),
             }
         };
         let findings: Vec<Finding> = findings.into_iter().map(describe).collect();

@@ -36,12 +36,7 @@ pub(super) fn check(context: &Context<'_>) -> bool {
     complete
 }
 
-/// The AGs that start before the device ends.
-pub(super) fn ags_present(context: &Context<'_>) -> u32 {
-    let geometry = context.geometry;
-    let present = context.volume.data().size().div_ceil(geometry.bytes(geometry.ag_blocks.into()));
-    present.min(geometry.ag_count.into()) as u32
-}
+
 
 fn check_size(context: &Context<'_>, structure: Structure, device: &dyn Device, needed: u64) {
     let size = device.size();
@@ -79,6 +74,9 @@ fn check_log(context: &Context<'_>) -> bool {
         }
         // Nothing can be replayed from a log that is destroyed, so the metadata is all there is.
         Err(error @ Error::Corrupt(_)) => return context.failed(error).is_ok(),
+        Err(Error::NotCaptured(_)) => {
+            skip(Gap::NotCaptured, "the metadump does not hold the log, which may need replay; it may be truncated");
+        }
         Err(error) => {
             _ = context.failed(error);
             skip(Gap::Unreachable, "the log cannot be read, and it may need replay");

@@ -23,6 +23,7 @@ mod directory_index;
 mod doubts;
 mod group;
 mod inode;
+mod inspect;
 mod ledger;
 mod links;
 mod metadata_files;

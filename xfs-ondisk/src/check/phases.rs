@@ -25,7 +25,7 @@ fn run_phases(context: &Context<'_>, covered: &mut Coverage) -> Option<()> {
     let claims = Claims::default();
     superblocks::check_primary(context);
 
-    let ags: Vec<u32> = (0..devices::ags_present(context)).collect();
+    let ags: Vec<u32> = (0..context.volume.ags_present()).collect();
     let by_thread =
         context.for_each(&ags, <(ReadAhead, Vec<GroupState>)>::default, |(ahead, groups), &ag| {
             groups.push(group::check(context, ag, ahead, &claims));

@@ -85,6 +85,8 @@ pub struct Finding {
     pub files: Vec<HurtFile>,
     /// Whether more files are hurt than are listed.
     pub more_files: bool,
+    /// The commands of `db`, or of xfs_db, that show the structure.
+    pub db_commands: Vec<String>,
 }
 
 /// A file that a finding affects.
@@ -113,6 +115,8 @@ pub enum Gap {
     Cancelled,
     /// Damage stands in the way.
     Unreachable,
+    /// A metadump does not hold it.
+    NotCaptured,
 }
 
 /// A part that was not checked.
@@ -146,7 +150,11 @@ impl fmt::Display for Finding {
                 write!(f, "\n  hurts inode {}, which has no known path", file.inode)?;
             }
         }
-        if self.more_files { f.write_str("\n  and more files") } else { Ok(()) }
+        if self.more_files {
+            f.write_str("\n  and more files")?;
+        }
+        f.write_str("\n  see: db")?;
+        self.db_commands.iter().try_for_each(|command| write!(f, " -c '{command}'"))
     }
 }
 

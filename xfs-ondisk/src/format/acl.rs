@@ -12,6 +12,9 @@ const GROUP: u32 = 0x08;
 const MASK: u32 = 0x10;
 const OTHER: u32 = 0x20;
 
+/// The trusted attributes that hold a file's own list, and the one that a directory hands down.
+pub(crate) const NAMES: [&[u8]; 2] = [b"SGI_ACL_FILE", b"SGI_ACL_DEFAULT"];
+
 layout! {
     /// What one user or group may do.
     #[doc(alias = "xfs_acl_entry")]
@@ -27,7 +30,7 @@ layout! {
 #[inline]
 pub fn is_acl(attr: &Attr<'_>) -> bool {
     attr.namespace == Namespace::Trusted
-        && matches!(attr.name, b"SGI_ACL_FILE" | b"SGI_ACL_DEFAULT")
+        && NAMES.contains(&attr.name)
 }
 
 /// Verifies the value of such an attribute.

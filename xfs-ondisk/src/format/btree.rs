@@ -204,8 +204,7 @@ impl<'a, T: Tree> Node<'a, T> {
 
     /// The children's block numbers: within the AG, or in the file system for a tree in an inode.
     pub fn children(&self) -> impl Iterator<Item = u64> + use<'a, T> {
-        let number = |bytes: &[u8]| bytes.iter().fold(0, |all, &byte| all << 8 | u64::from(byte));
-        self.pointers.chunks_exact(Self::POINTER_SIZE).map(number)
+        self.pointers.chunks_exact(Self::POINTER_SIZE).map(super::field::big_endian)
     }
 }
 

@@ -21,6 +21,15 @@ pub(crate) fn compute(bytes: &[u8], at: usize) -> u32 {
     crc32c([&bytes[..at], &[0; 4], &bytes[at + 4..]])
 }
 
+/// The checksum that stands at byte `at` of `bytes`.
+pub(crate) fn stored(bytes: &[u8], at: usize) -> u32 {
+    u32::from_le_bytes([bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]])
+}
+
+pub(crate) fn store(bytes: &mut [u8], at: usize, checksum: u32) {
+    bytes[at..at + 4].copy_from_slice(&checksum.to_le_bytes());
+}
+
 /// Verifies `stored`, which must be borrowed from `bytes`: that is how its offset is known.
 #[inline]
 pub(crate) fn verify(bytes: &[u8], stored: &Le32) -> Verified {

@@ -36,7 +36,7 @@ pub struct ShortDir<'a> {
 }
 
 fn inode_number(bytes: &[u8]) -> Ino {
-    Ino(bytes.iter().fold(0, |all, &byte| all << 8 | u64::from(byte)))
+    Ino(super::field::big_endian(bytes))
 }
 
 fn overrun() -> Fault {

@@ -92,6 +92,12 @@ pub trait Layout: FromBytes + Immutable + KnownLayout + Unaligned + Copy + 'stat
     }
 }
 
+/// The number in up to eight bytes.
+#[inline]
+pub(crate) fn big_endian(bytes: &[u8]) -> u64 {
+    bytes.iter().fold(0, |all, &byte| all << 8 | u64::from(byte))
+}
+
 /// Borrows a structure from the start of `bytes`, and returns what follows it too.
 #[inline]
 pub(crate) fn split<T: FromBytes + Immutable + KnownLayout>(bytes: &[u8]) -> Verified<(&T, &[u8])> {

@@ -16,12 +16,14 @@ pub fn name_hash(name: &[u8]) -> u32 {
     name.iter().fold(0, |hash: u32, &byte| hash.rotate_left(7) ^ u32::from(byte))
 }
 
-/// The hash of a name with its ASCII and Latin-1 capitals made small.
+/// Makes ASCII and Latin-1 capitals small.
+pub(crate) fn fold_case(byte: u8) -> u8 {
+    if matches!(byte, b'A'..=b'Z' | 0xc0..=0xd6 | 0xd8..=0xde) { byte | 0x20 } else { byte }
+}
+
+/// The hash of a name whose case does not count.
 pub(crate) fn folded_name_hash(name: &[u8]) -> u32 {
-    let is_capital = |byte| matches!(byte, b'A'..=b'Z' | 0xc0..=0xd6 | 0xd8..=0xde);
-    name.iter().fold(0, |hash: u32, &byte| {
-        hash.rotate_left(7) ^ u32::from(if is_capital(byte) { byte | 0x20 } else { byte })
-    })
+    name.iter().fold(0, |hash: u32, &byte| hash.rotate_left(7) ^ u32::from(fold_case(byte)))
 }
 
 layout! {

@@ -8,7 +8,7 @@ pub const MAGIC: u32 = 0xfeed_babe;
 pub const SECTOR: usize = 512;
 /// The most bytes in a record, and the share of them that one header sector describes.
 pub(crate) const MAX_RECORD: u32 = 256 << 10;
-const BYTES_PER_HEADER: u32 = 32 << 10;
+pub(crate) const BYTES_PER_HEADER: u32 = 32 << 10;
 
 layout! {
     /// The first sector of a record.

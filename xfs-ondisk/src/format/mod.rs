@@ -4,7 +4,7 @@
 //! that the one block can show or returns the first [`Fault`].
 
 #[macro_use]
-mod field;
+pub(crate) mod field;
 
 pub mod acl;
 pub mod agf;
@@ -25,6 +25,7 @@ pub mod hash_tree;
 pub mod inode;
 pub mod inode_chunk;
 pub mod log;
+pub mod metadump;
 pub mod quota;
 pub mod realtime;
 pub mod refcount;
@@ -32,16 +33,20 @@ pub mod remote;
 pub mod reverse_map;
 pub mod superblock;
 
+pub(crate) mod block_form;
 pub(crate) mod checksum;
+pub(crate) mod clean_log;
 mod code;
 pub(crate) mod fault;
 mod features;
 mod geometry;
 mod inode_rules;
+pub(crate) mod slots;
 pub(crate) mod stamp;
 mod superblock_copies;
 mod superblock_rules;
 mod timestamp;
+pub(crate) mod tree_shape;
 mod units;
 
 pub use code::Code;

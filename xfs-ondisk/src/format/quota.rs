@@ -7,7 +7,7 @@ use super::{Be16, Be32, Be64, Code, Features, Geometry, Layout, Le32, Uuid};
 
 /// `DQ`.
 pub const MAGIC: u16 = 0x4451;
-const BIGTIME: u8 = 0x80;
+pub(crate) const BIGTIME: u8 = 0x80;
 /// On v4, groups and projects share one file, and one flag for "checked".
 const V4_OTHER_CHECKED: u16 = 0x20;
 

@@ -1,7 +1,9 @@
 //! Where the bytes come from.
 
 use super::FileDevice;
-use crate::Result;
+use crate::{Result, metadump};
+use std::fs::Metadata;
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 use std::{fmt, io};
@@ -18,6 +20,34 @@ pub trait Device: Send + Sync {
     fn sector_size(&self) -> u32 {
         512
     }
+
+    /// Whether it reads from this file, which must then not be overwritten.
+    fn is_backed_by(&self, _file: &Metadata) -> bool {
+        false
+    }
+}
+
+/// One of the devices of a file system.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+pub enum Section {
+    /// The one with the superblock.
+    Data = 0,
+    /// An external log.
+    Log = 1,
+    /// The realtime device.
+    Realtime = 2,
+}
+
+/// Reads ranges of a device into one buffer.
+pub(crate) fn read_pieces(device: &dyn Device, pieces: &[Range<u64>]) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    for piece in pieces {
+        let filled = bytes.len();
+        bytes.resize(filled + (piece.end - piece.start) as usize, 0);
+        device.read_at(piece.start, &mut bytes[filled..])?;
+    }
+    Ok(bytes)
 }
 
 impl Device for Vec<u8> {
@@ -46,6 +76,10 @@ impl<D: Device + ?Sized> Device for Arc<D> {
     fn sector_size(&self) -> u32 {
         (**self).sector_size()
     }
+
+    fn is_backed_by(&self, file: &Metadata) -> bool {
+        (**self).is_backed_by(file)
+    }
 }
 
 /// The devices of one file system.
@@ -69,9 +103,20 @@ impl Devices {
         Self { data: Arc::new(data), log: None, realtime: None }
     }
 
-    /// Starts from the image or block device at `path`, as [`FileDevice::open`] opens it.
+    /// Starts from the image, block device or metadump at `path`, as [`FileDevice::open`] opens it.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        FileDevice::open(path).map(Self::new)
+        Self::detect(FileDevice::open(path)?)
+    }
+
+    /// Starts from a data device, or from the devices in a metadump, whichever `source` holds.
+    ///
+    /// Reading what a metadump does not hold fails with [`Error::NotCaptured`](crate::Error::NotCaptured).
+    pub fn detect(source: impl Device + 'static) -> Result<Self> {
+        if metadump::read::is_dump(&source) { metadump::read::open(Arc::new(source)) } else { Ok(Self::new(source)) }
+    }
+
+    pub(crate) fn includes(&self, file: &Metadata) -> bool {
+        [&self.data].into_iter().chain(&self.log).chain(&self.realtime).any(|device| device.is_backed_by(file))
     }
 
     /// Adds an external log.

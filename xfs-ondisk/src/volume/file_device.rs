@@ -6,10 +6,21 @@ use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
 use std::path::Path;
 
+/// What may go on beside an open device.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Access {
+    Exclusive,
+    Shared,
+    /// Shared if every mount of it is read-only.
+    Quiet,
+    /// Exclusive, and for writing.
+    Write,
+}
+
 /// An image file or a block device. It is never opened for writing.
 #[derive(Debug)]
 pub struct FileDevice {
-    file: File,
+    pub(crate) file: File,
     size: u64,
     /// The sector size of a block device, whose reads bypass the page cache.
     direct: Option<u32>,
@@ -21,15 +32,20 @@ impl FileDevice {
     /// On Linux, a mounted device or the file behind a mounted loop device is [`Error::InUse`],
     /// and a block device cannot be mounted while this is open.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Self::open_with(path.as_ref(), true)
+        Self::open_with(path.as_ref(), Access::Exclusive)
     }
 
     /// Opens `path` even if it is mounted. What is read may then be stale or inconsistent.
     pub fn open_shared(path: impl AsRef<Path>) -> Result<Self> {
-        Self::open_with(path.as_ref(), false)
+        Self::open_with(path.as_ref(), Access::Shared)
     }
 
-    fn open_with(path: &Path, exclusive: bool) -> Result<Self> {
+    /// As [`open`](Self::open), but it may be mounted read-only.
+    pub fn open_quiet(path: impl AsRef<Path>) -> Result<Self> {
+        Self::open_with(path.as_ref(), Access::Quiet)
+    }
+
+    pub(crate) fn open_with(path: &Path, access: Access) -> Result<Self> {
         let failed = |source| Error::Open { path: path.into(), source };
         let metadata = path.metadata().map_err(failed)?;
         // Opening a FIFO would wait for a writer.
@@ -40,11 +56,23 @@ impl FileDevice {
             )));
         }
         #[cfg(target_os = "linux")]
-        let (mut file, direct) = super::in_use::open(path, &metadata, exclusive)?;
+        let (mut file, direct) = super::in_use::open(path, &metadata, access)?;
         #[cfg(not(target_os = "linux"))]
-        let (mut file, direct, _) = (File::open(path).map_err(failed)?, None, exclusive);
+        let (mut file, direct) = (File::options().read(true).write(access == Access::Write).open(path).map_err(failed)?, None);
         let size = file.seek(SeekFrom::End(0)).map_err(failed)?;
         Ok(Self { file, size, direct })
+    }
+
+    #[cfg(feature = "write")]
+    pub(crate) fn write_all_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        #[cfg(unix)]
+        return std::os::unix::fs::FileExt::write_all_at(&self.file, bytes, offset);
+        #[cfg(not(unix))]
+        {
+            let _held = CURSOR.lock();
+            (&self.file).seek(SeekFrom::Start(offset))?;
+            io::Write::write_all(&mut &self.file, bytes)
+        }
     }
 
     /// Direct I/O wants the offset, the length and the buffer's address all aligned.
@@ -79,6 +107,12 @@ impl Device for FileDevice {
     fn sector_size(&self) -> u32 {
         self.direct.unwrap_or(512)
     }
+
+    #[cfg(unix)]
+    fn is_backed_by(&self, file: &std::fs::Metadata) -> bool {
+        use std::os::unix::fs::MetadataExt;
+        self.file.metadata().is_ok_and(|own| (own.dev(), own.ino()) == (file.dev(), file.ino()))
+    }
 }
 
 #[cfg(unix)]
@@ -97,10 +131,12 @@ fn read_exact_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<()> 
     std::os::unix::fs::FileExt::read_exact_at(file, buffer, offset)
 }
 
-/// Without positioned reads, seeking and reading must be one step for all threads.
+/// Without positioned I/O, seeking and reading or writing must be one step for all threads.
+#[cfg(not(unix))]
+static CURSOR: std::sync::Mutex<()> = std::sync::Mutex::new(());
+
 #[cfg(not(unix))]
 fn read_exact_at(mut file: &File, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-    static CURSOR: std::sync::Mutex<()> = std::sync::Mutex::new(());
     let _held = CURSOR.lock();
     file.seek(SeekFrom::Start(offset))?;
     io::Read::read_exact(&mut file, buffer)

@@ -128,13 +128,7 @@ impl<'a, O: Observer> ForkReader<'a, O> {
         range: Range<u64>,
         unit: u64,
     ) -> impl Iterator<Item = u64> + use<'a, O> {
-        let mut next = range.start;
-        self.extents.iter().flat_map(move |extent| {
-            let (start, end) =
-                (next.max(extent.file_block / unit * unit), extent.file_end().min(range.end));
-            next = next.max(end.next_multiple_of(unit));
-            (start..end).step_by(unit as usize)
-        })
+        unit_starts(self.extents, range, unit)
     }
 
     /// Reads each unit and has `verify` look at it. Says whether all were good.
@@ -201,8 +195,18 @@ impl<'a, O: Observer> ForkReader<'a, O> {
     }
 }
 
+/// The starts of the units of `unit` blocks in `range` that `extents` map, even in part.
+pub(super) fn unit_starts(extents: &[Extent], range: Range<u64>, unit: u64) -> impl Iterator<Item = u64> {
+    let mut next = range.start;
+    extents.iter().flat_map(move |extent| {
+        let (start, end) = (next.max(extent.file_block / unit * unit), extent.file_end().min(range.end));
+        next = next.max(end.next_multiple_of(unit));
+        (start..end).step_by(unit as usize)
+    })
+}
+
 /// The parts of `extents` that lie in `blocks` of the file.
-pub(super) fn clip(extents: &[Extent], blocks: Range<u64>) -> impl Iterator<Item = Extent> {
+pub(crate) fn clip(extents: &[Extent], blocks: Range<u64>) -> impl Iterator<Item = Extent> {
     let first = extents.partition_point(|extent| extent.file_end() <= blocks.start);
     extents[first..].iter().take_while(move |extent| extent.file_block < blocks.end).filter_map(
         move |extent| {
@@ -219,7 +223,7 @@ pub(super) fn clip(extents: &[Extent], blocks: Range<u64>) -> impl Iterator<Item
 }
 
 /// Where `blocks` of a file lie on the data device, in bytes.
-fn pieces<'a>(
+pub(crate) fn pieces<'a>(
     extents: &'a [Extent],
     geometry: &'a Geometry,
     blocks: Range<u64>,

@@ -3,6 +3,8 @@
 use super::Device;
 use crate::Foreign;
 
+const METADUMP: Foreign = Foreign::Other("an XFS metadump, which `Devices::detect` opens");
+
 const SIGNATURES: &[(u64, &[u8], Foreign)] = &[
     (0, b"\x28\xb5\x2f\xfd", Foreign::Compressed("zstd")),
     (0, b"\x1f\x8b\x08", Foreign::Compressed("gzip")),
@@ -13,8 +15,8 @@ const SIGNATURES: &[(u64, &[u8], Foreign)] = &[
     (0, b"QFI\xfb", Foreign::VirtualDisk("qcow2")),
     (0, b"KDMV", Foreign::VirtualDisk("VMDK")),
     (0, b"vhdxfile", Foreign::VirtualDisk("VHDX")),
-    (0, b"XFSM", Foreign::Other("an XFS metadump; restore it with xfs_mdrestore")),
-    (0, b"XMD2", Foreign::Other("an XFS metadump; restore it with xfs_mdrestore")),
+    (0, b"XFSM", METADUMP),
+    (0, b"XMD2", METADUMP),
     (
         0,
         b"\xfe\xed\xba\xbe",

@@ -1,5 +1,6 @@
 //! Opening a device on Linux, and telling whether the kernel is using it.
 
+use super::file_device::Access;
 use crate::{Error, Result};
 use std::ffi::OsStr;
 use std::fs::{self, File, Metadata};
@@ -12,10 +13,11 @@ use std::path::{Path, PathBuf};
 pub(super) fn open(
     path: &Path,
     metadata: &Metadata,
-    exclusive: bool,
+    access: Access,
 ) -> Result<(File, Option<u32>)> {
     let in_use = |how: String| Error::InUse { path: path.into(), how };
-    if exclusive && let Some(device) = busy_loop_device(metadata) {
+    let tolerated = |device: u64| access == Access::Shared || access == Access::Quiet && is_mounted_read_only(device);
+    if let Some(device) = busy_loop_device(metadata).filter(|node| !tolerated(node.metadata().map_or(0, |node| node.rdev()))) {
         return Err(in_use(format!(
             "is the backing file of {}, which is mounted",
             device.display()
@@ -23,16 +25,26 @@ pub(super) fn open(
     }
     let is_block = metadata.file_type().is_block_device();
     // The page cache could hide a sector that has gone bad.
-    let direct = is_block.then(|| sector_size(metadata.rdev())).flatten();
+    let direct = (is_block && access != Access::Write).then(|| sector_size(metadata.rdev())).flatten();
     let flags = if direct.is_some() { libc::O_DIRECT } else { 0 }
-        | if is_block && exclusive { libc::O_EXCL } else { 0 };
-    match File::options().read(true).custom_flags(flags).open(path) {
+        | if is_block && !tolerated(metadata.rdev()) { libc::O_EXCL } else { 0 };
+    match File::options().read(true).write(access == Access::Write).custom_flags(flags).open(path) {
         Ok(file) => Ok((file, direct)),
         Err(error) if error.kind() == io::ErrorKind::ResourceBusy => {
             Err(in_use("is mounted or otherwise in use".into()))
         }
         Err(source) => Err(Error::Open { path: path.into(), source }),
     }
+}
+
+/// Goes by the options of the file system, which come last, and not by those of a bind mount.
+fn is_mounted_read_only(device: u64) -> bool {
+    let number = format!("{}:{}", libc::major(device), libc::minor(device));
+    let table = fs::read("/proc/self/mountinfo").unwrap_or_default();
+    String::from_utf8_lossy(&table).lines().any(|line| {
+        let options = line.rsplit(' ').next().unwrap_or_default();
+        line.split(' ').nth(2) == Some(&number) && options.split(',').next() == Some("ro")
+    })
 }
 
 fn sector_size(device: u64) -> Option<u32> {

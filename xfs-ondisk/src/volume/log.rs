@@ -1,12 +1,13 @@
 //! Finds the log's head and tail, and so whether it needs replay.
 
-use super::{Device, Volume};
+use super::{Device, Section, Volume};
+use crate::format::clean_log::CleanLog;
 use crate::format::fault::{Refine, at_most, equal};
 use crate::format::log::{self, OperationHeader, RecordHeader, SECTOR, cycle_of};
 use crate::format::stamp::same_uuid;
-use crate::format::{Code, Fault, Layout, Lsn};
+use crate::format::{Code, Fault, Features, Layout, Lsn, Uuid};
 use crate::place::Locate;
-use crate::{Error, Place, Result, Structure};
+use crate::{Place, Result, Structure};
 
 /// Up to eight records can be in flight, so holes can lie this many sectors before the last write.
 const IN_FLIGHT: u32 = 8 * log::MAX_RECORD / SECTOR as u32;
@@ -32,25 +33,44 @@ struct Log<'a> {
 impl Volume {
     /// Reads the log's state.
     pub fn log_state(&self) -> Result<LogState> {
-        let geometry = self.geometry();
-        let (device, start) = match geometry.log_start {
-            Some(block) => (self.data(), geometry.block_offset(block)),
-            None => (
-                self.devices.log.as_deref().ok_or(Error::MissingDevice(Structure::LogDevice))?,
-                0,
-            ),
-        };
-        let log = Log {
-            device,
-            start,
-            sectors: (geometry.bytes(geometry.log_blocks.into()) / SECTOR as u64) as u32,
-        };
+        self.last_log_record().map(|(state, ..)| state)
+    }
+
+    /// The log's device, and where it starts there.
+    pub(crate) fn log_position(&self) -> (Section, u64) {
+        let internal = |block| (Section::Data, self.geometry().block_offset(block));
+        self.geometry().log_start.map_or((Section::Log, 0), internal)
+    }
+
+    pub(crate) fn log_sectors(&self) -> u32 {
+        (self.geometry().bytes(self.geometry().log_blocks.into()) / SECTOR as u64) as u32
+    }
+
+    /// A log for this file system that is in pass `cycle`, with as few records as can be.
+    pub(crate) fn clean_log(&self, cycle: u32, uuid: Uuid) -> CleanLog {
+        let v2 = self.geometry().has(Features::LOG_V2);
+        let stripe_unit = if v2 { self.superblock().log_stripe_unit.get() } else { 0 };
+        CleanLog {
+            sectors: self.log_sectors(),
+            cycle,
+            uuid,
+            version: if v2 { 2 } else { 1 },
+            first_length: stripe_unit.div_ceil(SECTOR as u32).clamp(2, CleanLog::LONGEST_RECORD),
+            filler_length: CleanLog::LONGEST_RECORD,
+        }
+    }
+
+    /// The log's state, with the sector and the header of the record before its head.
+    pub(crate) fn last_log_record(&self) -> Result<(LogState, u32, RecordHeader)> {
+        let (section, start) = self.log_position();
+        let log = Log { device: self.device(section)?, start, sectors: self.log_sectors() };
         let (head, record, at) = log.last_whole_record(log.head()?)?;
         same_uuid("fs_uuid", &record.uuid, &self.superblock().uuid).in_place(log.place(at))?;
         let operation = log.read((at + record.header_sectors()) % log.sectors, 1)?;
         let clean = record.operations.get() == 1
             && OperationHeader::view(&operation).is_ok_and(OperationHeader::is_unmount);
-        Ok(LogState { head, tail: if clean { head } else { Lsn(record.tail_lsn.get()) }, clean })
+        let tail = if clean { head } else { Lsn(record.tail_lsn.get()) };
+        Ok((LogState { head, tail, clean }, at, record))
     }
 }
 

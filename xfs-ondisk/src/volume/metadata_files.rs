@@ -109,7 +109,7 @@ impl Volume {
         Ok(files)
     }
 
-    pub(super) fn metadata_file(&self, kind: MetadataKind, group: u32) -> Result<File<'_>> {
+    pub(crate) fn metadata_file(&self, kind: MetadataKind, group: u32) -> Result<File<'_>> {
         let found = self
             .metadata_files()?
             .into_iter()

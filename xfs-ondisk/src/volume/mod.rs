@@ -20,7 +20,7 @@ pub(crate) mod btree;
 mod device;
 mod directory;
 mod file;
-mod file_device;
+pub(crate) mod file_device;
 mod find_superblock;
 pub(crate) mod fork;
 mod groups;
@@ -34,14 +34,16 @@ mod observer;
 mod owners;
 mod paths;
 mod read_ahead;
+pub(crate) mod salvage;
 
-pub use device::{Device, Devices};
+pub use device::{Device, Devices, Section};
 pub use file::{Attribute, DirEntry, File, Parent};
 pub use file_device::FileDevice;
 pub use log::LogState;
 pub use metadata_files::MetadataFile;
 pub use owners::Ownership;
 
+pub(crate) use device::read_pieces;
 pub(crate) use observer::{Lenient, Observer, Strict};
 pub(crate) use read_ahead::ReadAhead;
 
@@ -71,6 +73,12 @@ impl Volume {
             geometry: found.geometry,
             primary_error: found.primary_error.map(Arc::new),
         })
+    }
+
+    /// Goes by a superblock that is not known to be right.
+    #[cfg(feature = "db")]
+    pub(crate) fn assume(devices: Devices, superblock: Superblock, geometry: Geometry) -> Self {
+        Self { devices, superblock, geometry, primary_error: None }
     }
 
     /// The superblock in use.
@@ -110,6 +118,20 @@ impl Volume {
             return Ok(self.data());
         }
         self.devices.realtime.as_deref().ok_or(Error::MissingDevice(Structure::RealtimeDevice))
+    }
+
+    pub(crate) fn device(&self, section: Section) -> Result<&dyn Device> {
+        match section {
+            Section::Data => Ok(self.data()),
+            Section::Log => self.devices.log.as_deref().ok_or(Error::MissingDevice(Structure::LogDevice)),
+            Section::Realtime => self.realtime_device(),
+        }
+    }
+
+    /// How many AGs start before the device ends.
+    pub(crate) fn ags_present(&self) -> u32 {
+        let present = self.data().size().div_ceil(self.geometry.bytes(self.geometry.ag_blocks.into()));
+        present.min(self.geometry.ag_count.into()) as u32
     }
 
     /// Reads from the data device at the offset that `place` has.

@@ -1,4 +1,4 @@
-//! Tests that need xfsprogs 7 on the `PATH`. `tests/vm/run` runs them.
+//! Our reader against xfs_db and mkfs.xfs.
 
 use std::collections::HashMap;
 use std::process::Command;

@@ -1,0 +1,4 @@
+//! The whole check.
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| xfs_health_dev::exercise::check(input));

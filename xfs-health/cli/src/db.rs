@@ -1,0 +1,108 @@
+//! `xfs-health db`.
+
+use crate::output::Failure;
+use crate::prompt;
+use crate::signals::Stop;
+use std::ffi::OsString;
+use std::io::{self, IsTerminal};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use xfs_health::Verdict;
+use xfs_ondisk::db::edit::{Editor, WritableFile};
+use xfs_ondisk::db::{Inspector, Session};
+use xfs_ondisk::volume::{FileDevice, Section};
+use xfs_ondisk::{Devices, Error, Foreign};
+
+#[derive(clap::Args)]
+#[command(version, args_override_self = true, after_help = "The command `help` lists the others.")]
+pub(crate) struct Args {
+    /// An image file, a block device or a metadump
+    image: PathBuf,
+    /// Run this command, then those of each further -c, and exit
+    #[arg(short = 'c', value_name = "COMMAND", allow_hyphen_values = true)]
+    commands: Vec<OsString>,
+    /// Has no effect: files and devices are told apart without it
+    #[arg(short = 'f')]
+    is_file: bool,
+    /// Go on even if it does not look like XFS
+    #[arg(short = 'F')]
+    force: bool,
+    /// Allow a file system that is mounted read-only
+    #[arg(short = 'i')]
+    inactive: bool,
+    /// The log, if it is on a device of its own
+    #[arg(short = 'l', visible_alias = "log-dev", long = "logdev", value_name = "FILE")]
+    log: Option<PathBuf>,
+    /// The name for the prompt
+    #[arg(short = 'p', value_name = "NAME", default_value = "xfs_db")]
+    program: String,
+    /// Allow a file system that is mounted; what is shown may be stale
+    #[arg(short = 'r')]
+    read_only: bool,
+    /// The realtime device, if the file system has one
+    #[arg(short = 'R', visible_alias = "rt-dev", long = "rtdev", value_name = "FILE")]
+    realtime: Option<PathBuf>,
+    /// Allow the commands that write, unless -r or -i is given
+    #[arg(short = 'x')]
+    expert: bool,
+}
+
+fn open(args: &Args) -> xfs_ondisk::Result<(Devices, Option<Editor>)> {
+    if args.expert && !args.read_only && !args.inactive {
+        let [log, realtime] = [&args.log, &args.realtime].map(|path| path.as_ref().map(WritableFile::open).transpose());
+        let editor = log?.into_iter().fold(Editor::open(&args.image)?, Editor::with_log);
+        let editor = realtime?.into_iter().fold(editor, Editor::with_realtime);
+        return Ok((editor.devices(), Some(editor)));
+    }
+    let open = |path: &Path| match (args.inactive, args.read_only) {
+        (true, _) => FileDevice::open_quiet(path),
+        (_, true) => FileDevice::open_shared(path),
+        _ => FileDevice::open(path),
+    };
+    let [log, realtime] = [&args.log, &args.realtime].map(|path| path.as_deref().map(open).transpose());
+    let devices = log?.into_iter().fold(Devices::detect(open(&args.image)?)?, Devices::with_log);
+    Ok((realtime?.into_iter().fold(devices, Devices::with_realtime), None))
+}
+
+pub(crate) fn run(args: &Args, json: bool) -> Result<Verdict, Failure> {
+    let (devices, editor) = open(args).map_err(|error| match error {
+        Error::InUse { .. } if !args.expert => Failure::new(format_args!("{error}; to look at it as it is, give -r")),
+        other => other.into(),
+    })?;
+    let inspector = if args.force { Inspector::open_anyway(devices) } else { Inspector::open(devices) };
+    let inspector = inspector.map_err(|error| match error {
+        Error::NotXfs(Foreign::Unknown) => Failure::new(format_args!("{error}; to go on anyway, give -F")),
+        other => other.into(),
+    })?;
+    let stop = Stop::on_signals()?;
+    let mut session = Session::new(inspector, io::stdout().lock())
+        .warnings_to(io::stderr())
+        .json(json)
+        .terminal(io::stdout().is_terminal())
+        .cancel_on(&stop.flag);
+    for (section, path) in [(Section::Data, Some(&args.image)), (Section::Log, args.log.as_ref()), (Section::Realtime, args.realtime.as_ref())] {
+        session = path.into_iter().fold(session, |session, path| session.device_name(section, path.as_os_str().as_bytes()));
+    }
+    session = editor.into_iter().fold(session, Session::expert);
+
+    if args.commands.is_empty() && io::stdin().is_terminal() {
+        return prompt::run(session, &args.program, &stop).map(|()| Verdict::Healthy);
+    }
+    let mut last = Ok(());
+    if args.commands.is_empty() {
+        last = session.run_script(io::BufReader::new(stop.interrupting(io::stdin())));
+    }
+    for command in &args.commands {
+        if session.has_quit() {
+            break;
+        }
+        last = session.run(command.as_bytes());
+    }
+    let verdict = crate::check::verdict(session.verdict());
+    match last {
+        // The session could not say this one itself.
+        Err(Error::Write(error)) if session.has_quit() && error.kind() != io::ErrorKind::BrokenPipe => Err(Failure::from(Error::Write(error)).after(verdict)),
+        _ if stop.is_requested() => Ok(verdict.max(Verdict::Unknown)),
+        _ => Ok(verdict),
+    }
+}

@@ -1,0 +1,54 @@
+//! Devices that can be written to.
+
+use crate::volume::FileDevice;
+use crate::volume::file_device::Access;
+use crate::{Device, Result};
+use std::io;
+use std::path::Path;
+
+/// A [`Device`] that can be changed. Nothing but an [`Editor`](super::Editor) asks for one.
+pub trait WritableDevice: Device {
+    /// Writes all of `bytes` at `offset`, or fails. Neither need be aligned.
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
+
+    /// Makes what was written last.
+    fn sync(&self) -> io::Result<()>;
+}
+
+/// An image file or a block device, open for writing.
+#[derive(Debug)]
+pub struct WritableFile(FileDevice);
+
+impl WritableFile {
+    /// Opens `path`. On Linux, a mounted device or the file behind a mounted loop device is refused.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        FileDevice::open_with(path.as_ref(), Access::Write).map(Self)
+    }
+}
+
+impl Device for WritableFile {
+    fn size(&self) -> u64 {
+        self.0.size()
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.0.read_at(offset, buffer)
+    }
+
+    fn is_backed_by(&self, file: &std::fs::Metadata) -> bool {
+        self.0.is_backed_by(file)
+    }
+}
+
+impl WritableDevice for WritableFile {
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        if offset.saturating_add(bytes.len() as u64) > self.size() {
+            return Err(io::Error::other("it lies past the end of the device"));
+        }
+        self.0.write_all_at(offset, bytes)
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.0.file.sync_all()
+    }
+}

@@ -1,0 +1,138 @@
+//! Every command: its name, its options, and what runs it.
+
+use super::args::{Args, text};
+use super::{Session, computing, files, moving, printing, scanning, summary, utility};
+use crate::Result;
+use crate::db::{Kind, invalid};
+use crate::format::inode::Fork;
+
+#[cfg(feature = "write")]
+use super::expert;
+#[cfg(not(feature = "write"))]
+mod expert {
+    pub(super) use super::{read_only as blocktrash, read_only as fuzz, read_only as logformat, read_only as write};
+}
+
+pub(super) struct Command {
+    pub name: &'static str,
+    pub usage: &'static str,
+    pub summary: &'static str,
+    /// Separated by spaces. A colon marks one that takes a value.
+    pub options: &'static str,
+    /// The fewest and the most.
+    pub operands: (usize, usize),
+    pub run: fn(&mut Session<'_>, &Args<'_>) -> Result<()>,
+}
+
+const ANY: usize = usize::MAX;
+
+macro_rules! commands {
+    ($($name:literal $usage:literal [$options:literal, $least:literal, $most:expr] $run:expr, $summary:literal;)*) => {
+        pub(super) static COMMANDS: &[Command] = &[$(
+            Command { name: $name, usage: $usage, summary: $summary, options: $options, operands: ($least, $most), run: $run }
+        ),*];
+    };
+}
+
+commands! {
+    "ablock" "BLOCK" ["", 1, 1] |session, args| moving::file_block(session, args, Fork::Attributes),
+        "go to a block of the current inode's attribute fork";
+    "addr" "[FIELD]" ["", 0, 1] moving::addr, "go where a field points, or show the position";
+    "agf" "[AG]" ["", 0, 1] |session, args| moving::header(session, args, Kind::Agf), "go to an AG's free-space header";
+    "agfl" "[AG]" ["", 0, 1] |session, args| moving::header(session, args, Kind::Agfl), "go to an AG's free list";
+    "agi" "[AG]" ["", 0, 1] |session, args| moving::header(session, args, Kind::Agi), "go to an AG's inode header";
+    "agresv" "[AG]..." ["", 0, ANY] scanning::agresv, "show the blocks that AGs set aside for their btrees";
+    "back" "" ["", 0, 0] moving::back, "go to the position before this one in the ring";
+    "blockfree" "" ["", 0, 0] scanning::blockfree, "forget what blockget found";
+    "blockget" "[-npsv] [-b BLOCK]... [-i INODE]..." ["n p s t v b: i:", 0, 0] scanning::blockget,
+        "check all metadata, and prepare for blockuse and, with -n, for ncheck";
+    "blocktrash" "[-0|-1|-2|-3] [-z] [-n COUNT] [-o [+]BIT] [-s SEED] [-x MIN] [-y MAX] [-t TYPE]..."
+        ["0 1 2 3 z n: o: s: t: x: y:", 0, 0] expert::blocktrash, "damage runs of bits in random blocks, or with -z in this one";
+    "blockuse" "[-n] [-c COUNT]" ["n c:", 0, 0] scanning::blockuse, "show what the current block and those after it are used for";
+    "bmap" "[-a] [-d] [BLOCK [LENGTH]]" ["a d", 0, 2] files::bmap, "list the current inode's extents";
+    "btdump" "[-a] [-i]" ["a i", 0, 0] printing::btdump, "print the records below this btree block or inode; with -i, the nodes too";
+    "btheight" "[-b BLOCK_SIZE] -n RECORDS [-w max|avg|min|absmax] TREE..." ["b: n: w:", 1, ANY] computing::btheight,
+        "work out how large a btree of so many records is";
+    "convert" "FORM NUMBER [FORM NUMBER]... FORM" ["", 3, 9] computing::convert, "say an address in another form";
+    "crc" "[-i|-r|-v]" ["i r v", 0, 0] printing::crc, "verify this structure's checksum; with -i spoil it, with -r mend it";
+    "daddr" "[-l|-r] [SECTOR]" ["l r", 0, 1] moving::daddr, "go to a 512-byte sector, or show the current one";
+    "dblock" "BLOCK" ["", 1, 1] |session, args| moving::file_block(session, args, Fork::Data),
+        "go to a block of the current inode's data fork";
+    "debug" "[FLAGS]" ["", 0, 1] utility::debug, "show or set the debug flags, which change nothing here";
+    "dquot" "[-g|-p|-u] ID" ["g p u", 1, 1] moving::dquot, "go to the quota record of a group, project or user";
+    "dump_iunlinked" "[-a AG] [-b BUCKET] [-q] [-v]" ["a: b: q v", 0, 0] scanning::dump_iunlinked,
+        "list the inodes that were deleted while open";
+    "echo" "[WORD]..." ["", 0, ANY] utility::echo, "print the words";
+    "forward" "" ["", 0, 0] moving::forward, "go to the position after this one in the ring";
+    "frag" "[-adflqRrv]" ["a d f l q R r v", 0, 0] scanning::frag, "count how many more extents files have than they need";
+    "freesp" "[-bcds] [-A ALIGNMENT] [-a AG]... [-e WIDTH | -m BASE | -H START...]" ["b c d s A: a: e: h: H: m:", 0, 0] scanning::freesp,
+        "show free space by the length of its runs";
+    "fsblock" "[BLOCK]" ["", 0, 1] moving::fsblock, "go to a block, or show the current one";
+    "fsmap" "[-r] [FIRST [LAST]]" ["r", 0, 2] scanning::fsmap, "list the reverse maps of these blocks";
+    "fuzz" "[-c|-d] FIELD zeroes|ones|firstbit|middlebit|lastbit|add|sub|random" ["c d", 2, 2] expert::fuzz, "damage a field";
+    "hash" "[-d | -p PARENT] NAME..." ["d p:", 1, ANY] computing::hash, "hash names as attributes, entries (-d) or parent pointers (-p)";
+    "hashcoll" "[-a] [-n COUNT] [-s SEED] -i | NAME..." ["a i n: p: s:", 0, ANY] computing::hashcoll,
+        "print other names with the same hash, each before a NUL";
+    "help" "[COMMAND]" ["", 0, 1] utility::help, "describe one command, or all";
+    "info" "" ["", 0, 0] summary::info, "show the geometry, as mkfs.xfs does";
+    "inode" "[INODE]" ["", 0, 1] moving::inode, "go to an inode, or show the current one";
+    "label" "[LABEL | --]" ["", 0, 1] summary::label, "show, set or clear the label";
+    "log" "[start FILE | stop]" ["", 0, 2] utility::log, "copy the output to a file too";
+    "logblock" "[BLOCK]" ["", 0, 1] moving::logblock, "go to a block of the log, or show the current one";
+    "logformat" "[-c CYCLE] [-s STRIPE_BYTES]" ["c: s:", 0, 0] expert::logformat, "write the log anew, empty";
+    "ls" "[-i] [-m] [PATH]..." ["i m", 0, ANY] files::ls, "list directories, or with -i show inode numbers";
+    "metadump" "[-aegow] [-m LONGEST_EXTENT] [-v 1|2] [--keep-log|--drop-log] FILE|-" ["a e g o w m: v: keep-log drop-log", 1, 1]
+        files::metadump, "copy all metadata to a file, with names hidden unless -o is given";
+    "ncheck" "[-s] [-i INODE]..." ["s i:", 0, 0] scanning::ncheck, "list inodes with a path of each";
+    "path" "[-m] PATH" ["m", 1, 1] files::path, "go to the inode at a path; with -m, in the metadata directory";
+    "pop" "" ["", 0, 0] moving::pop, "go back to the position that push saved";
+    "print" "[FIELD]..." ["", 0, ANY] printing::print, "print these fields, or all; such as core.size or recs[1-3].startblock";
+    "push" "[COMMAND]" ["", 0, ANY] moving::push, "save the position, then run the command";
+    "quit" "" ["", 0, 0] utility::quit, "end the session";
+    "ring" "[SLOT]" ["", 0, 1] moving::ring, "list the recent positions, or go to one";
+    "rtblock" "[BLOCK]" ["", 0, 1] moving::rtblock, "go to a block of the realtime device, or show the current one";
+    "rtsb" "" ["", 0, 0] moving::rtsb, "go to the realtime superblock";
+    "sb" "[AG]" ["", 0, 1] |session, args| moving::header(session, args, Kind::Superblock), "go to an AG's superblock";
+    "source" "FILE" ["", 1, 1] utility::source, "run the commands in a file";
+    "stack" "" ["", 0, 0] moving::stack, "list the current position and the saved ones";
+    "timelimit" "[--classic|--bigtime] [--compact|--pretty]" ["classic bigtime compact pretty", 0, 0] summary::timelimit,
+        "show the range of timestamps and quota timers";
+    "type" "[TYPE]" ["", 0, 1] moving::set_type, "read this position as another type, or list the types";
+    "uuid" "[UUID|generate|nil|rewrite|restore]" ["", 0, 1] summary::uuid, "show or set the UUID";
+    "version" "[FEATURE | VERSIONNUM FEATURES2]" ["", 0, 2] summary::version, "name the features, or add one to a v4 file system";
+    "write" "[-c|-d] FIELD VALUE | OPERATION [NUMBER]... | STRING" ["c d", 0, 5] expert::write,
+        "change a field, raw data, or a v4 symlink; -d skips the verifier, and -c the checksum too";
+}
+
+const ALIASES: [(&str, &str); 9] = [
+    ("a", "addr"),
+    ("b", "back"),
+    ("check", "blockget"),
+    ("f", "forward"),
+    ("fsb", "fsblock"),
+    ("l", "ls"),
+    ("p", "print"),
+    ("q", "quit"),
+    ("?", "help"),
+];
+
+/// What xfs_db has and this has not.
+const MISSING: &str = "attr_get attr_list attr_remove attr_set bmapinflate iunlink link logres makecfg parent rdump \
+    rgresv rtconvert rtextent unlink untorn_write_max";
+
+pub(super) fn find(word: &[u8]) -> Result<&'static Command> {
+    let word = text(word);
+    let name = ALIASES.iter().find(|(alias, _)| *alias == word).map_or(&*word, |(_, name)| name);
+    COMMANDS.iter().find(|command| command.name == name).ok_or_else(|| {
+        if MISSING.split(' ').any(|missing| missing == name) { invalid!("{name} is not supported") } else { invalid!("command {name} not found") }
+    })
+}
+
+pub(super) fn needs_expert_mode(what: &str) -> crate::Error {
+    invalid!("{what} needs expert mode (-x), and a device that is open for writing")
+}
+
+#[cfg(not(feature = "write"))]
+pub(super) fn read_only(session: &mut Session<'_>, _: &Args<'_>) -> Result<()> {
+    Err(needs_expert_mode(session.out.command))
+}
