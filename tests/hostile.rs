@@ -36,6 +36,12 @@ fn damaged_dumps_are_refused_or_checked() {
 
 #[test]
 fn commands_run_on_damaged_images() {
-    let scripts: Vec<&str> = [include_str!("xfsprogs/db-scripts"), include_str!("xfsprogs/expert-scripts")].into_iter().flat_map(str::lines).collect();
-    run("commands", exercise::commands, 300, |random| format!("\0{}", scripts[random.usize(..scripts.len())]).into_bytes());
+    let scripts: Vec<&str> =
+        [include_str!("xfsprogs/db-scripts"), include_str!("xfsprogs/expert-scripts")]
+            .into_iter()
+            .flat_map(str::lines)
+            .collect();
+    run("commands", exercise::commands, 300, |random| {
+        format!("\0{}", scripts[random.usize(..scripts.len())]).into_bytes()
+    });
 }

@@ -10,19 +10,40 @@ use xfs_ondisk::{Check, Devices, Volume};
 
 /// Parses and prints each changed structure, as its own type and as one other.
 pub fn blocks(input: &[u8]) {
-    const OTHERS: [Kind; 8] =
-        [Kind::Directory, Kind::Attributes, Kind::Inode, Kind::DataMap, Kind::ReverseMaps, Kind::Symlink, Kind::Superblock, Kind::Quota];
+    const OTHERS: [Kind; 8] = [
+        Kind::Directory,
+        Kind::Attributes,
+        Kind::Inode,
+        Kind::DataMap,
+        Kind::ReverseMaps,
+        Kind::Symlink,
+        Kind::Superblock,
+        Kind::Quota,
+    ];
     let mutant = Mutant::new(input);
     let Ok(inspector) = Inspector::open(mutant.devices()) else { return };
     let other = OTHERS[input.len() % OTHERS.len()];
-    for (target, kind) in mutant.targets.last().iter().flat_map(|target| [(target, target.kind), (target, other)]) {
+    for (target, kind) in
+        mutant.targets.last().iter().flat_map(|target| [(target, target.kind), (target, other)])
+    {
         let Ok(object) = inspector.at(Section::Data, target.offset, kind) else { continue };
         _ = object.fault();
         for field in object.fields("").unwrap_or_default() {
-            assert!(field.bit_offset + field.bits <= object.bytes().len() * 8, "{field:?} is outside its {kind:?}");
+            assert!(
+                field.bit_offset + field.bits <= object.bytes().len() * 8,
+                "{field:?} is outside its {kind:?}"
+            );
         }
-        let Some(file) = object.inode().and_then(|inode| inspector.volume().file(inode).ok()) else { continue };
-        _ = (file.entries(), file.attributes(), file.link_target(), file.read_at(0, &mut [0; 4096]));
+        let Some(file) = object.inode().and_then(|inode| inspector.volume().file(inode).ok())
+        else {
+            continue;
+        };
+        _ = (
+            file.entries(),
+            file.attributes(),
+            file.link_target(),
+            file.read_at(0, &mut [0; 4096]),
+        );
     }
 }
 
@@ -38,11 +59,16 @@ pub fn dump(input: &[u8]) {
     let mutant = Mutant::new(input);
     let Ok(volume) = Volume::open(mutant.devices()) else { return };
     let mut file = Sparse(Image::empty(), 0);
-    let dump = Dump::new(&volume).version([Version::V1, Version::V2][input.len() % 2]).dirty_log(DirtyLog::Keep);
+    let dump = Dump::new(&volume)
+        .version([Version::V1, Version::V2][input.len() % 2])
+        .dirty_log(DirtyLog::Keep);
     if dump.write_to(&mut file).is_ok() {
         let verdict = |devices| Check::new(devices).threads(1).run().ok();
-        let (source, copy) = (verdict(mutant.devices()), Devices::detect(file.0).ok().and_then(verdict));
-        let is_healthy = |report: &Option<xfs_ondisk::check::Report>| report.as_ref().is_some_and(|report| report.verdict == Verdict::Healthy);
+        let (source, copy) =
+            (verdict(mutant.devices()), Devices::detect(file.0).ok().and_then(verdict));
+        let is_healthy = |report: &Option<xfs_ondisk::check::Report>| {
+            report.as_ref().is_some_and(|report| report.verdict == Verdict::Healthy)
+        };
         assert!(is_healthy(&source) || !is_healthy(&copy), "the dump hides: {source:?}");
     }
 }
@@ -81,10 +107,15 @@ pub fn dump_file(input: &[u8]) {
         let at = usize::from(u16::from_le_bytes([b0, b1]));
         bytes[at % 3 * (1 << 15) + at / 3 % 2200] = value;
     }
-    bytes.truncate(input.first().map_or(0, |&length| usize::from(length) * 512 + input.len() % 64 / 2 * 12));
+    bytes.truncate(
+        input.first().map_or(0, |&length| usize::from(length) * 512 + input.len() % 64 / 2 * 12),
+    );
     if let Ok(devices) = Devices::detect(bytes) {
         let report = Check::new(devices).threads(1).run();
-        assert!(!report.is_ok_and(|report| report.verdict == Verdict::Healthy), "a part of a dump is healthy");
+        assert!(
+            !report.is_ok_and(|report| report.verdict == Verdict::Healthy),
+            "a part of a dump is healthy"
+        );
     }
 }
 
@@ -108,13 +139,25 @@ pub fn commands(input: &[u8]) {
     let (damage, script) = input.split_at(split);
     let editor = crate::editor(Mutant::new(damage).image);
     let Ok(inspector) = editor.inspect() else { return };
-    let mut session = Session::new(inspector, Limited(1 << 20)).expert(editor).json(input.len() % 4 == 0);
+    let mut session =
+        Session::new(inspector, Limited(1 << 20)).expert(editor).json(input.len() % 4 == 0);
     // These reach outside the image, or rewrite the whole log.
-    let is_allowed = |line: &&[u8]| ["source", "log", "metadump", "hashcoll", "uuid "].iter().all(|word| !line.windows(word.len()).any(|part| part == word.as_bytes()));
+    let is_allowed = |line: &&[u8]| {
+        ["source", "log", "metadump", "hashcoll", "uuid "]
+            .iter()
+            .all(|word| !line.windows(word.len()).any(|part| part == word.as_bytes()))
+    };
     for line in script.split(|byte| b"\n;".contains(byte)).filter(is_allowed).take(12) {
         let before = session.current().map(|object| (object.offset(), object.kind()));
-        if session.run(line).is_err() && !session.has_quit() && !line.trim_ascii().starts_with(b"push") {
-            assert_eq!(before, session.current().map(|object| (object.offset(), object.kind())), "a failed command moved");
+        if session.run(line).is_err()
+            && !session.has_quit()
+            && !line.trim_ascii().starts_with(b"push")
+        {
+            assert_eq!(
+                before,
+                session.current().map(|object| (object.offset(), object.kind())),
+                "a failed command moved"
+            );
         }
         session.completions(&String::from_utf8_lossy(line));
     }

@@ -62,10 +62,13 @@ impl Image {
     pub fn write(&mut self, mut offset: u64, mut bytes: &[u8]) {
         while !bytes.is_empty() {
             let skipped = offset as usize % PAGE;
-            let (start, (part, rest)) = (offset - skipped as u64, bytes.split_at(bytes.len().min(PAGE - skipped)));
+            let (start, (part, rest)) =
+                (offset - skipped as u64, bytes.split_at(bytes.len().min(PAGE - skipped)));
             if self.page(start)[skipped..][..part.len()] != *part {
-                let page = self.changed.remove(&start).unwrap_or_else(|| Box::new(*self.page(start)));
-                self.changed.entry(start).or_insert(page)[skipped..][..part.len()].copy_from_slice(part);
+                let page =
+                    self.changed.remove(&start).unwrap_or_else(|| Box::new(*self.page(start)));
+                self.changed.entry(start).or_insert(page)[skipped..][..part.len()]
+                    .copy_from_slice(part);
             }
             (offset, bytes) = (offset + part.len() as u64, rest);
         }

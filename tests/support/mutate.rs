@@ -8,7 +8,8 @@ use xfs_ondisk::volume::Section;
 use xfs_ondisk::{Devices, Volume};
 
 /// Between them these have every structure.
-const NAMES: [&str; 6] = ["default", "v4-small", "metadir-realtime", "zoned", "classic-realtime", "block1k"];
+const NAMES: [&str; 6] =
+    ["default", "v4-small", "metadir-realtime", "zoned", "classic-realtime", "block1k"];
 /// Of each kind, so that a few bytes of input reach the rare ones too.
 const MOST_OF_A_KIND: usize = 24;
 
@@ -31,15 +32,18 @@ pub struct Mutant {
 impl Mutant {
     /// The first byte picks the image. Each six after it pick a structure, a byte in it, and a change.
     pub fn new(input: &[u8]) -> Self {
-        static TARGETS: [OnceLock<Vec<Target>>; NAMES.len()] = [const { OnceLock::new() }; NAMES.len()];
+        static TARGETS: [OnceLock<Vec<Target>>; NAMES.len()] =
+            [const { OnceLock::new() }; NAMES.len()];
         let index = usize::from(input.first().copied().unwrap_or(0)) % NAMES.len();
         let (name, all) = (NAMES[index], TARGETS[index].get_or_init(|| find_targets(NAMES[index])));
-        let mut mutant = Self { name, image: Image::named(&format!("{name}.img")), targets: Vec::new() };
+        let mut mutant =
+            Self { name, image: Image::named(&format!("{name}.img")), targets: Vec::new() };
         for &[t0, t1, b0, b1, how, value] in input.get(1..).unwrap_or_default().as_chunks().0 {
             let target = &all[usize::from(u16::from_le_bytes([t0, t1])) % all.len()];
             let mut bytes = mutant.image.bytes(target.offset, target.length);
             // Headers matter most, so half of the changes stay near the start.
-            let at = usize::from(u16::from_le_bytes([b0, b1])) % if how & 0x80 == 0 { bytes.len().min(320) } else { bytes.len() };
+            let at = usize::from(u16::from_le_bytes([b0, b1]))
+                % if how & 0x80 == 0 { bytes.len().min(320) } else { bytes.len() };
             let run = at..bytes.len().min(at + (1 << (how >> 2 & 3)));
             match how & 3 {
                 0 => bytes[at] = value,
@@ -64,21 +68,40 @@ impl Mutant {
 }
 
 fn find_targets(name: &str) -> Vec<Target> {
-    let inspector = Inspector::open(crate::devices(name, Image::named(&format!("{name}.img")))).unwrap();
+    let inspector =
+        Inspector::open(crate::devices(name, Image::named(&format!("{name}.img")))).unwrap();
     let volume: &Volume = inspector.volume();
     let mut objects = Vec::new();
     for ag in 0..2 {
-        objects.extend([inspector.superblock(ag), inspector.agf(ag), inspector.agi(ag), inspector.agfl(ag)].map(Result::unwrap));
+        objects.extend(
+            [inspector.superblock(ag), inspector.agf(ag), inspector.agi(ag), inspector.agfl(ag)]
+                .map(Result::unwrap),
+        );
     }
     let files = inspector.list(volume.root()).unwrap().into_iter().map(|entry| entry.inode);
-    for inode in files.chain(volume.metadata_root()).chain(volume.metadata_files().unwrap().iter().map(|file| file.inode)) {
+    for inode in files
+        .chain(volume.metadata_root())
+        .chain(volume.metadata_files().unwrap().iter().map(|file| file.inode))
+    {
         let object = inspector.inode(inode).unwrap();
-        let roots = ["u.bmbt.ptrs[1]", "a.bmbt.ptrs[1]", "u.rtrmapbt.ptrs[1]", "u.rtrefcbt.ptrs[1]"];
+        let roots =
+            ["u.bmbt.ptrs[1]", "a.bmbt.ptrs[1]", "u.rtrmapbt.ptrs[1]", "u.rtrefcbt.ptrs[1]"];
         objects.extend(roots.iter().filter_map(|root| inspector.follow(&object, root).ok()));
         objects.push(object);
-        let (leaf, free, unit) = (volume.geometry().dir_leaf_block(), volume.geometry().dir_free_block(), volume.geometry().blocks_per_dir_block());
-        let blocks = [0, unit, leaf, leaf + unit, free].map(|block| (Fork::Data, block)).into_iter().chain([0, 1].map(|block| (Fork::Attributes, block)));
-        objects.extend(blocks.filter_map(|(fork, block)| inspector.file_block(inode, fork, block).ok()).filter(|block| block.kind() != Kind::Data));
+        let (leaf, free, unit) = (
+            volume.geometry().dir_leaf_block(),
+            volume.geometry().dir_free_block(),
+            volume.geometry().blocks_per_dir_block(),
+        );
+        let blocks = [0, unit, leaf, leaf + unit, free]
+            .map(|block| (Fork::Data, block))
+            .into_iter()
+            .chain([0, 1].map(|block| (Fork::Attributes, block)));
+        objects.extend(
+            blocks
+                .filter_map(|(fork, block)| inspector.file_block(inode, fork, block).ok())
+                .filter(|block| block.kind() != Kind::Data),
+        );
     }
     let trees = [
         (Use::FreeSpaceByBlock, Kind::FreeSpaceByBlock),
@@ -91,13 +114,32 @@ fn find_targets(name: &str) -> Vec<Target> {
     let map = inspector.block_map().unwrap();
     for (used_for, kind) in trees {
         let blocks = map.runs().iter().filter(|run| run.used_for == used_for).take(MOST_OF_A_KIND);
-        objects.extend(blocks.map(|run| inspector.at(Section::Data, volume.geometry().block_offset(run.start), kind).unwrap()));
+        objects.extend(blocks.map(|run| {
+            inspector.at(Section::Data, volume.geometry().block_offset(run.start), kind).unwrap()
+        }));
     }
-    let (head, log) = (volume.log_state().unwrap().head.sector(), volume.geometry().block_offset(volume.geometry().log_start.unwrap()));
-    let log_end = Target { kind: Kind::Text, offset: log + u64::from(head - 2) * 512, length: 1024, checksum: None };
+    let (head, log) = (
+        volume.log_state().unwrap().head.sector(),
+        volume.geometry().block_offset(volume.geometry().log_start.unwrap()),
+    );
+    let log_end = Target {
+        kind: Kind::Text,
+        offset: log + u64::from(head - 2) * 512,
+        length: 1024,
+        checksum: None,
+    };
     let describe = |object: &xfs_ondisk::db::Object| {
-        let checksum = object.fields("").unwrap_or_default().into_iter().find(|field| field.text.ends_with("(correct)"));
-        Target { kind: object.kind(), offset: object.offset(), length: object.bytes().len(), checksum: checksum.map(|field| field.bit_offset / 8) }
+        let checksum = object
+            .fields("")
+            .unwrap_or_default()
+            .into_iter()
+            .find(|field| field.text.ends_with("(correct)"));
+        Target {
+            kind: object.kind(),
+            offset: object.offset(),
+            length: object.bytes().len(),
+            checksum: checksum.map(|field| field.bit_offset / 8),
+        }
     };
     objects.iter().map(describe).chain([log_end]).collect()
 }

@@ -6,8 +6,20 @@ use xfs_health_dev::image_names;
 use xfs_ondisk::Volume;
 
 /// What xfs_db says when an image lacks the thing, or it cannot read it.
-const COMPLAINTS: [&str; 12] =
-    ["No such file", "not found", "unmapped", "\nno ", "\nbad ", "null block", "equires", "not supported", "\nInvalid", "\ninvalid", "\ncannot", "\ncan't"];
+const COMPLAINTS: [&str; 12] = [
+    "No such file",
+    "not found",
+    "unmapped",
+    "\nno ",
+    "\nbad ",
+    "null block",
+    "equires",
+    "not supported",
+    "\nInvalid",
+    "\ninvalid",
+    "\ncannot",
+    "\ncan't",
+];
 
 fn lines(printed: &[u8], script: &str) -> Vec<String> {
     let lines = printed.split(|&byte| byte == b'\n').filter(|line| !line.starts_with(b"Note, "));
@@ -20,7 +32,11 @@ fn lines(printed: &[u8], script: &str) -> Vec<String> {
 
 fn first_other_line(theirs: &[String], ours: &[String]) -> String {
     let at = theirs.iter().zip(ours).take_while(|(theirs, ours)| theirs == ours).count();
-    format!("\n  xfs_db: {:.200}\n  ours:   {:.200}", theirs.get(at).map_or("", |line| line), ours.get(at).map_or("", |line| line))
+    format!(
+        "\n  xfs_db: {:.200}\n  ours:   {:.200}",
+        theirs.get(at).map_or("", |line| line),
+        ours.get(at).map_or("", |line| line)
+    )
 }
 
 #[test]
@@ -31,17 +47,28 @@ fn every_script_prints_what_xfs_db_prints() {
         let image = Scratch::of(name);
         let geometry = *Volume::open(image.devices()).unwrap().geometry();
         let raises_false_alarms = !image.xfs_db("-r", "blockget").stdout.is_empty();
-        for template in scripts.iter().filter(|script| !(raises_false_alarms && (script.contains("blockget") || script.starts_with("check")))) {
-            let script = template.replace("@leaf", &geometry.dir_leaf_block().to_string()).replace("@free", &geometry.dir_free_block().to_string());
+        for template in scripts.iter().filter(|script| {
+            !(raises_false_alarms && (script.contains("blockget") || script.starts_with("check")))
+        }) {
+            let script = template
+                .replace("@leaf", &geometry.dir_leaf_block().to_string())
+                .replace("@free", &geometry.dir_free_block().to_string());
             let theirs = image.xfs_db("-r", &script);
             let text = format!("\n{}", String::from_utf8_lossy(&theirs.stdout));
             let on_purpose = script.starts_with("stack") || script.starts_with("echo");
-            if !theirs.stderr.is_empty() || theirs.status.code().is_none_or(|code| code > 1) || !on_purpose && COMPLAINTS.iter().any(|words| text.contains(words)) {
+            if !theirs.stderr.is_empty()
+                || theirs.status.code().is_none_or(|code| code > 1)
+                || !on_purpose && COMPLAINTS.iter().any(|words| text.contains(words))
+            {
                 continue;
             }
             compared.push(*template);
-            let [theirs, ours] = [theirs.stdout, image.db(false, &script)].map(|printed| lines(&printed, &script));
-            differences.extend((theirs != ours).then(|| format!("{name}: {script}{}", first_other_line(&theirs, &ours))));
+            let [theirs, ours] =
+                [theirs.stdout, image.db(false, &script)].map(|printed| lines(&printed, &script));
+            differences.extend(
+                (theirs != ours)
+                    .then(|| format!("{name}: {script}{}", first_other_line(&theirs, &ours))),
+            );
         }
     }
     println!("{} runs compared", compared.len());
@@ -54,22 +81,41 @@ fn every_script_prints_what_xfs_db_prints() {
 #[test]
 fn expert_commands_leave_the_bytes_that_xfs_db_leaves() {
     let mut differences = Vec::new();
-    for name in ["default", "v4", "metadir-realtime", "sector4k-dir16k", "external-log", "striped-uuid"] {
+    for name in
+        ["default", "v4", "metadir-realtime", "sector4k-dir16k", "external-log", "striped-uuid"]
+    {
         // The last three differ from the first only in their superblocks and logs.
-        let applies = |script: &&str| ["default", "v4", "metadir-realtime"].contains(&name) || script.starts_with("logformat -c") || script.ends_with("restore") || *script == "label hello";
+        let applies = |script: &&str| {
+            ["default", "v4", "metadir-realtime"].contains(&name)
+                || script.starts_with("logformat -c")
+                || script.ends_with("restore")
+                || *script == "label hello"
+        };
         let pristine = Scratch::of(name);
         let mut changes = 0;
         for script in include_str!("expert-scripts").lines().filter(applies) {
             // xfs_db's blockget loses its way in the metadata directory, and on v4 it verifies no write.
-            if name == "metadir-realtime" && script.starts_with("blockget") || name == "v4" && script.ends_with("echo refused") {
+            if name == "metadir-realtime" && script.starts_with("blockget")
+                || name == "v4" && script.ends_with("echo refused")
+            {
                 continue;
             }
             let [theirs, ours] = [name; 2].map(Scratch::of);
             let printed = [theirs.xfs_db("-x", script).stdout, ours.db(true, script)];
             changes += usize::from(first_difference(&theirs.data, &pristine.data).is_some());
-            let offset = theirs.files().zip(ours.files()).find_map(|(theirs, ours)| first_difference(theirs, ours));
+            let offset = theirs
+                .files()
+                .zip(ours.files())
+                .find_map(|(theirs, ours)| first_difference(theirs, ours));
             let [theirs, ours] = printed.map(|printed| lines(&printed, script));
-            differences.extend(offset.map(|offset| format!("{name}: {script}: byte {} of sector {}{}", offset % 512, offset / 512, first_other_line(&theirs, &ours))));
+            differences.extend(offset.map(|offset| {
+                format!(
+                    "{name}: {script}: byte {} of sector {}{}",
+                    offset % 512,
+                    offset / 512,
+                    first_other_line(&theirs, &ours)
+                )
+            }));
         }
         assert!(changes >= 3, "only {changes} scripts changed {name}");
     }

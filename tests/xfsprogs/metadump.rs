@@ -12,15 +12,28 @@ use xfs_ondisk::{Check, Devices, Volume};
 fn restore(name: &str, dump: &Path) -> Option<Scratch> {
     let mut restored = Scratch::empty(name);
     let realtime = restored.realtime.clone();
-    let holds_others = Devices::open(dump).is_ok() && std::fs::read(dump).unwrap().starts_with(b"XMD2");
+    let holds_others =
+        Devices::open(dump).is_ok() && std::fs::read(dump).unwrap().starts_with(b"XMD2");
     let others = (restored.log.take(), restored.realtime.take());
     if holds_others {
         (restored.log, restored.realtime) = (others.0.clone(), others.1.clone());
     }
-    let restores = restored.tool("xfs_mdrestore").arg(dump).arg(&restored.data).output().unwrap().status.success();
+    let restores = restored
+        .tool("xfs_mdrestore")
+        .arg(dump)
+        .arg(&restored.data)
+        .output()
+        .unwrap()
+        .status
+        .success();
     (restored.log, restored.realtime) = others;
     // What the dump does not hold comes from the source.
-    for path in restored.log.iter().chain(&realtime).filter(|path| !path.metadata().is_ok_and(|file| file.len() > 0)) {
+    for path in restored
+        .log
+        .iter()
+        .chain(&realtime)
+        .filter(|path| !path.metadata().is_ok_and(|file| file.len() > 0))
+    {
         Image::named(&format!("{name}.{}", path.file_name().unwrap().display())).save(path);
     }
     restores.then_some(restored)
@@ -32,15 +45,33 @@ fn dumps_go_both_ways_in_each_format() {
         let source = Scratch::of(name);
         let expected = Check::new(source.devices()).run().unwrap().covered;
         let needs_format_2 = source.log.is_some() || name == "metadir-realtime";
-        for options in ["-v 2", "-v 1", "-o -a"].into_iter().filter(|options| !(needs_format_2 && *options == "-v 1")) {
+        for options in ["-v 2", "-v 1", "-o -a"]
+            .into_iter()
+            .filter(|options| !(needs_format_2 && *options == "-v 1"))
+        {
             let (ours, theirs) = (source.beside("ours.md"), source.beside("theirs.md"));
-            assert_eq!(String::from_utf8(source.db(false, &format!("metadump {options} {}", ours.display()))).unwrap(), "");
-            let restored = restore(name, &ours).unwrap_or_else(|| panic!("{name} {options}: not restored"));
+            assert_eq!(
+                String::from_utf8(
+                    source.db(false, &format!("metadump {options} {}", ours.display()))
+                )
+                .unwrap(),
+                ""
+            );
+            let restored =
+                restore(name, &ours).unwrap_or_else(|| panic!("{name} {options}: not restored"));
             assert!(restored.passes_xfs_repair(), "{name} {options}");
-            assert!(source.xfs_db("-r", &format!("metadump {options} {}", theirs.display())).status.success());
+            assert!(
+                source
+                    .xfs_db("-r", &format!("metadump {options} {}", theirs.display()))
+                    .status
+                    .success()
+            );
             for dump in [ours, theirs] {
                 let report = Check::new(Devices::open(&dump).unwrap()).run().unwrap();
-                assert!(report.verdict == Verdict::Healthy && report.covered == expected, "{name} {options} {dump:?}:\n{report}");
+                assert!(
+                    report.verdict == Verdict::Healthy && report.covered == expected,
+                    "{name} {options} {dump:?}:\n{report}"
+                );
             }
         }
     }
@@ -54,13 +85,21 @@ fn xfs_repair_judges_a_restored_dump_as_it_does_its_damaged_source() {
         let mut all = cases(name);
         fastrand::Rng::with_seed(7).shuffle(&mut all);
         // xfs_mdrestore goes by the primary superblock, and rewrites it.
-        let sample = all.iter().filter(|case| case.place != "sb 0").take(setting("DUMP_CASES", 25) as usize);
+        let sample =
+            all.iter().filter(|case| case.place != "sb 0").take(setting("DUMP_CASES", 25) as usize);
         for case in sample {
-            let inspector = Inspector::open(devices(name, case.apply(Image::named(&format!("{name}.img"))))).unwrap();
+            let inspector =
+                Inspector::open(devices(name, case.apply(Image::named(&format!("{name}.img")))))
+                    .unwrap();
             let (volume, folder): (&Volume, _) = (inspector.volume(), Scratch::empty(name));
-            Dump::new(volume).write_to(std::fs::File::create(folder.beside("dump")).unwrap()).unwrap();
+            Dump::new(volume)
+                .write_to(std::fs::File::create(folder.beside("dump")).unwrap())
+                .unwrap();
             let passes = restore(name, &folder.beside("dump")).unwrap().passes_xfs_repair();
-            differences.extend((passes == (case.label == Label::Repair)).then(|| format!("{name}: {}: {}: {:?}", case.place, case.change, case.label)));
+            differences.extend(
+                (passes == (case.label == Label::Repair))
+                    .then(|| format!("{name}: {}: {}: {:?}", case.place, case.change, case.label)),
+            );
         }
     }
     assert!(differences.is_empty(), "{}", differences.join("\n"));

@@ -4,10 +4,10 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 use xfs_health_dev::{Image, fixture};
+use xfs_ondisk::Devices;
 use xfs_ondisk::db::edit::{Editor, WritableFile};
 use xfs_ondisk::db::{Inspector, Session};
 use xfs_ondisk::volume::{FileDevice, Section};
-use xfs_ondisk::Devices;
 
 pub struct Scratch {
     folder: tempfile::TempDir,
@@ -21,7 +21,11 @@ impl Scratch {
     /// The paths that the file system `name` needs, with nothing there yet.
     pub fn empty(name: &str) -> Self {
         let folder = tempfile::tempdir_in("/dev/shm").unwrap();
-        let part = |suffix| fixture(format!("images/{name}.{suffix}.zst")).exists().then(|| folder.path().join(suffix));
+        let part = |suffix| {
+            fixture(format!("images/{name}.{suffix}.zst"))
+                .exists()
+                .then(|| folder.path().join(suffix))
+        };
         Self { log: part("log"), realtime: part("rt"), data: folder.path().join("img"), folder }
     }
 
@@ -46,7 +50,9 @@ impl Scratch {
         let mut command = Command::new("timeout");
         command.args(["60", program]);
         self.log.iter().for_each(|log| _ = command.arg("-l").arg(log));
-        self.realtime.iter().for_each(|realtime| _ = command.arg(if program == "xfs_db" { "-R" } else { "-r" }).arg(realtime));
+        self.realtime.iter().for_each(|realtime| {
+            _ = command.arg(if program == "xfs_db" { "-R" } else { "-r" }).arg(realtime)
+        });
         command
     }
 
@@ -56,12 +62,19 @@ impl Scratch {
     }
 
     pub fn passes_xfs_repair(&self) -> bool {
-        self.tool("xfs_repair").args(["-n", "-f"]).arg(&self.data).output().unwrap().status.success()
+        self.tool("xfs_repair")
+            .args(["-n", "-f"])
+            .arg(&self.data)
+            .output()
+            .unwrap()
+            .status
+            .success()
     }
 
     pub fn devices(&self) -> Devices {
         let open = |path| FileDevice::open(path).unwrap();
-        let devices = self.log.iter().map(open).fold(Devices::open(&self.data).unwrap(), Devices::with_log);
+        let devices =
+            self.log.iter().map(open).fold(Devices::open(&self.data).unwrap(), Devices::with_log);
         self.realtime.iter().map(open).fold(devices, Devices::with_realtime)
     }
 
@@ -69,13 +82,21 @@ impl Scratch {
     pub fn db(&self, expert: bool, script: &str) -> Vec<u8> {
         let mut text = Vec::new();
         let mut session = Session::new(Inspector::open(self.devices()).unwrap(), &mut text);
-        for (section, path) in [(Section::Data, Some(&self.data)), (Section::Log, self.log.as_ref()), (Section::Realtime, self.realtime.as_ref())] {
-            session = path.iter().fold(session, |session, path| session.device_name(section, path.to_str().unwrap()));
+        for (section, path) in [
+            (Section::Data, Some(&self.data)),
+            (Section::Log, self.log.as_ref()),
+            (Section::Realtime, self.realtime.as_ref()),
+        ] {
+            session = path.iter().fold(session, |session, path| {
+                session.device_name(section, path.to_str().unwrap())
+            });
         }
         if expert {
             let open = |path| WritableFile::open(path).unwrap();
-            let editor = self.log.iter().map(open).fold(Editor::open(&self.data).unwrap(), Editor::with_log);
-            session = session.expert(self.realtime.iter().map(open).fold(editor, Editor::with_realtime));
+            let editor =
+                self.log.iter().map(open).fold(Editor::open(&self.data).unwrap(), Editor::with_log);
+            session =
+                session.expert(self.realtime.iter().map(open).fold(editor, Editor::with_realtime));
         }
         session.run_script(script.replace("; ", "\n").as_bytes()).unwrap();
         drop(session);
@@ -90,9 +111,19 @@ pub fn first_difference(one: &Path, other: &Path) -> Option<u64> {
     let (mut offset, mut windows) = (0, [vec![0; 1 << 16], vec![0; 1 << 16]]);
     loop {
         offset = files.iter().filter_map(|file| seek(file, SeekFrom::Data(offset)).ok()).min()?;
-        files.iter().zip(&mut windows).for_each(|(file, window)| _ = file.read_at(window, offset).unwrap());
+        files
+            .iter()
+            .zip(&mut windows)
+            .for_each(|(file, window)| _ = file.read_at(window, offset).unwrap());
         if windows[0] != windows[1] {
-            return Some(offset + windows[0].iter().zip(&windows[1]).take_while(|(one, other)| one == other).count() as u64);
+            return Some(
+                offset
+                    + windows[0]
+                        .iter()
+                        .zip(&windows[1])
+                        .take_while(|(one, other)| one == other)
+                        .count() as u64,
+            );
         }
         offset += 1 << 16;
     }

@@ -49,7 +49,8 @@ pub(crate) struct Args {
 
 fn open(args: &Args) -> xfs_ondisk::Result<(Devices, Option<Editor>)> {
     if args.expert && !args.read_only && !args.inactive {
-        let [log, realtime] = [&args.log, &args.realtime].map(|path| path.as_ref().map(WritableFile::open).transpose());
+        let [log, realtime] = [&args.log, &args.realtime]
+            .map(|path| path.as_ref().map(WritableFile::open).transpose());
         let editor = log?.into_iter().fold(Editor::open(&args.image)?, Editor::with_log);
         let editor = realtime?.into_iter().fold(editor, Editor::with_realtime);
         return Ok((editor.devices(), Some(editor)));
@@ -59,19 +60,25 @@ fn open(args: &Args) -> xfs_ondisk::Result<(Devices, Option<Editor>)> {
         (_, true) => FileDevice::open_shared(path),
         _ => FileDevice::open(path),
     };
-    let [log, realtime] = [&args.log, &args.realtime].map(|path| path.as_deref().map(open).transpose());
+    let [log, realtime] =
+        [&args.log, &args.realtime].map(|path| path.as_deref().map(open).transpose());
     let devices = log?.into_iter().fold(Devices::detect(open(&args.image)?)?, Devices::with_log);
     Ok((realtime?.into_iter().fold(devices, Devices::with_realtime), None))
 }
 
 pub(crate) fn run(args: &Args, json: bool) -> Result<Verdict, Failure> {
     let (devices, editor) = open(args).map_err(|error| match error {
-        Error::InUse { .. } if !args.expert => Failure::new(format_args!("{error}; to look at it as it is, give -r")),
+        Error::InUse { .. } if !args.expert => {
+            Failure::new(format_args!("{error}; to look at it as it is, give -r"))
+        }
         other => other.into(),
     })?;
-    let inspector = if args.force { Inspector::open_anyway(devices) } else { Inspector::open(devices) };
+    let inspector =
+        if args.force { Inspector::open_anyway(devices) } else { Inspector::open(devices) };
     let inspector = inspector.map_err(|error| match error {
-        Error::NotXfs(Foreign::Unknown) => Failure::new(format_args!("{error}; to go on anyway, give -F")),
+        Error::NotXfs(Foreign::Unknown) => {
+            Failure::new(format_args!("{error}; to go on anyway, give -F"))
+        }
         other => other.into(),
     })?;
     let stop = Stop::on_signals()?;
@@ -80,8 +87,14 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Verdict, Failure> {
         .json(json)
         .terminal(io::stdout().is_terminal())
         .cancel_on(&stop.flag);
-    for (section, path) in [(Section::Data, Some(&args.image)), (Section::Log, args.log.as_ref()), (Section::Realtime, args.realtime.as_ref())] {
-        session = path.into_iter().fold(session, |session, path| session.device_name(section, path.as_os_str().as_bytes()));
+    for (section, path) in [
+        (Section::Data, Some(&args.image)),
+        (Section::Log, args.log.as_ref()),
+        (Section::Realtime, args.realtime.as_ref()),
+    ] {
+        session = path.into_iter().fold(session, |session, path| {
+            session.device_name(section, path.as_os_str().as_bytes())
+        });
     }
     session = editor.into_iter().fold(session, Session::expert);
 
@@ -101,7 +114,11 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Verdict, Failure> {
     let verdict = crate::check::verdict(session.verdict());
     match last {
         // The session could not say this one itself.
-        Err(Error::Write(error)) if session.has_quit() && error.kind() != io::ErrorKind::BrokenPipe => Err(Failure::from(Error::Write(error)).after(verdict)),
+        Err(Error::Write(error))
+            if session.has_quit() && error.kind() != io::ErrorKind::BrokenPipe =>
+        {
+            Err(Failure::from(Error::Write(error)).after(verdict))
+        }
         _ if stop.is_requested() => Ok(verdict.max(Verdict::Unknown)),
         _ => Ok(verdict),
     }

@@ -12,7 +12,12 @@ struct Completion<'s, 'a>(&'s RefCell<Session<'a>>);
 impl rustyline::completion::Completer for Completion<'_, '_> {
     type Candidate = String;
 
-    fn complete(&self, line: &str, cursor: usize, _: &Context<'_>) -> rustyline::Result<(usize, Vec<String>)> {
+    fn complete(
+        &self,
+        line: &str,
+        cursor: usize,
+        _: &Context<'_>,
+    ) -> rustyline::Result<(usize, Vec<String>)> {
         let typed = &line[..cursor];
         Ok((typed.rfind(' ').map_or(0, |space| space + 1), self.0.borrow().completions(typed)))
     }
@@ -28,8 +33,10 @@ impl rustyline::Helper for Completion<'_, '_> {}
 
 pub(crate) fn run(session: Session<'_>, name: &str, stop: &Stop) -> Result<(), Failure> {
     let session = RefCell::new(session);
-    let config = Config::builder().auto_add_history(true).completion_type(CompletionType::List).build();
-    let mut editor: Editor<_, rustyline::history::DefaultHistory> = Editor::with_config(config).map_err(Failure::new)?;
+    let config =
+        Config::builder().auto_add_history(true).completion_type(CompletionType::List).build();
+    let mut editor: Editor<_, rustyline::history::DefaultHistory> =
+        Editor::with_config(config).map_err(Failure::new)?;
     editor.set_helper(Some(Completion(&session)));
     while !session.borrow().has_quit() && !stop.is_requested() {
         match stop.ending_at_once(|| editor.readline(&format!("{name}> "))) {

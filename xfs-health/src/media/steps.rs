@@ -171,7 +171,9 @@ impl<'a> Steps<'a> {
             (rate as f64 * STEP_TIME.as_secs_f64()) as u64 / SECTOR_BYTES / window
         });
         let by_rest = STEP_TIME.div_duration_f64(self.options.rest) as u64;
-        let by_speed = (self.narrower.verified as f64 / self.started.elapsed().as_secs_f64().max(1.0) / 4.0) as u64;
+        let by_speed = (self.narrower.verified as f64
+            / self.started.elapsed().as_secs_f64().max(1.0)
+            / 4.0) as u64;
         let full = by_speed.clamp(*FULL_STEP.start(), *FULL_STEP.end());
         by_rate.min(by_rest).clamp(1, full / window) * window
     }

@@ -142,7 +142,9 @@ impl Collector {
             Error::Read { place, source } => {
                 self.add(Problem::new(**place, Code::Unreadable, "read", "data", source), severity)
             }
-            Error::NotCaptured(place) => self.skip(Gap::NotCaptured, format!("{place}: not captured by the metadump")),
+            Error::NotCaptured(place) => {
+                self.skip(Gap::NotCaptured, format!("{place}: not captured by the metadump"))
+            }
             other => self.skip(Gap::Unreachable, other.to_string()),
         }
     }

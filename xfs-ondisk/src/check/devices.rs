@@ -36,8 +36,6 @@ pub(super) fn check(context: &Context<'_>) -> bool {
     complete
 }
 
-
-
 fn check_size(context: &Context<'_>, structure: Structure, device: &dyn Device, needed: u64) {
     let size = device.size();
     if size < needed {
@@ -75,7 +73,10 @@ fn check_log(context: &Context<'_>) -> bool {
         // Nothing can be replayed from a log that is destroyed, so the metadata is all there is.
         Err(error @ Error::Corrupt(_)) => return context.failed(error).is_ok(),
         Err(Error::NotCaptured(_)) => {
-            skip(Gap::NotCaptured, "the metadump does not hold the log, which may need replay; it may be truncated");
+            skip(
+                Gap::NotCaptured,
+                "the metadump does not hold the log, which may need replay; it may be truncated",
+            );
         }
         Err(error) => {
             _ = context.failed(error);

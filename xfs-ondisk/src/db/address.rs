@@ -57,8 +57,13 @@ impl AddressForm {
     /// Whether both can be parts of one address.
     pub(super) fn goes_with(self, other: Self) -> bool {
         let refines = |coarse, fine| match coarse {
-            Ag => matches!(fine, AgBlock | AgInode | SectorOffset | BlockOffset | InodeIndex | InodeOffset),
-            AgBlock | Block => matches!(fine, SectorOffset | BlockOffset | InodeIndex | InodeOffset),
+            Ag => matches!(
+                fine,
+                AgBlock | AgInode | SectorOffset | BlockOffset | InodeIndex | InodeOffset
+            ),
+            AgBlock | Block => {
+                matches!(fine, SectorOffset | BlockOffset | InodeIndex | InodeOffset)
+            }
             AgInode | Inode | InodeIndex => fine == InodeOffset,
             Sector => fine == SectorOffset,
             _ => false,
@@ -70,10 +75,13 @@ impl AddressForm {
 impl Geometry {
     /// Adds up the parts of an address, and says it in another form. It need not lie on the device.
     pub fn convert(&self, parts: &[(AddressForm, u64)], wanted: AddressForm) -> Result<u64> {
-        let (ag_bytes, inode_size) = (self.bytes(self.ag_blocks.into()), u64::from(self.inode_size));
+        let (ag_bytes, inode_size) =
+            (self.bytes(self.ag_blocks.into()), u64::from(self.inode_size));
         let mut byte = 0u64;
         for (index, &(form, number)) in parts.iter().enumerate() {
-            if let Some((other, _)) = parts[..index].iter().find(|(other, _)| !other.goes_with(form)) {
+            if let Some((other, _)) =
+                parts[..index].iter().find(|(other, _)| !other.goes_with(form))
+            {
                 return Err(invalid!("{form:?} and {other:?} are not parts of one address"));
             }
             byte = byte.saturating_add(match form {
@@ -87,7 +95,8 @@ impl Geometry {
             });
         }
         let ag = u32::try_from(byte / ag_bytes).ok().filter(|&ag| ag < u32::MAX && byte < u64::MAX);
-        let (ag, within) = (ag.ok_or_else(|| invalid!("the address is too large"))?, byte % ag_bytes);
+        let (ag, within) =
+            (ag.ok_or_else(|| invalid!("the address is too large"))?, byte % ag_bytes);
         Ok(match wanted {
             AgBlock => within >> self.block_log,
             AgInode => within / inode_size,

@@ -115,14 +115,23 @@ impl BlockMap {
     pub fn blocks(&self, start: FsBlock, count: u32) -> impl Iterator<Item = BlockUse> {
         const WINDOW: u64 = 1 << 18;
         let end = start.0.saturating_add(count.into());
-        (start.0..end).step_by(WINDOW as usize).flat_map(move |first| self.paint(first..end.min(first.saturating_add(WINDOW))))
+        (start.0..end)
+            .step_by(WINDOW as usize)
+            .flat_map(move |first| self.paint(first..end.min(first.saturating_add(WINDOW))))
     }
 
     fn paint(&self, window: Range<u64>) -> Vec<BlockUse> {
-        let unknown = |block| BlockUse { start: FsBlock(block), blocks: 1, used_for: Use::Unknown, inode: None };
+        let unknown = |block| BlockUse {
+            start: FsBlock(block),
+            blocks: 1,
+            used_for: Use::Unknown,
+            inode: None,
+        };
         let mut uses: Vec<BlockUse> = window.clone().map(unknown).collect();
         for run in &self.runs {
-            for block in run.start.0.max(window.start)..window.end.min(run.start.0 + u64::from(run.blocks)) {
+            for block in
+                run.start.0.max(window.start)..window.end.min(run.start.0 + u64::from(run.blocks))
+            {
                 let slot = &mut uses[(block - window.start) as usize];
                 slot.inode = run.inode.or(slot.inode);
                 slot.used_for = match (slot.used_for, run.used_for) {
@@ -140,7 +149,12 @@ impl BlockMap {
         let end = blocks.end.min(self.geometry.group_blocks(group));
         if blocks.start < end {
             let start = self.geometry.join_block(group, blocks.start);
-            self.runs.push(BlockUse { start, blocks: (end - blocks.start) as u32, used_for, inode });
+            self.runs.push(BlockUse {
+                start,
+                blocks: (end - blocks.start) as u32,
+                used_for,
+                inode,
+            });
         }
     }
 
@@ -163,9 +177,16 @@ impl Inspector {
             for fork in [Fork::Data, Fork::Attributes] {
                 let owner = Some(inode.number());
                 let held = contents(self.kind_in(inode, fork));
-                let tree = if inode.format(fork) == Some(ForkFormat::MetadataBtree) { Use::RealtimeBtree } else { held };
+                let tree = if inode.format(fork) == Some(ForkFormat::MetadataBtree) {
+                    Use::RealtimeBtree
+                } else {
+                    held
+                };
                 self.volume.salvage_extents(inode, fork, self, &mut extents, |_, block| {
-                    block.number.into_iter().for_each(|number| map.claim_at(number, 1, tree, owner));
+                    block
+                        .number
+                        .into_iter()
+                        .for_each(|number| map.claim_at(number, 1, tree, owner));
                     Ok(())
                 })?;
                 for extent in extents.iter().filter(|_| !inode.is_realtime(fork)) {
@@ -179,12 +200,17 @@ impl Inspector {
 
     fn map_group(&self, ag: u32, map: &mut BlockMap) -> Result<()> {
         let (volume, geometry, group) = (&self.volume, self.geometry(), Group::Ag(ag));
-        let headers = [Use::Superblock, Use::Agf, Use::Agi, Use::Agfl].into_iter().zip((0..).step_by(geometry.sector_size as usize));
+        let headers = [Use::Superblock, Use::Agf, Use::Agi, Use::Agfl]
+            .into_iter()
+            .zip((0..).step_by(geometry.sector_size as usize));
         for (header, offset) in headers.filter(|(_, offset)| offset % geometry.bytes(1) == 0) {
             let block = offset >> geometry.block_log;
             map.claim(group, block..block + 1, header, None);
         }
-        volume.log_blocks(ag).into_iter().for_each(|blocks| map.claim(group, blocks, Use::Log, None));
+        volume
+            .log_blocks(ag)
+            .into_iter()
+            .for_each(|blocks| map.claim(group, blocks, Use::Log, None));
         let listed = volume.free_list(ag).unwrap_or_default().into_iter().map(u64::from);
         listed.for_each(|block| map.claim(group, block..block + 1, Use::FreeList, None));
         let (agf, agi) = volume.salvage_headers(ag, self)?;
@@ -206,19 +232,24 @@ impl Inspector {
         let quiet = &crate::volume::Lenient;
         let run = |start: u32, blocks: u32| u64::from(start)..u64::from(start) + u64::from(blocks);
         if let Some(agf) = agf {
-            let mut free = |extent: &FreeExtent| map.claim(group, run(extent.start.get(), extent.blocks.get()), Use::HalfFree, None);
+            let mut free = |extent: &FreeExtent| {
+                map.claim(group, run(extent.start.get(), extent.blocks.get()), Use::HalfFree, None)
+            };
             volume.salvage_records::<ByBlock>(agf.by_block(), quiet, &mut free)?;
             volume.salvage_records::<BySize>(agf.by_size(), quiet, &mut free)?;
             if geometry.has(Features::REFLINK) {
                 volume.salvage_records::<Refcounts>(agf.refcounts(), quiet, |record| {
-                    let used_for = if record.is_staging() { Use::CowStaging } else { Use::SharedData };
+                    let used_for =
+                        if record.is_staging() { Use::CowStaging } else { Use::SharedData };
                     map.claim(group, run(record.start(), record.blocks.get()), used_for, None);
                 })?;
             }
         }
         agi.map_or(Ok(()), |agi| {
             volume.salvage_records::<AllChunks>(agi.all_chunks(), quiet, |chunk| {
-                chunk.blocks(geometry).for_each(|blocks| map.claim(group, blocks, Use::Inodes, None));
+                chunk
+                    .blocks(geometry)
+                    .for_each(|blocks| map.claim(group, blocks, Use::Inodes, None));
             })
         })
     }

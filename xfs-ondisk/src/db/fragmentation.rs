@@ -39,14 +39,22 @@ pub struct Fragmentation {
 impl Fragmentation {
     /// The share of the extents that could be done without, from 0 to 1.
     pub fn factor(&self) -> f64 {
-        if self.actual == 0 { 0.0 } else { self.actual.saturating_sub(self.ideal) as f64 / self.actual as f64 }
+        if self.actual == 0 {
+            0.0
+        } else {
+            self.actual.saturating_sub(self.ideal) as f64 / self.actual as f64
+        }
     }
 }
 
 impl Inspector {
     /// Counts the extents of all files, and shows each file that has a selected fork to `on_file`.
     #[doc(alias = "frag")]
-    pub fn fragmentation(&self, selection: Selection, mut on_file: impl FnMut(Ino, Fragmentation)) -> Result<Fragmentation> {
+    pub fn fragmentation(
+        &self,
+        selection: Selection,
+        mut on_file: impl FnMut(Ino, Fragmentation),
+    ) -> Result<Fragmentation> {
         let (mut total, mut extents) = (Fragmentation::default(), Vec::new());
         self.each_inode(|inode| {
             let data = match self.kind_in(inode, Fork::Data) {
@@ -58,17 +66,27 @@ impl Inspector {
                 Kind::Data => Selection::FILES,
                 _ => Selection::REALTIME_METADATA,
             };
-            let attributes = if inode.core().fork_offset == 0 { Selection::empty() } else { Selection::ATTRIBUTES };
+            let attributes = if inode.core().fork_offset == 0 {
+                Selection::empty()
+            } else {
+                Selection::ATTRIBUTES
+            };
             let mut own = Fragmentation::default();
-            for (fork, _) in [(Fork::Data, data), (Fork::Attributes, attributes)].into_iter().filter(|(_, class)| selection.intersects(*class)) {
+            for (fork, _) in [(Fork::Data, data), (Fork::Attributes, attributes)]
+                .into_iter()
+                .filter(|(_, class)| selection.intersects(*class))
+            {
                 self.volume.salvage_extents(inode, fork, self, &mut extents, |_, _| Ok(()))?;
                 own.actual += extents.len() as u64;
-                own.ideal += extents.chunk_by(|before, after| before.file_end() == after.file_block).count() as u64;
+                own.ideal += extents
+                    .chunk_by(|before, after| before.file_end() == after.file_block)
+                    .count() as u64;
             }
             if selection.intersects(data | attributes) {
                 on_file(inode.number(), own);
             }
-            total = Fragmentation { actual: total.actual + own.actual, ideal: total.ideal + own.ideal };
+            total =
+                Fragmentation { actual: total.actual + own.actual, ideal: total.ideal + own.ideal };
             Ok(())
         })?;
         Ok(total)

@@ -76,8 +76,12 @@ impl Histogram {
                 (from, from + u64::from(width))
             }
             Buckets::From(ref starts) => {
-                let (below, above) = starts.split_at(starts.partition_point(|&start| u64::from(start) <= length));
-                (below.last().map_or(1, |&start| start.max(1).into()), above.first().map_or(u64::MAX, |&start| start.into()))
+                let (below, above) =
+                    starts.split_at(starts.partition_point(|&start| u64::from(start) <= length));
+                (
+                    below.last().map_or(1, |&start| start.max(1).into()),
+                    above.first().map_or(u64::MAX, |&start| start.into()),
+                )
             }
         };
         let to = if next >= self.longest { self.longest } else { next - 1 };
@@ -96,8 +100,12 @@ impl Inspector {
     /// The blocks on an AG's free list, then its free runs: shortest first if `by_size`.
     pub fn free_runs(&self, ag: u32, by_size: bool) -> Result<Vec<FreeExtent>> {
         let agf = self.salvaged_agf(ag)?;
-        let listed = self.volume.free_list(ag).map_err(|error| self.warn(error)).unwrap_or_default();
-        let mut runs: Vec<_> = listed.into_iter().map(|block| FreeExtent { start: block.into(), blocks: 1.into() }).collect();
+        let listed =
+            self.volume.free_list(ag).map_err(|error| self.warn(error)).unwrap_or_default();
+        let mut runs: Vec<_> = listed
+            .into_iter()
+            .map(|block| FreeExtent { start: block.into(), blocks: 1.into() })
+            .collect();
         if by_size {
             self.volume.salvage_records::<BySize>(agf.by_size(), self, |run| runs.push(*run))?;
         } else {

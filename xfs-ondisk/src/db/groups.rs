@@ -55,10 +55,18 @@ impl Inspector {
             return Err(invalid!("Filesystem does not support reverse mapping btree."));
         }
         match group {
-            Group::Ag(ag) => self.volume.salvage_records::<ReverseMaps>(self.salvaged_agf(ag)?.reverse_maps(), self, visit),
+            Group::Ag(ag) => self.volume.salvage_records::<ReverseMaps>(
+                self.salvaged_agf(ag)?.reverse_maps(),
+                self,
+                visit,
+            ),
             Group::Realtime(number) => {
                 let file = self.volume.metadata_file(MetadataKind::RealtimeReverseMaps, number)?;
-                self.volume.salvage_records::<RealtimeReverseMaps>(self.volume.realtime_tree(&file.inode()), self, visit)
+                self.volume.salvage_records::<RealtimeReverseMaps>(
+                    self.volume.realtime_tree(&file.inode()),
+                    self,
+                    visit,
+                )
             }
         }
     }
@@ -68,8 +76,13 @@ impl Inspector {
     pub fn reservation(&self, ag: u32) -> Result<Reservation> {
         let (geometry, agf) = (self.geometry(), self.salvaged_agf(ag)?);
         let length = u64::from(agf.length.get());
-        let usable = length.saturating_sub(self.volume.log_blocks(ag).map_or(0, |log| log.end - log.start));
-        let largest = |kind, records| Fanout::of(kind, geometry, geometry.block_size).and_then(|full| full.scaled(1, 2).blocks(records)).unwrap_or(0);
+        let usable =
+            length.saturating_sub(self.volume.log_blocks(ag).map_or(0, |log| log.end - log.start));
+        let largest = |kind, records| {
+            Fanout::of(kind, geometry, geometry.block_size)
+                .and_then(|full| full.scaled(1, 2).blocks(records))
+                .unwrap_or(0)
+        };
         let (mut reserved, mut used) = (0, 0);
         if geometry.has(Features::REFLINK) {
             reserved += largest(Kind::Refcounts, usable);
@@ -80,15 +93,25 @@ impl Inspector {
             used += u64::from(agf.rmap_blocks.get());
         }
         if geometry.has(Features::FREE_INODE_BTREE) {
-            reserved += largest(Kind::FreeInodeBtree, (usable << geometry.inodes_per_block_log) / u64::from(CHUNK_INODES));
+            reserved += largest(
+                Kind::FreeInodeBtree,
+                (usable << geometry.inodes_per_block_log) / u64::from(CHUNK_INODES),
+            );
             let agi = Agi { ag: ag.into(), ..self.raw_header(Kind::Agi, Structure::Agi, ag)? };
-            let shape = crate::format::tree_shape::TreeShape::of::<crate::format::inode_chunk::ChunksWithRoom>();
+            let shape = crate::format::tree_shape::TreeShape::of::<
+                crate::format::inode_chunk::ChunksWithRoom,
+            >();
             self.volume.salvage_tree(&shape, agi.chunks_with_room(), self, |_| {
                 used += 1;
                 Ok(())
             })?;
         }
-        Ok(Reservation { length, free: u64::from(agf.free_blocks.get()) + u64::from(agf.list_count.get()), reserved, used })
+        Ok(Reservation {
+            length,
+            free: u64::from(agf.free_blocks.get()) + u64::from(agf.list_count.get()),
+            reserved,
+            used,
+        })
     }
 
     /// An AG's 64 lists of unlinked inodes.
@@ -103,16 +126,26 @@ impl Inspector {
         while next != NULL32 {
             let number = self.geometry().join_inode(ag, next);
             let valid = self.geometry().is_valid_ag_inode(ag, next) && seen.insert(next);
-            let linked = crate::format::fault::require(valid, "unlinked", next, "an inode of this AG that the list has only once");
-            let read = linked.in_place(Place::in_group(Structure::Agi, Group::Ag(ag))).and_then(|()| {
-                self.with_inode(number, |inode| {
-                    let extents = if inode.is_realtime(Fork::Data) { self.extents_of(inode, Fork::Data)? } else { Vec::new() };
-                    let realtime_blocks = extents.iter().map(|extent| extent.blocks).sum();
-                    let blocks = inode.core().blocks.get().saturating_sub(realtime_blocks);
-                    list.push(UnlinkedInode { inode: number, blocks, realtime_blocks });
-                    Ok(inode.core().next_unlinked.get())
-                })
-            });
+            let linked = crate::format::fault::require(
+                valid,
+                "unlinked",
+                next,
+                "an inode of this AG that the list has only once",
+            );
+            let read =
+                linked.in_place(Place::in_group(Structure::Agi, Group::Ag(ag))).and_then(|()| {
+                    self.with_inode(number, |inode| {
+                        let extents = if inode.is_realtime(Fork::Data) {
+                            self.extents_of(inode, Fork::Data)?
+                        } else {
+                            Vec::new()
+                        };
+                        let realtime_blocks = extents.iter().map(|extent| extent.blocks).sum();
+                        let blocks = inode.core().blocks.get().saturating_sub(realtime_blocks);
+                        list.push(UnlinkedInode { inode: number, blocks, realtime_blocks });
+                        Ok(inode.core().next_unlinked.get())
+                    })
+                });
             next = read.map_err(|error| self.warn(error)).unwrap_or(NULL32);
         }
         list

@@ -36,9 +36,12 @@ impl Inspector {
 
     fn guess(devices: Devices, cause: Error) -> Result<Self> {
         let mut sector = [0; 512];
-        let recorded = devices.data.read_at(0, &mut sector).ok().and(Superblock::view(&sector).ok().copied());
+        let recorded =
+            devices.data.read_at(0, &mut sector).ok().and(Superblock::view(&sector).ok().copied());
         let candidates = recorded.into_iter().chain([usual_superblock(devices.data.size())]);
-        let Some((superblock, geometry)) = candidates.into_iter().find_map(|sb| Some((sb, Geometry::new(&sb).ok()?))) else {
+        let Some((superblock, geometry)) =
+            candidates.into_iter().find_map(|sb| Some((sb, Geometry::new(&sb).ok()?)))
+        else {
             return Err(cause);
         };
         if !geometry.has(Features::DIR_V2) {
@@ -47,7 +50,9 @@ impl Inspector {
         let inspector = Self::from(Volume::assume(devices, superblock, geometry));
         inspector.warn(cause);
         if Some(superblock) != recorded {
-            inspector.warn(super::invalid!("no superblock is usable; taking it for one AG of 4 KiB blocks"));
+            inspector.warn(super::invalid!(
+                "no superblock is usable; taking it for one AG of 4 KiB blocks"
+            ));
         }
         Ok(inspector)
     }
@@ -76,7 +81,8 @@ impl Inspector {
 
 impl From<Volume> for Inspector {
     fn from(volume: Volume) -> Self {
-        let stand_in = volume.primary_error().map(|error| super::invalid!("{error}; going by a copy"));
+        let stand_in =
+            volume.primary_error().map(|error| super::invalid!("{error}; going by a copy"));
         Self { volume, warnings: Mutex::new(stand_in.into_iter().collect()) }
     }
 }

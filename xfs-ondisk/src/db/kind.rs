@@ -1,5 +1,6 @@
 //! The types that bytes can be read as.
 
+use crate::format::Geometry;
 use crate::format::extent::BlockMap;
 use crate::format::free_space::{ByBlock, BySize};
 use crate::format::inode_chunk::{AllChunks, ChunksWithRoom};
@@ -7,7 +8,6 @@ use crate::format::quota::QuotaRecord;
 use crate::format::refcount::{RealtimeRefcounts, Refcounts};
 use crate::format::reverse_map::{RealtimeReverseMaps, ReverseMaps};
 use crate::format::tree_shape::TreeShape;
-use crate::format::Geometry;
 
 macro_rules! kinds {
     ($($(#[doc = $doc:literal])+ $variant:ident = $name:literal,)*) => {

@@ -1,11 +1,11 @@
 //! Directories as they are on disk, and paths through them.
 
 use super::{Inspector, Kind, Object, invalid};
+use crate::format::Layout;
 use crate::format::block_form::Form;
 use crate::format::field::big_endian;
 use crate::format::inode::{FileType, Fork, ForkFormat, Inode};
 use crate::format::{Features, Ino, dir_data, dir_short, slots};
-use crate::format::Layout;
 use crate::volume::Section;
 use crate::{Error, Name, Place, Result, Structure};
 
@@ -29,33 +29,55 @@ pub struct ListedEntry {
 pub(super) type RawEntry<'a> = (u64, Ino, Option<FileType>, &'a [u8]);
 
 impl Inspector {
-    pub(super) fn each_entry(&self, inode: &Inode<'_>, mut visit: impl FnMut(RawEntry<'_>)) -> Result<()> {
+    pub(super) fn each_entry(
+        &self,
+        inode: &Inode<'_>,
+        mut visit: impl FnMut(RawEntry<'_>),
+    ) -> Result<()> {
         let geometry = self.geometry();
         let typed = geometry.has(Features::FILE_TYPE);
-        let file_type = |bytes: &[u8], at: usize| bytes.get(at).filter(|_| typed).and_then(|&byte| FileType::from_entry(byte));
+        let file_type = |bytes: &[u8], at: usize| {
+            bytes.get(at).filter(|_| typed).and_then(|&byte| FileType::from_entry(byte))
+        };
         if inode.format(Fork::Data) == Some(ForkFormat::Local) {
             let (fork, directory) = (inode.fork(Fork::Data), typed.then_some(FileType::Directory));
             let Some((parent, entries)) = slots::short_dir(fork, geometry) else { return Ok(()) };
             let first = dir_data::header_size(geometry) as u64;
             visit((first, inode.number(), directory, b"."));
-            visit((first + dir_data::entry_size(geometry, 1) as u64, Ino(big_endian(&fork[parent])), directory, b".."));
+            visit((
+                first + dir_data::entry_size(geometry, 1) as u64,
+                Ino(big_endian(&fork[parent])),
+                directory,
+                b"..",
+            ));
             for slot in entries {
-                let offset = dir_short::EntryHeader::view(&fork[slot.start..]).map_or(0, |entry| entry.offset.get());
-                visit((offset.into(), Ino(big_endian(&fork[slot.inode])), file_type(fork, slot.name.end), &fork[slot.name]));
+                let offset = dir_short::EntryHeader::view(&fork[slot.start..])
+                    .map_or(0, |entry| entry.offset.get());
+                visit((
+                    offset.into(),
+                    Ino(big_endian(&fork[slot.inode])),
+                    file_type(fork, slot.name.end),
+                    &fork[slot.name],
+                ));
             }
             return Ok(());
         }
         let mut extents = self.extents_of(inode, Fork::Data)?;
         self.volume.keep_usable(inode, Fork::Data, &mut extents, self)?;
         let units = self.volume.units(inode, &extents, geometry.blocks_per_dir_block());
-        for (number, pieces) in units.take_while(|(number, _)| *number < geometry.dir_leaf_block()) {
+        for (number, pieces) in units.take_while(|(number, _)| *number < geometry.dir_leaf_block())
+        {
             let Some(block) = self.entry_block(inode.number(), number, pieces) else { continue };
             let bytes = &block.bytes;
             let single = block.form() == Some(Form::DirSingle);
             let end = if single { slots::block_index(bytes, geometry).start } else { bytes.len() };
             for slot in slots::data_slots(&bytes[..end], geometry) {
                 let Some(name) = slot.name else { continue };
-                let (offset, target) = (geometry.bytes(number) + if single { slot.bytes.start } else { slot.bytes.end } as u64, &bytes[slot.bytes.start..][..8]);
+                let (offset, target) = (
+                    geometry.bytes(number)
+                        + if single { slot.bytes.start } else { slot.bytes.end } as u64,
+                    &bytes[slot.bytes.start..][..8],
+                );
                 visit((offset, Ino(big_endian(target)), file_type(bytes, name.end), &bytes[name]));
             }
         }
@@ -63,14 +85,30 @@ impl Inspector {
     }
 
     /// `None`, with a warning, for what is no block of entries.
-    fn entry_block(&self, directory: Ino, number: u64, pieces: Vec<std::ops::Range<u64>>) -> Option<Object> {
+    fn entry_block(
+        &self,
+        directory: Ino,
+        number: u64,
+        pieces: Vec<std::ops::Range<u64>>,
+    ) -> Option<Object> {
         let geometry = self.geometry();
-        let block = self.load(Kind::Directory, Section::Data, pieces).map_err(|error| self.warn(error)).ok()?;
+        let block = self
+            .load(Kind::Directory, Section::Data, pieces)
+            .map_err(|error| self.warn(error))
+            .ok()?;
         let origin = crate::format::Origin { sector: block.offset() / 512, owner: directory.0 };
         let whole = block.bytes.len() == geometry.dir_block_size as usize;
         let form = whole.then(|| Form::of_directory(&block.bytes, geometry)).flatten();
-        if let Err(fault) = dir_data::DataBlock::parse(&block.bytes, geometry, origin, form == Some(Form::DirSingle)) {
-            let place = Place { file_block: Some(number), ..Place::in_inode(Structure::Directory, directory) };
+        if let Err(fault) = dir_data::DataBlock::parse(
+            &block.bytes,
+            geometry,
+            origin,
+            form == Some(Form::DirSingle),
+        ) {
+            let place = Place {
+                file_block: Some(number),
+                ..Place::in_inode(Structure::Directory, directory)
+            };
             self.warn(place.at(block.offset()).corrupt(fault));
         }
         matches!(form?, Form::DirSingle | Form::DirData).then_some(block)
@@ -88,7 +126,13 @@ impl Inspector {
     pub fn list(&self, directory: Ino) -> Result<Vec<ListedEntry>> {
         let mut entries = Vec::new();
         self.in_directory(directory, |(offset, inode, file_type, name)| {
-            entries.push(ListedEntry { cookie: offset / 8, inode, file_type, hash: self.geometry().dir_hash(name), name: name.into() });
+            entries.push(ListedEntry {
+                cookie: offset / 8,
+                inode,
+                file_type,
+                hash: self.geometry().dir_hash(name),
+                name: name.into(),
+            });
         })?;
         Ok(entries)
     }
@@ -100,7 +144,9 @@ impl Inspector {
         names.try_fold(directory, |directory, wanted| {
             let mut found = None;
             self.in_directory(directory, |(_, inode, _, name)| {
-                found = found.or((name == wanted || ignores_case && name.eq_ignore_ascii_case(wanted)).then_some(inode));
+                found = found
+                    .or((name == wanted || ignores_case && name.eq_ignore_ascii_case(wanted))
+                        .then_some(inode));
             })?;
             found.ok_or_else(|| Error::NotFound(path.as_ref().into()))
         })
@@ -121,9 +167,14 @@ impl Inspector {
                 for (bytes, index) in inodes.filter(|(_, index)| run.in_use >> index & 1 == 1) {
                     let number = Ino(run.first.0 + index);
                     let Ok(inode) = Inode::view(bytes, geometry, number) else { continue };
-                    match crate::format::stamp::magic("magic", inode.core().magic, crate::format::inode::MAGIC) {
+                    match crate::format::stamp::magic(
+                        "magic",
+                        inode.core().magic,
+                        crate::format::inode::MAGIC,
+                    ) {
                         Ok(()) => visit(&inode)?,
-                        Err(fault) => self.warn(self.volume.inode_place(Structure::Inode, number).corrupt(fault)),
+                        Err(fault) => self
+                            .warn(self.volume.inode_place(Structure::Inode, number).corrupt(fault)),
                     }
                 }
                 Ok(())

@@ -71,7 +71,8 @@ impl Names {
         // Damage can make directories each other's parents.
         let mut seen = foldhash::HashSet::default();
         let links = std::iter::successors(self.link(inode), |link| self.link(link.directory));
-        let mut parts: Vec<&[u8]> = links.take_while(|link| seen.insert(link.inode)).map(|link| self.name(link)).collect();
+        let mut parts: Vec<&[u8]> =
+            links.take_while(|link| seen.insert(link.inode)).map(|link| self.name(link)).collect();
         parts.reverse();
         (!parts.is_empty()).then(|| parts.join(&b'/').into())
     }

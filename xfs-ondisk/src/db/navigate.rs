@@ -16,10 +16,19 @@ use std::ops::Range;
 impl Inspector {
     /// The device that a section is on.
     pub(super) fn holder(&self, section: Section) -> Section {
-        if section == Section::Realtime && self.geometry().realtime.internal_start.is_some() { Section::Data } else { section }
+        if section == Section::Realtime && self.geometry().realtime.internal_start.is_some() {
+            Section::Data
+        } else {
+            section
+        }
     }
 
-    pub(super) fn load(&self, kind: Kind, section: Section, pieces: Vec<Range<u64>>) -> Result<Object> {
+    pub(super) fn load(
+        &self,
+        kind: Kind,
+        section: Section,
+        pieces: Vec<Range<u64>>,
+    ) -> Result<Object> {
         let section = self.holder(section);
         let device = match section {
             Section::Data => Structure::DataDevice,
@@ -27,12 +36,29 @@ impl Inspector {
             Section::Realtime => Structure::RealtimeDevice,
         };
         let start = pieces.first().map_or(0, |piece| piece.start);
-        let bytes = read_pieces(self.volume.device(section)?, &pieces).in_place(Place::new(device).at(start))?;
-        let buffer = start - start % 512..start.saturating_add(bytes.len() as u64).next_multiple_of(512);
-        Ok(Object { kind, section, pieces, buffer, bytes, inode: None, file_block: None, geometry: *self.geometry() })
+        let bytes = read_pieces(self.volume.device(section)?, &pieces)
+            .in_place(Place::new(device).at(start))?;
+        let buffer =
+            start - start % 512..start.saturating_add(bytes.len() as u64).next_multiple_of(512);
+        Ok(Object {
+            kind,
+            section,
+            pieces,
+            buffer,
+            bytes,
+            inode: None,
+            file_block: None,
+            geometry: *self.geometry(),
+        })
     }
 
-    pub(super) fn load_run(&self, kind: Kind, section: Section, offset: u64, length: u64) -> Result<Object> {
+    pub(super) fn load_run(
+        &self,
+        kind: Kind,
+        section: Section,
+        offset: u64,
+        length: u64,
+    ) -> Result<Object> {
         let end = offset.checked_add(length).filter(|&end| end <= i64::MAX as u64);
         let end = end.ok_or_else(|| invalid!("byte {offset} is outside the device"))?;
         self.load(kind, section, std::iter::once(offset..end).collect())
@@ -44,14 +70,20 @@ impl Inspector {
         if kind == Kind::Inode && section == Section::Data {
             let ag_bytes = geometry.bytes(geometry.ag_blocks.into());
             let ag = u32::try_from(offset / ag_bytes).unwrap_or(u32::MAX);
-            return self.inode(geometry.join_inode(ag, (offset % ag_bytes / u64::from(geometry.inode_size)) as u32));
+            return self.inode(
+                geometry
+                    .join_inode(ag, (offset % ag_bytes / u64::from(geometry.inode_size)) as u32),
+            );
         }
         self.load_run(kind, section, offset, kind.length(geometry))
     }
 
     /// The same bytes, as they are now.
     pub(super) fn reload(&self, object: &Object) -> Result<Object> {
-        Ok(Object { bytes: self.load(object.kind, object.section, object.pieces.clone())?.bytes, ..object.clone() })
+        Ok(Object {
+            bytes: self.load(object.kind, object.section, object.pieces.clone())?.bytes,
+            ..object.clone()
+        })
     }
 
     pub(super) fn header(&self, kind: Kind, ag: u32) -> Result<Object> {
@@ -95,17 +127,32 @@ impl Inspector {
         if block >= geometry.group_blocks(Group::Ag(ag)) {
             return Err(invalid!("bad inode number {number}"));
         }
-        let object = self.load_run(Kind::Inode, Section::Data, geometry.inode_offset(number), geometry.inode_size.into())?;
+        let object = self.load_run(
+            Kind::Inode,
+            Section::Data,
+            geometry.inode_offset(number),
+            geometry.inode_size.into(),
+        )?;
         let wide = (8192 * geometry.inode_size / 256) >> geometry.block_log;
-        let cluster = if geometry.is_v5() && geometry.inode_alignment >= wide { wide } else { 8192 >> geometry.block_log };
-        let blocks = u64::from(if geometry.inode_alignment >= cluster { cluster.max(1) } else { 1 });
+        let cluster = if geometry.is_v5() && geometry.inode_alignment >= wide {
+            wide
+        } else {
+            8192 >> geometry.block_log
+        };
+        let blocks =
+            u64::from(if geometry.inode_alignment >= cluster { cluster.max(1) } else { 1 });
         let start = geometry.group_offset(Group::Ag(ag), block - block % blocks);
         Ok(Object { inode: Some(number), buffer: start..start + geometry.bytes(blocks), ..object })
     }
 
     /// Runs `read` on an inode whatever its state, with a warning if it is damaged.
-    pub(super) fn with_inode<T>(&self, number: Ino, read: impl FnOnce(&Inode<'_>) -> Result<T>) -> Result<T> {
-        let (object, place) = (self.inode(number)?, self.volume.inode_place(Structure::Inode, number));
+    pub(super) fn with_inode<T>(
+        &self,
+        number: Ino,
+        read: impl FnOnce(&Inode<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let (object, place) =
+            (self.inode(number)?, self.volume.inode_place(Structure::Inode, number));
         object.fault().into_iter().for_each(|fault| self.warn(place.corrupt(fault)));
         read(&Inode::view(&object.bytes, self.geometry(), number).in_place(place)?)
     }
@@ -131,17 +178,30 @@ impl Inspector {
     /// What the blocks of a fork hold.
     pub(super) fn kind_in(&self, inode: &Inode<'_>, fork: Fork) -> Kind {
         let sb = self.volume.superblock();
-        let named = |field| !self.geometry().has(Features::METADIR) && optional_inode(field) == Some(inode.number());
+        let named = |field| {
+            !self.geometry().has(Features::METADIR) && optional_inode(field) == Some(inode.number())
+        };
         match (fork, inode.file_type(), inode.metadata_kind()) {
             (Fork::Attributes, ..) => Kind::Attributes,
             (_, Some(FileType::Directory), _) => Kind::Directory,
             (_, Some(FileType::Symlink), _) => Kind::Symlink,
             (_, _, Some(MetadataKind::RealtimeBitmap)) => Kind::GroupBitmap,
             (_, _, Some(MetadataKind::RealtimeSummary)) => Kind::GroupSummary,
-            (_, _, Some(MetadataKind::UserQuota | MetadataKind::GroupQuota | MetadataKind::ProjectQuota)) => Kind::Quota,
+            (
+                _,
+                _,
+                Some(
+                    MetadataKind::UserQuota | MetadataKind::GroupQuota | MetadataKind::ProjectQuota,
+                ),
+            ) => Kind::Quota,
             _ if named(sb.rt_bitmap_inode) => Kind::RealtimeBitmap,
             _ if named(sb.rt_summary_inode) => Kind::RealtimeSummary,
-            _ if [sb.user_quota_inode, sb.group_quota_inode, sb.project_quota_inode].into_iter().any(named) => Kind::Quota,
+            _ if [sb.user_quota_inode, sb.group_quota_inode, sb.project_quota_inode]
+                .into_iter()
+                .any(named) =>
+            {
+                Kind::Quota
+            }
             _ => Kind::Data,
         }
     }
@@ -153,26 +213,48 @@ impl Inspector {
         let object = self.with_inode(number, |inode| {
             let (kind, mut extents) = (self.kind_in(inode, fork), self.extents_of(inode, fork)?);
             self.volume.keep_usable(inode, fork, &mut extents, self)?;
-            let unmapped = || invalid!("file {} block is unmapped", if fork == Fork::Data { "data" } else { "attr" });
+            let unmapped = || {
+                invalid!(
+                    "file {} block is unmapped",
+                    if fork == Fork::Data { "data" } else { "attr" }
+                )
+            };
             let extent = clip(&extents, block..block.saturating_add(2)).next();
             let extent = extent.filter(|extent| extent.file_block == block).ok_or_else(unmapped)?;
             if kind != Kind::Directory {
                 return self.mapped_block(inode, fork, extent.start, extent.blocks);
             }
-            let parts: Vec<_> = pieces(&extents, geometry, block..block + geometry.blocks_per_dir_block()).collect();
+            let parts: Vec<_> =
+                pieces(&extents, geometry, block..block + geometry.blocks_per_dir_block())
+                    .collect();
             let length: u64 = parts.iter().map(|part| part.end - part.start).sum();
-            if length < geometry.dir_block_size.into() { Err(unmapped()) } else { self.load(kind, Section::Data, parts) }
+            if length < geometry.dir_block_size.into() {
+                Err(unmapped())
+            } else {
+                self.load(kind, Section::Data, parts)
+            }
         })?;
         Ok(Object { inode: Some(number), file_block: Some(block), ..object })
     }
 
     /// The block at `start`, where a fork of `inode` has an extent of `blocks` or more.
-    fn mapped_block(&self, inode: &Inode<'_>, fork: Fork, start: FsBlock, blocks: u64) -> Result<Object> {
+    fn mapped_block(
+        &self,
+        inode: &Inode<'_>,
+        fork: Fork,
+        start: FsBlock,
+        blocks: u64,
+    ) -> Result<Object> {
         let (geometry, kind) = (self.geometry(), self.kind_in(inode, fork));
         let (section, offset) = self.locate(start, inode.is_realtime(fork))?;
         // One checksum covers all of a symlink's extent.
-        let symlink_blocks = remote::blocks_for(geometry, inode.size().min(remote::MAX_SYMLINK as u64) as usize);
-        let blocks = if kind == Kind::Symlink && geometry.is_v5() { blocks.min(symlink_blocks).max(1) } else { 1 };
+        let symlink_blocks =
+            remote::blocks_for(geometry, inode.size().min(remote::MAX_SYMLINK as u64) as usize);
+        let blocks = if kind == Kind::Symlink && geometry.is_v5() {
+            blocks.min(symlink_blocks).max(1)
+        } else {
+            1
+        };
         let object = self.load_run(kind, section, offset, kind.length(geometry) * blocks)?;
         Ok(Object { buffer: offset..object.buffer.end.max(offset + geometry.bytes(1)), ..object })
     }
@@ -182,7 +264,10 @@ impl Inspector {
         if within >= self.geometry().group_blocks(group) {
             return Err(invalid!("bad {} {block}", if realtime { "rtblock" } else { "fsblock" }));
         }
-        Ok((if realtime { Section::Realtime } else { Section::Data }, self.geometry().group_offset(group, within)))
+        Ok((
+            if realtime { Section::Realtime } else { Section::Data },
+            self.geometry().group_offset(group, within),
+        ))
     }
 
     /// The quota record of an ID.
@@ -191,10 +276,14 @@ impl Inspector {
         let file = self.volume.metadata_files()?.into_iter().find(|file| file.kind == kind.into());
         let file = file.ok_or_else(|| invalid!("no {} quota inode present", kind.name()))?;
         let per_block = QuotaRecord::per_block(self.geometry());
-        let block = self.file_block(file.inode, Fork::Data, u64::from(id) / per_block).map_err(|error| match error {
-            crate::Error::InvalidRequest(_) => invalid!("no {} quota data for id {id}", kind.name()),
-            other => other,
-        })?;
+        let block = self.file_block(file.inode, Fork::Data, u64::from(id) / per_block).map_err(
+            |error| match error {
+                crate::Error::InvalidRequest(_) => {
+                    invalid!("no {} quota data for id {id}", kind.name())
+                }
+                other => other,
+            },
+        )?;
         let offset = block.offset() + u64::from(id) % per_block * size_of::<QuotaRecord>() as u64;
         Ok(Object { buffer: block.buffer, ..self.at(Section::Data, offset, Kind::Quota)? })
     }
@@ -202,28 +291,44 @@ impl Inspector {
     /// The structure that a field of `object` points to.
     #[doc(alias = "addr")]
     pub fn follow(&self, object: &Object, expression: &str) -> Result<Object> {
-        self.follow_if_set(object, expression)?.map_err(|what| invalid!("null {what}, cannot set new addr"))
+        self.follow_if_set(object, expression)?
+            .map_err(|what| invalid!("null {what}, cannot set new addr"))
     }
 
     /// The inner error names what is null.
-    pub(super) fn follow_if_set(&self, object: &Object, expression: &str) -> Result<Result<Object, &'static str>> {
+    pub(super) fn follow_if_set(
+        &self,
+        object: &Object,
+        expression: &str,
+    ) -> Result<Result<Object, &'static str>> {
         let geometry = self.geometry();
         let (link, number) = fields::link(&object.tree()?, expression, &object.bytes)?;
         let Some(number) = number else {
-            return Ok(Err(if matches!(link, Link::Inode | Link::AgInode) { "inode number" } else { "block number" }));
+            return Ok(Err(if matches!(link, Link::Inode | Link::AgInode) {
+                "inode number"
+            } else {
+                "block number"
+            }));
         };
-        let ag = u32::try_from(object.offset() / geometry.bytes(geometry.ag_blocks.into())).unwrap_or(u32::MAX);
+        let ag = u32::try_from(object.offset() / geometry.bytes(geometry.ag_blocks.into()))
+            .unwrap_or(u32::MAX);
         let owner = || object.inode.ok_or_else(|| invalid!("no current inode"));
-        let block = |block, kind| self.locate(block, false).and_then(|(section, offset)| self.at(section, offset, kind));
+        let block = |block, kind| {
+            self.locate(block, false).and_then(|(section, offset)| self.at(section, offset, kind))
+        };
         let target = match link {
             Link::Inode => self.inode(Ino(number)),
             Link::AgInode => self.inode(geometry.join_inode(ag, number as u32)),
-            Link::AgBlock(_) if number >= geometry.ag_blocks.into() => Err(invalid!("bad agblock {number}")),
+            Link::AgBlock(_) if number >= geometry.ag_blocks.into() => {
+                Err(invalid!("bad agblock {number}"))
+            }
             Link::AgBlock(kind) => block(geometry.join_block(Group::Ag(ag), number), kind),
             Link::Block(kind) => block(FsBlock(number), kind),
             Link::FileBlock(fork) => self.file_block(owner()?, fork, number),
             Link::Extent(_) if object.inode.is_none() => block(FsBlock(number), Kind::Data),
-            Link::Extent(fork) => self.with_inode(owner()?, |inode| self.mapped_block(inode, fork, FsBlock(number), u64::MAX)),
+            Link::Extent(fork) => self.with_inode(owner()?, |inode| {
+                self.mapped_block(inode, fork, FsBlock(number), u64::MAX)
+            }),
         }?;
         Ok(Ok(Object { inode: target.inode.or(object.inode), ..target }))
     }

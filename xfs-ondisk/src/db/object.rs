@@ -2,11 +2,11 @@
 
 use super::fields::{self, FieldValue, Node};
 use super::{Kind, invalid};
+use crate::Result;
 use crate::format::block_form::Form;
 use crate::format::inode::Inode;
 use crate::format::{Geometry, Ino, checksum};
 use crate::volume::Section;
-use crate::Result;
 use std::ops::Range;
 
 /// Bytes of a device, and the type that they are read as. They need not be valid.
@@ -54,7 +54,10 @@ impl Object {
     /// The fields that an expression such as `recs[1-3].startblock` selects. The empty one selects all.
     pub fn fields(&self, expression: &str) -> Result<Vec<FieldValue>> {
         let tree = self.tree()?;
-        Ok(fields::select(&tree, expression)?.iter().flat_map(|selected| selected.values(self)).collect())
+        Ok(fields::select(&tree, expression)?
+            .iter()
+            .flat_map(|selected| selected.values(self))
+            .collect())
     }
 
     /// Whether its checksum is right: `None` if it has none.
@@ -79,22 +82,27 @@ impl Object {
     }
 
     pub(super) fn as_inode(&self) -> Option<Inode<'_>> {
-        (self.kind == Kind::Inode).then(|| Inode::view(&self.bytes, &self.geometry, self.inode?).ok())?
+        (self.kind == Kind::Inode)
+            .then(|| Inode::view(&self.bytes, &self.geometry, self.inode?).ok())?
     }
 
     /// The form of a directory or attribute block. If nothing in it tells, its place does.
     pub(super) fn form(&self) -> Option<Form> {
         let geometry = &self.geometry;
         match self.kind {
-            Kind::Attributes => Form::of_attributes(&self.bytes, geometry).or(Some(match self.file_block {
-                Some(0) => Form::AttrLeaf,
-                _ => geometry.by_version(Form::AttrValue, Form::AttrLeaf),
-            })),
-            Kind::Directory => Form::of_directory(&self.bytes, geometry).or(Some(match self.file_block {
-                Some(block) if block >= geometry.dir_free_block() => Form::DirFree,
-                Some(block) if block >= geometry.dir_leaf_block() => Form::DirLeaf,
-                _ => Form::DirData,
-            })),
+            Kind::Attributes => {
+                Form::of_attributes(&self.bytes, geometry).or(Some(match self.file_block {
+                    Some(0) => Form::AttrLeaf,
+                    _ => geometry.by_version(Form::AttrValue, Form::AttrLeaf),
+                }))
+            }
+            Kind::Directory => {
+                Form::of_directory(&self.bytes, geometry).or(Some(match self.file_block {
+                    Some(block) if block >= geometry.dir_free_block() => Form::DirFree,
+                    Some(block) if block >= geometry.dir_leaf_block() => Form::DirLeaf,
+                    _ => Form::DirData,
+                }))
+            }
             _ => None,
         }
     }

@@ -29,8 +29,7 @@ layout! {
 /// Whether an attribute holds an ACL.
 #[inline]
 pub fn is_acl(attr: &Attr<'_>) -> bool {
-    attr.namespace == Namespace::Trusted
-        && NAMES.contains(&attr.name)
+    attr.namespace == Namespace::Trusted && NAMES.contains(&attr.name)
 }
 
 /// Verifies the value of such an attribute.

@@ -17,16 +17,25 @@ pub(crate) enum Form {
 }
 
 impl Form {
-    const DIRECTORY: [Self; 6] =
-        [Self::DirSingle, Self::DirData, Self::DirFree, Self::DirSingleLeaf, Self::DirLeaf, Self::Node];
+    const DIRECTORY: [Self; 6] = [
+        Self::DirSingle,
+        Self::DirData,
+        Self::DirFree,
+        Self::DirSingleLeaf,
+        Self::DirLeaf,
+        Self::Node,
+    ];
     const ATTRIBUTES: [Self; 3] = [Self::AttrValue, Self::AttrLeaf, Self::Node];
 
     /// How many bits of its magic number a block gets wrong.
     fn distance(self, block: &[u8], geometry: &Geometry) -> u32 {
         let version = usize::from(geometry.is_v5());
-        let long = |magic: u32| (u32::from_be_bytes([block[0], block[1], block[2], block[3]]) ^ magic).count_ones();
+        let long = |magic: u32| {
+            (u32::from_be_bytes([block[0], block[1], block[2], block[3]]) ^ magic).count_ones()
+        };
         let short = |magic: [u16; 2]| {
-            BlockInfo::view(block).map_or(16, |info| (info.magic.get() ^ magic[version]).count_ones())
+            BlockInfo::view(block)
+                .map_or(16, |info| (info.magic.get() ^ magic[version]).count_ones())
         };
         match self {
             Self::DirSingle => long(dir_data::SINGLE_MAGIC[version]),
@@ -65,7 +74,12 @@ impl Form {
         let stamped = |form: &Self| geometry.stamps(block, form.stamp().1);
         let forms = forms.iter().copied();
         let exact = forms.clone().find(|form| form.has_magic(block, geometry));
-        let near = || forms.clone().filter(|form| !geometry.is_v5() && distance(form) == 1).min_by_key(distance);
+        let near = || {
+            forms
+                .clone()
+                .filter(|form| !geometry.is_v5() && distance(form) == 1)
+                .min_by_key(distance)
+        };
         exact.or_else(|| forms.clone().filter(stamped).min_by_key(distance)).or_else(near)
     }
 

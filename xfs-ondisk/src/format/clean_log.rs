@@ -36,7 +36,13 @@ impl CleanLog {
                     1 => Lsn::new(1, 0),
                     cycle => Lsn::new(cycle - 1, self.sectors - self.first_length),
                 };
-                self.record_sector(sector, number, Lsn::new(self.cycle, 0), tail, self.first_length);
+                self.record_sector(
+                    sector,
+                    number,
+                    Lsn::new(self.cycle, 0),
+                    tail,
+                    self.first_length,
+                );
             } else if self.cycle > 1 && number >= self.filler_length {
                 let start = number - number % self.filler_length;
                 let length = self.filler_length.min(self.sectors - start);
@@ -47,7 +53,11 @@ impl CleanLog {
     }
 
     fn record_sector(&self, sector: &mut [u8], index: u32, lsn: Lsn, tail: Lsn, length: u32) {
-        let buffer_size = if self.version == 2 { BYTES_PER_HEADER.max(length * SECTOR as u32) } else { BYTES_PER_HEADER };
+        let buffer_size = if self.version == 2 {
+            BYTES_PER_HEADER.max(length * SECTOR as u32)
+        } else {
+            BYTES_PER_HEADER
+        };
         let headers = buffer_size.div_ceil(BYTES_PER_HEADER);
         if index == 0 {
             let mut header = RecordHeader {

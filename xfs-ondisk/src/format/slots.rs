@@ -6,7 +6,10 @@ use super::attr_leaf::{IndexEntry, LocalHeader, RemoteHeader};
 use super::dir_data::{EntryHeader, GAP_TAG, GapHeader};
 use super::dir_leaf::LeafEntry;
 use super::field::big_endian;
-use super::{Features, Geometry, Layout, attr, attr_leaf, attr_short, dir_data, dir_leaf, dir_short, hash_tree};
+use super::{
+    Features, Geometry, Layout, attr, attr_leaf, attr_short, dir_data, dir_leaf, dir_short,
+    hash_tree,
+};
 use core::iter::from_fn;
 use core::ops::Range;
 
@@ -30,7 +33,10 @@ pub(crate) fn block_index(block: &[u8], geometry: &Geometry) -> Range<usize> {
 }
 
 /// The slots of a data block, cut to where its index starts.
-pub(crate) fn data_slots<'a>(area: &'a [u8], geometry: &'a Geometry) -> impl Iterator<Item = DataSlot> + 'a {
+pub(crate) fn data_slots<'a>(
+    area: &'a [u8],
+    geometry: &'a Geometry,
+) -> impl Iterator<Item = DataSlot> + 'a {
     let mut next = dir_data::header_size(geometry);
     from_fn(move || {
         let (start, rest) = (next, area.get(next..)?);
@@ -40,7 +46,10 @@ pub(crate) fn data_slots<'a>(area: &'a [u8], geometry: &'a Geometry) -> impl Ite
         } else {
             let name_length = usize::from(EntryHeader::view(rest).ok()?.name_length);
             let name = start + size_of::<EntryHeader>();
-            (dir_data::entry_size(geometry, name_length), Some(name..area.len().min(name + name_length)))
+            (
+                dir_data::entry_size(geometry, name_length),
+                Some(name..area.len().min(name + name_length)),
+            )
         };
         let fits = (8..=rest.len()).contains(&length) && length % 8 == 0;
         next = if fits { start + length } else { area.len() };
@@ -58,7 +67,11 @@ pub(crate) fn fitting<T>(start: usize, count: usize, end: usize) -> Range<usize>
 pub(crate) fn hash_entries(block: &[u8], geometry: &Geometry) -> Range<usize> {
     let header = dir_leaf::Header::view(&block[hash_tree::header_size(geometry)..]);
     let count = header.map_or(0, |header| header.count.get().into());
-    fitting::<LeafEntry>(hash_tree::entries_offset::<dir_leaf::Header>(geometry), count, block.len())
+    fitting::<LeafEntry>(
+        hash_tree::entries_offset::<dir_leaf::Header>(geometry),
+        count,
+        block.len(),
+    )
 }
 
 /// The free-space table at the end of a directory's only leaf.
@@ -119,7 +132,12 @@ pub(crate) fn short_attrs(fork: &[u8]) -> impl Iterator<Item = AttrSlot> + '_ {
         let name = start + size_of_val(header);
         let value = name + usize::from(header.name_length);
         next = value + usize::from(header.value_length);
-        (next <= fork.len()).then_some(AttrSlot { start, flags: header.flags, name: name..value, value: value..next })
+        (next <= fork.len()).then_some(AttrSlot {
+            start,
+            flags: header.flags,
+            name: name..value,
+            value: value..next,
+        })
     })
 }
 
@@ -127,11 +145,18 @@ pub(crate) fn short_attrs(fork: &[u8]) -> impl Iterator<Item = AttrSlot> + '_ {
 pub(crate) fn attr_index(block: &[u8], geometry: &Geometry) -> Range<usize> {
     let header = attr_leaf::Header::view(&block[hash_tree::header_size(geometry)..]);
     let count = header.map_or(0, |header| header.count.get().into());
-    fitting::<IndexEntry>(hash_tree::entries_offset::<attr_leaf::Header>(geometry), count, block.len())
+    fitting::<IndexEntry>(
+        hash_tree::entries_offset::<attr_leaf::Header>(geometry),
+        count,
+        block.len(),
+    )
 }
 
 /// The attribute behind each entry of a leaf's index, if that leads into the block.
-pub(crate) fn leaf_attrs<'a>(block: &'a [u8], geometry: &Geometry) -> impl Iterator<Item = Option<AttrSlot>> + use<'a> {
+pub(crate) fn leaf_attrs<'a>(
+    block: &'a [u8],
+    geometry: &Geometry,
+) -> impl Iterator<Item = Option<AttrSlot>> + use<'a> {
     let index = attr_index(block, geometry);
     let first = index.start;
     block[index].chunks_exact(size_of::<IndexEntry>()).map(move |entry| {

@@ -49,14 +49,14 @@ impl TreeShape {
     }
 
     pub(crate) fn block(&self, block: &[u8], geometry: &Geometry) -> Parts {
-        let (level, count) =
-            ShortHeader::view(block).map_or((0, 0), |header| (header.level.get(), header.count.get()));
+        let (level, count) = ShortHeader::view(block)
+            .map_or((0, 0), |header| (header.level.get(), header.count.get()));
         self.parts((self.header_size)(geometry), block.len(), self.key_size, level, count)
     }
 
     pub(crate) fn root(&self, fork: &[u8]) -> Parts {
-        let (level, count) =
-            RootHeader::view(fork).map_or((0, 0), |header| (header.level.get(), header.count.get()));
+        let (level, count) = RootHeader::view(fork)
+            .map_or((0, 0), |header| (header.level.get(), header.count.get()));
         self.parts(size_of::<RootHeader>(), fork.len(), self.root_key_space, level, count)
     }
 
@@ -66,7 +66,12 @@ impl TreeShape {
         let capacity = (end - start) / each;
         let fitting = capacity.min(count.into());
         if level == 0 {
-            return Parts { level, count, items: start..start + fitting * each, pointers: end..end };
+            return Parts {
+                level,
+                count,
+                items: start..start + fitting * each,
+                pointers: end..end,
+            };
         }
         let first = start + capacity * self.key_size;
         Parts {
@@ -77,7 +82,11 @@ impl TreeShape {
         }
     }
 
-    pub(crate) fn children<'a>(&self, bytes: &'a [u8], parts: &Parts) -> impl Iterator<Item = u64> + use<'a> {
+    pub(crate) fn children<'a>(
+        &self,
+        bytes: &'a [u8],
+        parts: &Parts,
+    ) -> impl Iterator<Item = u64> + use<'a> {
         bytes[parts.pointers.clone()].chunks_exact(self.pointer_size).map(super::field::big_endian)
     }
 }

@@ -57,14 +57,23 @@ struct Collector<'a, W: Write> {
     budget: u64,
 }
 
-pub(super) fn run<W: Write>(dump: &Dump<'_>, encoder: Encoder<W>, plan: Plan, realtime: bool) -> Result<Summary> {
+pub(super) fn run<W: Write>(
+    dump: &Dump<'_>,
+    encoder: Encoder<W>,
+    plan: Plan,
+    realtime: bool,
+) -> Result<Summary> {
     let (volume, speller) = (dump.volume, Speller::random());
     let geometry = volume.geometry();
     let warnings = Warnings { dump, unreadable: Cell::new(0) };
     let mut collector = Collector {
         volume,
         warnings: &warnings,
-        redactor: Redactor { geometry, speller: dump.obfuscate.then_some(&speller), zero_stale: !dump.keep_stale },
+        redactor: Redactor {
+            geometry,
+            speller: dump.obfuscate.then_some(&speller),
+            zero_stale: !dump.keep_stale,
+        },
         encoder,
         inodes: 0,
         written: Vec::new(),
@@ -81,7 +90,11 @@ pub(super) fn run<W: Write>(dump: &Dump<'_>, encoder: Encoder<W>, plan: Plan, re
     }
     collector.log(plan)?;
     let inodes = collector.inodes;
-    Ok(Summary { bytes: collector.encoder.finish()?, inodes, unreadable: warnings.unreadable.get() })
+    Ok(Summary {
+        bytes: collector.encoder.finish()?,
+        inodes,
+        unreadable: warnings.unreadable.get(),
+    })
 }
 
 impl<W: Write> Collector<'_, W> {
@@ -105,7 +118,12 @@ impl<W: Write> Collector<'_, W> {
         Ok(())
     }
 
-    fn put_redacted(&mut self, pieces: &[Range<u64>], bytes: &[u8], redact: impl FnOnce(&mut [u8])) -> Result<()> {
+    fn put_redacted(
+        &mut self,
+        pieces: &[Range<u64>],
+        bytes: &[u8],
+        redact: impl FnOnce(&mut [u8]),
+    ) -> Result<()> {
         let mut copy = vec![0; bytes.len()];
         redact(&mut copy);
         self.put(pieces, &copy)
@@ -158,13 +176,20 @@ impl<W: Write> Collector<'_, W> {
                 continue;
             };
             self.put_redacted(sector, &bytes, |copy| match structure {
-                Structure::Superblock => redactor.label(&bytes, copy, offset_of!(Superblock, label), offset_of!(Superblock, crc)),
+                Structure::Superblock => redactor.label(
+                    &bytes,
+                    copy,
+                    offset_of!(Superblock, label),
+                    offset_of!(Superblock, crc),
+                ),
                 _ => copy.copy_from_slice(&bytes),
             })?;
         }
         let (agf, agi) = volume.salvage_headers(ag, &Lenient)?;
         for header in [volume.agf(ag).map(drop), volume.agi(ag).map(drop)] {
-            warnings.passes(header.or_else(|error| if matches!(error, Error::Corrupt(_)) { Err(error) } else { Ok(()) }))?;
+            warnings.passes(header.or_else(|error| {
+                if matches!(error, Error::Corrupt(_)) { Err(error) } else { Ok(()) }
+            }))?;
         }
         for (shape, tree) in volume.ag_trees(agf.as_ref(), agi.as_ref()) {
             volume.salvage_tree(&shape, tree, warnings, |block| self.tree_block(&shape, &block))?;
@@ -174,7 +199,9 @@ impl<W: Write> Collector<'_, W> {
 
     fn tree_block(&mut self, shape: &TreeShape, block: &TreeBlock<'_>) -> Result<()> {
         let (geometry, redactor) = (self.volume.geometry(), self.redactor);
-        let Some(start) = block.number.map(|number| geometry.block_offset(number)) else { return Ok(()) };
+        let Some(start) = block.number.map(|number| geometry.block_offset(number)) else {
+            return Ok(());
+        };
         let pieces = &[start..start + block.bytes.len() as u64];
         let (crc, uuid) = if shape.in_inode {
             (offset_of!(LongHeader, crc), offset_of!(LongHeader, uuid))
@@ -182,12 +209,15 @@ impl<W: Write> Collector<'_, W> {
             (offset_of!(ShortHeader, crc), offset_of!(ShortHeader, uuid))
         };
         // The nodes of directories and attributes have their UUID at the same place.
-        let is_other = Form::of_directory(block.bytes, geometry).is_some_and(|form| form.has_magic(block.bytes, geometry))
+        let is_other = Form::of_directory(block.bytes, geometry)
+            .is_some_and(|form| form.has_magic(block.bytes, geometry))
             || Form::AttrLeaf.has_magic(block.bytes, geometry);
         if block.parts.is_none() && (is_other || !geometry.stamps(block.bytes, uuid)) {
             return self.put_stranger(pieces, block.bytes);
         }
-        self.put_redacted(pieces, block.bytes, |copy| redactor.tree_block(block.bytes, copy, shape, crc))
+        self.put_redacted(pieces, block.bytes, |copy| {
+            redactor.tree_block(block.bytes, copy, shape, crc)
+        })
     }
 
     fn is_metadata(&self, inode: &Inode<'_>) -> bool {
@@ -195,29 +225,48 @@ impl<W: Write> Collector<'_, W> {
         if self.volume.geometry().has(Features::METADIR) {
             return inode.metadata_kind().is_some();
         }
-        let files = [sb.rt_bitmap_inode, sb.rt_summary_inode, sb.user_quota_inode, sb.group_quota_inode, sb.project_quota_inode];
-        inode.file_type() == Some(FileType::Regular) && files.map(optional_inode).contains(&Some(inode.number()))
+        let files = [
+            sb.rt_bitmap_inode,
+            sb.rt_summary_inode,
+            sb.user_quota_inode,
+            sb.group_quota_inode,
+            sb.project_quota_inode,
+        ];
+        inode.file_type() == Some(FileType::Regular)
+            && files.map(optional_inode).contains(&Some(inode.number()))
     }
 
     fn inode_run(&mut self, run: &InodeRun<'_>) -> Result<()> {
         let (volume, geometry) = (self.volume, self.volume.geometry());
         let size = geometry.inode_size as usize;
         let (mut copy, mut extents) = (vec![0; run.bytes.len()], Vec::new());
-        let (uuid, mut known) = (size_of::<inode::Core>() + offset_of!(Extension, uuid), Vec::new());
-        for ((from, to), number) in run.bytes.chunks_exact(size).zip(copy.chunks_exact_mut(size)).zip(run.first.0..) {
+        let (uuid, mut known) =
+            (size_of::<inode::Core>() + offset_of!(Extension, uuid), Vec::new());
+        for ((from, to), number) in
+            run.bytes.chunks_exact(size).zip(copy.chunks_exact_mut(size)).zip(run.first.0..)
+        {
             let Ok(inode) = Inode::view(from, geometry, Ino(number)) else { continue };
             if self.warnings.dump.warn.is_some() {
                 let place = volume.inode_place(Structure::Inode, inode.number());
-                self.warnings.passes(Inode::parse(from, geometry, inode.number()).map(drop).in_place(place))?;
+                self.warnings.passes(
+                    Inode::parse(from, geometry, inode.number()).map(drop).in_place(place),
+                )?;
             }
-            if (inode.core().magic.get() ^ inode::MAGIC).count_ones() > 1 && !geometry.stamps(from, uuid) {
+            if (inode.core().magic.get() ^ inode::MAGIC).count_ones() > 1
+                && !geometry.stamps(from, uuid)
+            {
                 if self.redactor.speller.is_none() {
                     to.copy_from_slice(from);
                 }
                 continue;
             }
-            let redactor = if self.is_metadata(&inode) { self.redactor.keeping_names() } else { self.redactor };
-            let trees = [Fork::Data, Fork::Attributes].map(|fork| Some(volume.fork_tree(&inode, fork)?.0));
+            let redactor = if self.is_metadata(&inode) {
+                self.redactor.keeping_names()
+            } else {
+                self.redactor
+            };
+            let trees =
+                [Fork::Data, Fork::Attributes].map(|fork| Some(volume.fork_tree(&inode, fork)?.0));
             redactor.inode(&inode, from, to, trees);
             known.push((inode, redactor));
         }
@@ -230,7 +279,13 @@ impl<W: Write> Collector<'_, W> {
         self.inodes += known.len() as u64;
         for (inode, redactor) in known.iter().filter(|(inode, _)| inode.core().mode.get() != 0) {
             for fork in [Fork::Data, Fork::Attributes] {
-                volume.salvage_extents(inode, fork, self.warnings, &mut extents, |shape, block| self.tree_block(shape, block))?;
+                volume.salvage_extents(
+                    inode,
+                    fork,
+                    self.warnings,
+                    &mut extents,
+                    |shape, block| self.tree_block(shape, block),
+                )?;
                 if !extents.is_empty() {
                     self.fork(inode, fork, redactor, &mut extents)?;
                 }
@@ -239,7 +294,13 @@ impl<W: Write> Collector<'_, W> {
         Ok(())
     }
 
-    fn fork(&mut self, inode: &Inode<'_>, fork: Fork, redactor: &Redactor<'_>, extents: &mut Vec<Extent>) -> Result<()> {
+    fn fork(
+        &mut self,
+        inode: &Inode<'_>,
+        fork: Fork,
+        redactor: &Redactor<'_>,
+        extents: &mut Vec<Extent>,
+    ) -> Result<()> {
         let structure = match (fork, inode.file_type()) {
             (Fork::Attributes, _) => Structure::Attributes,
             _ if inode.is_realtime(fork) => return Ok(()),
@@ -248,7 +309,8 @@ impl<W: Write> Collector<'_, W> {
             _ if self.is_metadata(inode) => Structure::FileData,
             _ => return Ok(()),
         };
-        let (volume, geometry, place) = (self.volume, self.volume.geometry(), Place::in_inode(structure, inode.number()));
+        let (volume, geometry, place) =
+            (self.volume, self.volume.geometry(), Place::in_inode(structure, inode.number()));
         let longest = extents.iter().map(|extent| extent.blocks).max().unwrap_or(0);
         let limit = self.warnings.dump.longest_extent;
         self.warnings.passes(at_most("blockcount", longest, limit).in_place(place))?;
@@ -257,12 +319,16 @@ impl<W: Write> Collector<'_, W> {
         if structure == Structure::Symlink {
             return self.symlink(inode, extents, place);
         }
-        let unit = if structure == Structure::Directory { geometry.blocks_per_dir_block() } else { 1 };
+        let unit =
+            if structure == Structure::Directory { geometry.blocks_per_dir_block() } else { 1 };
         let (mut values, mut not_leaves) = (BTreeMap::new(), Vec::new());
         for (number, pieces) in volume.units(inode, extents, unit) {
             let Some(budget) = self.budget.checked_sub(geometry.bytes(unit)) else { break };
             self.budget = budget;
-            let Some(bytes) = self.read(Place { file_block: Some(number), ..place }, &pieces)? else { continue };
+            let Some(bytes) = self.read(Place { file_block: Some(number), ..place }, &pieces)?
+            else {
+                continue;
+            };
             let form = match structure {
                 Structure::FileData => {
                     self.put(&pieces, &bytes)?;
@@ -273,12 +339,17 @@ impl<W: Write> Collector<'_, W> {
                 _ => Form::of_attributes(&bytes, geometry),
             };
             if form == Some(Form::AttrLeaf) {
-                values.extend(remote_values(&bytes, geometry).map(|(first, length, acl)| (first, (length, acl))));
+                values.extend(
+                    remote_values(&bytes, geometry)
+                        .map(|(first, length, acl)| (first, (length, acl))),
+                );
             }
             // A v4 value has no header, and may look like anything.
             let is_value = value_at(&values, number, geometry).is_some();
             match form.filter(|&form| form != Form::AttrValue && !is_value) {
-                Some(form) => self.put_redacted(&pieces, &bytes, |copy| redactor.block(&bytes, copy, form))?,
+                Some(form) => {
+                    self.put_redacted(&pieces, &bytes, |copy| redactor.block(&bytes, copy, form))?
+                }
                 None if structure == Structure::Attributes => not_leaves.push((number, pieces)),
                 None => self.put_stranger(&pieces, &bytes)?,
             }
@@ -287,13 +358,20 @@ impl<W: Write> Collector<'_, W> {
         for (number, pieces) in not_leaves {
             let Some(bytes) = self.read(place, &pieces)? else { continue };
             let value = value_at(&values, number, geometry);
-            let redactor = if value.is_some_and(|(_, acl)| acl) { redactor.keeping_names() } else { *redactor };
+            let redactor = if value.is_some_and(|(_, acl)| acl) {
+                redactor.keeping_names()
+            } else {
+                *redactor
+            };
             match value {
-                _ if Form::of_attributes(&bytes, geometry) == Some(Form::AttrValue) => {
-                    self.put_redacted(&pieces, &bytes, |copy| redactor.block(&bytes, copy, Form::AttrValue))
-                }
+                _ if Form::of_attributes(&bytes, geometry) == Some(Form::AttrValue) => self
+                    .put_redacted(&pieces, &bytes, |copy| {
+                        redactor.block(&bytes, copy, Form::AttrValue)
+                    }),
                 Some((length, _)) if !geometry.is_v5() => {
-                    self.put_redacted(&pieces, &bytes, |copy| redactor.bare_value(&bytes, copy, length))
+                    self.put_redacted(&pieces, &bytes, |copy| {
+                        redactor.bare_value(&bytes, copy, length)
+                    })
                 }
                 _ => self.put_stranger(&pieces, &bytes),
             }?;
@@ -316,7 +394,8 @@ impl<W: Write> Collector<'_, W> {
                 continue;
             }
             self.put_redacted(pieces, &bytes, |copy| redactor.symlink(&bytes, copy, length))?;
-            length = length.saturating_sub(bytes.len() - geometry.by_version(0, size_of::<remote::Header>()));
+            length = length
+                .saturating_sub(bytes.len() - geometry.by_version(0, size_of::<remote::Header>()));
         }
         Ok(())
     }
@@ -327,9 +406,19 @@ impl<W: Write> Collector<'_, W> {
         let read = self.volume.realtime_device()?.read_at(0, &mut block);
         if self.warnings.passes(read.in_place(Place::new(Structure::RealtimeSuperblock).at(0)))? {
             // What else the wrong device holds is nobody's business.
-            let end = if block.starts_with(&crate::format::realtime::SUPERBLOCK_MAGIC.to_be_bytes()) { size } else { size_of::<RealtimeSuperblock>() };
+            let end = if block.starts_with(&crate::format::realtime::SUPERBLOCK_MAGIC.to_be_bytes())
+            {
+                size
+            } else {
+                size_of::<RealtimeSuperblock>()
+            };
             block[end..].fill(0);
-            self.redactor.label(&block, &mut copy, offset_of!(RealtimeSuperblock, label), offset_of!(RealtimeSuperblock, crc));
+            self.redactor.label(
+                &block,
+                &mut copy,
+                offset_of!(RealtimeSuperblock, label),
+                offset_of!(RealtimeSuperblock, crc),
+            );
             self.emit(Section::Realtime, 0, &copy)?;
         }
         Ok(())
@@ -344,10 +433,18 @@ impl<W: Write> Collector<'_, W> {
         let ((section, start), sectors) = (volume.log_position(), volume.log_sectors());
         let mut buffer = vec![0; STEP as usize * 512];
         for first in (0..sectors).step_by(STEP as usize) {
-            let (offset, bytes) = (start + u64::from(first) * 512, &mut buffer[..STEP.min(sectors - first) as usize * 512]);
+            let (offset, bytes) = (
+                start + u64::from(first) * 512,
+                &mut buffer[..STEP.min(sectors - first) as usize * 512],
+            );
             if let Plan::Replace(log) = &plan {
                 log.fill(first, bytes);
-            } else if !self.warnings.passes(volume.device(section)?.read_at(offset, bytes).in_place(Place::new(Structure::Log).at(offset)))? {
+            } else if !self.warnings.passes(
+                volume
+                    .device(section)?
+                    .read_at(offset, bytes)
+                    .in_place(Place::new(Structure::Log).at(offset)),
+            )? {
                 continue;
             }
             if let Plan::Blank { unmount } = &plan {
@@ -360,8 +457,13 @@ impl<W: Write> Collector<'_, W> {
 }
 
 /// The bytes of a value from block `number` of the fork on, and whether it is an ACL.
-fn value_at(values: &BTreeMap<u64, (usize, bool)>, number: u64, geometry: &crate::format::Geometry) -> Option<(usize, bool)> {
-    let (&first, &(length, acl)) = values.range(1..=number.max(1)).next_back().filter(|_| number > 0)?;
+fn value_at(
+    values: &BTreeMap<u64, (usize, bool)>,
+    number: u64,
+    geometry: &crate::format::Geometry,
+) -> Option<(usize, bool)> {
+    let (&first, &(length, acl)) =
+        values.range(1..=number.max(1)).next_back().filter(|_| number > 0)?;
     (number - first < remote::blocks_for(geometry, length))
         .then(|| (length.saturating_sub(geometry.bytes(number - first) as usize), acl))
 }

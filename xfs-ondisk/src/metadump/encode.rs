@@ -2,7 +2,8 @@
 
 use super::Version;
 use crate::format::metadump::{
-    DEVICE_SHIFT, DumpFlags, HAS_REALTIME, Header, INDEX_SLOTS, Index, MAGIC_V1, MAGIC_V2, RunHeader,
+    DEVICE_SHIFT, DumpFlags, HAS_REALTIME, Header, INDEX_SLOTS, Index, MAGIC_V1, MAGIC_V2,
+    RunHeader,
 };
 use crate::volume::Section;
 use crate::{Error, Result};
@@ -19,12 +20,18 @@ pub(super) struct Encoder<W: Write> {
 }
 
 impl<W: Write> Encoder<W> {
-    pub(super) fn start(output: W, version: Version, flags: DumpFlags, realtime: bool) -> Result<Self> {
+    pub(super) fn start(
+        output: W,
+        version: Version,
+        flags: DumpFlags,
+        realtime: bool,
+    ) -> Result<Self> {
         let output = BufWriter::with_capacity(256 << 10, output);
         let mut encoder = Self { output, written: 0, index: None, held: Vec::new() };
         if version == Version::V1 {
             let flags = (flags.bits() << 1 | 1) as u8;
-            encoder.index = Some(Index { magic: MAGIC_V1.into(), sector_log: 9, flags, ..Index::new_zeroed() });
+            encoder.index =
+                Some(Index { magic: MAGIC_V1.into(), sector_log: 9, flags, ..Index::new_zeroed() });
         } else {
             let header = Header {
                 magic: MAGIC_V2.into(),
@@ -42,7 +49,8 @@ impl<W: Write> Encoder<W> {
     pub(super) fn put(&mut self, section: Section, offset: u64, bytes: &[u8]) -> Result<()> {
         if self.index.is_none() {
             let address = (section as u64) << DEVICE_SHIFT | (offset / 512);
-            let header = RunHeader { address: address.into(), sectors: ((bytes.len() / 512) as u32).into() };
+            let header =
+                RunHeader { address: address.into(), sectors: ((bytes.len() / 512) as u32).into() };
             self.held.extend(header.as_bytes());
             self.release()?;
             self.held.extend_from_slice(bytes);

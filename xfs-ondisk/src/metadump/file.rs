@@ -9,7 +9,9 @@ pub(super) fn save(dump: &Dump<'_>, path: &Path) -> Result<Summary> {
     let failed = |source| Error::Open { path: path.into(), source };
     let existing = path.metadata().ok();
     if existing.as_ref().is_some_and(|existing| dump.volume.devices.includes(existing)) {
-        return Err(Error::InvalidRequest(format!("{path:?} is a device of the file system that is being dumped")));
+        return Err(Error::InvalidRequest(format!(
+            "{path:?} is a device of the file system that is being dumped"
+        )));
     }
     if existing.is_some_and(|existing| !existing.is_file()) {
         return dump.write_to(open_stream(path).map_err(failed)?);
@@ -17,7 +19,10 @@ pub(super) fn save(dump: &Dump<'_>, path: &Path) -> Result<Summary> {
     // A symlink keeps leading to the dump.
     let path = &fs::canonicalize(path).unwrap_or_else(|_| path.into());
     let folder = path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-    let partial = tempfile::Builder::new().prefix(".partial-metadump-").tempfile_in(folder).map_err(failed)?;
+    let partial = tempfile::Builder::new()
+        .prefix(".partial-metadump-")
+        .tempfile_in(folder)
+        .map_err(failed)?;
     let summary = dump.write_to(partial.as_file())?;
     partial.as_file().sync_all().map_err(Error::Write)?;
     partial.persist(path).map_err(|error| Error::Write(error.error))?;

@@ -1,19 +1,23 @@
 //! What a dump holds of the log.
 
 use super::{DirtyLog, Dump};
+use crate::format::Layout;
 use crate::format::clean_log::CleanLog;
 use crate::format::log::{OperationHeader, RecordHeader, SECTOR, cycle_of};
-use crate::format::Layout;
 use crate::{Error, Result};
 use zerocopy::IntoBytes;
 
 #[derive(Clone, Copy)]
 pub(super) enum Plan {
     Omit,
-    Copy { dirty: bool },
+    Copy {
+        dirty: bool,
+    },
     /// Each sector keeps only its cycle, so that the head stays where it was.
     /// So does the unmount record before the head, which starts at this sector.
-    Blank { unmount: Option<(u32, RecordHeader)> },
+    Blank {
+        unmount: Option<(u32, RecordHeader)>,
+    },
     Replace(CleanLog),
 }
 
@@ -22,7 +26,9 @@ pub(super) fn plan(dump: &Dump<'_>, external: bool) -> Result<Plan> {
     if volume.geometry().log_start.is_none() && !external {
         return Ok(Plan::Omit);
     }
-    let clean = |unmount| if dump.keep_stale { Plan::Copy { dirty: false } } else { Plan::Blank { unmount } };
+    let clean = |unmount| {
+        if dump.keep_stale { Plan::Copy { dirty: false } } else { Plan::Blank { unmount } }
+    };
     let cycle = match volume.last_log_record() {
         Ok((state, at, record)) if state.clean => return Ok(clean(Some((at, record)))),
         // Nothing can be replayed from a log that is destroyed, and blank it stays so.
@@ -33,14 +39,21 @@ pub(super) fn plan(dump: &Dump<'_>, external: bool) -> Result<Plan> {
         Err(_) => 1,
     };
     match dump.dirty_log {
-        Some(DirtyLog::Drop) => Ok(Plan::Replace(volume.clean_log(cycle.saturating_add(1), volume.superblock().uuid))),
+        Some(DirtyLog::Drop) => {
+            Ok(Plan::Replace(volume.clean_log(cycle.saturating_add(1), volume.superblock().uuid)))
+        }
         None if dump.obfuscate => Err(Error::DirtyLog("its names cannot be hidden")),
         _ => Ok(Plan::Copy { dirty: true }),
     }
 }
 
 /// Blanks the sectors of a log of `sectors` from `first` on.
-pub(super) fn blank(bytes: &mut [u8], first: u32, sectors: u32, unmount: Option<&(u32, RecordHeader)>) {
+pub(super) fn blank(
+    bytes: &mut [u8],
+    first: u32,
+    sectors: u32,
+    unmount: Option<&(u32, RecordHeader)>,
+) {
     for (sector, number) in bytes.as_chunks_mut::<SECTOR>().0.iter_mut().zip(first..) {
         let (cycle, original) = (cycle_of(sector), *sector);
         sector.fill(0);
@@ -51,7 +64,9 @@ pub(super) fn blank(bytes: &mut [u8], first: u32, sectors: u32, unmount: Option<
             header.displaced[1..].fill(0.into());
             header.crc = 0.into();
             sector[..size_of::<RecordHeader>()].copy_from_slice(header.as_bytes());
-        } else if number == (at + header.header_sectors()) % sectors && OperationHeader::view(&original).is_ok() {
+        } else if number == (at + header.header_sectors()) % sectors
+            && OperationHeader::view(&original).is_ok()
+        {
             let length = size_of::<OperationHeader>() + size_of::<u16>();
             sector[..length].copy_from_slice(&original[..length]);
         }

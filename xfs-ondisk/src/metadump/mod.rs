@@ -149,7 +149,8 @@ impl<'a> Dump<'a> {
         let realtime = geometry.has_realtime_superblock() && volume.devices.realtime.is_some();
         let needed = if external_log || realtime { Version::V2 } else { Version::V1 };
         let version = self.version.unwrap_or(needed);
-        let [external_log, realtime] = [external_log, realtime].map(|part| part && version == Version::V2);
+        let [external_log, realtime] =
+            [external_log, realtime].map(|part| part && version == Version::V2);
 
         let plan = log::plan(self, external_log)?;
         let mut flags = DumpFlags::empty();
@@ -171,6 +172,9 @@ impl<'a> Dump<'a> {
 
 impl fmt::Debug for Dump<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Dump").field("version", &self.version).field("obfuscate", &self.obfuscate).finish_non_exhaustive()
+        f.debug_struct("Dump")
+            .field("version", &self.version)
+            .field("obfuscate", &self.obfuscate)
+            .finish_non_exhaustive()
     }
 }

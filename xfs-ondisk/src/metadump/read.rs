@@ -29,10 +29,15 @@ struct Run {
 impl Runs {
     /// What comes later wins, as it does in a restore.
     fn insert(&mut self, start: u64, run: Run) {
-        while let Some((&old_start, &old)) = self.0.range(..run.end).next_back().filter(|(_, old)| old.end > start) {
+        while let Some((&old_start, &old)) =
+            self.0.range(..run.end).next_back().filter(|(_, old)| old.end > start)
+        {
             self.0.remove(&old_start);
             if old.end > run.end {
-                self.0.insert(run.end, Run { end: old.end, position: old.position + (run.end - old_start) * 512 });
+                self.0.insert(
+                    run.end,
+                    Run { end: old.end, position: old.position + (run.end - old_start) * 512 },
+                );
             }
             if old_start < start {
                 self.0.insert(old_start, Run { end: start, ..old });
@@ -59,7 +64,8 @@ impl Device for Captured {
     fn read_at(&self, mut offset: u64, mut buffer: &mut [u8]) -> io::Result<()> {
         while !buffer.is_empty() {
             let sector = self.base + (offset / 512).min((1 << DEVICE_SHIFT) - 1);
-            let found = self.runs.0.range(..=sector).next_back().filter(|(_, run)| run.end > sector);
+            let found =
+                self.runs.0.range(..=sector).next_back().filter(|(_, run)| run.end > sector);
             let (&start, run) = found.ok_or_else(|| io::Error::other(NotCaptured))?;
             let skipped = (sector - start) * 512 + offset % 512;
             let length = ((run.end - start) * 512 - skipped).min(buffer.len() as u64);
@@ -77,12 +83,17 @@ impl Device for Captured {
 
 pub(crate) fn is_dump(device: &dyn Device) -> bool {
     let mut magic = [0; 4];
-    device.read_at(0, &mut magic).is_ok() && [MAGIC_V1, MAGIC_V2].contains(&u32::from_be_bytes(magic))
+    device.read_at(0, &mut magic).is_ok()
+        && [MAGIC_V1, MAGIC_V2].contains(&u32::from_be_bytes(magic))
 }
 
 pub(crate) fn open(dump: Arc<dyn Device>) -> Result<Devices> {
     let mut reader = Reader { dump: &*dump, position: 0, runs: Runs::default() };
-    if reader.peek::<Header>()?.magic.get() == MAGIC_V1 { reader.format_1() } else { reader.format_2() }?;
+    if reader.peek::<Header>()?.magic.get() == MAGIC_V1 {
+        reader.format_1()
+    } else {
+        reader.format_2()
+    }?;
     let runs = Arc::new(reader.runs);
     let section = |section: Section| {
         let base = (section as u64) << DEVICE_SHIFT;
@@ -99,12 +110,15 @@ pub(crate) fn open(dump: Arc<dyn Device>) -> Result<Devices> {
         let geometry = volume.geometry();
         if u64::from(geometry.ag_count) > dump.size() / 512 {
             let count = geometry.ag_count;
-            return Err(Error::BadMetadump(format!("it is too short to hold the headers of {count} AGs")));
+            return Err(Error::BadMetadump(format!(
+                "it is too short to hold the headers of {count} AGs"
+            )));
         }
         let internal_realtime = geometry.realtime.internal_start.is_some();
         data.size = if internal_realtime { u64::MAX } else { geometry.bytes(geometry.data_blocks) };
     }
-    let devices = Devices::new(data).with_realtime(Captured { size: u64::MAX, ..section(Section::Realtime) });
+    let devices =
+        Devices::new(data).with_realtime(Captured { size: u64::MAX, ..section(Section::Realtime) });
     Ok(if log.size > 0 { devices.with_log(Captured { size: u64::MAX, ..log }) } else { devices })
 }
 
@@ -133,7 +147,9 @@ impl Reader<'_> {
     fn peek<T: Layout>(&self) -> Result<T> {
         let bytes = &mut [0; size_of::<Index>()][..size_of::<T>()];
         self.need(bytes.len() as u64)?;
-        self.dump.read_at(self.position, bytes).map_err(|error| self.bad(&format!("reading fails ({error})")))?;
+        self.dump
+            .read_at(self.position, bytes)
+            .map_err(|error| self.bad(&format!("reading fails ({error})")))?;
         T::view(bytes).copied().map_err(|_| self.bad("a header is cut short"))
     }
 
@@ -145,7 +161,10 @@ impl Reader<'_> {
 
     fn take_run(&mut self, address: u64, sectors: u64, last_section: Section) -> Result<()> {
         let section = address >> DEVICE_SHIFT;
-        if sectors == 0 || section > last_section as u64 || (address + sectors) >> DEVICE_SHIFT != section {
+        if sectors == 0
+            || section > last_section as u64
+            || (address + sectors) >> DEVICE_SHIFT != section
+        {
             return Err(self.bad("a run of sectors is empty or outside every device"));
         }
         self.need(sectors * 512)?;
@@ -158,10 +177,12 @@ impl Reader<'_> {
         loop {
             let index: Index = self.take()?;
             let valid = index.magic.get() == MAGIC_V1 && index.sector_log == 9;
-            let Some(sectors) = index.sectors.get(..index.count.get().into()).filter(|_| valid) else {
+            let Some(sectors) = index.sectors.get(..index.count.get().into()).filter(|_| valid)
+            else {
                 return Err(self.bad("a damaged index ends"));
             };
-            for run in sectors.chunk_by(|before, after| before.get().wrapping_add(1) == after.get()) {
+            for run in sectors.chunk_by(|before, after| before.get().wrapping_add(1) == after.get())
+            {
                 self.take_run(run[0].get(), run.len() as u64, Section::Data)?;
             }
             if sectors.len() < INDEX_SLOTS {
@@ -177,7 +198,9 @@ impl Reader<'_> {
         }
         if header.version.get() != 2 || header.incompatible_flags.get() & !HAS_REALTIME != 0 {
             let (version, flags) = (header.version, header.incompatible_flags.get());
-            return Err(Error::BadMetadump(format!("version {version} with flags {flags:#x} is not known")));
+            return Err(Error::BadMetadump(format!(
+                "version {version} with flags {flags:#x} is not known"
+            )));
         }
         while self.position < self.dump.size() {
             let run: RunHeader = self.take()?;
@@ -194,10 +217,16 @@ mod tests {
     #[test]
     fn a_later_run_replaces_just_what_it_covers() {
         let mut runs = Runs::default();
-        for (start, end, position) in [(0, 10, 0), (12, 14, 100_000), (4, 6, 200_000), (9, 13, 300_000)] {
+        for (start, end, position) in
+            [(0, 10, 0), (12, 14, 100_000), (4, 6, 200_000), (9, 13, 300_000)]
+        {
             runs.insert(start, Run { end, position });
         }
-        let all: Vec<_> = runs.0.iter().map(|(&start, run)| (start, run.end, run.position)).collect();
-        assert_eq!(all, [(0, 4, 0), (4, 6, 200_000), (6, 9, 6 * 512), (9, 13, 300_000), (13, 14, 100_512)]);
+        let all: Vec<_> =
+            runs.0.iter().map(|(&start, run)| (start, run.end, run.position)).collect();
+        assert_eq!(
+            all,
+            [(0, 4, 0), (4, 6, 200_000), (6, 9, 6 * 512), (9, 13, 300_000), (13, 14, 100_512)]
+        );
     }
 }

@@ -6,7 +6,10 @@ use crate::format::field::big_endian;
 use crate::format::inode::{Extension, FileType, Fork, ForkFormat, Inode};
 use crate::format::slots::{self, AttrSlot};
 use crate::format::tree_shape::{Parts, TreeShape};
-use crate::format::{Features, Geometry, Layout, acl, attr, attr_leaf, attr_short, checksum, dir, dir_data, dir_free, inode, remote};
+use crate::format::{
+    Features, Geometry, Layout, acl, attr, attr_leaf, attr_short, checksum, dir, dir_data,
+    dir_free, inode, remote,
+};
 use std::mem::offset_of;
 use std::ops::Range;
 
@@ -52,7 +55,11 @@ impl Redactor<'_> {
 
     /// Has `fill` make the copy, then leaves the checksum at `crc` wrong by as much as it was.
     fn copy(&self, from: &[u8], to: &mut [u8], crc: usize, fill: impl FnOnce(&mut Copy<'_>)) {
-        if self.zero_stale { to.fill(0) } else { to.copy_from_slice(from) }
+        if self.zero_stale {
+            to.fill(0)
+        } else {
+            to.copy_from_slice(from)
+        }
         fill(&mut Copy { from, to });
         if self.geometry.is_v5() && from != to {
             let error = checksum::stored(from, crc) ^ checksum::compute(from, crc);
@@ -61,7 +68,11 @@ impl Redactor<'_> {
     }
 
     fn file_name(&self, name: &mut [u8]) {
-        let rules = if self.geometry.has(Features::CASE_INSENSITIVE) { Rules::FoldedFile } else { Rules::File };
+        let rules = if self.geometry.has(Features::CASE_INSENSITIVE) {
+            Rules::FoldedFile
+        } else {
+            Rules::File
+        };
         self.speller.inspect(|speller| speller.respell(name, rules));
     }
 
@@ -69,7 +80,10 @@ impl Redactor<'_> {
     pub(super) fn label(&self, from: &[u8], to: &mut [u8], label: usize, crc: usize) {
         self.copy(from, to, crc, |copy| {
             let label = &mut copy.keep(0..from.len())[label..label + 12];
-            label.iter_mut().filter(|byte| self.speller.is_some() && **byte != 0).for_each(|byte| *byte = LABEL_FILL);
+            label
+                .iter_mut()
+                .filter(|byte| self.speller.is_some() && **byte != 0)
+                .for_each(|byte| *byte = LABEL_FILL);
         });
     }
 
@@ -78,7 +92,13 @@ impl Redactor<'_> {
     }
 
     /// `trees` are those whose roots the two forks hold.
-    pub(super) fn inode(&self, inode: &Inode<'_>, from: &[u8], to: &mut [u8], trees: [Option<TreeShape>; 2]) {
+    pub(super) fn inode(
+        &self,
+        inode: &Inode<'_>,
+        from: &[u8],
+        to: &mut [u8],
+        trees: [Option<TreeShape>; 2],
+    ) {
         let crc = size_of::<inode::Core>() + offset_of!(Extension, crc);
         self.copy(from, to, crc, |copy| {
             let start = from.len() - inode.forks.len();
@@ -108,10 +128,13 @@ impl Redactor<'_> {
             let target = copy.keep(0..size);
             self.speller.inspect(|speller| speller.scramble_path(target));
         } else if inode.file_type() == Some(FileType::Directory) {
-            let Some((parent, entries)) = slots::short_dir(copy.from, self.geometry) else { return };
+            let Some((parent, entries)) = slots::short_dir(copy.from, self.geometry) else {
+                return;
+            };
             let entries: Vec<_> = entries.collect();
             // Unless the entries fill the size, what looks like their other fields may be parts of names.
-            let trusted = self.speller.is_none() || entries.last().map_or(parent.end, |last| last.inode.end) == size;
+            let trusted = self.speller.is_none()
+                || entries.last().map_or(parent.end, |last| last.inode.end) == size;
             copy.keep(0..parent.end);
             for entry in entries {
                 copy.keep(entry.start..if trusted { entry.inode.end } else { entry.start + 1 });
@@ -155,7 +178,10 @@ impl Redactor<'_> {
             Form::DirFree => {
                 let header = dir_free::Header::view(&from[dir::header_size(geometry)..]);
                 let count = header.map_or(0, |header| header.valid.get() as usize);
-                copy.keep(0..slots::fitting::<u16>(dir_free::table_offset(geometry), count, from.len()).end);
+                copy.keep(
+                    0..slots::fitting::<u16>(dir_free::table_offset(geometry), count, from.len())
+                        .end,
+                );
             }
             Form::AttrLeaf => {
                 let index = slots::attr_index(from, geometry);
@@ -181,14 +207,22 @@ impl Redactor<'_> {
             let Range { start, end } = slot.bytes;
             if !slot.tagged && !slots.peek().is_some_and(|next| next.tagged) {
                 let hidden = self.speller.is_some();
-                copy.keep(start..if hidden { start + size_of::<dir_data::GapHeader>() } else { copy.from.len() });
+                copy.keep(
+                    start..if hidden {
+                        start + size_of::<dir_data::GapHeader>()
+                    } else {
+                        copy.from.len()
+                    },
+                );
                 break;
             }
             copy.keep(end - 2..end);
             match slot.name {
                 None => _ = copy.keep(start..start + size_of::<dir_data::GapHeader>()),
                 Some(name) => {
-                    copy.keep(start..name.end + usize::from(self.geometry.has(Features::FILE_TYPE)));
+                    copy.keep(
+                        start..name.end + usize::from(self.geometry.has(Features::FILE_TYPE)),
+                    );
                     self.file_name(&mut copy.to[name]);
                 }
             }
@@ -228,8 +262,12 @@ fn is_acl(bytes: &[u8], slot: &AttrSlot) -> bool {
 }
 
 /// The values of a leaf that have blocks of their own: the first block, the length, and whether it is an ACL.
-pub(super) fn remote_values<'a>(leaf: &'a [u8], geometry: &Geometry) -> impl Iterator<Item = (u64, usize, bool)> + use<'a> {
-    let remote = slots::leaf_attrs(leaf, geometry).flatten().filter(|slot| slot.flags & attr::LOCAL == 0);
+pub(super) fn remote_values<'a>(
+    leaf: &'a [u8],
+    geometry: &Geometry,
+) -> impl Iterator<Item = (u64, usize, bool)> + use<'a> {
+    let remote =
+        slots::leaf_attrs(leaf, geometry).flatten().filter(|slot| slot.flags & attr::LOCAL == 0);
     remote.filter_map(|slot| {
         let header = attr_leaf::RemoteHeader::view(&leaf[slot.start..]).ok()?;
         let length = header.value_length.get().min(attr::MAX_VALUE);

@@ -64,7 +64,8 @@ impl Speller {
         }
         let (hash, valid) = (name_hash(name), rules.allows(name));
         let serves = |name: &[u8]| {
-            rules.allows(name) == valid && !(folded && name.iter().any(|&byte| fold_case(byte) != byte))
+            rules.allows(name) == valid
+                && !(folded && name.iter().any(|&byte| fold_case(byte) != byte))
         };
         if name.len() > LONGEST_COUNTED {
             let (mut draw, tail) = (self.draws(name), name.len() - TAIL);
@@ -91,14 +92,18 @@ impl Speller {
     /// Replaces a symlink's target with letters. Its slashes, and any NUL that damages it, stay.
     pub(crate) fn scramble_path(&self, path: &mut [u8]) {
         let mut draw = self.draws(path);
-        path.split_mut(|byte| matches!(byte, 0 | b'/')).for_each(|part| fill_with_letters(part, &mut draw));
+        path.split_mut(|byte| matches!(byte, 0 | b'/'))
+            .for_each(|part| fill_with_letters(part, &mut draw));
     }
 }
 
 fn fill_with_letters(bytes: &mut [u8], draw: &mut impl FnMut() -> u64) {
     for chunk in bytes.chunks_mut(12) {
         let random = draw();
-        chunk.iter_mut().enumerate().for_each(|(at, byte)| *byte = LETTERS[(random >> (5 * at)) as usize % 32]);
+        chunk
+            .iter_mut()
+            .enumerate()
+            .for_each(|(at, byte)| *byte = LETTERS[(random >> (5 * at)) as usize % 32]);
     }
 }
 
@@ -137,16 +142,22 @@ mod tests {
             let hash = if rules == Rules::FoldedFile { folded_name_hash } else { name_hash };
             for length in (1..=20).chain([255]) {
                 for first in [b'a', b'/', 0] {
-                    let mut name: Vec<u8> = [first].into_iter().chain((b'b'..b'z').cycle()).take(length).collect();
+                    let mut name: Vec<u8> =
+                        [first].into_iter().chain((b'b'..b'z').cycle()).take(length).collect();
                     let (original, mut seen) = (name.clone(), std::collections::BTreeSet::new());
                     // Each respelling is another name with the same hash, so these must not clash either.
                     for _ in 0..20 {
                         seen.insert(name.clone());
                         speller.respell(&mut name, rules);
-                        assert_eq!((hash(&name), rules.allows(&name)), (hash(&original), rules.allows(&original)));
+                        assert_eq!(
+                            (hash(&name), rules.allows(&name)),
+                            (hash(&original), rules.allows(&original))
+                        );
                     }
                     assert!(length < 6 || seen.len() == 20, "{original:?} has only {seen:?}");
-                    assert!(length < 3 || first != b'a' || rules == Rules::FoldedFile || seen.len() > 1);
+                    assert!(
+                        length < 3 || first != b'a' || rules == Rules::FoldedFile || seen.len() > 1
+                    );
                 }
             }
         }

@@ -112,11 +112,19 @@ impl Devices {
     ///
     /// Reading what a metadump does not hold fails with [`Error::NotCaptured`](crate::Error::NotCaptured).
     pub fn detect(source: impl Device + 'static) -> Result<Self> {
-        if metadump::read::is_dump(&source) { metadump::read::open(Arc::new(source)) } else { Ok(Self::new(source)) }
+        if metadump::read::is_dump(&source) {
+            metadump::read::open(Arc::new(source))
+        } else {
+            Ok(Self::new(source))
+        }
     }
 
     pub(crate) fn includes(&self, file: &Metadata) -> bool {
-        [&self.data].into_iter().chain(&self.log).chain(&self.realtime).any(|device| device.is_backed_by(file))
+        [&self.data]
+            .into_iter()
+            .chain(&self.log)
+            .chain(&self.realtime)
+            .any(|device| device.is_backed_by(file))
     }
 
     /// Adds an external log.

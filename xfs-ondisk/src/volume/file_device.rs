@@ -58,7 +58,10 @@ impl FileDevice {
         #[cfg(target_os = "linux")]
         let (mut file, direct) = super::in_use::open(path, &metadata, access)?;
         #[cfg(not(target_os = "linux"))]
-        let (mut file, direct) = (File::options().read(true).write(access == Access::Write).open(path).map_err(failed)?, None);
+        let (mut file, direct) = (
+            File::options().read(true).write(access == Access::Write).open(path).map_err(failed)?,
+            None,
+        );
         let size = file.seek(SeekFrom::End(0)).map_err(failed)?;
         Ok(Self { file, size, direct })
     }

@@ -196,10 +196,15 @@ impl<'a, O: Observer> ForkReader<'a, O> {
 }
 
 /// The starts of the units of `unit` blocks in `range` that `extents` map, even in part.
-pub(super) fn unit_starts(extents: &[Extent], range: Range<u64>, unit: u64) -> impl Iterator<Item = u64> {
+pub(super) fn unit_starts(
+    extents: &[Extent],
+    range: Range<u64>,
+    unit: u64,
+) -> impl Iterator<Item = u64> {
     let mut next = range.start;
     extents.iter().flat_map(move |extent| {
-        let (start, end) = (next.max(extent.file_block / unit * unit), extent.file_end().min(range.end));
+        let (start, end) =
+            (next.max(extent.file_block / unit * unit), extent.file_end().min(range.end));
         next = next.max(end.next_multiple_of(unit));
         (start..end).step_by(unit as usize)
     })

@@ -16,8 +16,12 @@ pub(super) fn open(
     access: Access,
 ) -> Result<(File, Option<u32>)> {
     let in_use = |how: String| Error::InUse { path: path.into(), how };
-    let tolerated = |device: u64| access == Access::Shared || access == Access::Quiet && is_mounted_read_only(device);
-    if let Some(device) = busy_loop_device(metadata).filter(|node| !tolerated(node.metadata().map_or(0, |node| node.rdev()))) {
+    let tolerated = |device: u64| {
+        access == Access::Shared || access == Access::Quiet && is_mounted_read_only(device)
+    };
+    if let Some(device) = busy_loop_device(metadata)
+        .filter(|node| !tolerated(node.metadata().map_or(0, |node| node.rdev())))
+    {
         return Err(in_use(format!(
             "is the backing file of {}, which is mounted",
             device.display()
@@ -25,7 +29,8 @@ pub(super) fn open(
     }
     let is_block = metadata.file_type().is_block_device();
     // The page cache could hide a sector that has gone bad.
-    let direct = (is_block && access != Access::Write).then(|| sector_size(metadata.rdev())).flatten();
+    let direct =
+        (is_block && access != Access::Write).then(|| sector_size(metadata.rdev())).flatten();
     let flags = if direct.is_some() { libc::O_DIRECT } else { 0 }
         | if is_block && !tolerated(metadata.rdev()) { libc::O_EXCL } else { 0 };
     match File::options().read(true).write(access == Access::Write).custom_flags(flags).open(path) {

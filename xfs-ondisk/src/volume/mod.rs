@@ -123,14 +123,17 @@ impl Volume {
     pub(crate) fn device(&self, section: Section) -> Result<&dyn Device> {
         match section {
             Section::Data => Ok(self.data()),
-            Section::Log => self.devices.log.as_deref().ok_or(Error::MissingDevice(Structure::LogDevice)),
+            Section::Log => {
+                self.devices.log.as_deref().ok_or(Error::MissingDevice(Structure::LogDevice))
+            }
             Section::Realtime => self.realtime_device(),
         }
     }
 
     /// How many AGs start before the device ends.
     pub(crate) fn ags_present(&self) -> u32 {
-        let present = self.data().size().div_ceil(self.geometry.bytes(self.geometry.ag_blocks.into()));
+        let present =
+            self.data().size().div_ceil(self.geometry.bytes(self.geometry.ag_blocks.into()));
         present.min(self.geometry.ag_count.into()) as u32
     }
 

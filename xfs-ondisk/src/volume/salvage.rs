@@ -66,12 +66,21 @@ impl Volume {
         }
         let (Group::Ag(group_number) | Group::Realtime(group_number)) = tree.group;
         let owner = tree.place.inode.map_or(group_number.into(), |inode| inode.0);
-        let (mut seen, mut bytes) = (foldhash::HashSet::default(), vec![0; geometry.block_size as usize]);
+        let (mut seen, mut bytes) =
+            (foldhash::HashSet::default(), vec![0; geometry.block_size as usize]);
         while let Some(pointer) = waiting.pop_front() {
-            let (group, block) =
-                if shape.in_inode { geometry.split_block(FsBlock(pointer), false) } else { (tree.group, pointer) };
+            let (group, block) = if shape.in_inode {
+                geometry.split_block(FsBlock(pointer), false)
+            } else {
+                (tree.group, pointer)
+            };
             let valid = geometry.verify_block("ptrs", group, block).and_then(|()| {
-                crate::format::fault::require(seen.insert(pointer), "ptrs", pointer, "a block that the tree has only once")
+                crate::format::fault::require(
+                    seen.insert(pointer),
+                    "ptrs",
+                    pointer,
+                    "a block that the tree has only once",
+                )
             });
             let offset = geometry.group_offset(group, block);
             let place = tree.place.at(offset);
@@ -84,7 +93,11 @@ impl Volume {
             observer.passes((shape.verify)(&bytes, geometry, origin).in_place(place))?;
             let parts = shape.has_magic(&bytes, geometry).then(|| shape.block(&bytes, geometry));
             waiting.extend(parts.iter().flat_map(|parts| shape.children(&bytes, parts)));
-            visit(TreeBlock { number: Some(geometry.join_block(group, block)), bytes: &bytes, parts })?;
+            visit(TreeBlock {
+                number: Some(geometry.join_block(group, block)),
+                bytes: &bytes,
+                parts,
+            })?;
         }
         Ok(())
     }
@@ -102,7 +115,11 @@ impl Volume {
     }
 
     /// An AG's two headers, with the AG's own number whatever they say.
-    pub(crate) fn salvage_headers(&self, ag: u32, observer: &impl Observer) -> Result<(Option<Agf>, Option<Agi>)> {
+    pub(crate) fn salvage_headers(
+        &self,
+        ag: u32,
+        observer: &impl Observer,
+    ) -> Result<(Option<Agf>, Option<Agi>)> {
         fn read<H: Layout>(volume: &Volume, structure: Structure, ag: u32) -> Option<H> {
             H::view(&volume.read(volume.header_place(structure, ag), 512).ok()?).ok().copied()
         }
@@ -115,14 +132,22 @@ impl Volume {
     }
 
     /// The btrees that an AG has.
-    pub(crate) fn ag_trees(&self, agf: Option<&Agf>, agi: Option<&Agi>) -> Vec<(TreeShape, TreeAt<'static>)> {
+    pub(crate) fn ag_trees(
+        &self,
+        agf: Option<&Agf>,
+        agi: Option<&Agi>,
+    ) -> Vec<(TreeShape, TreeAt<'static>)> {
         let all = [
             (Features::empty(), TreeShape::of::<ByBlock>(), agf.map(Agf::by_block)),
             (Features::empty(), TreeShape::of::<BySize>(), agf.map(Agf::by_size)),
             (Features::REVERSE_MAP, TreeShape::of::<ReverseMaps>(), agf.map(Agf::reverse_maps)),
             (Features::REFLINK, TreeShape::of::<Refcounts>(), agf.map(Agf::refcounts)),
             (Features::empty(), TreeShape::of::<AllChunks>(), agi.map(Agi::all_chunks)),
-            (Features::FREE_INODE_BTREE, TreeShape::of::<ChunksWithRoom>(), agi.map(Agi::chunks_with_room)),
+            (
+                Features::FREE_INODE_BTREE,
+                TreeShape::of::<ChunksWithRoom>(),
+                agi.map(Agi::chunks_with_room),
+            ),
         ];
         let present = all.into_iter().filter(|(feature, ..)| self.geometry().has(*feature));
         present.filter_map(|(_, shape, tree)| Some((shape, tree?))).collect()
@@ -149,7 +174,12 @@ impl Volume {
             let ends = [chunk.first.get(), chunk.first.get().saturating_add(CHUNK_INODES - 1)];
             let aligned = (ends[0] as usize * size).is_multiple_of(512);
             let inside = aligned && ends.iter().all(|&inode| geometry.is_valid_ag_inode(ag, inode));
-            let verified = crate::format::fault::require(inside, "startino", chunk.first, "a chunk inside this AG");
+            let verified = crate::format::fault::require(
+                inside,
+                "startino",
+                chunk.first,
+                "a chunk inside this AG",
+            );
             if !observer.passes(verified.in_place(agi.all_chunks().place))? {
                 continue;
             }
@@ -159,7 +189,8 @@ impl Volume {
                     let bytes = &mut buffer[..length as usize * size];
                     let place = self.inode_place(Structure::Inode, first);
                     match self.data().read_at(geometry.inode_offset(first), bytes).in_place(place) {
-                        Ok(()) => visit(InodeRun { first, bytes, in_use: chunk.in_use() >> start }).map(Ok),
+                        Ok(()) => visit(InodeRun { first, bytes, in_use: chunk.in_use() >> start })
+                            .map(Ok),
                         unreadable => Ok(unreadable),
                     }
                 };
@@ -175,12 +206,20 @@ impl Volume {
     }
 
     /// The tree whose root is in a fork, if it has one.
-    pub(crate) fn fork_tree<'a>(&self, inode: &Inode<'a>, fork: Fork) -> Option<(TreeShape, TreeAt<'a>)> {
+    pub(crate) fn fork_tree<'a>(
+        &self,
+        inode: &Inode<'a>,
+        fork: Fork,
+    ) -> Option<(TreeShape, TreeAt<'a>)> {
         match (inode.format(fork)?, inode.metadata_kind()) {
             (ForkFormat::Btree, _) => {
-                let structure = if fork == Fork::Data { Structure::DataMap } else { Structure::AttributeMap };
+                let structure =
+                    if fork == Fork::Data { Structure::DataMap } else { Structure::AttributeMap };
                 let place = self.inode_place(structure, inode.number());
-                Some((TreeShape::of::<BlockMap>(), TreeAt { place, group: Group::Ag(0), root: Root::Fork(inode.fork(fork)) }))
+                Some((
+                    TreeShape::of::<BlockMap>(),
+                    TreeAt { place, group: Group::Ag(0), root: Root::Fork(inode.fork(fork)) },
+                ))
             }
             (ForkFormat::MetadataBtree, _) if fork == Fork::Attributes => None,
             (ForkFormat::MetadataBtree, Some(MetadataKind::RealtimeReverseMaps)) => {
@@ -204,8 +243,11 @@ impl Volume {
     ) -> Result<()> {
         extents.clear();
         if inode.format(fork) == Some(ForkFormat::Extents) {
-            let records = inode.fork(fork)[..inode.listed_extents(fork)].chunks_exact(size_of::<PackedExtent>());
-            extents.extend(records.filter_map(|record| Some(PackedExtent::view(record).ok()?.unpack())));
+            let records = inode.fork(fork)[..inode.listed_extents(fork)]
+                .chunks_exact(size_of::<PackedExtent>());
+            extents.extend(
+                records.filter_map(|record| Some(PackedExtent::view(record).ok()?.unpack())),
+            );
         } else if let Some((shape, tree)) = self.fork_tree(inode, fork) {
             self.salvage_tree(&shape, tree, observer, |block| {
                 if inode.format(fork) == Some(ForkFormat::Btree) {
@@ -218,18 +260,26 @@ impl Volume {
     }
 
     /// Leaves the extents that lie on their device, in order and without overlaps.
-    pub(crate) fn keep_usable(&self, inode: &Inode<'_>, fork: Fork, extents: &mut Vec<Extent>, observer: &impl Observer) -> Result<()> {
+    pub(crate) fn keep_usable(
+        &self,
+        inode: &Inode<'_>,
+        fork: Fork,
+        extents: &mut Vec<Extent>,
+        observer: &impl Observer,
+    ) -> Result<()> {
         let (geometry, mut outside) = (self.geometry(), Ok(()));
         extents.retain(|extent| {
             let (group, start) = geometry.split_block(extent.start, inode.is_realtime(fork));
-            let verified = geometry.verify_run(["startblock", "blockcount"], group, start, extent.blocks);
+            let verified =
+                geometry.verify_run(["startblock", "blockcount"], group, start, extent.blocks);
             outside = outside.and(verified);
             verified.is_ok()
         });
         extents.sort_by_key(|extent| extent.file_block);
         extents.dedup_by(|next, kept| next.file_block < kept.file_end());
         if outside.is_err() {
-            observer.passes(outside.in_place(self.inode_place(Structure::Inode, inode.number())))?;
+            observer
+                .passes(outside.in_place(self.inode_place(Structure::Inode, inode.number())))?;
         }
         Ok(())
     }

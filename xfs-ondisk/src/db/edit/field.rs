@@ -56,22 +56,35 @@ fn bits_of(object: &Object, field: &str) -> Result<Range<usize>> {
     let bits = match &fields::select(&tree, field)?[..] {
         [only] => only.bits(),
         // A time has two names for the same bits, and an inode number in a small directory has its width for a name.
-        [first, rest @ ..] => first.bits().filter(|bits| rest.iter().all(|other| other.bits().as_ref() == Some(bits))),
+        [first, rest @ ..] => {
+            first.bits().filter(|bits| rest.iter().all(|other| other.bits().as_ref() == Some(bits)))
+        }
         [] => None,
     };
-    bits.filter(|bits| !bits.is_empty() && bits.end <= object.bytes.len() * 8).ok_or_else(|| invalid!("{field} is not one field"))
+    bits.filter(|bits| !bits.is_empty() && bits.end <= object.bytes.len() * 8)
+        .ok_or_else(|| invalid!("{field} is not one field"))
 }
 
 impl Editor {
     /// Gives a field, such as `core.uid`, a value. One that does not fit is refused.
     #[doc(alias = "write")]
-    pub fn set(&self, object: &mut Object, field: &str, value: &NewValue, care: Care) -> Result<()> {
+    pub fn set(
+        &self,
+        object: &mut Object,
+        field: &str,
+        value: &NewValue,
+        care: Care,
+    ) -> Result<()> {
         let (bits, mut bytes) = (bits_of(object, field)?, object.bytes.clone());
         let width = bits.len();
         match *value {
-            NewValue::Number(number) if u128::from(number) >> width.min(64) == 0 => set_number(&mut bytes, bits, number.into()),
+            NewValue::Number(number) if u128::from(number) >> width.min(64) == 0 => {
+                set_number(&mut bytes, bits, number.into())
+            }
             NewValue::Bytes(ref given) if given.len() * 8 <= width => {
-                set_bits(&mut bytes, bits, |index, _| given.get(index / 8).is_some_and(|byte| byte << (index % 8) & 0x80 != 0));
+                set_bits(&mut bytes, bits, |index, _| {
+                    given.get(index / 8).is_some_and(|byte| byte << (index % 8) & 0x80 != 0)
+                });
             }
             _ => return Err(invalid!("the value does not fit the {width} bits of {field}")),
         }
@@ -96,7 +109,11 @@ impl Editor {
                 let old = Field::new("", bits.start, width, Style::Decimal).read(&bytes);
                 let old = old.ok_or_else(|| invalid!("unable to fuzz field '{field}'"))?;
                 let step = if width > 8 { 2017 } else { 137 };
-                set_number(&mut bytes, bits, i128::from(old) + if action == Fuzz::Add { step } else { -step });
+                set_number(
+                    &mut bytes,
+                    bits,
+                    i128::from(old) + if action == Fuzz::Add { step } else { -step },
+                );
             }
         }
         self.replace(object, &bytes, care)

@@ -40,10 +40,15 @@ impl V4Feature {
 }
 
 /// `object` with its header changed, and sealed again. One that is damaged is refused.
-fn changed<H: Layout + IntoBytes>(mut object: Object, change: impl FnOnce(&mut H)) -> Result<Object> {
+fn changed<H: Layout + IntoBytes>(
+    mut object: Object,
+    change: impl FnOnce(&mut H),
+) -> Result<Object> {
     let (name, sector) = (object.type_name(), object.offset() / 512);
     let header = object.fault().map_or_else(|| H::view(&object.bytes).copied(), Err);
-    let mut header = header.map_err(|fault| invalid!("the {name} at sector {sector} is damaged ({fault}); nothing was changed"))?;
+    let mut header = header.map_err(|fault| {
+        invalid!("the {name} at sector {sector} is damaged ({fault}); nothing was changed")
+    })?;
     change(&mut header);
     object.bytes[..size_of::<H>()].copy_from_slice(header.as_bytes());
     if let Some(at) = object.checksum_offset() {
@@ -60,20 +65,33 @@ fn normalize(sb: &mut Superblock) {
         features if features.contains(Features::V5) => 3,
         _ => 2,
     };
-    let quota_files = [&mut sb.user_quota_inode, &mut sb.group_quota_inode, &mut sb.project_quota_inode];
-    quota_files.into_iter().take(count).filter(|inode| inode.get() == 0).for_each(|inode| inode.set(NULL64));
+    let quota_files =
+        [&mut sb.user_quota_inode, &mut sb.group_quota_inode, &mut sb.project_quota_inode];
+    quota_files
+        .into_iter()
+        .take(count)
+        .filter(|inode| inode.get() == 0)
+        .for_each(|inode| inode.set(NULL64));
     sb.features2 |= sb.bad_features2;
     sb.bad_features2 = sb.features2;
 }
 
 fn clean_cycle(volume: &Volume) -> Result<u32> {
     let state = volume.log_state()?;
-    if state.clean { Ok(state.head.cycle()) } else { Err(Error::DirtyLog("writing it anew would lose its changes")) }
+    if state.clean {
+        Ok(state.head.cycle())
+    } else {
+        Err(Error::DirtyLog("writing it anew would lose its changes"))
+    }
 }
 
 impl Editor {
     /// Every superblock with `change` made to it, so that nothing is written unless all can be.
-    fn prepare(&self, inspector: &Inspector, change: impl Fn(&mut Superblock)) -> Result<Vec<Object>> {
+    fn prepare(
+        &self,
+        inspector: &Inspector,
+        change: impl Fn(&mut Superblock),
+    ) -> Result<Vec<Object>> {
         let (geometry, mut primary) = (inspector.geometry(), *inspector.volume.superblock());
         let copies = (0..geometry.ag_count).map(|ag| {
             changed(inspector.superblock(ag)?, |sb| {
@@ -84,9 +102,13 @@ impl Editor {
         let mut all = copies.collect::<Result<Vec<Object>>>()?;
         change(&mut primary);
         if geometry.has_realtime_superblock() {
-            all.push(changed(inspector.at(Section::Realtime, 0, Kind::RealtimeSuperblock)?, |own: &mut RealtimeSuperblock| {
-                (own.label, own.uuid, own.meta_uuid) = (primary.label, primary.uuid, primary.metadata_uuid());
-            })?);
+            all.push(changed(
+                inspector.at(Section::Realtime, 0, Kind::RealtimeSuperblock)?,
+                |own: &mut RealtimeSuperblock| {
+                    (own.label, own.uuid, own.meta_uuid) =
+                        (primary.label, primary.uuid, primary.metadata_uuid());
+                },
+            )?);
         }
         Ok(all)
     }
@@ -98,7 +120,10 @@ impl Editor {
     /// Sets the label, which has up to 12 bytes.
     pub fn set_label(&self, label: &[u8]) -> Result<()> {
         let mut padded = [0; 12];
-        padded.get_mut(..label.len()).ok_or_else(|| invalid!("a label has up to 12 bytes, not {}", label.len()))?.copy_from_slice(label);
+        padded
+            .get_mut(..label.len())
+            .ok_or_else(|| invalid!("a label has up to 12 bytes, not {}", label.len()))?
+            .copy_from_slice(label);
         self.store_all(&self.prepare(&self.inspect()?, |sb| sb.label = padded)?)
     }
 
@@ -114,12 +139,16 @@ impl Editor {
             sb.uuid = uuid;
             if sb.is_v5() {
                 let (flag, differs) = ((Features::META_UUID.bits() >> 96) as u32, uuid != first);
-                sb.features_incompat.set(sb.features_incompat.get() & !flag | if differs { flag } else { 0 });
+                sb.features_incompat
+                    .set(sb.features_incompat.get() & !flag | if differs { flag } else { 0 });
                 sb.meta_uuid = if differs { first } else { Uuid::default() };
             }
         })?;
         // On v5 the log must stay ahead of the metadata.
-        self.write_log(volume, &volume.clean_log(volume.geometry().by_version(1, cycle.saturating_add(1)), uuid))?;
+        self.write_log(
+            volume,
+            &volume.clean_log(volume.geometry().by_version(1, cycle.saturating_add(1)), uuid),
+        )?;
         self.store_all(&superblocks)
     }
 
@@ -131,8 +160,12 @@ impl Editor {
             return Err(invalid!("the features of a v5 file system cannot be changed here"));
         }
         let bits = feature.bits().bits();
-        let (version, features2) = (primary.version.get() | bits as u16, primary.features2.get() | (bits >> 32) as u32);
-        self.store_all(&self.prepare(&inspector, |sb| (sb.version, sb.features2, sb.bad_features2) = (version.into(), features2.into(), features2.into()))?)
+        let (version, features2) =
+            (primary.version.get() | bits as u16, primary.features2.get() | (bits >> 32) as u32);
+        self.store_all(&self.prepare(&inspector, |sb| {
+            (sb.version, sb.features2, sb.bad_features2) =
+                (version.into(), features2.into(), features2.into())
+        })?)
     }
 
     /// Writes a clean log anew, in pass `cycle`, with records of `stripe_unit` bytes or the superblock's.
@@ -148,8 +181,13 @@ impl Editor {
         }
         let mut log = volume.clean_log(cycle, volume.superblock().uuid);
         if let Some(bytes) = stripe_unit {
-            if log.version != 2 || !(1..=MAX_RECORD).contains(&bytes) || !bytes.is_multiple_of(SECTOR as u32) {
-                return Err(invalid!("invalid stripe unit {bytes}: it needs a version 2 log, and whole sectors up to 256 KiB"));
+            if log.version != 2
+                || !(1..=MAX_RECORD).contains(&bytes)
+                || !bytes.is_multiple_of(SECTOR as u32)
+            {
+                return Err(invalid!(
+                    "invalid stripe unit {bytes}: it needs a version 2 log, and whole sectors up to 256 KiB"
+                ));
             }
             log.first_length = (bytes / SECTOR as u32).max(2);
         }
@@ -166,7 +204,9 @@ impl Editor {
         for first in (0..log.sectors).step_by(STEP as usize) {
             let part = &mut buffer[..STEP.min(log.sectors - first) as usize * SECTOR];
             log.fill(first, part);
-            device.write_at(start + u64::from(first) * SECTOR as u64, part).map_err(Error::Write)?;
+            device
+                .write_at(start + u64::from(first) * SECTOR as u64, part)
+                .map_err(Error::Write)?;
         }
         device.sync().map_err(Error::Write)
     }

@@ -61,7 +61,9 @@ impl Editor {
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let file = WritableFile::open(path)?;
         if crate::metadump::read::is_dump(&file) {
-            return Err(invalid!("a metadump cannot be changed; restore it with xfs_mdrestore first"));
+            return Err(invalid!(
+                "a metadump cannot be changed; restore it with xfs_mdrestore first"
+            ));
         }
         Ok(Self::new(file))
     }
@@ -80,7 +82,8 @@ impl Editor {
 
     /// The same devices, for reading.
     pub fn devices(&self) -> Devices {
-        let with_log = self.log.iter().cloned().fold(Devices::new(self.data.clone()), Devices::with_log);
+        let with_log =
+            self.log.iter().cloned().fold(Devices::new(self.data.clone()), Devices::with_log);
         self.realtime.iter().cloned().fold(with_log, Devices::with_realtime)
     }
 
@@ -93,7 +96,9 @@ impl Editor {
         match section {
             Section::Data => Ok(&*self.data),
             Section::Log => self.log.as_deref().ok_or(Error::MissingDevice(Structure::LogDevice)),
-            Section::Realtime => self.realtime.as_deref().ok_or(Error::MissingDevice(Structure::RealtimeDevice)),
+            Section::Realtime => {
+                self.realtime.as_deref().ok_or(Error::MissingDevice(Structure::RealtimeDevice))
+            }
         }
     }
 
@@ -109,8 +114,12 @@ impl Editor {
         }
         // xfs_db verifies an inode only as far as the block that holds it.
         let counts = |fault: &Fault| object.kind != Kind::Inode || fault.code != Code::WrongUuid;
-        if let Some(fault) = (care == Care::Verify).then(|| changed.fault()).flatten().filter(counts) {
-            return Err(invalid!("write error: {fault}; nothing was changed, and -d or -c would skip this test"));
+        if let Some(fault) =
+            (care == Care::Verify).then(|| changed.fault()).flatten().filter(counts)
+        {
+            return Err(invalid!(
+                "write error: {fault}; nothing was changed, and -d or -c would skip this test"
+            ));
         }
         self.store(&changed)?;
         *object = changed;
@@ -129,10 +138,16 @@ impl Editor {
 
     /// Makes a structure's checksum right, or wrong as xfs_db's `crc -i` does.
     pub fn set_checksum(&self, object: &mut Object, right: bool) -> Result<()> {
-        let at = object.checksum_offset().ok_or_else(|| invalid!("type {} has no checksum", object.type_name()))?;
+        let at = object
+            .checksum_offset()
+            .ok_or_else(|| invalid!("type {} has no checksum", object.type_name()))?;
         let (mut bytes, correct) = (object.bytes.clone(), checksum::compute(&object.bytes, at));
         let spoiled = checksum::stored(&bytes, at).swap_bytes().wrapping_add(1);
-        checksum::store(&mut bytes, at, if right { correct } else { spoiled ^ u32::from(spoiled == correct) });
+        checksum::store(
+            &mut bytes,
+            at,
+            if right { correct } else { spoiled ^ u32::from(spoiled == correct) },
+        );
         self.replace(object, &bytes, Care::Raw)
     }
 }

@@ -9,7 +9,8 @@ pub(in crate::db) struct Random(VecDeque<u32>);
 
 impl Random {
     pub(in crate::db) fn new(seed: u32) -> Self {
-        let lehmer = |&last: &u32| Some((i64::from(last as i32) * 16807).rem_euclid(i32::MAX.into()) as u32);
+        let lehmer =
+            |&last: &u32| Some((i64::from(last as i32) * 16807).rem_euclid(i32::MAX.into()) as u32);
         let mut random = Self(std::iter::successors(Some(seed.max(1)), lehmer).take(31).collect());
         random.0.rotate_left(3);
         (0..310).for_each(|_| _ = random.next());
@@ -34,6 +35,9 @@ mod tests {
     #[test]
     fn seed_1_gives_what_the_c_library_gives() {
         let mut random = super::Random::new(1);
-        assert_eq!([random.next(), random.next(), random.next()], [1804289383, 846930886, 1681692777]);
+        assert_eq!(
+            [random.next(), random.next(), random.next()],
+            [1804289383, 846930886, 1681692777]
+        );
     }
 }

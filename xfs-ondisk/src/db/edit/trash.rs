@@ -46,8 +46,25 @@ impl Trash {
     pub const TARGETS: &[Use] = {
         use Use::*;
         &[
-            Superblock, Agf, Agi, Agfl, Log, FreeSpaceByBlock, FreeSpaceBySize, InodeBtree, FreeInodeBtree, ReverseMaps, Refcounts,
-            RealtimeBtree, Inodes, Directory, Attributes, Symlink, Quota, RealtimeBitmap, RealtimeSummary,
+            Superblock,
+            Agf,
+            Agi,
+            Agfl,
+            Log,
+            FreeSpaceByBlock,
+            FreeSpaceBySize,
+            InodeBtree,
+            FreeInodeBtree,
+            ReverseMaps,
+            Refcounts,
+            RealtimeBtree,
+            Inodes,
+            Directory,
+            Attributes,
+            Symlink,
+            Quota,
+            RealtimeBitmap,
+            RealtimeSummary,
         ]
     };
 
@@ -56,7 +73,13 @@ impl Trash {
         if lengths.is_empty() || *lengths.start() == 0 {
             return Err(invalid!("bad min/max for blocktrash"));
         }
-        Ok(Self { random: Random::new(seed), lengths, mode: TrashMode::Flip, first_bit: 0, exact: false })
+        Ok(Self {
+            random: Random::new(seed),
+            lengths,
+            mode: TrashMode::Flip,
+            first_bit: 0,
+            exact: false,
+        })
     }
 
     /// What to do to the bits.
@@ -79,17 +102,21 @@ impl Trash {
 
     /// Draws one of the blocks that have one of `uses`.
     pub fn choose(&mut self, map: &BlockMap, uses: &[Use]) -> Option<BlockUse> {
-        let mut runs: Vec<&BlockUse> = map.runs().iter().filter(|run| uses.contains(&run.used_for)).collect();
+        let mut runs: Vec<&BlockUse> =
+            map.runs().iter().filter(|run| uses.contains(&run.used_for)).collect();
         runs.sort_by_key(|run| run.start);
         let drawn = u64::from(self.random.next()) << 32 | u64::from(self.random.next());
         let mut index = drawn.checked_rem(runs.iter().map(|run| u64::from(run.blocks)).sum())?;
-        let run = runs.into_iter().find(|run| index.checked_sub(run.blocks.into()).map(|rest| index = rest).is_none())?;
+        let run = runs
+            .into_iter()
+            .find(|run| index.checked_sub(run.blocks.into()).map(|rest| index = rest).is_none())?;
         Some(BlockUse { start: FsBlock(run.start.0 + index), blocks: 1, ..*run })
     }
 
     fn length(&mut self) -> u32 {
         let (shortest, longest) = (*self.lengths.start(), *self.lengths.end());
-        let power = shortest.ilog2() + self.random.next() % (longest.ilog2() - shortest.ilog2() + 1);
+        let power =
+            shortest.ilog2() + self.random.next() % (longest.ilog2() - shortest.ilog2() + 1);
         let (low, high) = (shortest.max(1 << power), longest.min(u32::MAX >> (31 - power)));
         low + self.random.next() % (high - low + 1)
     }
@@ -101,10 +128,16 @@ impl Editor {
         let (mut bytes, length) = (object.bytes.clone(), trash.length());
         let size = bytes.len() as u32 * 8;
         if trash.first_bit >= size {
-            return Err(invalid!("bad blocktrash offset {}: there are {size} bits", trash.first_bit));
+            return Err(invalid!(
+                "bad blocktrash offset {}: there are {size} bits",
+                trash.first_bit
+            ));
         }
         // xfs_db takes the offset for bytes when it works out the room, where that leaves any.
-        let room = size.checked_sub(trash.first_bit * 8).filter(|&room| room > 0).unwrap_or(size - trash.first_bit);
+        let room = size
+            .checked_sub(trash.first_bit * 8)
+            .filter(|&room| room > 0)
+            .unwrap_or(size - trash.first_bit);
         let first_bit = trash.first_bit + if trash.exact { 0 } else { trash.random.next() % room };
         let bits = length.min(size - first_bit);
         for bit in first_bit..first_bit + bits {

@@ -17,14 +17,36 @@ pub(super) fn describe(kind: Kind, bytes: &[u8], geometry: &Geometry) -> Option<
         Kind::Agi => agi(),
         Kind::Agfl => {
             let slots = Node::numbers(agfl::header_size(geometry)..bytes.len(), 4, Style::Pointer);
-            let slots = Node::array("bno", 0, Look::Numbers, slots.map(|slot| slot.linked(Link::AgBlock(Kind::Data))));
-            geometry.by_version(Vec::new(), all::<agfl::Header>(0)).into_iter().chain(slots).collect()
+            let slots = Node::array(
+                "bno",
+                0,
+                Look::Numbers,
+                slots.map(|slot| slot.linked(Link::AgBlock(Kind::Data))),
+            );
+            geometry
+                .by_version(Vec::new(), all::<agfl::Header>(0))
+                .into_iter()
+                .chain(slots)
+                .collect()
         }
         Kind::Quota => quota_record(QuotaRecord::view(bytes).ok()?),
-        Kind::Symlink if geometry.is_v5() => all::<remote::Header>(0).link("owner", Link::Inode).into_iter().chain([payload(bytes)]).collect(),
+        Kind::Symlink if geometry.is_v5() => all::<remote::Header>(0)
+            .link("owner", Link::Inode)
+            .into_iter()
+            .chain([payload(bytes)])
+            .collect(),
         Kind::GroupBitmap | Kind::GroupSummary => {
-            let (name, style) = if kind == Kind::GroupBitmap { ("rtwords", Style::Hex) } else { ("suminfo", Style::Decimal) };
-            let words = Node::array(name, 0, Look::Numbers, Node::numbers(size_of::<BlockHeader>()..bytes.len(), 4, style));
+            let (name, style) = if kind == Kind::GroupBitmap {
+                ("rtwords", Style::Hex)
+            } else {
+                ("suminfo", Style::Decimal)
+            };
+            let words = Node::array(
+                name,
+                0,
+                Look::Numbers,
+                Node::numbers(size_of::<BlockHeader>()..bytes.len(), 4, style),
+            );
             all::<BlockHeader>(0).into_iter().chain(words).collect()
         }
         _ => return None,
@@ -34,7 +56,11 @@ pub(super) fn describe(kind: Kind, bytes: &[u8], geometry: &Geometry) -> Option<
 /// The part of a symlink's target or an attribute's value that follows a header.
 pub(super) fn payload(bytes: &[u8]) -> Node {
     let length = remote::Header::view(bytes).map_or(0, |header| header.bytes.get() as usize);
-    Node::bytes("data", slots::fitting::<u8>(size_of::<remote::Header>(), length, bytes.len()), Style::Text)
+    Node::bytes(
+        "data",
+        slots::fitting::<u8>(size_of::<remote::Header>(), length, bytes.len()),
+        Style::Text,
+    )
 }
 
 fn superblock(geometry: &Geometry) -> Vec<Node> {
@@ -69,14 +95,19 @@ fn agi() -> Vec<Node> {
         .link("free_root", Link::AgBlock(Kind::FreeInodeBtree))
         .link("newino dirino", Link::AgInode)
         .change("unlinked", |whole| {
-            let heads = Node::numbers(heads.clone(), 4, Style::Pointer).map(|head| head.linked(Link::AgInode));
+            let heads = Node::numbers(heads.clone(), 4, Style::Pointer)
+                .map(|head| head.linked(Link::AgInode));
             Node::array(whole.name, 0, Look::NumbersButNull, heads).unwrap_or(whole)
         })
 }
 
 fn quota_record(record: &QuotaRecord) -> Vec<Node> {
-    let timer = Decoding::QuotaTimer { bigtime: record.kind & quota::BIGTIME != 0, is_period: record.id.get() == 0 };
-    let mut fields = all::<QuotaRecord>(0).change("itimer btimer rtbtimer", |field| field.decoded(timer));
+    let timer = Decoding::QuotaTimer {
+        bigtime: record.kind & quota::BIGTIME != 0,
+        is_period: record.id.get() == 0,
+    };
+    let mut fields =
+        all::<QuotaRecord>(0).change("itimer btimer rtbtimer", |field| field.decoded(timer));
     let stamp = fields.split_off(fields.iter().take_while(|field| field.name != "crc").count());
     [Node::group("diskdq", fields)].into_iter().chain(stamp).collect()
 }

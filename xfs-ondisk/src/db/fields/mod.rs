@@ -28,7 +28,11 @@ enum Body {
     Leaf(Leaf),
     Group(Vec<Node>),
     /// Its elements have no names. Damage can give it more `indices` than fit.
-    Array { indices: Range<usize>, items: Vec<Node>, look: Look },
+    Array {
+        indices: Range<usize>,
+        items: Vec<Node>,
+        look: Look,
+    },
 }
 
 #[derive(Clone, Copy)]
@@ -80,7 +84,15 @@ impl Node {
     /// `field` of a structure that starts at byte `at`.
     fn leaf(field: &Field, at: usize) -> Self {
         let field = Field { bit_offset: field.bit_offset + at * 8, ..*field };
-        Self { name: field.name, body: Body::Leaf(Leaf { field, decoding: Decoding::Plain, link: None, zero_is_none: false }) }
+        Self {
+            name: field.name,
+            body: Body::Leaf(Leaf {
+                field,
+                decoding: Decoding::Plain,
+                link: None,
+                zero_is_none: false,
+            }),
+        }
     }
 
     fn bytes(name: &'static str, bytes: Range<usize>, style: Style) -> Self {
@@ -104,9 +116,17 @@ impl Node {
     }
 
     /// `None` if there are no elements: an empty array is no field.
-    fn array(name: &'static str, first: usize, look: Look, items: impl IntoIterator<Item = Self>) -> Option<Self> {
+    fn array(
+        name: &'static str,
+        first: usize,
+        look: Look,
+        items: impl IntoIterator<Item = Self>,
+    ) -> Option<Self> {
         let items: Vec<Self> = items.into_iter().collect();
-        (!items.is_empty()).then_some(Self { name, body: Body::Array { indices: first..first + items.len(), items, look } })
+        (!items.is_empty()).then_some(Self {
+            name,
+            body: Body::Array { indices: first..first + items.len(), items, look },
+        })
     }
 
     fn claiming(mut self, count: usize) -> Self {
@@ -122,7 +142,11 @@ impl Node {
     }
 
     /// Structures of `size` bytes that fill `bytes`.
-    fn records(bytes: Range<usize>, size: usize, members: impl Fn(usize) -> Vec<Self>) -> impl Iterator<Item = Self> {
+    fn records(
+        bytes: Range<usize>,
+        size: usize,
+        members: impl Fn(usize) -> Vec<Self>,
+    ) -> impl Iterator<Item = Self> {
         bytes.step_by(size).map(move |at| Self::group("", members(at)))
     }
 
@@ -176,7 +200,13 @@ trait Members: Sized {
 
 impl Members for Vec<Node> {
     fn change(self, names: &str, change: impl Fn(Node) -> Node) -> Self {
-        self.into_iter().map(|node| if names.split(' ').any(|name| name == node.name) { change(node) } else { node }).collect()
+        self.into_iter()
+            .map(
+                |node| {
+                    if names.split(' ').any(|name| name == node.name) { change(node) } else { node }
+                },
+            )
+            .collect()
     }
 }
 
@@ -198,14 +228,17 @@ pub(super) fn describe(object: &Object) -> Option<Vec<Node>> {
 fn find(nodes: &[Node], wanted: &dyn Fn(&Leaf) -> bool) -> Option<(String, Leaf)> {
     nodes.iter().find_map(|node| match &node.body {
         Body::Leaf(leaf) => wanted(leaf).then(|| (node.name.into(), *leaf)),
-        Body::Group(members) => find(members, wanted).map(|(name, leaf)| (format!("{}.{name}", node.name), leaf)),
+        Body::Group(members) => {
+            find(members, wanted).map(|(name, leaf)| (format!("{}.{name}", node.name), leaf))
+        }
         Body::Array { .. } => None,
     })
 }
 
 /// The name and the byte offset of the checksum.
 pub(super) fn checksum(nodes: &[Node]) -> Option<(String, usize)> {
-    find(nodes, &|leaf| leaf.field.style == Style::Checksum).map(|(name, leaf)| (name, leaf.field.bit_offset / 8))
+    find(nodes, &|leaf| leaf.field.style == Style::Checksum)
+        .map(|(name, leaf)| (name, leaf.field.bit_offset / 8))
 }
 
 pub(super) fn owner(nodes: &[Node], bytes: &[u8]) -> Option<u64> {

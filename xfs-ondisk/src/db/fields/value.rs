@@ -80,17 +80,27 @@ impl Leaf {
 
     fn value(&self, bytes: &[u8]) -> Value {
         let field = &self.field;
-        let raw = || bytes.get(field.bit_offset / 8..(field.bit_offset + field.bits) / 8).unwrap_or_default();
+        let raw = || {
+            bytes.get(field.bit_offset / 8..(field.bit_offset + field.bits) / 8).unwrap_or_default()
+        };
         let number = match field.style {
             Style::Text => return Value::Bytes(raw().into()),
             Style::Uuid => return Value::Uuid(Uuid(raw().try_into().unwrap_or_default())),
             _ => field.read(bytes).unwrap_or(0),
         };
         match (self.decoding, field.style) {
-            (Decoding::Seconds { bigtime }, _) => Value::Signed(Timestamp::decode(number, bigtime).seconds),
-            (Decoding::Nanoseconds { bigtime }, _) => Value::Number(Timestamp::decode(number, bigtime).nanoseconds.into()),
-            (Decoding::QuotaTimer { bigtime, .. }, _) => Value::Number(number << if bigtime { 2 } else { 0 }),
-            (_, Style::Signed) => Value::Signed((number << (64 - field.bits)) as i64 >> (64 - field.bits)),
+            (Decoding::Seconds { bigtime }, _) => {
+                Value::Signed(Timestamp::decode(number, bigtime).seconds)
+            }
+            (Decoding::Nanoseconds { bigtime }, _) => {
+                Value::Number(Timestamp::decode(number, bigtime).nanoseconds.into())
+            }
+            (Decoding::QuotaTimer { bigtime, .. }, _) => {
+                Value::Number(number << if bigtime { 2 } else { 0 })
+            }
+            (_, Style::Signed) => {
+                Value::Signed((number << (64 - field.bits)) as i64 >> (64 - field.bits))
+            }
             _ if self.is_null(number) => Value::Null,
             _ => Value::Number(number),
         }
@@ -103,17 +113,25 @@ impl Leaf {
             (Value::Uuid(uuid), ..) => uuid.to_string(),
             (Value::Bytes(bytes), ..) => quoted(bytes.as_bytes()),
             (Value::Signed(seconds), Decoding::Seconds { .. }, _) => local_time(seconds),
-            (Value::Signed(number), Decoding::Named(names), _) => match names.get(number as usize) {
-                Some(name) => format!("{number} ({name})"),
-                None => number.to_string(),
-            },
+            (Value::Signed(number), Decoding::Named(names), _) => {
+                match names.get(number as usize) {
+                    Some(name) => format!("{number} ({name})"),
+                    None => number.to_string(),
+                }
+            }
             (Value::Signed(number), ..) => number.to_string(),
-            (Value::Number(seconds @ 1..), Decoding::QuotaTimer { is_period: false, .. }, _) => local_time(seconds as i64),
+            (Value::Number(seconds @ 1..), Decoding::QuotaTimer { is_period: false, .. }, _) => {
+                local_time(seconds as i64)
+            }
             (Value::Number(0), _, Style::Pointer) if self.zero_is_none => String::new(),
             (Value::Number(number), _, Style::Hex) => hex(number),
             (Value::Number(number @ 1..), _, Style::Octal) => format!("0{number:o}"),
             (Value::Number(number), _, Style::Checksum) => {
-                let state = match object.geometry.is_v5().then(|| object.is_sealed(self.field.bit_offset / 8)) {
+                let state = match object
+                    .geometry
+                    .is_v5()
+                    .then(|| object.is_sealed(self.field.bit_offset / 8))
+                {
                     None => "unchecked",
                     Some(true) => "correct",
                     Some(false) => "bad",
@@ -131,7 +149,9 @@ impl Node {
     }
 
     fn row(&self, object: &Object) -> String {
-        let text = |member: &Self| if let Body::Leaf(leaf) = &member.body { leaf.text(object) } else { String::new() };
+        let text = |member: &Self| {
+            if let Body::Leaf(leaf) = &member.body { leaf.text(object) } else { String::new() }
+        };
         self.members().iter().map(text).collect::<Vec<_>>().join(",")
     }
 }

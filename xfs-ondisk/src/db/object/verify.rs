@@ -16,7 +16,9 @@ use crate::format::quota::{QuotaKind, QuotaRecord};
 use crate::format::realtime::{self, RealtimeSuperblock, Words};
 use crate::format::stamp::{magic, sealed};
 use crate::format::superblock::Superblock;
-use crate::format::{Code, Fault, Geometry, Group, Ino, Layout, NULL32, Origin, agfl, checksum, remote};
+use crate::format::{
+    Code, Fault, Geometry, Group, Ino, Layout, NULL32, Origin, agfl, checksum, remote,
+};
 
 impl Object {
     /// The first fault that the kernel would refuse the structure for when it reads it.
@@ -24,7 +26,9 @@ impl Object {
     /// That is less than the check finds: nothing that takes another structure to see.
     pub fn fault(&self) -> Option<Fault> {
         let for_the_check = |fault: &Fault| match self.kind {
-            Kind::Agf | Kind::Agi => fault.code == Code::WrongCount || fault.field.ends_with("root"),
+            Kind::Agf | Kind::Agi => {
+                fault.code == Code::WrongCount || fault.field.ends_with("root")
+            }
             Kind::Attributes => fault.code == Code::WrongCount || fault.code == Code::BadIndex,
             _ => false,
         };
@@ -38,9 +42,13 @@ impl Object {
 
     /// The owner is taken on trust unless it is an AG.
     fn origin(&self) -> Origin {
-        let claimed = self.tree().ok().and_then(|tree| crate::db::fields::owner(&tree, &self.bytes));
+        let claimed =
+            self.tree().ok().and_then(|tree| crate::db::fields::owner(&tree, &self.bytes));
         let in_ag = self.kind.tree().is_some_and(|shape| !shape.in_inode);
-        Origin { sector: self.offset() / 512, owner: if in_ag { self.ag().into() } else { claimed.unwrap_or(0) } }
+        Origin {
+            sector: self.offset() / 512,
+            owner: if in_ag { self.ag().into() } else { claimed.unwrap_or(0) },
+        }
     }
 
     fn verify(&self) -> Verified {
@@ -71,20 +79,34 @@ impl Object {
                 agfl::Agfl::parse(bytes, geometry, &empty).map(drop)
             }
             Kind::Inode => {
-                let inode = Inode::parse(bytes, geometry, self.inode.unwrap_or(Ino(0))).or_else(|fault| match fault.code {
-                    Code::WrongAddress => Inode::view(bytes, geometry, Ino(0)),
-                    _ => Err(fault),
-                })?;
+                let inode = Inode::parse(bytes, geometry, self.inode.unwrap_or(Ino(0))).or_else(
+                    |fault| match fault.code {
+                        Code::WrongAddress => Inode::view(bytes, geometry, Ino(0)),
+                        _ => Err(fault),
+                    },
+                )?;
                 self.verify_ag_inode("next_unlinked", inode.core().next_unlinked.get())
             }
             Kind::Quota => {
                 let record = QuotaRecord::view(bytes)?;
                 let kind = QuotaKind::ALL.into_iter().find(|&kind| record.kind & 7 == kind as u8);
-                QuotaRecord::parse(bytes, geometry, kind.unwrap_or(QuotaKind::User), record.id.get()).map(drop)
+                QuotaRecord::parse(
+                    bytes,
+                    geometry,
+                    kind.unwrap_or(QuotaKind::User),
+                    record.id.get(),
+                )
+                .map(drop)
             }
-            Kind::Symlink if geometry.is_v5() => self.verify_piece(remote::SYMLINK_MAGIC, remote::MAX_SYMLINK as u64),
-            Kind::GroupBitmap => Words::parse(bytes, geometry, self.origin(), realtime::BITMAP_MAGIC).map(drop),
-            Kind::GroupSummary => Words::parse(bytes, geometry, self.origin(), realtime::SUMMARY_MAGIC).map(drop),
+            Kind::Symlink if geometry.is_v5() => {
+                self.verify_piece(remote::SYMLINK_MAGIC, remote::MAX_SYMLINK as u64)
+            }
+            Kind::GroupBitmap => {
+                Words::parse(bytes, geometry, self.origin(), realtime::BITMAP_MAGIC).map(drop)
+            }
+            Kind::GroupSummary => {
+                Words::parse(bytes, geometry, self.origin(), realtime::SUMMARY_MAGIC).map(drop)
+            }
             Kind::RealtimeSuperblock => {
                 let sb = RealtimeSuperblock::view(bytes)?;
                 magic("magicnum", sb.magic, realtime::SUPERBLOCK_MAGIC)?;
@@ -97,19 +119,29 @@ impl Object {
     fn verify_block(&self, form: Form) -> Verified {
         let (bytes, geometry, origin) = (&self.bytes[..], &self.geometry, self.origin());
         match form {
-            Form::DirSingle | Form::DirData => DataBlock::parse(bytes, geometry, origin, form == Form::DirSingle).map(drop),
-            Form::DirSingleLeaf | Form::DirLeaf => Leaf::parse(bytes, geometry, origin, form == Form::DirSingleLeaf).map(drop),
-            Form::DirFree => FreeBlock::parse(bytes, geometry, origin).map(drop).or_else(|fault| match fault.code {
-                Code::WrongCount => Ok(()),
-                _ => Err(fault),
+            Form::DirSingle | Form::DirData => {
+                DataBlock::parse(bytes, geometry, origin, form == Form::DirSingle).map(drop)
+            }
+            Form::DirSingleLeaf | Form::DirLeaf => {
+                Leaf::parse(bytes, geometry, origin, form == Form::DirSingleLeaf).map(drop)
+            }
+            Form::DirFree => FreeBlock::parse(bytes, geometry, origin).map(drop).or_else(|fault| {
+                match fault.code {
+                    Code::WrongCount => Ok(()),
+                    _ => Err(fault),
+                }
             }),
-            Form::Node => HashNode::parse(bytes, geometry, origin).map(drop).or_else(|fault| match fault.code {
-                Code::OutOfOrder => Ok(()),
-                _ => Err(fault),
+            Form::Node => HashNode::parse(bytes, geometry, origin).map(drop).or_else(|fault| {
+                match fault.code {
+                    Code::OutOfOrder => Ok(()),
+                    _ => Err(fault),
+                }
             }),
             Form::AttrLeaf => AttrLeaf::parse(bytes, geometry, origin).map(drop),
             Form::AttrValue if !geometry.is_v5() => Ok(()),
-            Form::AttrValue => self.verify_piece(remote::ATTR_MAGIC, crate::format::attr::MAX_VALUE.into()),
+            Form::AttrValue => {
+                self.verify_piece(remote::ATTR_MAGIC, crate::format::attr::MAX_VALUE.into())
+            }
         }
     }
 
@@ -136,5 +168,7 @@ fn verify_superblock(sector: &[u8]) -> Verified {
     at_most("fdblocks", sb.free_blocks, sb.data_blocks)?;
     at_most("ifree", sb.free_inodes, sb.inode_count)?;
     equal("shared_vn", sb.shared_version, 0u8)?;
-    sb.features().unknown().map_or(Ok(()), |(word, bits)| require(false, word, bits, "only features that are known"))
+    sb.features()
+        .unknown()
+        .map_or(Ok(()), |(word, bits)| require(false, word, bits, "only features that are known"))
 }

@@ -23,7 +23,10 @@ pub(super) fn unquote(word: &[u8]) -> Vec<u8> {
     while let Some((&first, after)) = rest.split_first() {
         let digits = after.iter().take(3).take_while(|digit| matches!(digit, b'0'..=b'7')).count();
         let (byte, used) = match (first, after.first()) {
-            (b'\\', _) if digits > 0 => (Some(after[..digits].iter().fold(0u8, |all, digit| all << 3 | (digit - b'0'))), digits),
+            (b'\\', _) if digits > 0 => (
+                Some(after[..digits].iter().fold(0u8, |all, digit| all << 3 | (digit - b'0'))),
+                digits,
+            ),
             (b'\\', Some(&next)) => (Some(next), 1),
             (b'"', _) => (None, 0),
             _ => (Some(first), 0),
@@ -46,7 +49,9 @@ pub(in crate::db) fn parse_number(word: &[u8]) -> Option<u64> {
 
 /// `what` names it in the complaint.
 pub(super) fn number<T: TryFrom<u64>>(word: &[u8], what: &str) -> Result<T> {
-    parse_number(word).and_then(|number| T::try_from(number).ok()).ok_or_else(|| invalid!("bad {what} {}", text(word)))
+    parse_number(word)
+        .and_then(|number| T::try_from(number).ok())
+        .ok_or_else(|| invalid!("bad {what} {}", text(word)))
 }
 
 pub(super) fn text(word: &[u8]) -> Cow<'_, str> {
@@ -76,7 +81,9 @@ impl<'a> Args<'a> {
                 _ if command.options.is_empty() => args.operands.push(word),
                 b"--" => args.operands.extend(words.by_ref()),
                 [b'-', b'-', name @ ..] => args.options.push((args.option(name)?.0, b"")),
-                [b'-', letters @ ..] if !letters.is_empty() => args.take_letters(letters, &mut words)?,
+                [b'-', letters @ ..] if !letters.is_empty() => {
+                    args.take_letters(letters, &mut words)?
+                }
                 _ => args.operands.push(word),
             }
         }
@@ -89,15 +96,25 @@ impl<'a> Args<'a> {
             _ if least == most => least.to_string(),
             _ => format!("between {least} and {most}"),
         };
-        Err(invalid!("bad argument count {count} to {}, expected {expected} arguments", command.name))
+        Err(invalid!(
+            "bad argument count {count} to {}, expected {expected} arguments",
+            command.name
+        ))
     }
 
-    fn take_letters(&mut self, mut letters: &'a [u8], words: &mut impl Iterator<Item = &'a [u8]>) -> Result<()> {
+    fn take_letters(
+        &mut self,
+        mut letters: &'a [u8],
+        words: &mut impl Iterator<Item = &'a [u8]>,
+    ) -> Result<()> {
         while let Some((letter, rest)) = letters.split_at_checked(1) {
             let (name, has_value) = self.option(letter)?;
             if has_value {
                 let value = Some(rest).filter(|rest| !rest.is_empty()).or_else(|| words.next());
-                self.options.push((name, value.ok_or_else(|| self.usage(format_args!("-{name} needs a value")))?));
+                self.options.push((
+                    name,
+                    value.ok_or_else(|| self.usage(format_args!("-{name} needs a value")))?,
+                ));
                 break;
             }
             self.options.push((name, b""));
@@ -108,8 +125,14 @@ impl<'a> Args<'a> {
 
     /// An option's name, and whether it takes a value.
     fn option(&self, given: &[u8]) -> Result<(&'static str, bool)> {
-        let mut known = self.command.options.split(' ').map(|spec| (spec.trim_end_matches(':'), spec.ends_with(':')));
-        known.find(|(name, _)| name.as_bytes() == given).ok_or_else(|| self.usage(format_args!("bad option {}", text(given))))
+        let mut known = self
+            .command
+            .options
+            .split(' ')
+            .map(|spec| (spec.trim_end_matches(':'), spec.ends_with(':')));
+        known
+            .find(|(name, _)| name.as_bytes() == given)
+            .ok_or_else(|| self.usage(format_args!("bad option {}", text(given))))
     }
 
     pub(super) fn usage(&self, problem: impl std::fmt::Display) -> Error {

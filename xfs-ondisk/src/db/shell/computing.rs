@@ -29,7 +29,10 @@ const TREES: [(&str, Kind, u8); 9] = [
 ];
 
 pub(super) fn convert(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
-    let form = |word| AddressForm::from_name(&text(word)).ok_or_else(|| invalid!("unknown conversion type {}", text(word)));
+    let form = |word| {
+        AddressForm::from_name(&text(word))
+            .ok_or_else(|| invalid!("unknown conversion type {}", text(word)))
+    };
     let (pairs, [wanted]) = args.operands.as_chunks::<2>() else {
         return Err(args.usage("each number needs its form, and the result needs one"));
     };
@@ -55,7 +58,10 @@ pub(super) fn hash(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     for &name in &args.operands {
         let hash = match parent {
             None if !args.has("d") => name_hash(name),
-            _ => session.inspector.geometry().dir_hash(name) ^ parent.map_or(0, |inode| (inode >> 32) as u32 ^ inode as u32),
+            _ => {
+                session.inspector.geometry().dir_hash(name)
+                    ^ parent.map_or(0, |inode| (inode >> 32) as u32 ^ inode as u32)
+            }
         };
         say!(session.out, "{hash:#x}");
         session.out.data(|| json!({ "name": Name::from(name), "hash": hash }));
@@ -80,7 +86,10 @@ pub(super) fn hashcoll(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
     let mut names: Vec<Vec<u8>> = args.operands.iter().map(|name| name.to_vec()).collect();
     if args.has("i") {
         names = vec![Vec::new()];
-        std::io::stdin().take(255).read_to_end(&mut names[0]).map_err(|error| invalid!("cannot read the name: {error}"))?;
+        std::io::stdin()
+            .take(255)
+            .read_to_end(&mut names[0])
+            .map_err(|error| invalid!("cannot read the name: {error}"))?;
     }
     if names.is_empty() || names.iter().any(|name| !(1..=255).contains(&name.len())) {
         return Err(args.usage("a name has 1 to 255 bytes"));
@@ -90,7 +99,9 @@ pub(super) fn hashcoll(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
         for found in 0..count {
             speller.respell(&mut name, rules);
             if !seen.insert(name.clone()) {
-                return Err(invalid!("the name is too short: only {found} others have its length and hash"));
+                return Err(invalid!(
+                    "the name is too short: only {found} others have its length and hash"
+                ));
             }
             session.out.name(&name);
             session.out.text(format_args!("{}", if session.out.terminal { '\n' } else { '\0' }));
@@ -112,8 +123,13 @@ fn fanout(name: &str, geometry: &Geometry, block_size: u32) -> Option<Fanout> {
         "longcrc" => size_of::<LongHeader>(),
         _ => return None,
     };
-    let (room, size) = (u64::from(block_size).checked_sub(header as u64)?, |word: &str| parse_number(word.as_bytes()));
-    Some(Fanout { records: room.checked_div(size(record)?)?, children: room.checked_div(size(key)?.checked_add(size(pointer)?)?)? })
+    let (room, size) = (u64::from(block_size).checked_sub(header as u64)?, |word: &str| {
+        parse_number(word.as_bytes())
+    });
+    Some(Fanout {
+        records: room.checked_div(size(record)?)?,
+        children: room.checked_div(size(key)?.checked_add(size(pointer)?)?)?,
+    })
 }
 
 pub(super) fn btheight(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
@@ -124,7 +140,13 @@ pub(super) fn btheight(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
         return Err(args.usage("bad case"));
     }
     let records = args.number::<u64>("n", "number of records")?.filter(|&records| records > 0);
-    let every = |word: &[u8]| if word == b"all" { TREES.map(|tree| tree.0.to_owned()).to_vec() } else { vec![text(word).into_owned()] };
+    let every = |word: &[u8]| {
+        if word == b"all" {
+            TREES.map(|tree| tree.0.to_owned()).to_vec()
+        } else {
+            vec![text(word).into_owned()]
+        }
+    };
     for name in args.operands.iter().flat_map(|word| every(word)) {
         let unknown = || invalid!("bad btree type {name}");
         if case.as_deref() == Some("absmax") {
@@ -136,13 +158,24 @@ pub(super) fn btheight(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
         let records = records.ok_or_else(|| args.usage("the number of records is needed"))?;
         let mut fanout = fanout(&name, &geometry, block_size).ok_or_else(unknown)?;
         // As in xfs_db, the worst case is half of the average one when both are shown.
-        for (option, words, numerator, denominator) in [("max", "best", 1, 1), ("avg", "average", 3, 4), ("min", "worst", 1, 2)] {
+        for (option, words, numerator, denominator) in
+            [("max", "best", 1, 1), ("avg", "average", 3, 4), ("min", "worst", 1, 2)]
+        {
             if case.as_deref().is_none_or(|case| case == option) {
                 fanout = fanout.scaled(numerator, denominator);
-                let levels = fanout.levels(records).ok_or_else(|| invalid!("{name}: a block of {block_size} bytes holds too little"))?;
-                say!(session.out, "{name}: {words} case per {block_size}-byte block: {} records (leaf) / {} keyptrs (node)", fanout.records, fanout.children);
+                let levels = fanout.levels(records).ok_or_else(|| {
+                    invalid!("{name}: a block of {block_size} bytes holds too little")
+                })?;
+                say!(
+                    session.out,
+                    "{name}: {words} case per {block_size}-byte block: {} records (leaf) / {} keyptrs (node)",
+                    fanout.records,
+                    fanout.children
+                );
                 show_levels(session, records, &levels);
-                session.out.data(|| json!({ "tree": name, "case": words, "fanout": fanout, "levels": levels }));
+                session.out.data(
+                    || json!({ "tree": name, "case": words, "fanout": fanout, "levels": levels }),
+                );
             }
         }
     }
@@ -150,9 +183,17 @@ pub(super) fn btheight(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
 }
 
 fn show_levels(session: &mut Session<'_>, records: u64, levels: &[u64]) {
-    let count = |number: u64, noun: &str| format!("{number} {noun}{}", if number == 1 { "" } else { "s" });
-    for (level, (records, &blocks)) in [records].into_iter().chain(levels.iter().copied()).zip(levels).enumerate() {
-        say!(session.out, "level {level}: {}, {}", count(records, "record"), count(blocks, "block"));
+    let count =
+        |number: u64, noun: &str| format!("{number} {noun}{}", if number == 1 { "" } else { "s" });
+    for (level, (records, &blocks)) in
+        [records].into_iter().chain(levels.iter().copied()).zip(levels).enumerate()
+    {
+        say!(
+            session.out,
+            "level {level}: {}, {}",
+            count(records, "record"),
+            count(blocks, "block")
+        );
     }
     let total = levels.iter().copied().fold(0, u64::saturating_add);
     say!(session.out, "{}, {} total", count(levels.len() as u64, "level"), count(total, "block"));

@@ -5,10 +5,10 @@ use super::args::{Args, number, parse_number, text, unquote};
 use super::output::say;
 use super::printing::show_fields;
 use super::table::needs_expert_mode;
-use crate::db::edit::{Care, Editor, Fuzz, NewValue, Random, Trash, Trashed, TrashMode, V4Feature};
+use crate::Result;
+use crate::db::edit::{Care, Editor, Fuzz, NewValue, Random, Trash, TrashMode, Trashed, V4Feature};
 use crate::db::{Kind, Object, Use, invalid};
 use crate::format::{Group, Uuid};
-use crate::Result;
 use serde_json::json;
 
 impl Session<'_> {
@@ -57,7 +57,9 @@ impl Session<'_> {
 
 fn hex_bytes(digits: &[u8]) -> Option<Vec<u8>> {
     let digits: Vec<u8> = digits.iter().copied().filter(|&digit| digit != b'-').collect();
-    let byte = |pair: &[u8]| u8::from_str_radix(std::str::from_utf8(pair).ok().filter(|pair| pair.len() == 2)?, 16).ok();
+    let byte = |pair: &[u8]| {
+        u8::from_str_radix(std::str::from_utf8(pair).ok().filter(|pair| pair.len() == 2)?, 16).ok()
+    };
     digits.chunks(2).map(byte).collect()
 }
 
@@ -76,7 +78,10 @@ pub(super) fn write(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     let object = session.object()?;
     match (object.kind, &args.operands[..]) {
         (Kind::Data, [operation, numbers @ ..]) => {
-            let numbers = numbers.iter().map(|word| number(word, "number")).collect::<Result<Vec<usize>>>()?;
+            let numbers = numbers
+                .iter()
+                .map(|word| number(word, "number"))
+                .collect::<Result<Vec<usize>>>()?;
             let mut bytes = object.bytes.clone();
             rearrange(&mut bytes, &text(operation), &numbers)?;
             session.change(|editor, object| editor.replace(object, &bytes, care))
@@ -84,11 +89,15 @@ pub(super) fn write(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
         (Kind::Data, []) => Err(data_usage()),
         (Kind::Symlink, [target]) if !object.geometry.is_v5() => {
             let (mut bytes, target) = (vec![0; object.bytes.len()], unquote(target));
-            bytes.get_mut(..target.len()).ok_or_else(|| invalid!("the string is longer than the block"))?.copy_from_slice(&target);
+            bytes
+                .get_mut(..target.len())
+                .ok_or_else(|| invalid!("the string is longer than the block"))?
+                .copy_from_slice(&target);
             session.change(|editor, object| editor.replace(object, &bytes, care))
         }
         (_, [field, word]) => {
-            let value = new_value(word).ok_or_else(|| invalid!("unable to convert value '{}'.", text(word)))?;
+            let value = new_value(word)
+                .ok_or_else(|| invalid!("unable to convert value '{}'.", text(word)))?;
             session.change(|editor, object| editor.set(object, &text(field), &value, care))?;
             session.show_changed(&text(field))
         }
@@ -105,15 +114,30 @@ fn data_usage() -> crate::Error {
 
 /// The operations of data mode. Their names can be cut short.
 fn rearrange(bytes: &mut [u8], operation: &str, numbers: &[usize]) -> Result<()> {
-    let known = [("lshift", 2, 1), ("rshift", 2, 1), ("lrot", 2, 1), ("rrot", 2, 1), ("sequence", 3, 2), ("random", 3, 0), ("fill", 1, 1)];
-    let found = known.into_iter().find(|(name, shortest, _)| name.starts_with(operation) && operation.len() >= *shortest);
-    let (name, _, own) = found.filter(|&(_, _, own)| numbers.len() <= own + 2).ok_or_else(data_usage)?;
+    let known = [
+        ("lshift", 2, 1),
+        ("rshift", 2, 1),
+        ("lrot", 2, 1),
+        ("rrot", 2, 1),
+        ("sequence", 3, 2),
+        ("random", 3, 0),
+        ("fill", 1, 1),
+    ];
+    let found = known
+        .into_iter()
+        .find(|(name, shortest, _)| name.starts_with(operation) && operation.len() >= *shortest);
+    let (name, _, own) =
+        found.filter(|&(_, _, own)| numbers.len() <= own + 2).ok_or_else(data_usage)?;
     let (length, start) = (bytes.len(), numbers.get(own).copied().unwrap_or(0));
     let end = numbers.get(own + 1).map_or(length, |&count| start.saturating_add(count));
-    let part = bytes.get_mut(start..end).ok_or_else(|| invalid!("bytes {start} to {end} are outside the {length} at this position"))?;
+    let part = bytes.get_mut(start..end).ok_or_else(|| {
+        invalid!("bytes {start} to {end} are outside the {length} at this position")
+    })?;
     let (count, size) = (numbers.first().copied().unwrap_or(1), part.len());
     let byte = |index: usize, default: Option<u8>| match numbers.get(index) {
-        Some(&number) => u8::try_from(number).map_err(|_| invalid!("{number} does not fit in a byte")),
+        Some(&number) => {
+            u8::try_from(number).map_err(|_| invalid!("{number} does not fit in a byte"))
+        }
         None => default.ok_or_else(data_usage),
     };
     match name {
@@ -126,7 +150,9 @@ fn rearrange(bytes: &mut [u8], operation: &str, numbers: &[usize]) -> Result<()>
             let (from, to) = (byte(0, Some(0))?, byte(1, Some(u8::MAX))?);
             // xfs_db counts down from the lower end, too.
             let step = |index: usize| (index % (usize::from(from.abs_diff(to)) + 1)) as u8;
-            part.iter_mut().enumerate().for_each(|(index, byte)| *byte = if from <= to { from + step(index) } else { to.wrapping_sub(step(index)) });
+            part.iter_mut().enumerate().for_each(|(index, byte)| {
+                *byte = if from <= to { from + step(index) } else { to.wrapping_sub(step(index)) }
+            });
         }
         _ if count > size => return Err(invalid!("cannot move {size} bytes by {count}")),
         "lrot" | "lshift" => part.rotate_left(count),
@@ -187,7 +213,11 @@ pub(super) fn set_uuid(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
         // xfs_db has nothing to say when there is nothing to restore.
         b"restore" if sb.metadata_uuid() == sb.uuid => return Ok(()),
         b"restore" => sb.metadata_uuid(),
-        word => Uuid(uuid::Uuid::try_parse_ascii(word).map_err(|_| invalid!("invalid UUID {}", text(word)))?.into_bytes()),
+        word => Uuid(
+            uuid::Uuid::try_parse_ascii(word)
+                .map_err(|_| invalid!("invalid UUID {}", text(word)))?
+                .into_bytes(),
+        ),
     };
     editor.set_uuid(uuid)?;
     if args.operands[0] == b"rewrite" {
@@ -200,12 +230,29 @@ pub(super) fn set_uuid(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
 
 pub(super) fn add_feature(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     let (feature, already) = match args.operands[0] {
-        b"extflg" => (V4Feature::UnwrittenExtents, ["unwritten extents flag is already enabled", "unwritten extents always enabled for v5 superblocks."]),
-        b"log2" => (V4Feature::LogV2, ["version 2 log format is already in use", "Version 2 logs always enabled for v5 superblocks."]),
+        b"extflg" => (
+            V4Feature::UnwrittenExtents,
+            [
+                "unwritten extents flag is already enabled",
+                "unwritten extents always enabled for v5 superblocks.",
+            ],
+        ),
+        b"log2" => (
+            V4Feature::LogV2,
+            [
+                "version 2 log format is already in use",
+                "Version 2 logs always enabled for v5 superblocks.",
+            ],
+        ),
         b"attr1" => (V4Feature::Attributes, [""; 2]),
         b"attr2" => (V4Feature::Attributes2, [""; 2]),
         b"projid32bit" => (V4Feature::ProjectIds32, [""; 2]),
-        other => return Err(invalid!("invalid feature {}: it is extflg, log2, attr1, attr2 or projid32bit", text(other))),
+        other => {
+            return Err(invalid!(
+                "invalid feature {}: it is extflg, log2, attr1, attr2 or projid32bit",
+                text(other)
+            ));
+        }
     };
     let (editor, geometry) = (session.editor()?, *session.inspector.geometry());
     if !already[0].is_empty() && geometry.has(feature.bits()) {
@@ -225,7 +272,10 @@ pub(super) fn logformat(session: &mut Session<'_>, args: &Args<'_>) -> Result<()
     editor.format_log(cycle, stripe_unit)?;
     let stripe_unit = stripe_unit.unwrap_or(volume.superblock().log_stripe_unit.get());
     if volume.geometry().is_v5() && cycle <= head.cycle() {
-        session.out.warn(format_args!("metadata may now be ahead of the log, which the kernel refuses; run logformat -c {}", head.cycle().saturating_add(1)));
+        session.out.warn(format_args!(
+            "metadata may now be ahead of the log, which the kernel refuses; run logformat -c {}",
+            head.cycle().saturating_add(1)
+        ));
     }
     say!(session.out, "Formatting the log to cycle {cycle}, stripe unit {stripe_unit} bytes.");
     session.out.data(|| json!({ "cycle": cycle, "stripe_unit": stripe_unit }));
@@ -241,43 +291,74 @@ pub(super) fn blocktrash(session: &mut Session<'_>, args: &Args<'_>) -> Result<(
         _ => (TrashMode::Flip, "flipped"),
     };
     let seed = args.number("s", "seed")?.unwrap_or_else(|| Random::unseeded().next());
-    let bits = args.number("x", "blocktrash min")?.unwrap_or(1)..=args.number("y", "blocktrash max")?.unwrap_or(1024);
+    let bits = args.number("x", "blocktrash min")?.unwrap_or(1)
+        ..=args.number("y", "blocktrash max")?.unwrap_or(1024);
     let mut trash = Trash::new(seed, bits)?.mode(mode);
     if let Some(offset) = args.number("o", "blocktrash offset")? {
-        trash = if args.value("o").is_some_and(|word| word.starts_with(b"+")) { trash.from_bit(offset) } else { trash.at_bit(offset) };
+        trash = if args.value("o").is_some_and(|word| word.starts_with(b"+")) {
+            trash.from_bit(offset)
+        } else {
+            trash.at_bit(offset)
+        };
     }
-    let named = |word| Trash::TARGETS.iter().copied().find(|target| target.name() == text(word)).ok_or_else(|| invalid!("bad blocktrash type {}", text(word)));
+    let named = |word| {
+        Trash::TARGETS
+            .iter()
+            .copied()
+            .find(|target| target.name() == text(word))
+            .ok_or_else(|| invalid!("bad blocktrash type {}", text(word)))
+    };
     let mut targets = args.values("t").map(named).collect::<Result<Vec<Use>>>()?;
     if targets.is_empty() {
-        targets.extend(Trash::TARGETS.iter().filter(|target| !matches!(target, Use::Log | Use::Superblock)));
+        targets.extend(
+            Trash::TARGETS.iter().filter(|target| !matches!(target, Use::Log | Use::Superblock)),
+        );
     }
     let count = args.number::<u32>("n", "blocktrash count")?.unwrap_or(1);
     if !args.has("s") {
         say!(session.out, "blocktrash: seed {seed}");
     }
-    let show = |session: &mut Session<'_>, offset: u64, used_for: Use, Trashed { first_bit, bits, .. }: Trashed| {
+    let show = |session: &mut Session<'_>,
+                offset: u64,
+                used_for: Use,
+                Trashed { first_bit, bits, .. }: Trashed| {
         let block = crate::format::FsBlock(session.block_at(offset));
-        let (Group::Ag(ag) | Group::Realtime(ag), within) = session.inspector.geometry().split_block(block, false);
+        let (Group::Ag(ag) | Group::Realtime(ag), within) =
+            session.inspector.geometry().split_block(block, false);
         let (name, plural) = (used_for.name(), if bits == 1 { "" } else { "s" });
-        say!(session.out, "blocktrash: {ag}/{within} {name} block {bits} bit{plural} starting {}:{} {verb}", first_bit / 8, first_bit % 8);
+        say!(
+            session.out,
+            "blocktrash: {ag}/{within} {name} block {bits} bit{plural} starting {}:{} {verb}",
+            first_bit / 8,
+            first_bit % 8
+        );
         session.out.data(|| json!({ "seed": seed, "block": block, "type": used_for, "first_bit": first_bit, "bits": bits }));
     };
     if args.has("z") {
-        let (trashed, offset) = session.change(|editor, object| Ok((editor.trash(object, &mut trash)?, object.offset())))?;
+        let (trashed, offset) = session
+            .change(|editor, object| Ok((editor.trash(object, &mut trash)?, object.offset())))?;
         show(session, offset, Use::Unknown, trashed);
         return Ok(());
     }
     session.with_block_map(|session, map| {
         for _ in 0..count {
-            let chosen = trash.choose(map, &targets).ok_or_else(|| invalid!("blocktrash: no matching blocks"))?;
+            let chosen = trash
+                .choose(map, &targets)
+                .ok_or_else(|| invalid!("blocktrash: no matching blocks"))?;
             let (section, offset) = session.inspector.locate(chosen.start, false)?;
-            let trashed = editor.trash(&mut session.inspector.at(section, offset, Kind::Data)?, &mut trash)?;
+            let trashed = editor
+                .trash(&mut session.inspector.at(section, offset, Kind::Data)?, &mut trash)?;
             show(session, offset, chosen.used_for, trashed);
             if !session.out.is_open() || session.is_cancelled() {
                 break;
             }
         }
-        session.current().map(|object| session.inspector.reload(object)).transpose()?.into_iter().for_each(|object| session.at.set(object));
+        session
+            .current()
+            .map(|object| session.inspector.reload(object))
+            .transpose()?
+            .into_iter()
+            .for_each(|object| session.at.set(object));
         Ok(())
     })
 }

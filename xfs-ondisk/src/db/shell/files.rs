@@ -16,17 +16,24 @@ use std::io::Write;
 impl Session<'_> {
     fn resolve(&self, path: &[u8], args: &Args<'_>) -> Result<Ino> {
         let volume = &self.inspector.volume;
-        let metadata_root = || volume.metadata_root().ok_or_else(|| invalid!("filesystem does not support metadata directories."));
+        let metadata_root = || {
+            volume
+                .metadata_root()
+                .ok_or_else(|| invalid!("filesystem does not support metadata directories."))
+        };
         let root = if args.has("m") { metadata_root()? } else { volume.root() };
         let from = |path: &[u8]| {
-            self.inspector.resolve(if path.starts_with(b"/") { root } else { self.current_inode()? }, path)
+            self.inspector
+                .resolve(if path.starts_with(b"/") { root } else { self.current_inode()? }, path)
         };
         // xfs_db takes quotes and backslashes for a part of the name.
         let plain = unquote(path);
-        from(path).or_else(|error| if plain == path { Err(error) } else { from(&plain) }).map_err(|error| match error {
-            Error::NotFound(_) => invalid!("{}: No such file or directory", text(path)),
-            other => invalid!("{}: {other}", text(path)),
-        })
+        from(path).or_else(|error| if plain == path { Err(error) } else { from(&plain) }).map_err(
+            |error| match error {
+                Error::NotFound(_) => invalid!("{}: No such file or directory", text(path)),
+                other => invalid!("{}: {other}", text(path)),
+            },
+        )
     }
 
     fn list(&mut self, directory: Ino) -> Result<()> {
@@ -43,7 +50,12 @@ impl Session<'_> {
             };
             let (name, cookie) = (entry.name.as_bytes(), entry.cookie & 0xffff_ffff);
             let valid = dir::verify_name("name", name).is_ok();
-            self.out.text(format_args!("{cookie:<10} {:<18} {file_type:<14} {:#010x} {:3} ", entry.inode, entry.hash, name.len()));
+            self.out.text(format_args!(
+                "{cookie:<10} {:<18} {file_type:<14} {:#010x} {:3} ",
+                entry.inode,
+                entry.hash,
+                name.len()
+            ));
             self.out.name(name);
             say!(self.out, " ({})", if valid { "good" } else { "corrupt" });
             self.out.data(|| json!({ "directory": directory, "entry": entry, "valid": valid }));
@@ -58,16 +70,24 @@ pub(super) fn path(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
 }
 
 pub(super) fn ls(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
-    let paths: Vec<Option<&[u8]>> = if args.operands.is_empty() { vec![None] } else { args.operands.iter().copied().map(Some).collect() };
+    let paths: Vec<Option<&[u8]>> = if args.operands.is_empty() {
+        vec![None]
+    } else {
+        args.operands.iter().copied().map(Some).collect()
+    };
     for path in paths {
-        let inode = path.map_or_else(|| session.current_inode(), |path| session.resolve(path, args))?;
+        let inode =
+            path.map_or_else(|| session.current_inode(), |path| session.resolve(path, args))?;
         if args.has("i") {
             say!(session.out, "{inode}");
             session.out.data(|| json!({ "path": path.map(Name::from), "inode": inode }));
             continue;
         }
         if let Some(path) = path {
-            if !session.inspector.with_inode(inode, |inode| Ok(inode.file_type() == Some(FileType::Directory)))? {
+            if !session
+                .inspector
+                .with_inode(inode, |inode| Ok(inode.file_type() == Some(FileType::Directory)))?
+            {
                 return Err(invalid!("{}: Not a directory", text(path)));
             }
             session.out.name(path);
@@ -84,7 +104,8 @@ pub(super) fn bmap(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
         (None, _) => 0..u64::MAX,
         (Some(first), length) => first..first.saturating_add(length.unwrap_or(1)),
     };
-    let realtime = session.inspector.with_inode(inode, |inode| Ok(inode.is_realtime(Fork::Data)))?;
+    let realtime =
+        session.inspector.with_inode(inode, |inode| Ok(inode.is_realtime(Fork::Data)))?;
     let both = args.has("a") == args.has("d");
     for (fork, option, name) in [(Fork::Data, "d", "data"), (Fork::Attributes, "a", "attr")] {
         if !both && !args.has(option) {
@@ -92,10 +113,21 @@ pub(super) fn bmap(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
         }
         let realtime = realtime && fork == Fork::Data;
         for extent in session.inspector.extents(inode, fork, blocks.clone())? {
-            let (Group::Ag(group) | Group::Realtime(group), within) = geometry.split_block(extent.start, realtime);
-            let in_group = if realtime && !geometry.has(Features::METADIR) { String::new() } else { format!(" ({group}/{within})") };
+            let (Group::Ag(group) | Group::Realtime(group), within) =
+                geometry.split_block(extent.start, realtime);
+            let in_group = if realtime && !geometry.has(Features::METADIR) {
+                String::new()
+            } else {
+                format!(" ({group}/{within})")
+            };
             let flag = u8::from(extent.unwritten);
-            say!(session.out, "{name} offset {} startblock {}{in_group} count {} flag {flag}", extent.file_block, extent.start, extent.blocks);
+            say!(
+                session.out,
+                "{name} offset {} startblock {}{in_group} count {} flag {flag}",
+                extent.file_block,
+                extent.start,
+                extent.blocks
+            );
             session.out.data(|| json!({ "inode": inode, "fork": fork, "extent": extent }));
         }
     }
@@ -107,10 +139,13 @@ pub(super) fn metadump(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
     if to_output && (session.out.terminal || session.out.json) {
         return Err(invalid!("a metadump is neither text nor JSON; give it a file or a pipe"));
     }
-    let notes = RefCell::new(std::mem::replace(&mut session.out.warnings, Box::new(std::io::sink())));
+    let notes =
+        RefCell::new(std::mem::replace(&mut session.out.warnings, Box::new(std::io::sink())));
     let warn = |error: &Error| _ = writeln!(notes.borrow_mut(), "warning: {error}");
     let groups = volume.geometry().ag_count;
-    let progress = |done: u32, inodes: u64| _ = writeln!(notes.borrow_mut(), "copied {done} of {groups} AGs, {inodes} inodes");
+    let progress = |done: u32, inodes: u64| {
+        _ = writeln!(notes.borrow_mut(), "copied {done} of {groups} AGs, {inodes} inodes")
+    };
     let result = configure(Dump::new(volume), args).and_then(|mut dump| {
         if args.has("w") {
             dump = dump.on_warning(&warn);
@@ -119,7 +154,11 @@ pub(super) fn metadump(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
             dump = dump.progress(&progress);
         }
         dump = session.cancel.into_iter().fold(dump, Dump::cancel_on);
-        if to_output { dump.write_to(session.out.raw()) } else { dump.save(file_path(args.operands[0])) }
+        if to_output {
+            dump.write_to(session.out.raw())
+        } else {
+            dump.save(file_path(args.operands[0]))
+        }
     });
     session.out.warnings = notes.into_inner();
     let result = result.map_err(|error| match error {
@@ -129,7 +168,10 @@ pub(super) fn metadump(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
     match result {
         Ok(summary) => {
             if summary.unreadable > 0 {
-                session.out.warn(format_args!("{} reads failed, and the dump lacks what they cover", summary.unreadable));
+                session.out.warn(format_args!(
+                    "{} reads failed, and the dump lacks what they cover",
+                    summary.unreadable
+                ));
             }
             session.out.data(|| json!(summary));
         }
@@ -145,7 +187,10 @@ pub(super) fn metadump(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
 }
 
 fn configure<'a>(dump: Dump<'a>, args: &Args<'_>) -> Result<Dump<'a>> {
-    let mut dump = dump.obfuscate(!args.has("o")).keep_stale_bytes(args.has("a")).stop_on_read_error(args.has("e"));
+    let mut dump = dump
+        .obfuscate(!args.has("o"))
+        .keep_stale_bytes(args.has("a"))
+        .stop_on_read_error(args.has("e"));
     dump = match args.number("m", "max extent size")? {
         Some(0) => return Err(invalid!("bad max extent size 0")),
         Some(blocks) => dump.longest_extent(blocks),

@@ -171,7 +171,9 @@ impl<'a> Session<'a> {
             let read = script.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut line);
             match read.map_err(|error| invalid!("cannot read the commands: {error}"))? as u64 {
                 0 => break,
-                LONGEST_LINE => return Err(invalid!("a command is longer than {LONGEST_LINE} bytes")),
+                LONGEST_LINE => {
+                    return Err(invalid!("a command is longer than {LONGEST_LINE} bytes"));
+                }
                 _ => _ = self.run(line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&line)),
             }
         }
@@ -220,15 +222,27 @@ impl<'a> Session<'a> {
     pub fn completions(&self, line: &str) -> Vec<String> {
         let (before, word) = line.rsplit_once(' ').unwrap_or(("", line));
         let mut all: Vec<String> = match before.split_whitespace().find(|&word| word != "push") {
-            None | Some("help") => table::COMMANDS.iter().map(|command| command.name.into()).collect(),
-            Some("type") => Kind::ALL.iter().map(|kind| kind.name_in(self.inspector.geometry()).into()).collect(),
+            None | Some("help") => {
+                table::COMMANDS.iter().map(|command| command.name.into()).collect()
+            }
+            Some("type") => Kind::ALL
+                .iter()
+                .map(|kind| kind.name_in(self.inspector.geometry()).into())
+                .collect(),
             Some("print" | "p" | "addr" | "a" | "write" | "fuzz") => {
-                let fields = self.current().and_then(|object| object.fields("").ok()).unwrap_or_default();
+                let fields =
+                    self.current().and_then(|object| object.fields("").ok()).unwrap_or_default();
                 // One step at a time, or an array would bury the rest.
-                let step = |name: &str| name.strip_prefix(word).map(|rest| {
-                    let end = rest.char_indices().skip(1).find(|(_, next)| matches!(next, '.' | '[')).map_or(rest.len(), |(at, _)| at);
-                    format!("{word}{}", &rest[..end])
-                });
+                let step = |name: &str| {
+                    name.strip_prefix(word).map(|rest| {
+                        let end = rest
+                            .char_indices()
+                            .skip(1)
+                            .find(|(_, next)| matches!(next, '.' | '['))
+                            .map_or(rest.len(), |(at, _)| at);
+                        format!("{word}{}", &rest[..end])
+                    })
+                };
                 fields.iter().filter_map(|field| step(&field.name)).collect()
             }
             _ => Vec::new(),
@@ -241,6 +255,9 @@ impl<'a> Session<'a> {
 
 impl fmt::Debug for Session<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Session").field("inspector", &self.inspector).field("verdict", &self.verdict).finish_non_exhaustive()
+        f.debug_struct("Session")
+            .field("inspector", &self.inspector)
+            .field("verdict", &self.verdict)
+            .finish_non_exhaustive()
     }
 }

@@ -4,12 +4,12 @@ use super::Session;
 use super::args::{Args, number, text};
 use super::output::say;
 use super::position::Position;
+use crate::Result;
 use crate::db::{AddressForm, Kind, Object, invalid};
 use crate::format::inode::Fork;
 use crate::format::quota::QuotaKind;
 use crate::format::{FsBlock, Group, Ino};
 use crate::volume::Section;
-use crate::Result;
 use serde_json::{Value, json};
 
 const DEEPEST_STACK: usize = 1024;
@@ -17,7 +17,11 @@ const DEEPEST_STACK: usize = 1024;
 impl Session<'_> {
     pub(super) fn warn_of_damage(&mut self, object: &Object) {
         if let Some(fault) = object.fault() {
-            self.out.warn(format_args!("{} at sector {}: {fault}", object.type_name(), object.offset() / 512));
+            self.out.warn(format_args!(
+                "{} at sector {}: {fault}",
+                object.type_name(),
+                object.offset() / 512
+            ));
         }
     }
 
@@ -29,7 +33,8 @@ impl Session<'_> {
 
     /// Reads it again, since it may have been written to.
     fn go_back_to(&mut self, position: &Position) -> Result<()> {
-        self.at.current = Some(Position { object: self.inspector.reload(&position.object)?, ..*position });
+        self.at.current =
+            Some(Position { object: self.inspector.reload(&position.object)?, ..*position });
         Ok(())
     }
 
@@ -39,13 +44,19 @@ impl Session<'_> {
 
     /// The number that a block of the data device has at this offset.
     pub(super) fn block_at(&self, offset: u64) -> u64 {
-        self.inspector.geometry().convert(&[(AddressForm::Byte, offset)], AddressForm::Block).unwrap_or(u64::MAX)
+        self.inspector
+            .geometry()
+            .convert(&[(AddressForm::Byte, offset)], AddressForm::Block)
+            .unwrap_or(u64::MAX)
     }
 
     pub(super) fn offset_on(&self, section: Section) -> Result<u64> {
         let device = ["data", "log", "realtime"][section as usize];
-        let object = self.current().filter(|object| object.section == self.inspector.holder(section));
-        object.map(Object::offset).ok_or_else(|| invalid!("cursor does not point to {device} device"))
+        let object =
+            self.current().filter(|object| object.section == self.inspector.holder(section));
+        object
+            .map(Object::offset)
+            .ok_or_else(|| invalid!("cursor does not point to {device} device"))
     }
 
     fn show_number(&mut self, sentence: &str, key: &str, number: u64) {
@@ -55,15 +66,38 @@ impl Session<'_> {
 
     fn show_position(&mut self, heading: &str, position: &Position) {
         let Position { object, directory } = position;
-        let (first, sectors) = (object.buffer.start / 512, (object.buffer.end - object.buffer.start) / 512);
-        let (unit, block) = (["fsbno", "logbno", "rtbno"][object.section as usize], self.block_at(object.buffer.start));
-        say!(self.out, "{heading}\n\tbyte offset {}, length {}", object.offset(), object.bytes.len());
-        say!(self.out, "\tbuffer block {first} ({unit} {block}), {sectors} bb{}", if sectors == 1 { "" } else { "s" });
+        let (first, sectors) =
+            (object.buffer.start / 512, (object.buffer.end - object.buffer.start) / 512);
+        let (unit, block) = (
+            ["fsbno", "logbno", "rtbno"][object.section as usize],
+            self.block_at(object.buffer.start),
+        );
+        say!(
+            self.out,
+            "{heading}\n\tbyte offset {}, length {}",
+            object.offset(),
+            object.bytes.len()
+        );
+        say!(
+            self.out,
+            "\tbuffer block {first} ({unit} {block}), {sectors} bb{}",
+            if sectors == 1 { "" } else { "s" }
+        );
         if object.pieces.len() > 1 {
-            let pieces: String = object.pieces.iter().map(|piece| format!(" {}:{}", piece.start / 512, (piece.end - piece.start) / 512)).collect();
+            let pieces: String = object
+                .pieces
+                .iter()
+                .map(|piece| format!(" {}:{}", piece.start / 512, (piece.end - piece.start) / 512))
+                .collect();
             say!(self.out, "\tblock map{pieces}");
         }
-        say!(self.out, "\tinode {}, dir inode {}, type {}", signed(object.inode), signed(*directory), object.type_name());
+        say!(
+            self.out,
+            "\tinode {}, dir inode {}, type {}",
+            signed(object.inode),
+            signed(*directory),
+            object.type_name()
+        );
         self.out.data(|| position_data(position));
     }
 }
@@ -104,10 +138,15 @@ pub(super) fn inode(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
 
 pub(super) fn addr(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     match (args.operands.first(), session.at.current.clone()) {
-        (Some(field), _) => session.go(session.inspector.follow(session.object()?, &text(field))?),
+        (Some(field), _) => {
+            session.go(session.inspector.follow(session.object()?, &text(field))?)
+        }
         (None, Some(position)) => session.show_position("current", &position),
         (None, None) => {
-            say!(session.out, "current\n\tbyte offset 0, length 0\n\tbuffer block 0 (fsbno? 0), 0 bbs\n\tinode -1, dir inode -1, type none");
+            say!(
+                session.out,
+                "current\n\tbyte offset 0, length 0\n\tbuffer block 0 (fsbno? 0), 0 bbs\n\tinode -1, dir inode -1, type none"
+            );
             session.out.data(|| json!({ "type": null }));
         }
     }
@@ -116,8 +155,14 @@ pub(super) fn addr(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
 
 pub(super) fn daddr(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     let Some(sector) = args.operand::<u64>(0, "daddr")? else {
-        let device = session.current().map_or("current", |object| ["datadev", "logdev", "rtdev"][object.section as usize]);
-        session.show_number(&format!("{device} daddr"), "sector", session.current().map_or(0, Object::offset) / 512);
+        let device = session
+            .current()
+            .map_or("current", |object| ["datadev", "logdev", "rtdev"][object.section as usize]);
+        session.show_number(
+            &format!("{device} daddr"),
+            "sector",
+            session.current().map_or(0, Object::offset) / 512,
+        );
         return Ok(());
     };
     let geometry = session.inspector.geometry();
@@ -142,7 +187,11 @@ pub(super) fn fsblock(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> 
     if let Some(block) = args.operand(0, "fsblock")? {
         return go_to_block(session, session.inspector.locate(FsBlock(block), false)?);
     }
-    session.show_number("current fsblock", "block", session.block_at(session.offset_on(Section::Data)?));
+    session.show_number(
+        "current fsblock",
+        "block",
+        session.block_at(session.offset_on(Section::Data)?),
+    );
     Ok(())
 }
 
@@ -151,7 +200,8 @@ pub(super) fn rtblock(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> 
         return go_to_block(session, session.inspector.locate(FsBlock(block), true)?);
     }
     let (geometry, offset) = (session.inspector.geometry(), session.offset_on(Section::Realtime)?);
-    let block = (offset >> geometry.block_log).saturating_sub(geometry.realtime.internal_start.unwrap_or(0));
+    let block = (offset >> geometry.block_log)
+        .saturating_sub(geometry.realtime.internal_start.unwrap_or(0));
     let stride = geometry.realtime_group_stride().max(1);
     let group = if geometry.realtime.group_count > 1 { block / stride } else { 0 };
     let number = geometry.join_block(Group::Realtime(group as u32), block - group * stride);
@@ -160,20 +210,30 @@ pub(super) fn rtblock(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> 
 }
 
 pub(super) fn logblock(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
-    let (geometry, (section, start)) = (session.inspector.geometry(), session.inspector.volume.log_position());
+    let (geometry, (section, start)) =
+        (session.inspector.geometry(), session.inspector.volume.log_position());
     let in_log = |block: &u64| *block < geometry.log_blocks.into();
     if let Some(block) = args.operand(0, "logblock")? {
         let block = Some(block).filter(in_log).ok_or_else(|| invalid!("bad logblock {block}"))?;
         return go_to_block(session, (section, start + geometry.bytes(block)));
     }
-    let block = session.offset_on(section)?.checked_sub(start).map(|offset| offset >> geometry.block_log).filter(in_log);
-    session.show_number("current logblock", "block", block.ok_or_else(|| invalid!("current address not within internal log"))?);
+    let block = session
+        .offset_on(section)?
+        .checked_sub(start)
+        .map(|offset| offset >> geometry.block_log)
+        .filter(in_log);
+    session.show_number(
+        "current logblock",
+        "block",
+        block.ok_or_else(|| invalid!("current address not within internal log"))?,
+    );
     Ok(())
 }
 
 pub(super) fn file_block(session: &mut Session<'_>, args: &Args<'_>, fork: Fork) -> Result<()> {
     let (block, inode) = (number(args.operands[0], "block number")?, session.current_inode()?);
-    let (owner, object) = (session.inspector.inode(inode)?, session.inspector.file_block(inode, fork, block)?);
+    let (owner, object) =
+        (session.inspector.inode(inode)?, session.inspector.file_block(inode, fork, block)?);
     // xfs_db passes through the inode twice, and its ring shows it.
     session.at.set(owner);
     (0..2).for_each(|_| session.at.remember());
@@ -204,7 +264,10 @@ pub(super) fn set_type(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
     let object = if matches!(kind, Kind::Data | Kind::Text) || kind == old.kind {
         Object { kind, ..old.clone() }
     } else {
-        Object { file_block: old.file_block, ..session.inspector.at(old.section, old.offset(), kind)? }
+        Object {
+            file_block: old.file_block,
+            ..session.inspector.at(old.section, old.offset(), kind)?
+        }
     };
     if kind == Kind::Inode {
         session.go(object);
@@ -218,9 +281,19 @@ pub(super) fn set_type(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
 /// Eight to a line, with the gaps that xfs_db's list has on v4.
 fn list_types(session: &mut Session<'_>) {
     use Kind::*;
-    let (geometry, current) = (*session.inspector.geometry(), session.current().map(Object::type_name));
+    let (geometry, current) =
+        (*session.inspector.geometry(), session.current().map(Object::type_name));
     let exists = |kind: &Kind| {
-        let new = matches!(kind, ReverseMaps | RealtimeReverseMaps | Refcounts | RealtimeRefcounts | FreeInodeBtree | GroupBitmap | GroupSummary);
+        let new = matches!(
+            kind,
+            ReverseMaps
+                | RealtimeReverseMaps
+                | Refcounts
+                | RealtimeRefcounts
+                | FreeInodeBtree
+                | GroupBitmap
+                | GroupSummary
+        );
         geometry.is_v5() || !new
     };
     match current {
@@ -228,7 +301,8 @@ fn list_types(session: &mut Session<'_>) {
         None => say!(session.out, "no current type"),
     }
     session.out.text(format_args!("\n supported types are:\n "));
-    let names: Vec<&str> = Kind::ALL.iter().filter(|kind| exists(kind)).map(|kind| kind.name_in(&geometry)).collect();
+    let names: Vec<&str> =
+        Kind::ALL.iter().filter(|kind| exists(kind)).map(|kind| kind.name_in(&geometry)).collect();
     let lines: Vec<String> = names.chunks(8).map(|line| line.join(", ")).collect();
     say!(session.out, "{}", lines.join(", \n "));
     session.out.data(|| json!({ "type": current, "types": names }));
@@ -243,7 +317,9 @@ pub(super) fn push(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     if args.operands.is_empty() {
         return Ok(());
     }
-    session.nested(|session| session.dispatch(&args.operands)).inspect_err(|_| session.at.stack.truncate(height))
+    session
+        .nested(|session| session.dispatch(&args.operands))
+        .inspect_err(|_| session.at.stack.truncate(height))
 }
 
 pub(super) fn pop(session: &mut Session<'_>, _: &Args<'_>) -> Result<()> {
@@ -256,7 +332,8 @@ pub(super) fn pop(session: &mut Session<'_>, _: &Args<'_>) -> Result<()> {
 }
 
 pub(super) fn stack(session: &mut Session<'_>, _: &Args<'_>) -> Result<()> {
-    let positions: Vec<Position> = session.at.stack.iter().chain([&session.at.current]).flatten().cloned().collect();
+    let positions: Vec<Position> =
+        session.at.stack.iter().chain([&session.at.current]).flatten().cloned().collect();
     for (index, position) in positions.iter().enumerate().rev() {
         session.show_position(&format!("{}: ", index + 1), position);
     }
@@ -265,7 +342,9 @@ pub(super) fn stack(session: &mut Session<'_>, _: &Args<'_>) -> Result<()> {
 
 fn go_in_ring(session: &mut Session<'_>, index: Option<usize>, complaint: &str) -> Result<()> {
     let complaint = if session.at.ring.is_empty() { "ring is empty" } else { complaint };
-    let index = index.filter(|&index| index < session.at.ring.len()).ok_or_else(|| invalid!("{complaint}"))?;
+    let index = index
+        .filter(|&index| index < session.at.ring.len())
+        .ok_or_else(|| invalid!("{complaint}"))?;
     session.go_back_to(&session.at.ring[index].clone())?;
     session.at.ring_current = index;
     Ok(())
@@ -290,11 +369,22 @@ pub(super) fn ring(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     }
     say!(session.out, "      type    bblock  bblen    fsbno     inode");
     for (index, position) in session.at.ring.iter().enumerate().rev() {
-        let (object, slot, current) = (&position.object, session.at.slot(index), index == session.at.ring_current);
-        let (first, sectors, block) = (object.buffer.start / 512, (object.buffer.end - object.buffer.start) / 512, session.block_at(object.buffer.start));
+        let (object, slot, current) =
+            (&position.object, session.at.slot(index), index == session.at.ring_current);
+        let (first, sectors, block) = (
+            object.buffer.start / 512,
+            (object.buffer.end - object.buffer.start) / 512,
+            session.block_at(object.buffer.start),
+        );
         let (mark, name) = (if current { '*' } else { ' ' }, object.type_name());
-        say!(session.out, "{mark}{slot:2}: {name:<7.7} {first:8} {sectors:5} {block:8} {:9}", signed(object.inode));
-        session.out.data(|| json!({ "slot": slot, "current": current, "position": position_data(position) }));
+        say!(
+            session.out,
+            "{mark}{slot:2}: {name:<7.7} {first:8} {sectors:5} {block:8} {:9}",
+            signed(object.inode)
+        );
+        session.out.data(
+            || json!({ "slot": slot, "current": current, "position": position_data(position) }),
+        );
     }
     Ok(())
 }

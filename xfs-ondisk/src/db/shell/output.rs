@@ -28,7 +28,15 @@ pub(super) struct Output<'a> {
 impl<'a> Output<'a> {
     pub(super) fn new(sink: Box<dyn Write + 'a>) -> Self {
         let sink = BufWriter::with_capacity(64 << 10, sink);
-        Self { sink, warnings: Box::new(io::sink()), log: None, json: false, terminal: false, command: "", failure: None }
+        Self {
+            sink,
+            warnings: Box::new(io::sink()),
+            log: None,
+            json: false,
+            terminal: false,
+            command: "",
+            failure: None,
+        }
     }
 
     fn emit(&mut self, write: impl Fn(&mut dyn Write) -> io::Result<()>) {
@@ -76,7 +84,13 @@ impl<'a> Output<'a> {
 
     pub(super) fn error(&mut self, error: &Error) {
         let message = error.to_string();
-        let safe = |character: char| if self.terminal && character.is_control() { character.escape_default().collect() } else { String::from(character) };
+        let safe = |character: char| {
+            if self.terminal && character.is_control() {
+                character.escape_default().collect()
+            } else {
+                String::from(character)
+            }
+        };
         let shown: String = message.chars().map(safe).collect();
         say!(self, "{shown}");
         self.data(|| serde_json::json!({ "error": message }));
@@ -93,6 +107,8 @@ impl<'a> Output<'a> {
 
     pub(super) fn flush(&mut self) -> Result<()> {
         self.emit(|sink| sink.flush());
-        self.failure.as_ref().map_or(Ok(()), |failure| Err(Error::Write(io::Error::new(failure.kind(), failure.to_string()))))
+        self.failure.as_ref().map_or(Ok(()), |failure| {
+            Err(Error::Write(io::Error::new(failure.kind(), failure.to_string())))
+        })
     }
 }

@@ -33,9 +33,14 @@ impl Positions {
 
     /// The current inode stays, unless `object` has its own.
     pub(super) fn set(&mut self, mut object: Object) {
-        let is_directory = object.as_inode().is_some_and(|inode| inode.file_type() == Some(FileType::Directory));
+        let is_directory =
+            object.as_inode().is_some_and(|inode| inode.file_type() == Some(FileType::Directory));
         object.inode = object.inode.or(self.inode());
-        let directory = if is_directory { object.inode } else { self.current.as_ref().and_then(|position| position.directory) };
+        let directory = if is_directory {
+            object.inode
+        } else {
+            self.current.as_ref().and_then(|position| position.directory)
+        };
         self.current = Some(Position { object, directory });
     }
 

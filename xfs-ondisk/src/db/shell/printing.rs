@@ -13,9 +13,16 @@ use serde_json::json;
 use std::fmt::Write;
 
 /// Prints nothing unless every expression is good.
-pub(super) fn show_fields(out: &mut Output<'_>, object: &Object, expressions: &[&str]) -> Result<()> {
+pub(super) fn show_fields(
+    out: &mut Output<'_>,
+    object: &Object,
+    expressions: &[&str],
+) -> Result<()> {
     let tree = object.tree()?;
-    let selections = expressions.iter().map(|expression| fields::select(&tree, expression)).collect::<Result<Vec<_>>>()?;
+    let selections = expressions
+        .iter()
+        .map(|expression| fields::select(&tree, expression))
+        .collect::<Result<Vec<_>>>()?;
     let selected = || selections.iter().flatten();
     selected().for_each(|field| say!(out, "{} = {}", field.name, field.text(object)));
     out.data(|| {
@@ -29,13 +36,27 @@ pub(super) fn print(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     let object = &session.object()?.clone();
     let (out, bytes) = (&mut session.out, &object.bytes);
     let width = format!("{:x}", bytes.len() - 1).len();
-    let wants_contents = args.operands.is_empty() || args.operands.iter().any(|word| matches!(word.get(..4), Some(b"recs" | b"keys" | b"ptrs")));
+    let wants_contents = args.operands.is_empty()
+        || args
+            .operands
+            .iter()
+            .any(|word| matches!(word.get(..4), Some(b"recs" | b"keys" | b"ptrs")));
     let mut trees = Kind::ALL.iter().filter_map(|kind| kind.tree());
-    if wants_contents && object.kind.tree().is_some() && !trees.any(|shape| shape.has_magic(bytes, &object.geometry)) {
-        say!(out, "Bad btree magic {:#x}; coercing to {}.", big_endian(&bytes[..4]), object.type_name());
+    if wants_contents
+        && object.kind.tree().is_some()
+        && !trees.any(|shape| shape.has_magic(bytes, &object.geometry))
+    {
+        say!(
+            out,
+            "Bad btree magic {:#x}; coercing to {}.",
+            big_endian(&bytes[..4]),
+            object.type_name()
+        );
     }
     match object.kind {
-        Kind::Log | Kind::InodeData => return Err(invalid!("no print function for type {}", object.type_name())),
+        Kind::Log | Kind::InodeData => {
+            return Err(invalid!("no print function for type {}", object.type_name()));
+        }
         Kind::Data => {
             for (line, offset) in bytes.chunks(32).zip((0..).step_by(32)) {
                 let words: Vec<String> = line.chunks(4).map(|word| hex(word, "")).collect();
@@ -44,7 +65,10 @@ pub(super) fn print(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
         }
         Kind::Text | Kind::RealtimeBitmap | Kind::RealtimeSummary => {
             for (line, offset) in bytes.chunks(16).zip((0..).step_by(16)) {
-                let letters: String = line.iter().map(|&byte| if byte.is_ascii_alphanumeric() { byte as char } else { '.' }).collect();
+                let letters: String = line
+                    .iter()
+                    .map(|&byte| if byte.is_ascii_alphanumeric() { byte as char } else { '.' })
+                    .collect();
                 say!(out, "{offset:0width$x}:  {} {letters}", hex(line, " "));
             }
         }
@@ -57,10 +81,16 @@ pub(super) fn print(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
         _ if args.operands.is_empty() => return show_fields(out, object, &[""]),
         _ => {
             let expressions: Vec<_> = args.operands.iter().map(|word| text(word)).collect();
-            return show_fields(out, object, &expressions.iter().map(|expression| &**expression).collect::<Vec<_>>());
+            return show_fields(
+                out,
+                object,
+                &expressions.iter().map(|expression| &**expression).collect::<Vec<_>>(),
+            );
         }
     }
-    out.data(|| json!({ "type": object.type_name(), "offset": object.offset(), "hex": hex(bytes, "") }));
+    out.data(
+        || json!({ "type": object.type_name(), "offset": object.offset(), "hex": hex(bytes, "") }),
+    );
     Ok(())
 }
 
@@ -76,14 +106,22 @@ pub(super) fn crc(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
         return Err(invalid!("crc is not supported on a v4 file system, which has no checksums"));
     }
     let kind = session.object()?.type_name();
-    let tree = session.object()?.tree().map_err(|_| invalid!("current type ({kind}) is not a structure"))?;
-    let (field, _) = fields::checksum(&tree).ok_or_else(|| invalid!("No CRC field found for type {kind}"))?;
+    let tree = session
+        .object()?
+        .tree()
+        .map_err(|_| invalid!("current type ({kind}) is not a structure"))?;
+    let (field, _) =
+        fields::checksum(&tree).ok_or_else(|| invalid!("No CRC field found for type {kind}"))?;
     match ["i", "r", "v"].map(|option| args.has(option)) {
         [false, false, _] => say!(session.out, "Verifying CRC:"),
         #[cfg(feature = "write")]
-        [invalidate, revalidate, false] if invalidate != revalidate => super::expert::set_checksum(session, revalidate)?,
+        [invalidate, revalidate, false] if invalidate != revalidate => {
+            super::expert::set_checksum(session, revalidate)?
+        }
         #[cfg(not(feature = "write"))]
-        [invalidate, revalidate, false] if invalidate != revalidate => return Err(super::table::needs_expert_mode("changing a checksum")),
+        [invalidate, revalidate, false] if invalidate != revalidate => {
+            return Err(super::table::needs_expert_mode("changing a checksum"));
+        }
         _ => return Err(args.usage("only one option is allowed")),
     }
     let object = session.object()?.clone();
@@ -104,27 +142,56 @@ fn walk_of(object: &Object) -> Result<Walk> {
         _ => Err(invalid!("field {field} not found")),
     };
     let next = |header| format!("{header}.info.{}forw", object.geometry.by_version("", "hdr."));
-    let (level, contents, first_child, next): (_, &[&str], _, _) = match (object.form(), object.kind) {
-        (Some(Form::Node), Kind::Directory) => (number("nhdr.level")?, &["nbtree"], "nbtree[0].before", next("nhdr")),
-        (Some(Form::Node), _) => (number("hdr.level")?, &["btree"], "btree[0].before", next("hdr")),
-        (Some(Form::DirLeaf | Form::DirSingleLeaf), _) => (0, &["lents"], "", next("lhdr")),
-        (Some(Form::AttrLeaf), _) => (0, &["entries", "nvlist"], "", next("hdr")),
-        (Some(_), _) => return Err(invalid!("Current location is not part of a dir/attr btree.")),
-        (None, kind) if kind.tree().is_none() => return Err(invalid!("type \"{}\" is not a btree type or inode", object.type_name())),
-        (None, _) => {
-            let level = number("level")?;
-            (level, if level == 0 { &["recs"] } else { &["keys", "ptrs"] }, "ptrs[1]", "rightsib".into())
-        }
-    };
+    let (level, contents, first_child, next): (_, &[&str], _, _) =
+        match (object.form(), object.kind) {
+            (Some(Form::Node), Kind::Directory) => {
+                (number("nhdr.level")?, &["nbtree"], "nbtree[0].before", next("nhdr"))
+            }
+            (Some(Form::Node), _) => {
+                (number("hdr.level")?, &["btree"], "btree[0].before", next("hdr"))
+            }
+            (Some(Form::DirLeaf | Form::DirSingleLeaf), _) => (0, &["lents"], "", next("lhdr")),
+            (Some(Form::AttrLeaf), _) => (0, &["entries", "nvlist"], "", next("hdr")),
+            (Some(_), _) => {
+                return Err(invalid!("Current location is not part of a dir/attr btree."));
+            }
+            (None, kind) if kind.tree().is_none() => {
+                return Err(invalid!(
+                    "type \"{}\" is not a btree type or inode",
+                    object.type_name()
+                ));
+            }
+            (None, _) => {
+                let level = number("level")?;
+                (
+                    level,
+                    if level == 0 { &["recs"] } else { &["keys", "ptrs"] },
+                    "ptrs[1]",
+                    "rightsib".into(),
+                )
+            }
+        };
     Ok(Walk { level, contents, first_child, next })
 }
 
 pub(super) fn btdump(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     let (mut first, with_nodes) = (session.object()?.clone(), args.has("i"));
     if let Some(inode) = first.as_inode() {
-        let (fork, name, words) = if args.has("a") { (Fork::Attributes, "a", "attr") } else { (Fork::Data, first.geometry.by_version("u", "u3"), "data") };
-        session.inspector.volume.fork_tree(&inode, fork).ok_or_else(|| invalid!("{words} fork not in btree format"))?;
-        let level = first.fields(name)?.into_iter().next().ok_or_else(|| invalid!("{words} fork not in btree format"))?;
+        let (fork, name, words) = if args.has("a") {
+            (Fork::Attributes, "a", "attr")
+        } else {
+            (Fork::Data, first.geometry.by_version("u", "u3"), "data")
+        };
+        session
+            .inspector
+            .volume
+            .fork_tree(&inode, fork)
+            .ok_or_else(|| invalid!("{words} fork not in btree format"))?;
+        let level = first
+            .fields(name)?
+            .into_iter()
+            .next()
+            .ok_or_else(|| invalid!("{words} fork not in btree format"))?;
         let field = |field| level.name.replace("level", field);
         if level.value == Value::Number(0) {
             return show_fields(&mut session.out, &first, &[&field("recs")]).or(Ok(()));
@@ -150,7 +217,12 @@ pub(super) fn btdump(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
             }
             count += 1;
             session.warn_of_damage(&block);
-            say!(session.out, "{} level {} block {count} daddr {sector}", block.type_name(), walk.level);
+            say!(
+                session.out,
+                "{} level {} block {count} daddr {sector}",
+                block.type_name(),
+                walk.level
+            );
             // An empty block has no such fields.
             _ = show_fields(&mut session.out, &block, walk.contents);
             next = session.inspector.follow_if_set(&block, &walk.next)?.ok();

@@ -12,11 +12,19 @@ use serde_json::json;
 
 impl Session<'_> {
     /// Each is worked out when it is first wanted, and taken out while it is in use.
-    fn with_names(&mut self, wanted: bool, use_them: impl FnOnce(&mut Self, Option<&Names>) -> Result<()>) -> Result<()> {
+    fn with_names(
+        &mut self,
+        wanted: bool,
+        use_them: impl FnOnce(&mut Self, Option<&Names>) -> Result<()>,
+    ) -> Result<()> {
         if !wanted {
             return use_them(self, None);
         }
-        let survey = self.survey.as_mut().filter(|survey| survey.with_names).ok_or_else(|| invalid!("must run blockget -n first"))?;
+        let survey = self
+            .survey
+            .as_mut()
+            .filter(|survey| survey.with_names)
+            .ok_or_else(|| invalid!("must run blockget -n first"))?;
         let names = survey.names.take().map_or_else(|| self.inspector.names(), Ok)?;
         let result = use_them(self, Some(&names));
         if let Some(survey) = &mut self.survey {
@@ -25,7 +33,10 @@ impl Session<'_> {
         result
     }
 
-    pub(super) fn with_block_map(&mut self, use_it: impl FnOnce(&mut Self, &BlockMap) -> Result<()>) -> Result<()> {
+    pub(super) fn with_block_map(
+        &mut self,
+        use_it: impl FnOnce(&mut Self, &BlockMap) -> Result<()>,
+    ) -> Result<()> {
         let survey = self.survey.as_mut().ok_or_else(|| invalid!("must run blockget first"))?;
         let blocks = survey.blocks.take().map_or_else(|| self.inspector.block_map(), Ok)?;
         let result = use_it(self, &blocks);
@@ -36,7 +47,8 @@ impl Session<'_> {
     }
 
     fn show_use(&mut self, run: &BlockUse, names: Option<&Names>) {
-        let (Group::Ag(ag) | Group::Realtime(ag), within) = self.inspector.geometry().split_block(run.start, false);
+        let (Group::Ag(ag) | Group::Realtime(ag), within) =
+            self.inspector.geometry().split_block(run.start, false);
         self.out.text(format_args!("block {} ({ag}/{within})", run.start));
         if run.blocks > 1 {
             self.out.text(format_args!(" count {}", run.blocks));
@@ -66,15 +78,26 @@ pub(super) fn blockget(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
     if session.survey.is_some() {
         return Err(invalid!("already have block usage information"));
     }
-    let (blocks, inodes): (Vec<u64>, Vec<u64>) = (args.numbers("b", "block number")?, args.numbers("i", "inode number")?);
-    let check = session.cancel.into_iter().fold(Check::new(session.inspector.volume.devices.clone()), Check::cancel_on);
+    let (blocks, inodes): (Vec<u64>, Vec<u64>) =
+        (args.numbers("b", "block number")?, args.numbers("i", "inode number")?);
+    let check = session
+        .cancel
+        .into_iter()
+        .fold(Check::new(session.inspector.volume.devices.clone()), Check::cancel_on);
     let mut report = check.run()?;
     session.doubt(report.verdict);
     report.findings.retain(|finding| finding.severity == Severity::Damage || !args.has("s"));
     let omitted = (report.omitted > 0).then(|| format!("left out: {} more faults", report.omitted));
-    let lines = report.findings.iter().map(ToString::to_string).chain(omitted).chain(report.not_checked.iter().map(ToString::to_string));
+    let lines = report
+        .findings
+        .iter()
+        .map(ToString::to_string)
+        .chain(omitted)
+        .chain(report.not_checked.iter().map(ToString::to_string));
     for line in lines {
-        if let Some(device) = session.device_names[Section::Data as usize].as_ref().filter(|_| args.has("p")) {
+        if let Some(device) =
+            session.device_names[Section::Data as usize].as_ref().filter(|_| args.has("p"))
+        {
             session.out.name(device.as_bytes());
             session.out.text(format_args!(": "));
         }
@@ -86,8 +109,14 @@ pub(super) fn blockget(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
         return Ok(());
     }
     session.with_block_map(|session, map| {
-        let has_block = |run: &BlockUse| blocks.iter().any(|block| block.wrapping_sub(run.start.0) < run.blocks.into());
-        let wanted = |run: &&BlockUse| args.has("v") || has_block(run) || run.inode.is_some_and(|inode| inodes.contains(&inode.0));
+        let has_block = |run: &BlockUse| {
+            blocks.iter().any(|block| block.wrapping_sub(run.start.0) < run.blocks.into())
+        };
+        let wanted = |run: &&BlockUse| {
+            args.has("v")
+                || has_block(run)
+                || run.inode.is_some_and(|inode| inodes.contains(&inode.0))
+        };
         session.with_names(args.has("n"), |session, names| {
             map.runs().iter().filter(wanted).for_each(|run| session.show_use(run, names));
             Ok(())
@@ -130,12 +159,20 @@ pub(super) fn ncheck(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
             session.out.text(format_args!("{inode:11} "));
             session.out.name(path.as_bytes());
             say!(session.out, "{}", if names.is_directory(inode) { "/." } else { "" });
-            session.out.data(|| json!({ "inode": inode, "path": path, "directory": names.is_directory(inode) }));
+            session.out.data(
+                || json!({ "inode": inode, "path": path, "directory": names.is_directory(inode) }),
+            );
         };
         if inodes.is_empty() {
-            names.iter().filter(|(inode, _)| !args.has("s") || names.is_privileged(*inode)).for_each(&mut show);
+            names
+                .iter()
+                .filter(|(inode, _)| !args.has("s") || names.is_privileged(*inode))
+                .for_each(&mut show);
         }
-        inodes.iter().filter_map(|&inode| Some((Ino(inode), names.path(Ino(inode))?))).for_each(show);
+        inodes
+            .iter()
+            .filter_map(|&inode| Some((Ino(inode), names.path(Ino(inode))?)))
+            .for_each(show);
         Ok(())
     })
 }
@@ -143,11 +180,24 @@ pub(super) fn ncheck(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
 /// As C's `%g` has it: six digits, and no zeroes at the end.
 fn general(number: f64) -> String {
     let scientific = format!("{number:.5e}");
-    let Some((digits, exponent)) = scientific.split_once('e').and_then(|(digits, exponent)| Some((digits, exponent.parse::<i32>().ok()?))) else {
+    let Some((digits, exponent)) = scientific
+        .split_once('e')
+        .and_then(|(digits, exponent)| Some((digits, exponent.parse::<i32>().ok()?)))
+    else {
         return "-nan".into();
     };
-    let trimmed = |digits: &str| if digits.contains('.') { digits.trim_end_matches('0').trim_end_matches('.').to_owned() } else { digits.into() };
-    if exponent < 6 { trimmed(&format!("{number:.*}", (5 - exponent) as usize)) } else { format!("{}e+{exponent:02}", trimmed(digits)) }
+    let trimmed = |digits: &str| {
+        if digits.contains('.') {
+            digits.trim_end_matches('0').trim_end_matches('.').to_owned()
+        } else {
+            digits.into()
+        }
+    };
+    if exponent < 6 {
+        trimmed(&format!("{number:.*}", (5 - exponent) as usize))
+    } else {
+        format!("{}e+{exponent:02}", trimmed(digits))
+    }
 }
 
 pub(super) fn freesp(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
@@ -158,10 +208,16 @@ pub(super) fn freesp(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
         (Some(width), _) => Buckets::Equal(width),
         (_, Some(base)) => Buckets::Powers(base),
         // xfs_db 7 drops the starts that -h gives; -H keeps them.
-        _ if args.has("h") || args.has("H") => args.numbers::<u32>("h", "bucket start").and(args.numbers("H", "bucket start")).map(Buckets::From)?,
+        _ if args.has("h") || args.has("H") => args
+            .numbers::<u32>("h", "bucket start")
+            .and(args.numbers("H", "bucket start"))
+            .map(Buckets::From)?,
         _ => Buckets::Powers(2),
     };
-    let (mut histogram, alignment) = (Histogram::new(rule, session.inspector.geometry())?, args.number::<u32>("A", "alignment")?.unwrap_or(0));
+    let (mut histogram, alignment) = (
+        Histogram::new(rule, session.inspector.geometry())?,
+        args.number::<u32>("A", "alignment")?.unwrap_or(0),
+    );
     let mut groups = session.groups(args.numbers("a", "allocation group number")?)?;
     groups.sort_unstable();
     groups.dedup();
@@ -170,7 +226,11 @@ pub(super) fn freesp(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     }
     for ag in groups {
         let runs = session.inspector.free_runs(ag, args.has("c"))?;
-        for (start, blocks) in runs.iter().map(|run| (run.start.get(), run.blocks.get())).filter(|(start, _)| start % alignment.max(1) == 0) {
+        for (start, blocks) in runs
+            .iter()
+            .map(|run| (run.start.get(), run.blocks.get()))
+            .filter(|(start, _)| start % alignment.max(1) == 0)
+        {
             histogram.add(blocks);
             if args.has("d") {
                 say!(session.out, "{ag:8} {start:8} {blocks:8}");
@@ -183,16 +243,34 @@ pub(super) fn freesp(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
 }
 
 fn show_histogram(session: &mut Session<'_>, histogram: &Histogram, with_totals: bool) {
-    let (extents, blocks) = histogram.buckets().fold((0, 0), |(extents, blocks), bucket| (extents + bucket.extents, blocks + bucket.blocks));
-    let widest = |least: usize, column: fn(crate::db::Bucket) -> u64| histogram.buckets().map(|bucket| column(bucket).to_string().len()).fold(least, usize::max);
+    let (extents, blocks) = histogram.buckets().fold((0, 0), |(extents, blocks), bucket| {
+        (extents + bucket.extents, blocks + bucket.blocks)
+    });
+    let widest = |least: usize, column: fn(crate::db::Bucket) -> u64| {
+        histogram.buckets().map(|bucket| column(bucket).to_string().len()).fold(least, usize::max)
+    };
     let (from, to) = (widest(7, |bucket| bucket.from), widest(7, |bucket| bucket.to));
     let (count, size) = (widest(7, |bucket| bucket.extents), widest(6, |bucket| bucket.blocks));
-    say!(session.out, "{:>from$} {:>to$} {:>count$} {:>size$}    pct blkcdf extcdf", "from", "to", "extents", "blocks");
+    say!(
+        session.out,
+        "{:>from$} {:>to$} {:>count$} {:>size$}    pct blkcdf extcdf",
+        "from",
+        "to",
+        "extents",
+        "blocks"
+    );
     let percent = |part: u64, whole: u64| part as f64 * 100.0 / whole as f64;
     let (mut extents_left, mut blocks_left) = (extents, blocks);
     for bucket in histogram.buckets() {
-        let shares = [percent(bucket.blocks, blocks), percent(blocks_left, blocks), percent(extents_left, extents)];
-        session.out.text(format_args!("{:from$} {:to$} {:count$} {:size$}", bucket.from, bucket.to, bucket.extents, bucket.blocks));
+        let shares = [
+            percent(bucket.blocks, blocks),
+            percent(blocks_left, blocks),
+            percent(extents_left, extents),
+        ];
+        session.out.text(format_args!(
+            "{:from$} {:to$} {:count$} {:size$}",
+            bucket.from, bucket.to, bucket.extents, bucket.blocks
+        ));
         say!(session.out, " {:6.2} {:6.2} {:6.2}", shares[0], shares[1], shares[2]);
         (extents_left, blocks_left) = (extents_left - bucket.extents, blocks_left - bucket.blocks);
     }
@@ -205,10 +283,14 @@ fn show_histogram(session: &mut Session<'_>, histogram: &Histogram, with_totals:
 
 pub(super) fn frag(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     let options = ["a", "d", "f", "l", "q", "R", "r"].into_iter().zip(Selection::all());
-    let chosen: Selection = options.filter(|(option, _)| args.has(option)).map(|(_, class)| class).collect();
+    let chosen: Selection =
+        options.filter(|(option, _)| args.has(option)).map(|(_, class)| class).collect();
     // To xfs_db 7 these are regular files first, and in the metadata directory nothing else.
     let special = Selection::QUOTAS | Selection::REALTIME_METADATA;
-    let selection = match (chosen.contains(Selection::FILES), session.inspector.geometry().has(Features::METADIR)) {
+    let selection = match (
+        chosen.contains(Selection::FILES),
+        session.inspector.geometry().has(Features::METADIR),
+    ) {
         _ if chosen.is_empty() => Selection::all(),
         (true, true) => chosen | special,
         (true, false) => chosen,
@@ -224,9 +306,19 @@ pub(super) fn frag(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
             out.data(|| json!({ "inode": inode, "actual": own.actual, "ideal": own.ideal }));
         }
     })?;
-    say!(out, "actual {}, ideal {}, fragmentation factor {:.2}%", total.actual, total.ideal, total.factor() * 100.0);
+    say!(
+        out,
+        "actual {}, ideal {}, fragmentation factor {:.2}%",
+        total.actual,
+        total.ideal,
+        total.factor() * 100.0
+    );
     say!(out, "Note, a high factor alone does not make files slow.");
-    let average = if total.ideal == 0 { "-nan".into() } else { format!("{:.2}", total.actual as f64 / total.ideal as f64) };
+    let average = if total.ideal == 0 {
+        "-nan".into()
+    } else {
+        format!("{:.2}", total.actual as f64 / total.ideal as f64)
+    };
     say!(out, "Files on this filesystem average {average} extents per file");
     out.data(|| json!(total));
     Ok(())
@@ -234,17 +326,25 @@ pub(super) fn frag(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
 
 pub(super) fn fsmap(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     let (geometry, realtime) = (*session.inspector.geometry(), args.has("r"));
-    if realtime && geometry.has(Features::REVERSE_MAP) && !(geometry.has(Features::METADIR) && geometry.realtime.blocks > 0) {
+    if realtime
+        && geometry.has(Features::REVERSE_MAP)
+        && !(geometry.has(Features::METADIR) && geometry.realtime.blocks > 0)
+    {
         session.out.warn("the file system has no realtime groups");
         return Ok(());
     }
     let first = args.operand(0, "fsmap start_fsb")?.unwrap_or(0);
     let last = args.operand(1, "fsmap end_fsb")?.unwrap_or(u64::MAX);
     let group_of = |block| {
-        let (Group::Ag(number) | Group::Realtime(number), _) = geometry.split_block(FsBlock(block), realtime);
+        let (Group::Ag(number) | Group::Realtime(number), _) =
+            geometry.split_block(FsBlock(block), realtime);
         number
     };
-    let count = if realtime { geometry.realtime.group_count } else { session.inspector.volume.ags_present() };
+    let count = if realtime {
+        geometry.realtime.group_count
+    } else {
+        session.inspector.volume.ags_present()
+    };
     if !geometry.has(Features::REVERSE_MAP) {
         return Err(invalid!("Filesystem does not support reverse mapping btree."));
     }
@@ -276,10 +376,21 @@ pub(super) fn fsmap(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
 }
 
 pub(super) fn agresv(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
-    let given = args.operands.iter().map(|word| number(word, "allocation group number")).collect::<Result<_>>()?;
+    let given = args
+        .operands
+        .iter()
+        .map(|word| number(word, "allocation group number"))
+        .collect::<Result<_>>()?;
     for ag in session.groups(given)? {
         let it = session.inspector.reservation(ag)?;
-        say!(session.out, "AG {ag}: length: {} free: {} reserved: {} used: {}", it.length, it.free, it.reserved, it.used);
+        say!(
+            session.out,
+            "AG {ag}: length: {} free: {} reserved: {} used: {}",
+            it.length,
+            it.free,
+            it.reserved,
+            it.used
+        );
         session.out.data(|| json!({ "ag": ag, "reservation": it }));
     }
     Ok(())
@@ -291,15 +402,33 @@ pub(super) fn dump_iunlinked(session: &mut Session<'_>, args: &Args<'_>) -> Resu
         return Err(invalid!("Unknown bucket {bucket}, max is 63."));
     }
     for ag in session.groups(args.number("a", "allocation group number")?.into_iter().collect())? {
-        for (bucket, list) in session.inspector.unlinked(ag)?.iter().enumerate().filter(|(bucket, _)| only.is_none_or(|only| only == *bucket)) {
+        for (bucket, list) in session
+            .inspector
+            .unlinked(ag)?
+            .iter()
+            .enumerate()
+            .filter(|(bucket, _)| only.is_none_or(|only| only == *bucket))
+        {
             if list.is_empty() && args.has("q") {
                 continue;
             }
-            session.out.text(format_args!("AG {ag} bucket {bucket} agino{}", if list.is_empty() { " NULL\n" } else { "" }));
+            session.out.text(format_args!(
+                "AG {ag} bucket {bucket} agino{}",
+                if list.is_empty() { " NULL\n" } else { "" }
+            ));
             for (index, entry) in list.iter().enumerate() {
-                let place = if index == 0 { String::new() } else { format!("    [{}] agino", index - 1) };
-                let usage = if args.has("v") { format!(" blocks {} rtblocks {}", entry.blocks, entry.realtime_blocks) } else { String::new() };
-                say!(session.out, "{place} {}{usage}", session.inspector.geometry().split_inode(entry.inode).1);
+                let place =
+                    if index == 0 { String::new() } else { format!("    [{}] agino", index - 1) };
+                let usage = if args.has("v") {
+                    format!(" blocks {} rtblocks {}", entry.blocks, entry.realtime_blocks)
+                } else {
+                    String::new()
+                };
+                say!(
+                    session.out,
+                    "{place} {}{usage}",
+                    session.inspector.geometry().split_inode(entry.inode).1
+                );
             }
             session.out.data(|| json!({ "ag": ag, "bucket": bucket, "inodes": list }));
         }

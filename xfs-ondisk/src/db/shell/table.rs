@@ -10,7 +10,9 @@ use crate::format::inode::Fork;
 use super::expert;
 #[cfg(not(feature = "write"))]
 mod expert {
-    pub(super) use super::{read_only as blocktrash, read_only as fuzz, read_only as logformat, read_only as write};
+    pub(super) use super::{
+        read_only as blocktrash, read_only as fuzz, read_only as logformat, read_only as write,
+    };
 }
 
 pub(super) struct Command {
@@ -124,7 +126,11 @@ pub(super) fn find(word: &[u8]) -> Result<&'static Command> {
     let word = text(word);
     let name = ALIASES.iter().find(|(alias, _)| *alias == word).map_or(&*word, |(_, name)| name);
     COMMANDS.iter().find(|command| command.name == name).ok_or_else(|| {
-        if MISSING.split(' ').any(|missing| missing == name) { invalid!("{name} is not supported") } else { invalid!("command {name} not found") }
+        if MISSING.split(' ').any(|missing| missing == name) {
+            invalid!("{name} is not supported")
+        } else {
+            invalid!("command {name} not found")
+        }
     })
 }
 
