@@ -126,6 +126,14 @@ pub struct Status {
     pub last_check: Option<Verdict>,
 }
 
+impl Status {
+    /// Whether a check has disabled it, and not an operator.
+    pub fn is_condemned(&self) -> bool {
+        let by = self.mountpath.disabled.as_ref().map(|disabled| disabled.by);
+        self.state == State::Disabled && by == Some(Actor::Checker)
+    }
+}
+
 impl fmt::Display for Status {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Mountpath { path, read_only, disks, capacity, disabled, .. } = &self.mountpath;

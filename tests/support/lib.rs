@@ -3,10 +3,12 @@
 mod damage;
 pub mod exercise;
 mod image;
+mod listing;
 mod mutate;
 
 pub use damage::{Case, Label, cases};
 pub use image::{Image, devices, editor, image_names};
+pub use listing::{assert_current, assert_json_fields};
 pub use mutate::{Mutant, Target};
 
 use std::path::{Path, PathBuf};

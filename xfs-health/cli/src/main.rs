@@ -2,7 +2,10 @@
 
 mod check;
 mod db;
+#[cfg(test)]
+mod manual;
 mod media;
+mod metrics;
 mod monitor;
 mod mountpath;
 mod output;

@@ -1,9 +1,10 @@
 //! `xfs-health monitor`.
 
+use crate::metrics::{self, FileSystem};
 use crate::output::{Failure, Output};
 use crate::signals::Stop;
 use std::path::PathBuf;
-use xfs_health::watch::{Source, Watcher};
+use xfs_health::watch::{Notice, Source, Watcher};
 use xfs_health::{Mount, Verdict};
 
 #[derive(clap::Args)]
@@ -19,6 +20,9 @@ pub(crate) struct Args {
     /// Leave the kernel's monitor alone, and use this in its place
     #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "fanotify")]
     fallback: Option<Fallback>,
+    /// Keep Prometheus metrics in this file, for node_exporter's textfile collector
+    #[arg(long, value_name = "FILE")]
+    metrics: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -30,21 +34,30 @@ enum Fallback {
 }
 
 pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> {
+    let stop = Stop::on_signals()?;
+    let file = metrics::File::new(args.metrics.as_deref(), "monitor", &args.mount);
+    let mut metrics = FileSystem::start(file)?;
+    let result = watch(args, &stop, &mut metrics, output);
+    metrics.finish(*result.as_ref().unwrap_or_else(|failure| &failure.verdict));
+    result
+}
+
+fn watch(args: &Args, stop: &Stop, metrics: &mut FileSystem, output: &mut Output) -> Result<Verdict, Failure> {
     let source = match args.fallback {
         None => Source::Monitor,
         Some(Fallback::Fanotify) => Source::Fanotify,
         Some(Fallback::Polling) => Source::Polling,
     };
-    let (mount, stop) = (Mount::open(&args.mount)?, Stop::on_signals()?);
-    let mut watcher = mount
+    let mut watcher = Mount::open(&args.mount)?
         .watch()
         .verbose(args.verbose)
         .repair(args.repair)
         .source(source)
         .cancel_on(stop.flag.clone())
         .start()?;
-    follow(&mut watcher, &stop, output)
-        .map_err(|failure| failure.after(watcher.state().verdict()))?;
+    let followed = follow(&mut watcher, stop, metrics, output);
+    metrics.state = Some(watcher.state().clone());
+    followed.map_err(|failure| failure.after(watcher.state().verdict()))?;
     let (state, verdict) = (watcher.state(), watcher.state().verdict());
     state.sick().for_each(|parts| output.text(format_args!("still sick: {parts}")));
     output.text(format_args!(
@@ -54,15 +67,20 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
     Ok(verdict)
 }
 
-fn follow(watcher: &mut Watcher, stop: &Stop, output: &mut Output) -> Result<(), Failure> {
+fn follow(watcher: &mut Watcher, stop: &Stop, metrics: &mut FileSystem, output: &mut Output) -> Result<(), Failure> {
     // After a signal, what is waiting is still printed; but a flood must not keep us here.
     let mut left_after_signal = 10_000;
     while !watcher.has_ended() && !output.is_broken() && left_after_signal > 0 {
         let stopping = stop.is_requested();
-        match watcher.try_next()? {
+        let notice = watcher.try_next()?;
+        if let Some(Notice::Started { source, .. }) = notice {
+            metrics.is_fallback = source != Source::Monitor;
+        }
+        metrics.update(watcher.state(), notice.is_none());
+        match notice {
             Some(notice) => output.result(&notice),
             None if stopping => break,
-            None => stop.wait_for(&*watcher)?,
+            None => stop.wait_for(&*watcher, metrics.file.until_due())?,
         }
         left_after_signal -= u32::from(stopping);
     }

@@ -1,10 +1,10 @@
 //! `xfs-health mountpath`.
 
 use crate::output::{Failure, Output};
-use crate::worker;
+use crate::{metrics, worker};
 use fshc_core::{Config, Fshc, State};
 use std::path::{Path, PathBuf};
-use std::sync::mpsc;
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 use xfs_health::Verdict;
 use xfs_health::fshc::XfsChecker;
@@ -55,6 +55,9 @@ enum Action {
         /// Leave each XFS's health monitor to xfs_healer
         #[arg(long)]
         no_monitor: bool,
+        /// Keep Prometheus metrics in this file, for node_exporter's textfile collector
+        #[arg(long, value_name = "FILE")]
+        metrics: Option<PathBuf>,
     },
 }
 
@@ -70,8 +73,12 @@ fn config(args: &Args) -> Result<Config, Failure> {
 
 pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> {
     let action = args.action.as_ref().unwrap_or(&Action::Show { path: None });
-    if let Action::Watch { no_monitor } = action {
-        return watch(args, !no_monitor, output);
+    if let Action::Watch { no_monitor, metrics } = action {
+        let file = metrics::File::new(metrics.as_deref(), "mountpath", &args.state);
+        let mut metrics = metrics::Mountpaths::start(file)?;
+        let result = watch(args, !no_monitor, &mut metrics, output);
+        metrics.finish();
+        return result;
     }
     worker::on_parent_gone(|| std::process::exit(2));
     // A single call must start no check of its own accord.
@@ -142,7 +149,7 @@ enum Message {
     Stop,
 }
 
-fn watch(args: &Args, take_monitor: bool, output: &mut Output) -> Result<Verdict, Failure> {
+fn watch(args: &Args, take_monitor: bool, metrics: &mut metrics::Mountpaths, output: &mut Output) -> Result<Verdict, Failure> {
     let (sender, messages) = mpsc::channel();
     let (from_parent, to_stop) = (sender.clone(), sender.clone());
     worker::on_parent_word(
@@ -156,8 +163,16 @@ fn watch(args: &Args, take_monitor: bool, output: &mut Output) -> Result<Verdict
         .on_change(move |alert| _ = sender.send(Message::Alert(alert.clone().into())))
         .build()?;
     while !output.is_broken() {
-        match messages.recv() {
-            Ok(Message::Alert(alert)) => output.result(&alert),
+        // One write serves all alerts that come together.
+        let waiting = messages.try_recv().ok();
+        metrics.update(&fshc, waiting.is_none());
+        let wait = || messages.recv_timeout(metrics.file.until_due().unwrap_or(Duration::MAX));
+        match waiting.map_or_else(wait, Ok) {
+            Ok(Message::Alert(alert)) => {
+                metrics.count(&alert);
+                output.result(&alert);
+            }
+            Err(RecvTimeoutError::Timeout) => {}
             Ok(Message::Reload) => {
                 _ = config(args)
                     .and_then(|config| Ok(fshc.set_config(config)?))
@@ -166,19 +181,12 @@ fn watch(args: &Args, take_monitor: bool, output: &mut Output) -> Result<Verdict
             Ok(Message::Stop) | Err(_) => break,
         }
     }
-    let condemned = |status: &fshc_core::Status| {
-        status.state == State::Disabled
-            && status
-                .mountpath
-                .disabled
-                .as_ref()
-                .is_some_and(|disabled| disabled.by == fshc_core::Actor::Checker)
-    };
+    metrics.update(&fshc, true);
     let doubtful = |status: &fshc_core::Status| {
         matches!(status.state, State::Pending | State::Absent | State::Suspect)
     };
     Ok(match fshc.show() {
-        all if all.iter().any(condemned) => Verdict::Damaged,
+        all if all.iter().any(fshc_core::Status::is_condemned) => Verdict::Damaged,
         all if all.iter().any(doubtful) => Verdict::Unknown,
         _ => Verdict::Healthy,
     })

@@ -7,7 +7,7 @@ use xfs_health::Verdict;
 
 /// Why a command ended without its result.
 pub(crate) struct Failure {
-    verdict: Verdict,
+    pub verdict: Verdict,
     message: String,
 }
 
@@ -19,6 +19,12 @@ impl Failure {
     /// Keeps damage that was found before the failure.
     pub(crate) fn after(self, found: Verdict) -> Self {
         Self { verdict: self.verdict.max(found), ..self }
+    }
+}
+
+impl Display for Failure {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.message)
     }
 }
 
@@ -100,6 +106,6 @@ impl Output {
 }
 
 /// Unlike `eprintln!`, this does not panic if standard error is closed.
-fn complain(message: impl Display) {
+pub(crate) fn complain(message: impl Display) {
     _ = writeln!(io::stderr(), "xfs-health: {message}");
 }

@@ -7,6 +7,7 @@ use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 pub(crate) struct Stop {
     pub flag: Arc<AtomicBool>,
@@ -41,18 +42,18 @@ impl Stop {
         struct Input<'a, F>(&'a Stop, F);
         impl<F: AsFd> io::Read for Input<'_, F> {
             fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-                self.0.wait_for(&self.1)?;
+                self.0.wait_for(&self.1, None)?;
                 if self.0.is_requested() { Ok(0) } else { Ok(rustix::io::read(&self.1, buffer)?) }
             }
         }
         Input(self, source)
     }
 
-    /// Sleeps until `source` can be read or a signal comes.
-    pub(crate) fn wait_for(&self, source: impl AsFd) -> io::Result<()> {
+    /// Sleeps until `source` can be read, a signal comes, or `timeout` has passed.
+    pub(crate) fn wait_for(&self, source: impl AsFd, timeout: Option<Duration>) -> io::Result<()> {
         match poll(
             &mut [PollFd::new(&source, PollFlags::IN), PollFd::new(&self.wake, PollFlags::IN)],
-            None,
+            timeout.and_then(|timeout| timeout.try_into().ok()).as_ref(),
         ) {
             Ok(_) | Err(rustix::io::Errno::INTR) => Ok(()),
             Err(errno) => Err(errno.into()),

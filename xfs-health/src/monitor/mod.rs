@@ -12,8 +12,12 @@
 
 mod decode;
 mod event;
+#[cfg(feature = "tokio")]
+mod stream;
 
 pub use event::{Condition, Event, EventKind, FileOperation, ShutdownReasons};
+#[cfg(feature = "tokio")]
+pub use stream::EventStream;
 
 use crate::kernel::{events, xfs};
 use crate::{Errno, Error, Facility, Mount, Result};

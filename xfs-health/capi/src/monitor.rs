@@ -1,0 +1,123 @@
+//! Health events, with paths.
+
+use crate::boundary::{answering, creating, flags_among, free, required};
+use crate::item::Item;
+use crate::xfsh_item_kind::*;
+use crate::{XFSH_FALLBACK, XFSH_REPAIR, xfsh_item, xfsh_mount, xfsh_result, xfsh_verdict};
+use std::ffi::c_int;
+use std::mem::MaybeUninit;
+use std::os::fd::{AsFd, AsRawFd};
+use std::time::Duration;
+use xfs_health::Verdict;
+use xfs_health::monitor::{Condition, EventKind};
+use xfs_health::watch::{Notice, Source, Watcher};
+
+/// For a monitor: also tell of metadata that a scrub finds healthy.
+pub const XFSH_VERBOSE: u32 = 32;
+
+/// Tells of damage from before its start, and then as the kernel meets it. It does not keep
+/// `umount` from working. One thread at a time may use it.
+#[derive(Debug)]
+pub struct xfsh_monitor {
+    watcher: Watcher,
+    last: Option<Item>,
+}
+
+/// Starts a monitor, with any of `XFSH_VERBOSE`, `XFSH_REPAIR` and `XFSH_FALLBACK`, which leaves the
+/// kernel's one monitor to xfs_healer. Needs `CAP_SYS_ADMIN`.
+#[unsafe(no_mangle)]
+pub extern "C" fn xfsh_monitor_start(
+    mount: Option<&xfsh_mount>,
+    flags: u32,
+    out: Option<&mut MaybeUninit<*mut xfsh_monitor>>,
+) -> xfsh_result {
+    creating(out, || {
+        let [verbose, repair, fallback] =
+            flags_among(flags, [XFSH_VERBOSE, XFSH_REPAIR, XFSH_FALLBACK])?;
+        let source = if fallback { Source::Fanotify } else { Source::Monitor };
+        let watch = required(mount, "mount")?.0.watch().verbose(verbose).repair(repair);
+        Ok(xfsh_monitor { watcher: watch.source(source).start()?, last: None })
+    })
+}
+
+/// Lends a descriptor to poll for reading. Take items until `XFSH_AGAIN` before each poll, the
+/// first one too. Do not read or close it.
+#[unsafe(no_mangle)]
+pub extern "C" fn xfsh_monitor_fd(
+    monitor: Option<&xfsh_monitor>,
+    out: Option<&mut MaybeUninit<c_int>>,
+) -> xfsh_result {
+    answering(out, -1, || Ok(required(monitor, "monitor")?.watcher.as_fd().as_raw_fd()))
+}
+
+/// Lends the next item, until the next call. It waits for up to `timeout_ms`, or for ever if that is
+/// negative, and then gives `XFSH_AGAIN`. After the unmount it gives `XFSH_END`.
+#[unsafe(no_mangle)]
+pub extern "C" fn xfsh_monitor_next(
+    monitor: Option<&mut xfsh_monitor>,
+    timeout_ms: c_int,
+    out: Option<&mut MaybeUninit<*const xfsh_item>>,
+) -> xfsh_result {
+    answering(out, std::ptr::null(), || {
+        let xfsh_monitor { watcher, last } = required(monitor, "monitor")?;
+        let timeout = u64::try_from(timeout_ms).map_or(Duration::MAX, Duration::from_millis);
+        match watcher.next_timeout(timeout)? {
+            Some(notice) => Ok(&raw const last.insert(item_of(&notice)).lent),
+            None if watcher.has_ended() => Err(xfsh_result::XFSH_END.because("it was unmounted")),
+            None => Err(xfsh_result::XFSH_AGAIN.because("no event has come")),
+        }
+    })
+}
+
+/// The sum of what it has seen. Healthy means that the kernel has run into nothing.
+#[unsafe(no_mangle)]
+pub extern "C" fn xfsh_monitor_verdict(
+    monitor: Option<&xfsh_monitor>,
+    out: Option<&mut MaybeUninit<xfsh_verdict>>,
+) -> xfsh_result {
+    answering(out, xfsh_verdict::XFSH_UNKNOWN, || {
+        Ok(required(monitor, "monitor")?.watcher.state().verdict().into())
+    })
+}
+
+/// Stops a monitor and frees it.
+#[unsafe(no_mangle)]
+pub extern "C" fn xfsh_monitor_free(monitor: Option<Box<xfsh_monitor>>) {
+    free(monitor);
+}
+
+fn item_of(notice: &Notice) -> Item {
+    let item = |kind| Item::new(kind, notice);
+    match notice {
+        Notice::Started { source, .. } => item(XFSH_ITEM_STARTED).code(source),
+        Notice::Event { event, location, .. } => match event.kind {
+            EventKind::Metadata { condition, parts, .. } => {
+                let is_healthy = condition == Condition::Healthy;
+                let kind = if is_healthy { XFSH_ITEM_HEALTHY } else { XFSH_ITEM_DAMAGE };
+                item(kind).code(condition).parts(parts)
+            }
+            EventKind::MediaError { range, .. } => item(XFSH_ITEM_BAD_SECTORS).sectors(range),
+            EventKind::FileError { operation, offset, length, error, .. } => {
+                let bytes = offset..offset.saturating_add(length);
+                item(XFSH_ITEM_IO_ERROR).code(operation).bytes(bytes).error(error)
+            }
+            EventKind::Shutdown { .. } => item(XFSH_ITEM_SHUTDOWN),
+            EventKind::Unmount => item(XFSH_ITEM_UNMOUNT),
+            _ => item(XFSH_ITEM_NOT_CHECKED),
+        }
+        .file(event.inode(), location.as_ref()),
+        Notice::IoError { error, inode, location, .. } => {
+            item(XFSH_ITEM_IO_ERROR).error(*error).file(*inode, location.as_ref())
+        }
+        Notice::Repair(finding) => {
+            let kind = match finding.outcome.verdict() {
+                Verdict::Healthy => XFSH_ITEM_REPAIRED,
+                Verdict::Damaged => XFSH_ITEM_DAMAGE,
+                Verdict::Unknown => XFSH_ITEM_NOT_CHECKED,
+            };
+            crate::scrub::item_of(kind, finding)
+        }
+        Notice::NotRepaired { parts, .. } => item(XFSH_ITEM_DAMAGE).parts(*parts),
+        _ => item(XFSH_ITEM_NOT_CHECKED),
+    }
+}

@@ -1,0 +1,106 @@
+//! The check of a file system that is not mounted.
+
+use crate::boundary::{Growing, creating, flags_among, path_at, read_growing, required};
+use crate::item::Item;
+use crate::xfsh_item_kind::*;
+use crate::xfsh_device::*;
+use crate::{XFSH_NONE, xfsh_control, xfsh_report, xfsh_result, xfsh_verdict};
+use std::ffi::c_char;
+use std::mem::MaybeUninit;
+use xfs_ondisk::check::{Finding, Progress, Severity, Verdict};
+use xfs_ondisk::format::Group;
+use xfs_ondisk::volume::FileDevice;
+use xfs_ondisk::{Check, Devices, Structure};
+
+/// How to run `xfsh_check`.
+#[derive(Debug)]
+#[repr(C)]
+pub struct xfsh_check_options {
+    /// The size of this struct.
+    pub size: usize,
+    /// None yet.
+    pub flags: u32,
+    /// How many threads, or 0 for one for each processor.
+    pub threads: u32,
+    /// The log, if it is on a device of its own.
+    pub log_device: *const c_char,
+    /// The realtime device, if there is one.
+    pub realtime_device: *const c_char,
+    /// For progress and cancelling, if wanted.
+    pub control: *const xfsh_control,
+}
+
+// SAFETY: it has only numbers and pointers, with no gap between them.
+unsafe impl Growing for xfsh_check_options {}
+
+/// Checks all metadata of an image, a metadump, or a device that is not mounted.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn xfsh_check(
+    image: *const c_char,
+    options: *const xfsh_check_options,
+    out: Option<&mut MaybeUninit<*mut xfsh_report>>,
+) -> xfsh_result {
+    creating(out, || {
+        // SAFETY: the caller's pointers are null or valid.
+        let options = unsafe { read_growing(options, "options") }?;
+        // SAFETY: so are its strings, and the pointers in its options.
+        let ([image, log, realtime], control) = unsafe {
+            let paths = [image, options.log_device, options.realtime_device];
+            (paths.map(|path| path_at(path)), options.control.as_ref())
+        };
+        flags_among(options.flags, [])?;
+        let mut devices = Devices::open(required(image, "image")?)?;
+        if let Some(log) = log {
+            devices = devices.with_log(FileDevice::open(log)?);
+        }
+        if let Some(realtime) = realtime {
+            devices = devices.with_realtime(FileDevice::open(realtime)?);
+        }
+        let unused = xfsh_control::default();
+        let control = control.unwrap_or(&unused);
+        let record = |progress: Progress| control.record(progress.done, progress.total);
+        let mut check = Check::new(devices).progress(&record).cancel_on(&control.cancelled);
+        if options.threads > 0 {
+            check = check.threads(options.threads as usize);
+        }
+        let report = check.run()?;
+
+        let verdict = match report.verdict {
+            Verdict::Healthy => xfsh_verdict::XFSH_HEALTHY,
+            Verdict::Damaged => xfsh_verdict::XFSH_DAMAGED,
+            Verdict::Unknown => xfsh_verdict::XFSH_UNKNOWN,
+        };
+        let mut findings: Vec<Item> = report.findings.iter().map(item_of).collect();
+        findings.sort_by_key(|item| item.lent.kind != XFSH_ITEM_DAMAGE);
+        let gaps = report.not_checked.iter();
+        let gaps = gaps.map(|gap| Item::new(XFSH_ITEM_NOT_CHECKED, gap).code(gap.reason));
+        let mut made =
+            xfsh_report::new(verdict, &report, &report, findings.into_iter().chain(gaps));
+        made.summary.omitted = report.omitted;
+        Ok(made)
+    })
+}
+
+fn item_of(finding: &Finding) -> Item {
+    let is_warning = finding.severity == Severity::Warning;
+    let kind = if is_warning { XFSH_ITEM_WARNING } else { XFSH_ITEM_DAMAGE };
+    let (mut item, place) = (Item::new(kind, finding).code(finding.code), &finding.place);
+    match place.group {
+        Some(Group::Ag(group)) => item.lent.allocation_group = group.into(),
+        Some(Group::Realtime(group)) => item.lent.realtime_group = group.into(),
+        None => {}
+    }
+    item.lent.inode = place.inode.map_or(XFSH_NONE, |inode| inode.0);
+    let device = match (place.structure, place.group) {
+        (Structure::RealtimeDevice | Structure::RealtimeSuperblock, _) => Some(XFSH_DEVICE_REALTIME),
+        (Structure::LogDevice, _) => Some(XFSH_DEVICE_LOG),
+        // These can be on either of two devices.
+        (Structure::Log | Structure::FileData, _) | (Structure::Space, Some(Group::Realtime(_))) => None,
+        _ => Some(XFSH_DEVICE_DATA),
+    };
+    if let Some((device, offset)) = device.zip(place.offset) {
+        (item.lent.device, item.lent.start_sector) = (device, offset / 512);
+    }
+    let paths = finding.files.iter().flat_map(|file| &file.paths);
+    paths.fold(item, |item, path| item.path(path.as_bytes()))
+}

@@ -1,0 +1,125 @@
+# Print an optspec for argparse to handle cmd's options that are independent of any subcommand.
+function __fish_xfs_health_global_optspecs
+    string join \n json h/help V/version
+end
+
+function __fish_xfs_health_needs_command
+    # Figure out if the current invocation already has a command.
+    set -l cmd (commandline -opc)
+    set -e cmd[1]
+    argparse -s (__fish_xfs_health_global_optspecs) -- $cmd 2>/dev/null
+    or return
+    if set -q argv[1]
+        # Also print the command, so this can be used to figure out what it is.
+        echo $argv[1]
+        return 1
+    end
+    return 0
+end
+
+function __fish_xfs_health_using_subcommand
+    set -l cmd (__fish_xfs_health_needs_command)
+    test -z "$cmd"
+    and return 1
+    contains -- $cmd[1] $argv
+end
+
+complete -c xfs-health -n "__fish_xfs_health_needs_command" -l json -d 'Print JSON in place of text, one object a line'
+complete -c xfs-health -n "__fish_xfs_health_needs_command" -s h -l help -d 'Print help'
+complete -c xfs-health -n "__fish_xfs_health_needs_command" -s V -l version -d 'Print version'
+complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "check" -d 'Check all metadata of an image or device that is not mounted'
+complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "db" -d 'Look at the structures of an image, device or metadump, with xfs_db\'s commands'
+complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "status" -d 'Show what the kernel has marked as sick or checked'
+complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "scrub" -d 'Have the kernel check all metadata of a mounted file system'
+complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "verify-media" -d 'Read every sector, and name the owners of those that are bad'
+complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "monitor" -d 'Print health events until the unmount or a signal'
+complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "mountpath" -d 'Keep track of which directories a storage server may use, on any file system'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l rt-dev -d 'The realtime device, if the file system has one' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l log-dev -d 'The log, if it is on a device of its own' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l threads -d 'How many threads to use [default: one for each processor]' -r
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l json -d 'Print JSON in place of text, one object a line'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -s h -l help -d 'Print help'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s c -d 'Run this command, then those of each further -c, and exit' -r
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s l -l logdev -l log-dev -d 'The log, if it is on a device of its own' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s p -d 'The name for the prompt' -r
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s R -l rtdev -l rt-dev -d 'The realtime device, if the file system has one' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s f -d 'Has no effect: files and devices are told apart without it'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s F -d 'Go on even if it does not look like XFS'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s i -d 'Allow a file system that is mounted read-only'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s r -d 'Allow a file system that is mounted; what is shown may be stale'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s x -d 'Allow the commands that write, unless -r or -i is given'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -l json -d 'Print JSON in place of text, one object a line'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s h -l help -d 'Print help'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s V -l version -d 'Print version'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand status" -l json -d 'Print JSON in place of text, one object a line'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand status" -s h -l help -d 'Print help'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand scrub" -l threads -d 'How many threads to use [default: one for each processor]' -r
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand scrub" -l repair -d 'Repair what is damaged, then scrub again. A repair can discard data and names'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand scrub" -l gentle -d 'Leave the disk to other work: one thread, and a pause after each check'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand scrub" -l fallback -d 'Make one call for each check, as on a kernel before 6.10'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand scrub" -l json -d 'Print JSON in place of text, one object a line'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand scrub" -s h -l help -d 'Print help'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand verify-media" -l device -d 'Scan only this device [default: all that the file system has]' -r -f -a "data\t''
+log\t''
+rt\t''"
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand verify-media" -l rate -d 'Read no more than this many MiB a second' -r
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand verify-media" -l from -d 'Start at this 512-byte sector, where an earlier scan stopped' -r
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand verify-media" -l report -d 'Tell the kernel, and so its health monitor, of the bad sectors'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand verify-media" -l skip-free -d 'Leave out free space'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand verify-media" -l fallback -d 'Read the block device directly, as on a kernel before 7.0'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand verify-media" -l json -d 'Print JSON in place of text, one object a line'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand verify-media" -s h -l help -d 'Print help'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand monitor" -l fallback -d 'Leave the kernel\'s monitor alone, and use this in its place' -r -f -a "fanotify\t'Polling and fanotify, as beside xfs_healer'
+polling\t'Polling alone, as on a kernel before 7.0'"
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand monitor" -l metrics -d 'Keep Prometheus metrics in this file, for node_exporter\'s textfile collector' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand monitor" -l verbose -d 'Also print metadata that a scrub finds healthy'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand monitor" -l repair -d 'Repair what is reported as damaged. A repair can discard data and names'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand monitor" -l json -d 'Print JSON in place of text, one object a line'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand monitor" -s h -l help -d 'Print help (see more with \'--help\')'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -l state -d 'The file that keeps the mountpaths' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -l config -d 'Settings in JSON: AIStore\'s `fshc` section, alone or in a cluster\'s configuration' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -l json -d 'Print JSON in place of text, one object a line'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -s h -l help -d 'Print help'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -f -a "show" -d 'List the mountpaths, detached ones too (the default)'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -f -a "attach" -d 'Take a directory into use'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -f -a "detach" -d 'Take a mountpath out of use for good'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -f -a "enable" -d 'Take a disabled mountpath back into use'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -f -a "disable" -d 'Take a mountpath out of use until it is enabled'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -f -a "fshc" -d 'Check a mountpath now, and disable it if it fails'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -f -a "rescan-disks" -d 'Find a mountpath\'s disks and capacity again'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -f -a "watch" -d 'Keep watch, and print each change, until a signal. SIGHUP reads the settings again'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from show" -l state -d 'The file that keeps the mountpaths' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from show" -l config -d 'Settings in JSON: AIStore\'s `fshc` section, alone or in a cluster\'s configuration' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from show" -l json -d 'Print JSON in place of text, one object a line'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from show" -s h -l help -d 'Print help'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from attach" -l state -d 'The file that keeps the mountpaths' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from attach" -l config -d 'Settings in JSON: AIStore\'s `fshc` section, alone or in a cluster\'s configuration' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from attach" -l json -d 'Print JSON in place of text, one object a line'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from attach" -s h -l help -d 'Print help'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from detach" -l state -d 'The file that keeps the mountpaths' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from detach" -l config -d 'Settings in JSON: AIStore\'s `fshc` section, alone or in a cluster\'s configuration' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from detach" -l json -d 'Print JSON in place of text, one object a line'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from detach" -s h -l help -d 'Print help'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from enable" -l state -d 'The file that keeps the mountpaths' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from enable" -l config -d 'Settings in JSON: AIStore\'s `fshc` section, alone or in a cluster\'s configuration' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from enable" -l json -d 'Print JSON in place of text, one object a line'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from enable" -s h -l help -d 'Print help'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from disable" -l reason -d 'Why, for `show`' -r
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from disable" -l state -d 'The file that keeps the mountpaths' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from disable" -l config -d 'Settings in JSON: AIStore\'s `fshc` section, alone or in a cluster\'s configuration' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from disable" -l json -d 'Print JSON in place of text, one object a line'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from disable" -s h -l help -d 'Print help'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from fshc" -l state -d 'The file that keeps the mountpaths' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from fshc" -l config -d 'Settings in JSON: AIStore\'s `fshc` section, alone or in a cluster\'s configuration' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from fshc" -l json -d 'Print JSON in place of text, one object a line'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from fshc" -s h -l help -d 'Print help'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from rescan-disks" -l state -d 'The file that keeps the mountpaths' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from rescan-disks" -l config -d 'Settings in JSON: AIStore\'s `fshc` section, alone or in a cluster\'s configuration' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from rescan-disks" -l json -d 'Print JSON in place of text, one object a line'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from rescan-disks" -s h -l help -d 'Print help'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from watch" -l metrics -d 'Keep Prometheus metrics in this file, for node_exporter\'s textfile collector' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from watch" -l state -d 'The file that keeps the mountpaths' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from watch" -l config -d 'Settings in JSON: AIStore\'s `fshc` section, alone or in a cluster\'s configuration' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from watch" -l no-monitor -d 'Leave each XFS\'s health monitor to xfs_healer'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from watch" -l json -d 'Print JSON in place of text, one object a line'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from watch" -s h -l help -d 'Print help'

@@ -1,0 +1,41 @@
+groups:
+  - name: xfs-health
+    rules:
+      - alert: XfsDamaged
+        expr: xfs_health_filesystem_verdict{verdict="damaged"} == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "The XFS at {{ $labels.path }} is damaged. The monitor's log names the files."
+      - alert: XfsDataUnknown
+        expr: xfs_health_filesystem_data_unknown == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "Events of {{ $labels.path }} were lost. Run xfs-health verify-media, and restart the monitor."
+      - alert: MountpathCondemned
+        expr: xfs_health_mountpath_condemned == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "A check has disabled {{ $labels.path }}. xfs-health mountpath show says why."
+      - alert: MountpathUnreachable
+        expr: sum without (state) (xfs_health_mountpath_state{state=~"pending|absent|suspect"}) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.path }} is not mounted, or its disk hangs."
+      - alert: MountpathChecksInDoubt
+        expr: sum without (verdict) (increase(xfs_health_mountpath_checks_total{verdict=~"warning|inconclusive"}[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A check of {{ $labels.path }} gave a warning, or could not tell."
+      - alert: TooFewMountpaths
+        expr: xfs_health_mountpaths_available < xfs_health_mountpaths_required
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Only {{ $value }} mountpaths are available."
+      - alert: XfsHealthNotWatching
+        expr: xfs_health_watcher_running == 0 or time() - xfs_health_watcher_heartbeat_timestamp_seconds > 300
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "xfs-health {{ $labels.command }} has stopped for {{ $labels.path }}, so its metrics are stale."

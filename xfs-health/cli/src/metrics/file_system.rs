@@ -1,0 +1,58 @@
+//! The metrics of `monitor`.
+
+use super::File;
+use super::text::Text;
+use crate::output::Failure;
+use xfs_health::Verdict;
+use xfs_health::watch::State;
+
+pub(crate) struct FileSystem {
+    pub file: File,
+    pub is_fallback: bool,
+    /// `None` until the kernel's marks have been read.
+    pub state: Option<State>,
+}
+
+impl FileSystem {
+    pub(crate) fn start(file: File) -> Result<Self, Failure> {
+        let mut metrics = Self { file, is_fallback: false, state: None };
+        metrics.file.try_write(metrics.text(Verdict::Unknown), false)?;
+        Ok(metrics)
+    }
+
+    pub(crate) fn update(&mut self, state: &State, is_idle: bool) {
+        if self.file.is_due(is_idle) {
+            self.state = Some(state.clone());
+            self.file.write(self.text(state.verdict()), true);
+        }
+    }
+
+    /// What nobody watches is not known to be healthy.
+    pub(crate) fn finish(mut self, verdict: Verdict) {
+        self.file.write(self.text(verdict.max(Verdict::Unknown)), false);
+    }
+
+    fn text(&self, verdict: Verdict) -> Text {
+        let (mut text, labels) = (Text::default(), &self.file.labels);
+        let verdicts =
+            [(Verdict::Healthy, "healthy"), (Verdict::Damaged, "damaged"), (Verdict::Unknown, "unknown")];
+        text.metric(
+            "filesystem_verdict",
+            "1 for the present verdict. Healthy means that the kernel has run into nothing.",
+            verdicts.map(|(each, name)| (format!("{labels},verdict=\"{name}\""), each == verdict)),
+        );
+        let Some(state) = &self.state else { return text };
+        for (name, help, value) in [
+            ("sick_objects", "Groups and files with damaged metadata.", state.sick().count() as u64),
+            ("shut_down", "Whether it has shut down.", state.shut_down.into()),
+            ("unmounted", "Whether it was unmounted.", state.unmounted.into()),
+            ("media_errors_total", "Media errors.", state.media_errors),
+            ("io_errors_total", "Failed reads and writes of file data.", state.io_errors),
+            ("data_unknown", "Whether errors in file data may have been missed.", state.file_data_unknown.into()),
+            ("fallback", "Whether it is watched without the kernel's monitor.", self.is_fallback.into()),
+        ] {
+            text.metric(&format!("filesystem_{name}"), help, [(labels, value)]);
+        }
+        text
+    }
+}
