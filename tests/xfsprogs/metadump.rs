@@ -2,7 +2,7 @@
 
 use crate::scratch::Scratch;
 use std::path::Path;
-use xfs_health_dev::{Image, Label, cases, devices, image_names, setting};
+use xfs_health_dev::{Case, Image, Label, cases, devices, image_names, setting};
 use xfs_ondisk::check::Verdict;
 use xfs_ondisk::db::Inspector;
 use xfs_ondisk::metadump::Dump;
@@ -85,8 +85,12 @@ fn xfs_repair_judges_a_restored_dump_as_it_does_its_damaged_source() {
         let mut all = cases(name);
         fastrand::Rng::with_seed(7).shuffle(&mut all);
         // xfs_mdrestore goes by the primary superblock, and rewrites it.
-        let sample =
-            all.iter().filter(|case| case.place != "sb 0").take(setting("DUMP_CASES", 25) as usize);
+        // And an extent that starts far past the end escapes xfs_repair only while its number overflows.
+        let applies = |case: &&Case| {
+            case.place != "sb 0"
+                && !(case.label == Label::Free && case.change.contains("startblock"))
+        };
+        let sample = all.iter().filter(applies).take(setting("DUMP_CASES", 25) as usize);
         for case in sample {
             let inspector =
                 Inspector::open(devices(name, case.apply(Image::named(&format!("{name}.img")))))

@@ -1,7 +1,7 @@
 //! Our scrub against xfs_scrub's, on cases of `tests/damage/default.tsv`.
 
 use crate::lab::{sh, try_sh};
-use xfs_health::{Mount, Verdict};
+use xfs_health::{Error, Mount, Verdict};
 use xfs_health_dev::{Case, Image, Label, cases};
 
 /// Runs `judge` on a fresh copy, so that no tool sees another's marks. `None` if it does not mount.
@@ -9,9 +9,9 @@ fn on_copy<T>(case: &Case, judge: impl FnOnce() -> T) -> Option<T> {
     case.apply(Image::named("default.img")).save("/tmp/case.img");
     (try_sh("mount -t xfs -o loop,uquota,gquota,pquota /tmp/case.img /tmp/case").0 == 0)
         .then_some(())?;
-    let started = std::time::Instant::now();
+
     let answer = judge();
-    println!("{} {}: {:.1?}", case.place, case.change, started.elapsed());
+
     sh("umount /tmp/case");
     Some(answer)
 }
@@ -34,7 +34,11 @@ fn scrub_agrees_with_xfs_scrub() {
                     .and_then(|mount| mount.scrub_all().force_fallback(fallback).run())
             };
             for report in on_copy(case, || [false, true].map(ours)).unwrap() {
-                let verdict = report.as_ref().map_or(Verdict::Damaged, |report| report.verdict);
+                let verdict = match &report {
+                    Ok(report) => report.verdict,
+                    Err(Error::ShutDown(_)) => Verdict::Damaged,
+                    Err(_) => Verdict::Unknown,
+                };
                 // Its status is a sum: 1 damage, 2 could be optimised, 4 it could not check something.
                 let agrees = match status & 5 {
                     0 => verdict == Verdict::Healthy,

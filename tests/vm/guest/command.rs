@@ -1,15 +1,9 @@
 //! The command and the examples, on a mounted file system.
 
-use crate::lab::{Fs, sh, try_sh};
+use crate::lab::{Fs, expect, sh, try_sh};
 use serde_json::{Value, json};
 use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
-
-#[track_caller]
-fn expect(command: String, status: i32, text: &str) {
-    let (found, output) = try_sh(&command);
-    assert!(found == status && output.contains(text), "{command}: exit {found}\n{output}");
-}
 
 fn json(command: String) -> (i32, Value) {
     let (status, output) = try_sh(command + " --json");
@@ -98,5 +92,55 @@ fn monitor_prints_each_event_at_once_sleeps_when_idle_and_ends_cleanly() {
         sh(format!("PID={}; DIR={}; {ending}", child.id(), fs.dir));
         assert_eq!(lines.last().unwrap()["verdict"], verdict);
         assert_eq!(child.wait().unwrap().code(), Some(status));
+    }
+}
+
+#[test]
+fn json_fields_and_metrics_are_those_that_were_promised() {
+    let fs = Fs::new("");
+    let dir = &fs.dir;
+    fs.sh("xfs_io -f -c 'pwrite -q 0 8k' -c fsync file; mkdir dir; cd dir; touch $(seq 100)");
+    let bad = fs.first_sector("file", "");
+    fs.db("agf 1; addr cntroot; fuzz -d recs[1].blockcount ones; path /dir; dblock 0; fuzz -d bhdr.hdr.magic ones");
+    let mut monitor = Command::new("xfs-health")
+        .args(["monitor", "--json", "--metrics", "/tmp/monitor.prom", dir])
+        .stdout(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let wait_for = |pattern: &str| {
+        sh(format!(
+            "for _ in $(seq 300); do grep -q '{pattern}' /tmp/monitor.prom && exit; sleep 0.1; done; cat /tmp/monitor.prom; false"
+        ))
+    };
+    wait_for("verdict=\"healthy\"} 1");
+    let run = |command: &str| try_sh(format!("xfs-health {command} {dir} --json")).1;
+    let (scrub, status) = (run("scrub"), run("status"));
+    wait_for("verdict=\"damaged\"} 1");
+    fs.disk.fail(Some(bad..bad + 1));
+    let media = run("verify-media --report");
+    wait_for("media_errors_total.* 1$");
+    fs.sh("xfs_io -x -c shutdown .");
+    fs.unmount();
+    let events = std::io::read_to_string(monitor.stdout.take().unwrap()).unwrap();
+    assert_eq!(monitor.wait().unwrap().code(), Some(1));
+    ["watcher_running.* 0$", "shut_down.* 1$", "verdict=\"damaged\"} 1"].map(wait_for);
+    let all = [("scrub", scrub), ("status", status), ("verify-media", media), ("monitor", events)];
+    let stale = all.iter().filter(|(name, lines)| {
+        std::panic::catch_unwind(|| xfs_health_dev::assert_json_fields(name, lines)).is_err()
+    });
+    assert_eq!(stale.count(), 0);
+}
+
+#[test]
+fn sigterm_ends_a_scan_and_a_scrub_with_what_they_have() {
+    let fs = Fs::new("");
+    fs.sh("touch $(seq 3000)");
+    for command in ["verify-media --rate 1", "scrub --gentle"] {
+        // The signal waits until the command has its handler: bit 15 of the mask.
+        let script = format!(
+            "xfs-health {command} {} & until [ $((0x$(sed -n 's/SigCgt:.//p' /proc/$!/status) & 0x4000)) != 0 ]; do sleep 0.1; done; kill $!; wait $!",
+            fs.dir
+        );
+        expect(script, 2, "cancelled");
     }
 }

@@ -24,6 +24,12 @@ pub fn sh(script: impl AsRef<str>) -> String {
     output
 }
 
+#[track_caller]
+pub fn expect(command: String, status: i32, text: &str) {
+    let (found, output) = try_sh(&command);
+    assert!(found == status && output.contains(text), "{command}: exit {found}\n{output}");
+}
+
 /// A file, behind a loop device, behind a device-mapper table.
 pub struct Disk {
     name: String,

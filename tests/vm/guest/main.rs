@@ -2,8 +2,10 @@
 
 mod aging;
 mod agreement;
+mod c;
 mod command;
 mod errors;
+mod expert;
 mod lab;
 mod media;
 mod monitor;

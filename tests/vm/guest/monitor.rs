@@ -118,3 +118,25 @@ fn media_and_file_errors() {
         expect(&mut monitor, hits(operation));
     }
 }
+
+#[test]
+fn the_stream_wakes_for_each_event_and_ends_after_the_unmount() {
+    let fs = Fs::new("");
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+    runtime.block_on(async {
+        let mut events = fs.mount().monitor().verbose(true).start().unwrap().into_stream().unwrap();
+        let mut next = async |seconds| {
+            let event = tokio::time::timeout(Duration::from_secs(seconds), events.recv()).await;
+            event.map(|event| event.map(|event| event.unwrap().kind)).ok()
+        };
+        assert_eq!(next(20).await, Some(Some(EventKind::Running)));
+        assert_eq!(next(1).await, None, "nothing has happened");
+        // The events come while the runtime sleeps.
+        let script = format!("sleep 1; xfs_io -x -c shutdown {0}; sleep 1; umount {0}", fs.dir);
+        let ending = std::thread::spawn(|| crate::lab::sh(script));
+        assert!(matches!(next(60).await, Some(Some(EventKind::Shutdown { .. }))));
+        assert_eq!(next(60).await, Some(Some(EventKind::Unmount)));
+        assert_eq!([next(20).await, next(20).await], [Some(None); 2]);
+        ending.join().unwrap();
+    });
+}

@@ -4,9 +4,7 @@ use crate::alerts::Listener;
 use crate::boundary::*;
 use crate::checker::{Foreign, Shared};
 use crate::result::{Result, guarded};
-use crate::{
-    xfsh_alert_callback, xfsh_checker, xfsh_fshc_verdict, xfsh_mountpaths, xfsh_result,
-};
+use crate::{xfsh_alert_callback, xfsh_checker, xfsh_fshc_verdict, xfsh_mountpaths, xfsh_result};
 use fshc_core::{Config, Fshc, Kind};
 use std::ffi::{c_char, c_int, c_void};
 use std::io;
@@ -121,7 +119,10 @@ pub unsafe extern "C" fn xfsh_fshc_free(fshc: *mut xfsh_fshc) {
 
 /// # Safety
 /// `path` is null, or ends in a NUL and outlives `'a`.
-unsafe fn both<'a>(fshc: Option<&'a xfsh_fshc>, path: *const c_char) -> Result<(&'a Fshc, &'a Path)> {
+unsafe fn both<'a>(
+    fshc: Option<&'a xfsh_fshc>,
+    path: *const c_char,
+) -> Result<(&'a Fshc, &'a Path)> {
     // SAFETY: the caller vouches for it.
     Ok((&required(fshc, "fshc")?.fshc, required(unsafe { path_at(path) }, "path")?))
 }
@@ -139,21 +140,30 @@ unsafe fn change(
 
 /// Takes a directory into use.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn xfsh_fshc_attach(fshc: Option<&xfsh_fshc>, path: *const c_char) -> xfsh_result {
+pub unsafe extern "C" fn xfsh_fshc_attach(
+    fshc: Option<&xfsh_fshc>,
+    path: *const c_char,
+) -> xfsh_result {
     // SAFETY: the caller's string is null or valid.
     unsafe { change(fshc, path, |fshc, path| Ok(fshc.attach(path).map(drop)?)) }
 }
 
 /// Takes a mountpath out of use for good.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn xfsh_fshc_detach(fshc: Option<&xfsh_fshc>, path: *const c_char) -> xfsh_result {
+pub unsafe extern "C" fn xfsh_fshc_detach(
+    fshc: Option<&xfsh_fshc>,
+    path: *const c_char,
+) -> xfsh_result {
     // SAFETY: the caller's string is null or valid.
     unsafe { change(fshc, path, |fshc, path| Ok(fshc.detach(path)?)) }
 }
 
 /// Takes a mountpath back into use, if it is still the same file system.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn xfsh_fshc_enable(fshc: Option<&xfsh_fshc>, path: *const c_char) -> xfsh_result {
+pub unsafe extern "C" fn xfsh_fshc_enable(
+    fshc: Option<&xfsh_fshc>,
+    path: *const c_char,
+) -> xfsh_result {
     // SAFETY: the caller's string is null or valid.
     unsafe { change(fshc, path, |fshc, path| Ok(fshc.enable(path)?)) }
 }
@@ -176,7 +186,10 @@ pub unsafe extern "C" fn xfsh_fshc_disable(
 
 /// Finds a mountpath's disks and capacity again.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn xfsh_fshc_rescan_disks(fshc: Option<&xfsh_fshc>, path: *const c_char) -> xfsh_result {
+pub unsafe extern "C" fn xfsh_fshc_rescan_disks(
+    fshc: Option<&xfsh_fshc>,
+    path: *const c_char,
+) -> xfsh_result {
     // SAFETY: the caller's string is null or valid.
     unsafe { change(fshc, path, |fshc, path| Ok(fshc.rescan_disks(path)?)) }
 }
@@ -246,7 +259,10 @@ pub extern "C" fn xfsh_fshc_show(
 
 /// Changes the settings.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn xfsh_fshc_set_config(fshc: Option<&xfsh_fshc>, config_json: *const c_char) -> xfsh_result {
+pub unsafe extern "C" fn xfsh_fshc_set_config(
+    fshc: Option<&xfsh_fshc>,
+    config_json: *const c_char,
+) -> xfsh_result {
     // SAFETY: the caller's string is null or valid.
     let json = unsafe { bytes_at(config_json) };
     guarded(|| {

@@ -34,6 +34,6 @@ mod result;
 mod scrub;
 
 pub use {
-    alerts::*, checker::*, control::*, fshc::*, item::*, media::*, monitor::*, mount::*, mountpaths::*,
-    offline::*, report::*, result::*, scrub::*,
+    alerts::*, checker::*, control::*, fshc::*, item::*, media::*, monitor::*, mount::*,
+    mountpaths::*, offline::*, report::*, result::*, scrub::*,
 };

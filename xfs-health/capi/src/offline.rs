@@ -2,8 +2,8 @@
 
 use crate::boundary::{Growing, creating, flags_among, path_at, read_growing, required};
 use crate::item::Item;
-use crate::xfsh_item_kind::*;
 use crate::xfsh_device::*;
+use crate::xfsh_item_kind::*;
 use crate::{XFSH_NONE, xfsh_control, xfsh_report, xfsh_result, xfsh_verdict};
 use std::ffi::c_char;
 use std::mem::MaybeUninit;
@@ -92,10 +92,13 @@ fn item_of(finding: &Finding) -> Item {
     }
     item.lent.inode = place.inode.map_or(XFSH_NONE, |inode| inode.0);
     let device = match (place.structure, place.group) {
-        (Structure::RealtimeDevice | Structure::RealtimeSuperblock, _) => Some(XFSH_DEVICE_REALTIME),
+        (Structure::RealtimeDevice | Structure::RealtimeSuperblock, _) => {
+            Some(XFSH_DEVICE_REALTIME)
+        }
         (Structure::LogDevice, _) => Some(XFSH_DEVICE_LOG),
         // These can be on either of two devices.
-        (Structure::Log | Structure::FileData, _) | (Structure::Space, Some(Group::Realtime(_))) => None,
+        (Structure::Log | Structure::FileData, _)
+        | (Structure::Space, Some(Group::Realtime(_))) => None,
         _ => Some(XFSH_DEVICE_DATA),
     };
     if let Some((device, offset)) = device.zip(place.offset) {

@@ -5,7 +5,6 @@ use clap::{Command, CommandFactory};
 use clap_complete::Shell;
 use clap_mangen::Man;
 use std::path::Path;
-use xfs_health_dev::assert_current;
 
 const HEAD: &str = r".TH XFS\-HEALTH 8
 .SH NAME
@@ -53,15 +52,21 @@ fn describe(command: &Command, page: &mut String) {
         });
         Man::new(own).render_options_section(&mut options).unwrap();
         let usage = command.clone().render_usage().to_string().replace("Usage: ", "");
-        *page += &format!(".SS {name}\n{usage}\n.PP\n{}.\n", command.get_about().unwrap()).replace('-', r"\-");
+        *page += &format!(".SS {name}\n{usage}\n.PP\n{}.\n", command.get_about().unwrap())
+            .replace('-', r"\-");
         let options = String::from_utf8(options).unwrap();
         *page += options.split_once(".SH OPTIONS\n").map_or("", |(_, list)| list);
         describe(command, page);
     }
 }
 
-fn share(name: &str) -> std::path::PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("share").join(name)
+/// With `UPDATE=1` it writes the file.
+fn assert_shared(name: &str, made: &str) {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("share").join(name);
+    if std::env::var_os("UPDATE").is_some() {
+        std::fs::write(&path, made).unwrap();
+    }
+    assert!(std::fs::read_to_string(&path).unwrap() == made, "{name} is stale; run with UPDATE=1");
 }
 
 #[test]
@@ -70,14 +75,18 @@ fn the_man_page_is_not_stale() {
     command.build();
     describe(&command, &mut commands);
     let commands = commands.replace(r"\*(Aq", "'");
-    assert_current(&share("xfs-health.8"), &[HEAD, &commands, TAIL].concat());
+    assert_shared("xfs-health.8", &[HEAD, &commands, TAIL].concat());
 }
 
 #[test]
 fn the_completions_are_not_stale() {
-    for (shell, name) in [(Shell::Bash, "xfs-health.bash"), (Shell::Zsh, "_xfs-health"), (Shell::Fish, "xfs-health.fish")] {
+    for (shell, name) in [
+        (Shell::Bash, "xfs-health.bash"),
+        (Shell::Zsh, "_xfs-health"),
+        (Shell::Fish, "xfs-health.fish"),
+    ] {
         let (mut command, mut script) = (Cli::command().disable_help_subcommand(true), Vec::new());
         clap_complete::generate(shell, &mut command, "xfs-health", &mut script);
-        assert_current(&share("completions").join(name), &String::from_utf8(script).unwrap());
+        assert_shared(&format!("completions/{name}"), &String::from_utf8(script).unwrap());
     }
 }

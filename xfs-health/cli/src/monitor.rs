@@ -42,7 +42,12 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
     result
 }
 
-fn watch(args: &Args, stop: &Stop, metrics: &mut FileSystem, output: &mut Output) -> Result<Verdict, Failure> {
+fn watch(
+    args: &Args,
+    stop: &Stop,
+    metrics: &mut FileSystem,
+    output: &mut Output,
+) -> Result<Verdict, Failure> {
     let source = match args.fallback {
         None => Source::Monitor,
         Some(Fallback::Fanotify) => Source::Fanotify,
@@ -67,7 +72,12 @@ fn watch(args: &Args, stop: &Stop, metrics: &mut FileSystem, output: &mut Output
     Ok(verdict)
 }
 
-fn follow(watcher: &mut Watcher, stop: &Stop, metrics: &mut FileSystem, output: &mut Output) -> Result<(), Failure> {
+fn follow(
+    watcher: &mut Watcher,
+    stop: &Stop,
+    metrics: &mut FileSystem,
+    output: &mut Output,
+) -> Result<(), Failure> {
     // After a signal, what is waiting is still printed; but a flood must not keep us here.
     let mut left_after_signal = 10_000;
     while !watcher.has_ended() && !output.is_broken() && left_after_signal > 0 {

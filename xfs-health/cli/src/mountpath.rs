@@ -149,7 +149,12 @@ enum Message {
     Stop,
 }
 
-fn watch(args: &Args, take_monitor: bool, metrics: &mut metrics::Mountpaths, output: &mut Output) -> Result<Verdict, Failure> {
+fn watch(
+    args: &Args,
+    take_monitor: bool,
+    metrics: &mut metrics::Mountpaths,
+    output: &mut Output,
+) -> Result<Verdict, Failure> {
     let (sender, messages) = mpsc::channel();
     let (from_parent, to_stop) = (sender.clone(), sender.clone());
     worker::on_parent_word(

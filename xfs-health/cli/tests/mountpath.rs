@@ -1,4 +1,4 @@
-//! The `mountpath` command on plain folders. `tests/soak/mountpaths` runs the last two for longer.
+//! The `mountpath` command on plain folders. `tests/soak/mountpaths` runs two of these for longer.
 
 use serde_json::Value;
 use std::io::{BufRead, BufReader};
@@ -156,4 +156,33 @@ fn back_to_back_checks_under_churn_disable_nothing() {
             .filter(|output| String::from_utf8_lossy(&output.stdout).contains("No space"))
             .count()
     );
+}
+
+#[test]
+fn json_fields_are_those_that_were_promised() {
+    let folder = folder();
+    let folder = folder.path();
+    let mut lines = expect(folder, "attach a --json", 0, "");
+    let mut watch = command(folder, "watch --json").stdout(Stdio::piped()).spawn().unwrap();
+    let mut alerts = BufReader::new(watch.stdout.take().unwrap());
+    alerts.read_line(&mut lines).unwrap();
+    fs::remove_dir(folder.join("a")).unwrap();
+    lines += &expect(folder, "fshc a --json", 1, "");
+    alerts.read_line(&mut lines).unwrap();
+    lines += &expect(folder, "show --json", 0, "");
+    watch.kill().and_then(|()| watch.wait()).unwrap();
+    // Whether there is a UUID, and a disk, depends on the file system of the temporary folder.
+    let mut same_everywhere = String::new();
+    for line in lines.lines() {
+        let mut line: Value = serde_json::from_str(line).unwrap();
+        for status in ["", "/mountpath", "/mountpaths/0"] {
+            for (field, value) in [("identity/uuid", "".into()), ("disks", Value::from([""]))] {
+                if let Some(old) = line.pointer_mut(&format!("{status}/{field}")) {
+                    *old = value;
+                }
+            }
+        }
+        same_everywhere += &format!("{line}\n");
+    }
+    xfs_health_dev::assert_json_fields("mountpath", &same_everywhere);
 }

@@ -92,3 +92,12 @@ pub(crate) fn watch_errors(root: &File) -> Call<File> {
     })?;
     Ok(group.into())
 }
+
+/// Has the current tokio runtime watch a copy of `fd` for reading.
+#[cfg(feature = "tokio")]
+pub(crate) fn register(fd: BorrowedFd<'_>) -> std::io::Result<tokio::io::unix::AsyncFd<OwnedFd>> {
+    use tokio::io::{Interest, unix::AsyncFd};
+    let copy = fd.try_clone_to_owned()?;
+    // SAFETY: the result owns the copy, which nothing closes or replaces.
+    Ok(unsafe { AsyncFd::register_with_interest(copy, Interest::READABLE) }?)
+}

@@ -1,27 +1,19 @@
 //! The monitor on tokio.
 
 use super::{Event, Monitor};
+use crate::kernel::events;
 use crate::{Errno, Result};
 use std::future::poll_fn;
-use std::os::fd::{AsFd, AsRawFd, RawFd};
+use std::os::fd::{AsFd, OwnedFd};
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
-use tokio::io::Interest;
+
 use tokio::io::unix::AsyncFd;
 
 /// A monitor's events, as a [`Stream`](futures_core::Stream). It never touches the disk, and ends
 /// after the unmount or an error.
 #[derive(Debug)]
-pub struct EventStream(Option<AsyncFd<Registered>>);
-
-#[derive(Debug)]
-struct Registered(Monitor);
-
-impl AsRawFd for Registered {
-    fn as_raw_fd(&self) -> RawFd {
-        self.0.as_fd().as_raw_fd()
-    }
-}
+pub struct EventStream(Option<(Monitor, AsyncFd<OwnedFd>)>);
 
 impl Monitor {
     /// Hands the monitor to the current tokio runtime.
@@ -39,8 +31,8 @@ impl Monitor {
     ///
     /// Outside a runtime that has I/O enabled, as tokio's own types do.
     pub fn into_stream(self) -> Result<EventStream> {
-        AsyncFd::with_interest(Registered(self), Interest::READABLE)
-            .map(|registered| EventStream(Some(registered)))
+        events::register(self.as_fd())
+            .map(|registered| EventStream(Some((self, registered))))
             .map_err(|error| Errno::of(&error).during("wait for health events"))
     }
 }
@@ -52,10 +44,10 @@ impl EventStream {
     }
 
     fn poll_event(&mut self, context: &mut Context<'_>) -> Poll<Result<Option<Event>>> {
-        let Some(registered) = &mut self.0 else { return Poll::Ready(Ok(None)) };
+        let Some((monitor, registered)) = &mut self.0 else { return Poll::Ready(Ok(None)) };
         loop {
             // Events may be in the monitor's buffer, of which the descriptor says nothing.
-            let monitor = &mut registered.get_mut().0;
+
             let event = monitor.try_next()?;
             if event.is_some() || monitor.has_ended() {
                 return Poll::Ready(Ok(event));

@@ -42,6 +42,7 @@ pub(crate) struct InodeRun<'a> {
     pub first: Ino,
     pub bytes: &'a mut [u8],
     /// A bit for each, from the lowest.
+    #[cfg_attr(not(feature = "db"), allow(dead_code))]
     pub in_use: u64,
 }
 

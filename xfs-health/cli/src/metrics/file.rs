@@ -56,8 +56,9 @@ impl File {
             [(&labels, now)],
         );
         self.written = Instant::now();
-        replace(path, &text.0)
-            .map_err(|error| Failure::new(format_args!("cannot write metrics to {path:?}: {error}")))
+        replace(path, &text.0).map_err(|error| {
+            Failure::new(format_args!("cannot write metrics to {path:?}: {error}"))
+        })
     }
 
     /// A failure is told once, and the watch goes on: the old heartbeat then raises the alarm.

@@ -34,8 +34,11 @@ impl FileSystem {
 
     fn text(&self, verdict: Verdict) -> Text {
         let (mut text, labels) = (Text::default(), &self.file.labels);
-        let verdicts =
-            [(Verdict::Healthy, "healthy"), (Verdict::Damaged, "damaged"), (Verdict::Unknown, "unknown")];
+        let verdicts = [
+            (Verdict::Healthy, "healthy"),
+            (Verdict::Damaged, "damaged"),
+            (Verdict::Unknown, "unknown"),
+        ];
         text.metric(
             "filesystem_verdict",
             "1 for the present verdict. Healthy means that the kernel has run into nothing.",
@@ -43,13 +46,25 @@ impl FileSystem {
         );
         let Some(state) = &self.state else { return text };
         for (name, help, value) in [
-            ("sick_objects", "Groups and files with damaged metadata.", state.sick().count() as u64),
+            (
+                "sick_objects",
+                "Groups and files with damaged metadata.",
+                state.sick().count() as u64,
+            ),
             ("shut_down", "Whether it has shut down.", state.shut_down.into()),
             ("unmounted", "Whether it was unmounted.", state.unmounted.into()),
             ("media_errors_total", "Media errors.", state.media_errors),
             ("io_errors_total", "Failed reads and writes of file data.", state.io_errors),
-            ("data_unknown", "Whether errors in file data may have been missed.", state.file_data_unknown.into()),
-            ("fallback", "Whether it is watched without the kernel's monitor.", self.is_fallback.into()),
+            (
+                "data_unknown",
+                "Whether errors in file data may have been missed.",
+                state.file_data_unknown.into(),
+            ),
+            (
+                "fallback",
+                "Whether it is watched without the kernel's monitor.",
+                self.is_fallback.into(),
+            ),
         ] {
             text.metric(&format!("filesystem_{name}"), help, [(labels, value)]);
         }

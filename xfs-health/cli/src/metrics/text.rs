@@ -6,7 +6,8 @@ use std::path::Path;
 
 /// A label must be UTF-8, so any other path has its bytes in a second label.
 pub(super) fn path_labels(path: &Path) -> String {
-    let text = path.to_string_lossy().replace('\\', r"\\").replace('"', "\\\"").replace('\n', r"\n");
+    let text =
+        path.to_string_lossy().replace('\\', r"\\").replace('"', "\\\"").replace('\n', r"\n");
     let mut labels = format!("path=\"{text}\"");
     if path.to_str().is_none() {
         labels += ",path_hex=\"";

@@ -4,7 +4,7 @@ use super::Session;
 use super::args::{Args, file_path, text, unquote};
 use super::output::say;
 use crate::check::Verdict;
-use crate::db::invalid;
+use crate::db::{ListedEntry, invalid};
 use crate::format::inode::{FileType, Fork};
 use crate::format::{Features, Group, Ino, dir};
 use crate::metadump::{DirtyLog, Dump, Version};
@@ -12,6 +12,9 @@ use crate::{Error, Name, Result};
 use serde_json::json;
 use std::cell::RefCell;
 use std::io::Write;
+
+/// A hole can have millions of blocks, and copying xfs_db past this would look like a hang.
+const LONGEST_REPEATED_HOLE: u64 = 256;
 
 impl Session<'_> {
     fn resolve(&self, path: &[u8], args: &Args<'_>) -> Result<Ino> {
@@ -37,7 +40,21 @@ impl Session<'_> {
     }
 
     fn list(&mut self, directory: Ino) -> Result<()> {
-        for entry in self.inspector.list(directory)? {
+        let block_size = u64::from(self.inspector.geometry().dir_block_size);
+        let block_of = |entry: &ListedEntry| (entry.cookie * 8).saturating_sub(1) / block_size;
+        let mut next = 0;
+        for block in self.inspector.list(directory)?.chunk_by(|a, b| block_of(a) == block_of(b)) {
+            // xfs_db 7 prints a block once more for each block of the hole before it.
+            let hole = block_of(&block[0]).saturating_sub(next);
+            let repeats = if self.out.json || hole > LONGEST_REPEATED_HOLE { 0 } else { hole };
+            (0..=repeats).for_each(|_| self.show_entries(directory, block));
+            next = block_of(&block[0]) + 1;
+        }
+        Ok(())
+    }
+
+    fn show_entries(&mut self, directory: Ino, entries: &[ListedEntry]) {
+        for entry in entries {
             let file_type = match entry.file_type {
                 Some(FileType::Regular) => "regular",
                 Some(FileType::Directory) => "directory",
@@ -60,7 +77,6 @@ impl Session<'_> {
             say!(self.out, " ({})", if valid { "good" } else { "corrupt" });
             self.out.data(|| json!({ "directory": directory, "entry": entry, "valid": valid }));
         }
-        Ok(())
     }
 }
 
