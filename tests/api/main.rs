@@ -1,5 +1,6 @@
 //! The public Rust API against its committed listing, so that a break is seen.
 
+use std::collections::HashSet;
 use std::path::Path;
 use std::process::Command;
 use xfs_health_dev::{assert_current, fixture};
@@ -20,15 +21,19 @@ fn the_public_api_is_as_listed() {
                 .iter()
                 .any(|words| line.contains(words))
         };
-        let is_in_trait = |line: &String| {
-            let name = line.split('(').next().unwrap().split('<').next().unwrap();
-            ["clone", "eq", "fmt", "cmp", "partial_cmp", "hash", "serialize", "deserialize"]
-                .contains(&name.rsplit("::").next().unwrap())
-                && line.starts_with("pub fn")
-                && line.contains("core::")
-        };
-        let lines = api.items().map(|item| format!("{item}\n"));
-        let lines: String = lines.filter(|line| !is_noise(line) && !is_in_trait(line)).collect();
+        // A trait says which methods its implementations have.
+        let is_for_trait = |line: String| line.starts_with("impl") && line.contains(" for ");
+        let traits: HashSet<_> = api
+            .items()
+            .filter(|item| is_for_trait(item.to_string()))
+            .map(|item| item.id())
+            .collect();
+        let lines = api.items().filter_map(|item| {
+            let line = format!("{item}\n");
+            let is_implied = item.parent_id().is_some_and(|parent| traits.contains(&parent));
+            (!is_noise(&line) && (!is_implied || line.starts_with("pub type"))).then_some(line)
+        });
+        let lines: String = lines.collect();
         assert_current(&fixture(format!("api/rust/{name}.txt")), &lines);
     }
 }

@@ -8,6 +8,7 @@ use std::os::fd::BorrowedFd;
 
 flag_set! {
     /// What a file system was made with.
+    #[doc(alias = "XFS_FSOP_GEOM_FLAGS")]
     Features {
         ATTRIBUTES = XFS_FSOP_GEOM_FLAGS_ATTR, "attributes";
         NLINK32 = XFS_FSOP_GEOM_FLAGS_NLINK, "32-bit link counts";

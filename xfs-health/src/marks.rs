@@ -5,6 +5,7 @@ use std::fmt;
 
 flag_set! {
     /// Metadata of the whole file system.
+    #[doc(alias = "XFS_FSOP_GEOM_SICK")]
     FsParts {
         COUNTERS = XFS_FSOP_GEOM_SICK_COUNTERS, "summary counters";
         USER_QUOTA = XFS_FSOP_GEOM_SICK_UQUOTA, "user quotas";
@@ -21,6 +22,7 @@ flag_set! {
 
 flag_set! {
     /// Metadata of an allocation group. `INODES` remembers sick inodes that have left memory.
+    #[doc(alias = "XFS_AG_GEOM_SICK")]
     AgParts {
         SUPERBLOCK = XFS_AG_GEOM_SICK_SB, "superblock";
         AGF = XFS_AG_GEOM_SICK_AGF, "AGF";
@@ -38,6 +40,7 @@ flag_set! {
 
 flag_set! {
     /// Metadata of a realtime group.
+    #[doc(alias = "XFS_RTGROUP_GEOM_SICK")]
     RtGroupParts {
         SUPERBLOCK = XFS_RTGROUP_GEOM_SICK_SUPER, "superblock";
         BITMAP = XFS_RTGROUP_GEOM_SICK_BITMAP, "bitmap";
@@ -49,6 +52,7 @@ flag_set! {
 
 flag_set! {
     /// Metadata of a file.
+    #[doc(alias = "XFS_BS_SICK")]
     InodeParts {
         CORE = XFS_BS_SICK_INODE, "inode record";
         DATA_MAP = XFS_BS_SICK_BMBTD, "data block map";

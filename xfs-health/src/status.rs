@@ -70,6 +70,13 @@ pub struct RtGroupStatus {
 
 impl Mount {
     /// Reads the kernel's marks. This needs no privilege.
+    ///
+    /// ```no_run
+    /// for parts in xfs_health::Mount::open("/data")?.status()?.sick {
+    ///     println!("sick: {parts}");
+    /// }
+    /// # Ok::<(), xfs_health::Error>(())
+    /// ```
     pub fn status(&self) -> Result<Status> {
         self.root()?.status()
     }

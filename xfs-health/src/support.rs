@@ -52,6 +52,15 @@ pub struct Support {
 
 impl Mount {
     /// Asks the kernel what it can do. This changes nothing, and does not take the monitor.
+    ///
+    /// ```no_run
+    /// use xfs_health::{Availability, Mount};
+    ///
+    /// if Mount::open("/data")?.support()?.scrub != Availability::Available {
+    ///     println!("unmount it to check it");
+    /// }
+    /// # Ok::<(), xfs_health::Error>(())
+    /// ```
     pub fn support(&self) -> Result<Support> {
         let root = self.root()?;
         let probe = |sm_flags| {

@@ -1,8 +1,15 @@
-//! The C examples, on the real kernel. A leak makes them exit 23.
+//! The C examples, on the real kernel. LeakSanitizer makes them exit 23 if they leak.
 
-use crate::lab::{Fs, expect};
+use crate::lab::{self, Fs};
 use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
+
+const LSAN: &str = "liblsan.so.0";
+
+#[track_caller]
+fn expect(command: String, status: i32, text: &str) {
+    lab::expect(format!("LD_PRELOAD={LSAN} {command}"), status, text);
+}
 
 #[test]
 fn c_programs_name_the_hurt_file_and_hear_the_kernel() {
@@ -14,14 +21,15 @@ fn c_programs_name_the_hurt_file_and_hear_the_kernel() {
     expect(format!("c-diagnose {dir}"), 0, "kind 7 [headers] AG 0 sector 0");
     expect(format!("c-mountpaths {dir}"), 0, "verdict 1, in use");
     expect(format!("c-check {}", fs.disk.path), 2, "error 204");
-    expect(
-        format!("setpriv --reuid 1000 env LSAN_OPTIONS=detect_leaks=0 c-diagnose {dir}"),
-        2,
-        "error 104",
-    );
+    lab::expect(format!("setpriv --reuid 1000 c-diagnose {dir}"), 2, "error 104");
 
     fs.db("agf 1; addr cntroot; fuzz -d recs[1].blockcount ones");
-    let mut monitor = Command::new("c-monitor").arg(dir).stdout(Stdio::piped()).spawn().unwrap();
+    let mut monitor = Command::new("c-monitor")
+        .env("LD_PRELOAD", LSAN)
+        .arg(dir)
+        .stdout(Stdio::piped())
+        .spawn()
+        .unwrap();
     let mut lines = BufReader::new(monitor.stdout.take().unwrap()).lines().map(Result::unwrap);
     assert_eq!(lines.next().unwrap(), "kind 13 [monitor]");
     fs.disk.fail(Some(bad..bad + 8));

@@ -123,7 +123,9 @@ fn json_fields_and_metrics_are_those_that_were_promised() {
     fs.unmount();
     let events = std::io::read_to_string(monitor.stdout.take().unwrap()).unwrap();
     assert_eq!(monitor.wait().unwrap().code(), Some(1));
-    ["watcher_running.* 0$", "shut_down.* 1$", "verdict=\"damaged\"} 1"].map(wait_for);
+    for pattern in ["watcher_running.* 0$", "shut_down.* 1$", "verdict=\"damaged\"} 1"] {
+        wait_for(pattern);
+    }
     let all = [("scrub", scrub), ("status", status), ("verify-media", media), ("monitor", events)];
     let stale = all.iter().filter(|(name, lines)| {
         std::panic::catch_unwind(|| xfs_health_dev::assert_json_fields(name, lines)).is_err()

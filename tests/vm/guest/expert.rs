@@ -27,11 +27,13 @@ fn the_kernel_mounts_what_label_uuid_and_logformat_leave() {
 fn what_is_mounted_is_never_written() {
     let fs = Fs::new("");
     let device = &fs.disk.path;
-    for path in [device, &fs.disk.loop_device, &fs.disk.file] {
-        expect(format!("xfs-health db -x -c 'label hurt' {path}"), 2, "in use");
+    for (path, why) in
+        [(device, "in use"), (&fs.disk.loop_device, "in use"), (&fs.disk.file, "backing file")]
+    {
+        expect(format!("xfs-health db -x -c 'label hurt' {path}"), 2, why);
     }
     expect(format!("xfs-health db -c 'sb 0' {device}"), 2, "give -r");
-    expect(format!("xfs-health db -i -c 'sb 0' {device}"), 2, "in use");
+    expect(format!("xfs-health db -i -c 'sb 0' {device}"), 2, "give -r");
     expect(format!("xfs-health db -r -x -c 'label hurt' {device}"), 2, "expert mode");
     sh(format!("mount -o remount,ro {}", fs.dir));
     expect(format!("xfs-health db -i -c label {device}"), 0, "label = \"\"");

@@ -6,6 +6,7 @@ use std::time::SystemTime;
 
 flag_set! {
     /// Why a file system shut down. None if the shutdown was found by polling.
+    #[doc(alias = "XFS_HEALTH_SHUTDOWN")]
     ShutdownReasons {
         METADATA_IO_ERROR = XFS_HEALTH_SHUTDOWN_META_IO_ERROR, "metadata I/O error";
         LOG_IO_ERROR = XFS_HEALTH_SHUTDOWN_LOG_IO_ERROR, "log I/O error";
@@ -47,15 +48,19 @@ fn nanoseconds<S: serde::Serializer>(time: &SystemTime, serializer: S) -> Result
 #[non_exhaustive]
 pub enum EventKind {
     /// The monitor has started.
+    #[doc(alias = "XFS_HEALTH_MONITOR_TYPE_RUNNING")]
     Running,
     /// The kernel's queue was full. It says so only with the next event after there is room.
+    #[doc(alias = "XFS_HEALTH_MONITOR_TYPE_LOST")]
     Lost {
         /// How many events were dropped.
         count: u64,
     },
     /// The file system is being unmounted. No event follows.
+    #[doc(alias = "XFS_HEALTH_MONITOR_TYPE_UNMOUNT")]
     Unmount,
     /// The file system has stopped all I/O.
+    #[doc(alias = "XFS_HEALTH_MONITOR_TYPE_SHUTDOWN")]
     Shutdown {
         /// Why.
         reasons: ShutdownReasons,
@@ -69,6 +74,7 @@ pub enum EventKind {
         parts: Parts,
     },
     /// Sectors cannot be read.
+    #[doc(alias = "XFS_HEALTH_MONITOR_TYPE_MEDIA_ERROR")]
     MediaError {
         /// Which.
         range: SectorRange,
@@ -103,10 +109,13 @@ pub enum EventKind {
 #[non_exhaustive]
 pub enum Condition {
     /// It is damaged. Linux 7 says this when normal use runs into damage; so do we of a mark.
+    #[doc(alias = "XFS_HEALTH_MONITOR_TYPE_SICK")]
     Sick,
     /// It is damaged. Linux 7 says this when scrub finds damage, though its manual has the two swapped.
+    #[doc(alias = "XFS_HEALTH_MONITOR_TYPE_CORRUPT")]
     Corrupt,
     /// Scrub found it sound, or repaired it.
+    #[doc(alias = "XFS_HEALTH_MONITOR_TYPE_HEALTHY")]
     Healthy,
 }
 
@@ -116,14 +125,19 @@ pub enum Condition {
 #[non_exhaustive]
 pub enum FileOperation {
     /// A read into the page cache.
+    #[doc(alias = "XFS_HEALTH_MONITOR_TYPE_BUFREAD")]
     BufferedRead,
     /// A write from the page cache.
+    #[doc(alias = "XFS_HEALTH_MONITOR_TYPE_BUFWRITE")]
     BufferedWrite,
     /// A read with `O_DIRECT`.
+    #[doc(alias = "XFS_HEALTH_MONITOR_TYPE_DIOREAD")]
     DirectRead,
     /// A write with `O_DIRECT`.
+    #[doc(alias = "XFS_HEALTH_MONITOR_TYPE_DIOWRITE")]
     DirectWrite,
     /// A media scan found the sectors under it bad.
+    #[doc(alias = "XFS_HEALTH_MONITOR_TYPE_DATALOST")]
     DataLost,
 }
 

@@ -73,6 +73,14 @@ impl Mount {
     ///
     /// Parent pointers answer at once. Without them, or where they are damaged, one walk of the
     /// directories serves all of `inodes`, so ask for many at a time.
+    ///
+    /// ```no_run
+    /// let fs = xfs_health::Mount::open("/data")?;
+    /// for (inode, location) in fs.locate(fs.inode(xfs_health::Ino(131))?)? {
+    ///     println!("{inode} is {location}");
+    /// }
+    /// # Ok::<(), xfs_health::Error>(())
+    /// ```
     #[doc(alias = "XFS_IOC_GETPARENTS")]
     pub fn locate(
         &self,

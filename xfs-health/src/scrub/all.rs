@@ -119,6 +119,11 @@ impl<'a> ScrubAll<'a> {
                 };
                 pass.damaged.extend(earlier.into_iter().filter(|old| !is_repaired(old)));
             }
+            if let Err(error) = &repairs
+                && !pass.damaged.is_empty()
+            {
+                pass.interruptions.insert(format!("the repairs stopped: {error}"));
+            }
             if repairs.is_err() || repaired.len() == before {
                 break;
             }

@@ -6,6 +6,7 @@ use std::fmt;
 
 flag_set! {
     /// The kernel's flags on a check: two that ask for something, and its answers.
+    #[doc(alias = "XFS_SCRUB_OFLAG")]
     Flags {
         REPAIR = XFS_SCRUB_IFLAG_REPAIR, "repair requested";
         FORCE_REBUILD = XFS_SCRUB_IFLAG_FORCE_REBUILD, "rebuild requested";

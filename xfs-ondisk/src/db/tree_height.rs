@@ -5,6 +5,7 @@ use crate::format::Geometry;
 
 /// What one block of a btree holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[non_exhaustive]
 #[doc(alias = "btheight")]
 pub struct Fanout {
     /// Records in a leaf.

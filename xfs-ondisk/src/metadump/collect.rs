@@ -82,7 +82,9 @@ pub(super) fn run<W: Write>(
     };
     for ag in 0..volume.ags_present() {
         collector.group(ag)?;
-        dump.progress.inspect(|progress| progress(ag + 1, collector.inodes));
+        dump.progress.inspect(|progress| {
+            progress(super::Progress { groups: ag + 1, inodes: collector.inodes })
+        });
     }
     collector.blank_strangers()?;
     if realtime {

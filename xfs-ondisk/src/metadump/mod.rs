@@ -61,6 +61,16 @@ pub struct Summary {
     pub unreadable: u64,
 }
 
+/// How far a dump is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// AGs copied.
+    pub groups: u32,
+    /// Inodes copied, free ones among them.
+    pub inodes: u64,
+}
+
 /// A metadump, ready to be written. By default it hides names, values and stale bytes.
 ///
 /// Damage is copied as damage: a checksum that was wrong stays wrong.
@@ -74,7 +84,7 @@ pub struct Dump<'a> {
     stop_on_read_error: bool,
     longest_extent: u64,
     dirty_log: Option<DirtyLog>,
-    progress: Option<&'a dyn Fn(u32, u64)>,
+    progress: Option<&'a dyn Fn(Progress)>,
     warn: Option<&'a dyn Fn(&Error)>,
     cancel: Option<&'a AtomicBool>,
 }
@@ -126,8 +136,8 @@ impl<'a> Dump<'a> {
         Self { dirty_log: Some(choice), ..self }
     }
 
-    /// Calls `callback` after each AG, with the AGs and the inodes copied so far.
-    pub fn progress(self, callback: &'a dyn Fn(u32, u64)) -> Self {
+    /// Calls `callback` after each AG.
+    pub fn progress(self, callback: &'a dyn Fn(Progress)) -> Self {
         Self { progress: Some(callback), ..self }
     }
 

@@ -96,7 +96,7 @@ impl Trash {
 
     /// Starts each run at this bit or later.
     #[must_use]
-    pub fn from_bit(self, first_bit: u32) -> Self {
+    pub fn not_before_bit(self, first_bit: u32) -> Self {
         Self { first_bit, exact: false, ..self }
     }
 

@@ -296,7 +296,7 @@ pub(super) fn blocktrash(session: &mut Session<'_>, args: &Args<'_>) -> Result<(
     let mut trash = Trash::new(seed, bits)?.mode(mode);
     if let Some(offset) = args.number("o", "blocktrash offset")? {
         trash = if args.value("o").is_some_and(|word| word.starts_with(b"+")) {
-            trash.from_bit(offset)
+            trash.not_before_bit(offset)
         } else {
             trash.at_bit(offset)
         };

@@ -7,7 +7,7 @@ use crate::check::Verdict;
 use crate::db::{ListedEntry, invalid};
 use crate::format::inode::{FileType, Fork};
 use crate::format::{Features, Group, Ino, dir};
-use crate::metadump::{DirtyLog, Dump, Version};
+use crate::metadump::{DirtyLog, Dump, Progress, Version};
 use crate::{Error, Name, Result};
 use serde_json::json;
 use std::cell::RefCell;
@@ -159,7 +159,7 @@ pub(super) fn metadump(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
         RefCell::new(std::mem::replace(&mut session.out.warnings, Box::new(std::io::sink())));
     let warn = |error: &Error| _ = writeln!(notes.borrow_mut(), "warning: {error}");
     let groups = volume.geometry().ag_count;
-    let progress = |done: u32, inodes: u64| {
+    let progress = |Progress { groups: done, inodes }| {
         _ = writeln!(notes.borrow_mut(), "copied {done} of {groups} AGs, {inodes} inodes")
     };
     let result = configure(Dump::new(volume), args).and_then(|mut dump| {
