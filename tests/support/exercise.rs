@@ -139,8 +139,9 @@ pub fn commands(input: &[u8]) {
     let (damage, script) = input.split_at(split);
     let editor = crate::editor(Mutant::new(damage).image);
     let Ok(inspector) = editor.inspect() else { return };
-    let mut session =
-        Session::new(inspector, Limited(1 << 20)).expert(editor).json(input.len() % 4 == 0);
+    let mut session = Session::new(inspector, Limited(1 << 20))
+        .expert(editor)
+        .json(input.len().is_multiple_of(4));
     // These reach outside the image, or rewrite the whole log.
     let is_allowed = |line: &&[u8]| {
         ["source", "log", "metadump", "hashcoll", "uuid "]

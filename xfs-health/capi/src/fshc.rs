@@ -118,11 +118,8 @@ pub unsafe extern "C" fn xfsh_fshc_free(fshc: *mut xfsh_fshc) {
 }
 
 /// # Safety
-/// `path` is null, or ends in a NUL and outlives `'a`.
-unsafe fn both<'a>(
-    fshc: Option<&'a xfsh_fshc>,
-    path: *const c_char,
-) -> Result<(&'a Fshc, &'a Path)> {
+/// `path` is null, or ends in a NUL and outlives the result.
+unsafe fn both(fshc: Option<&xfsh_fshc>, path: *const c_char) -> Result<(&Fshc, &Path)> {
     // SAFETY: the caller vouches for it.
     Ok((&required(fshc, "fshc")?.fshc, required(unsafe { path_at(path) }, "path")?))
 }

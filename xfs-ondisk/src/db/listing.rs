@@ -159,27 +159,33 @@ impl Inspector {
 
     /// Visits each inode that the inode btrees say is in use, in the order of their numbers.
     pub(super) fn each_inode(&self, mut visit: impl FnMut(&Inode<'_>) -> Result<()>) -> Result<()> {
+        (0..self.volume.ags_present()).try_for_each(|ag| self.each_inode_of(ag, &mut visit))
+    }
+
+    pub(super) fn each_inode_of(
+        &self,
+        ag: u32,
+        mut visit: impl FnMut(&Inode<'_>) -> Result<()>,
+    ) -> Result<()> {
         let geometry = self.geometry();
-        for ag in 0..self.volume.ags_present() {
-            let Some(agi) = self.volume.salvage_headers(ag, self)?.1 else { continue };
-            self.volume.salvage_inodes(&agi, self, |run| {
-                let inodes = run.bytes.chunks_exact(geometry.inode_size as usize).zip(0..);
-                for (bytes, index) in inodes.filter(|(_, index)| run.in_use >> index & 1 == 1) {
-                    let number = Ino(run.first.0 + index);
-                    let Ok(inode) = Inode::view(bytes, geometry, number) else { continue };
-                    match crate::format::stamp::magic(
-                        "magic",
-                        inode.core().magic,
-                        crate::format::inode::MAGIC,
-                    ) {
-                        Ok(()) => visit(&inode)?,
-                        Err(fault) => self
-                            .warn(self.volume.inode_place(Structure::Inode, number).corrupt(fault)),
+        let Some(agi) = self.volume.salvage_headers(ag, self)?.1 else { return Ok(()) };
+        self.volume.salvage_inodes(&agi, self, |run| {
+            let inodes = run.bytes.chunks_exact(geometry.inode_size as usize).zip(0..);
+            for (bytes, index) in inodes.filter(|(_, index)| run.in_use >> index & 1 == 1) {
+                let number = Ino(run.first.0 + index);
+                let Ok(inode) = Inode::view(bytes, geometry, number) else { continue };
+                match crate::format::stamp::magic(
+                    "magic",
+                    inode.core().magic,
+                    crate::format::inode::MAGIC,
+                ) {
+                    Ok(()) => visit(&inode)?,
+                    Err(fault) => {
+                        self.warn(self.volume.inode_place(Structure::Inode, number).corrupt(fault))
                     }
                 }
-                Ok(())
-            })?;
-        }
-        Ok(())
+            }
+            Ok(())
+        })
     }
 }

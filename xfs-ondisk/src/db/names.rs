@@ -4,6 +4,8 @@ use super::Inspector;
 use crate::format::Ino;
 use crate::format::inode::{FileType, Flags};
 use crate::{Name, Result};
+use std::panic::resume_unwind;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 const SET_ID_BITS: u16 = 0o6000;
 
@@ -30,8 +32,41 @@ impl Inspector {
     /// Reads every directory. The result takes about 25 bytes for each entry, besides its name.
     #[doc(alias = "ncheck")]
     pub fn names(&self) -> Result<Names> {
+        let (next, count) = (AtomicU32::new(0), self.volume.ags_present());
+        let work = || -> Vec<_> {
+            let ags = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
+            ags.take_while(|&ag| ag < count).map(|ag| (ag, self.names_in(ag))).collect()
+        };
+        let helpers = std::thread::available_parallelism().map_or(1, usize::from) - 1;
+        let mut parts = std::thread::scope(|scope| {
+            // Where no thread can be had, this one does it all.
+            let spawn = |_| std::thread::Builder::new().spawn_scoped(scope, work).ok();
+            let helpers: Vec<_> = (0..helpers.min(count as usize)).map_while(spawn).collect();
+            let mut parts = work();
+            for helper in helpers {
+                parts.extend(helper.join().unwrap_or_else(|panic| resume_unwind(panic)));
+            }
+            parts
+        });
+        parts.sort_unstable_by_key(|(ag, _)| *ag);
         let mut names = Names::default();
-        self.each_inode(|inode| {
+        for (_, part) in parts {
+            let (part, start) = (part?, names.text.len());
+            names
+                .links
+                .extend(part.links.iter().map(|link| Link { name: start + link.name, ..*link }));
+            names.text.extend(part.text);
+            names.directories.extend(part.directories);
+            names.privileged.extend(part.privileged);
+        }
+        names.links.sort_by_key(|link| link.inode);
+        names.links.dedup_by_key(|link| link.inode);
+        Ok(names)
+    }
+
+    fn names_in(&self, ag: u32) -> Result<Names> {
+        let mut names = Names::default();
+        self.each_inode_of(ag, |inode| {
             let directory = inode.number();
             match inode.file_type() {
                 _ if inode.has(Flags::METADATA) => {}
@@ -51,8 +86,7 @@ impl Inspector {
             }
             Ok(())
         })?;
-        names.links.sort_unstable_by_key(|link| (link.inode, link.name));
-        names.links.dedup_by_key(|link| link.inode);
+        names.links.sort_by_key(|link| link.inode);
         Ok(names)
     }
 }

@@ -8,6 +8,7 @@ use crate::{Error, Result};
 use zerocopy::IntoBytes;
 
 #[derive(Clone, Copy)]
+#[expect(clippy::large_enum_variant, reason = "a dump has only one")]
 pub(super) enum Plan {
     Omit,
     Copy {

@@ -192,6 +192,6 @@ pub(in crate::db) fn link(
     let number = leaf
         .field
         .read(bytes)
-        .filter(|&number| !leaf.is_null(number) && !(leaf.zero_is_none && number == 0));
+        .filter(|&number| !(leaf.is_null(number) || leaf.zero_is_none && number == 0));
     Ok((link, number))
 }

@@ -11,6 +11,7 @@ mod position;
 mod printing;
 mod scanning;
 mod summary;
+mod survey;
 mod table;
 mod utility;
 

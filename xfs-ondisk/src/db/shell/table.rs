@@ -1,7 +1,7 @@
 //! Every command: its name, its options, and what runs it.
 
 use super::args::{Args, text};
-use super::{Session, computing, files, moving, printing, scanning, summary, utility};
+use super::{Session, computing, files, moving, printing, scanning, summary, survey, utility};
 use crate::Result;
 use crate::db::{Kind, invalid};
 use crate::format::inode::Fork;
@@ -45,12 +45,12 @@ commands! {
     "agi" "[AG]" ["", 0, 1] |session, args| moving::header(session, args, Kind::Agi), "go to an AG's inode header";
     "agresv" "[AG]..." ["", 0, ANY] scanning::agresv, "show the blocks that AGs set aside for their btrees";
     "back" "" ["", 0, 0] moving::back, "go to the position before this one in the ring";
-    "blockfree" "" ["", 0, 0] scanning::blockfree, "forget what blockget found";
-    "blockget" "[-npsv] [-b BLOCK]... [-i INODE]..." ["n p s t v b: i:", 0, 0] scanning::blockget,
+    "blockfree" "" ["", 0, 0] survey::blockfree, "forget what blockget found";
+    "blockget" "[-npsv] [-b BLOCK]... [-i INODE]..." ["n p s t v b: i:", 0, 0] survey::blockget,
         "check all metadata, and prepare for blockuse and, with -n, for ncheck";
     "blocktrash" "[-0|-1|-2|-3] [-z] [-n COUNT] [-o [+]BIT] [-s SEED] [-x MIN] [-y MAX] [-t TYPE]..."
         ["0 1 2 3 z n: o: s: t: x: y:", 0, 0] expert::blocktrash, "damage runs of bits in random blocks, or with -z in this one";
-    "blockuse" "[-n] [-c COUNT]" ["n c:", 0, 0] scanning::blockuse, "show what the current block and those after it are used for";
+    "blockuse" "[-n] [-c COUNT]" ["n c:", 0, 0] survey::blockuse, "show what the current block and those after it are used for";
     "bmap" "[-a] [-d] [BLOCK [LENGTH]]" ["a d", 0, 2] files::bmap, "list the current inode's extents";
     "btdump" "[-a] [-i]" ["a i", 0, 0] printing::btdump, "print the records below this btree block or inode; with -i, the nodes too";
     "btheight" "[-b BLOCK_SIZE] -n RECORDS [-w max|avg|min|absmax] TREE..." ["b: n: w:", 1, ANY] computing::btheight,
@@ -85,7 +85,7 @@ commands! {
     "ls" "[-i] [-m] [PATH]..." ["i m", 0, ANY] files::ls, "list directories, or with -i show inode numbers";
     "metadump" "[-aegow] [-m LONGEST_EXTENT] [-v 1|2] [--keep-log|--drop-log] FILE|-" ["a e g o w m: v: keep-log drop-log", 1, 1]
         files::metadump, "copy all metadata to a file, with names hidden unless -o is given";
-    "ncheck" "[-s] [-i INODE]..." ["s i:", 0, 0] scanning::ncheck, "list inodes with a path of each";
+    "ncheck" "[-s] [-i INODE]..." ["s i:", 0, 0] survey::ncheck, "list inodes with a path of each";
     "path" "[-m] PATH" ["m", 1, 1] files::path, "go to the inode at a path; with -m, in the metadata directory";
     "pop" "" ["", 0, 0] moving::pop, "go back to the position that push saved";
     "print" "[FIELD]..." ["", 0, ANY] printing::print, "print these fields, or all; such as core.size or recs[1-3].startblock";

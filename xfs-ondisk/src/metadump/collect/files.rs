@@ -1,0 +1,211 @@
+//! Inodes, and the blocks of their directories, attributes and symlinks.
+
+use super::Collector;
+use crate::format::block_form::Form;
+use crate::format::extent::Extent;
+use crate::format::fault::at_most;
+use crate::format::inode::{self, Extension, FileType, Fork, Inode};
+use crate::format::superblock::optional_inode;
+use crate::format::{Features, Ino, remote};
+use crate::metadump::redact::{Redactor, remote_values};
+use crate::place::Locate;
+use crate::volume::Observer;
+use crate::volume::salvage::InodeRun;
+use crate::{Place, Result, Structure};
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::mem::offset_of;
+
+impl<W: Write> Collector<'_, W> {
+    fn is_metadata(&self, inode: &Inode<'_>) -> bool {
+        let sb = self.volume.superblock();
+        if self.volume.geometry().has(Features::METADIR) {
+            return inode.metadata_kind().is_some();
+        }
+        let files = [
+            sb.rt_bitmap_inode,
+            sb.rt_summary_inode,
+            sb.user_quota_inode,
+            sb.group_quota_inode,
+            sb.project_quota_inode,
+        ];
+        inode.file_type() == Some(FileType::Regular)
+            && files.map(optional_inode).contains(&Some(inode.number()))
+    }
+
+    pub(super) fn inode_run(&mut self, run: &InodeRun<'_>) -> Result<()> {
+        let (volume, geometry) = (self.volume, self.volume.geometry());
+        let size = geometry.inode_size as usize;
+        let (mut copy, mut extents) = (vec![0; run.bytes.len()], Vec::new());
+        let (uuid, mut known) =
+            (size_of::<inode::Core>() + offset_of!(Extension, uuid), Vec::new());
+        for ((from, to), number) in
+            run.bytes.chunks_exact(size).zip(copy.chunks_exact_mut(size)).zip(run.first.0..)
+        {
+            let Ok(inode) = Inode::view(from, geometry, Ino(number)) else { continue };
+            if self.warnings.dump.warn.is_some() {
+                let place = volume.inode_place(Structure::Inode, inode.number());
+                self.warnings.passes(
+                    Inode::parse(from, geometry, inode.number()).map(drop).in_place(place),
+                )?;
+            }
+            if (inode.core().magic.get() ^ inode::MAGIC).count_ones() > 1
+                && !geometry.stamps(from, uuid)
+            {
+                if self.redactor.speller.is_none() {
+                    to.copy_from_slice(from);
+                }
+                continue;
+            }
+            let redactor = if self.is_metadata(&inode) {
+                self.redactor.keeping_names()
+            } else {
+                self.redactor
+            };
+            let trees =
+                [Fork::Data, Fork::Attributes].map(|fork| Some(volume.fork_tree(&inode, fork)?.0));
+            redactor.inode(&inode, from, to, trees);
+            known.push((inode, redactor));
+        }
+        let start = geometry.inode_offset(run.first);
+        let pieces = &[start..start + copy.len() as u64];
+        if known.is_empty() {
+            return self.put_stranger(pieces, run.bytes);
+        }
+        self.put(pieces, &copy)?;
+        self.inodes += known.len() as u64;
+        for (inode, redactor) in known.iter().filter(|(inode, _)| inode.core().mode.get() != 0) {
+            for fork in [Fork::Data, Fork::Attributes] {
+                volume.salvage_extents(
+                    inode,
+                    fork,
+                    self.warnings,
+                    &mut extents,
+                    |shape, block| self.tree_block(shape, block),
+                )?;
+                if !extents.is_empty() {
+                    self.fork(inode, fork, redactor, &mut extents)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn fork(
+        &mut self,
+        inode: &Inode<'_>,
+        fork: Fork,
+        redactor: &Redactor<'_>,
+        extents: &mut Vec<Extent>,
+    ) -> Result<()> {
+        let structure = match (fork, inode.file_type()) {
+            (Fork::Attributes, _) => Structure::Attributes,
+            _ if inode.is_realtime(fork) => return Ok(()),
+            (_, Some(FileType::Directory)) => Structure::Directory,
+            (_, Some(FileType::Symlink)) => Structure::Symlink,
+            _ if self.is_metadata(inode) => Structure::FileData,
+            _ => return Ok(()),
+        };
+        let (volume, geometry, place) =
+            (self.volume, self.volume.geometry(), Place::in_inode(structure, inode.number()));
+        let longest = extents.iter().map(|extent| extent.blocks).max().unwrap_or(0);
+        let limit = self.warnings.dump.longest_extent;
+        self.warnings.passes(at_most("blockcount", longest, limit).in_place(place))?;
+        extents.retain(|extent| extent.blocks <= limit);
+        volume.keep_usable(inode, fork, extents, self.warnings)?;
+        if structure == Structure::Symlink {
+            return self.symlink(inode, extents, place);
+        }
+        let unit =
+            if structure == Structure::Directory { geometry.blocks_per_dir_block() } else { 1 };
+        let (mut values, mut not_leaves) = (BTreeMap::new(), Vec::new());
+        for (number, pieces) in volume.units(inode, extents, unit) {
+            let Some(budget) = self.budget.checked_sub(geometry.bytes(unit)) else { break };
+            self.budget = budget;
+            let Some(bytes) = self.read(Place { file_block: Some(number), ..place }, &pieces)?
+            else {
+                continue;
+            };
+            let form = match structure {
+                Structure::FileData => {
+                    self.put(&pieces, &bytes)?;
+                    continue;
+                }
+                _ if bytes.len() as u64 != geometry.bytes(unit) => None,
+                Structure::Directory => Form::of_directory(&bytes, geometry),
+                _ => Form::of_attributes(&bytes, geometry),
+            };
+            if form == Some(Form::AttrLeaf) {
+                values.extend(
+                    remote_values(&bytes, geometry)
+                        .map(|(first, length, acl)| (first, (length, acl))),
+                );
+            }
+            // A v4 value has no header, and may look like anything.
+            let is_value = value_at(&values, number, geometry).is_some();
+            match form.filter(|&form| form != Form::AttrValue && !is_value) {
+                Some(form) => {
+                    self.put_redacted(&pieces, &bytes, |copy| redactor.block(&bytes, copy, form))?
+                }
+                None if structure == Structure::Attributes => not_leaves.push((number, pieces)),
+                None => self.put_stranger(&pieces, &bytes)?,
+            }
+        }
+        // Only the leaves tell what the values are, and those can come later in the fork.
+        for (number, pieces) in not_leaves {
+            let Some(bytes) = self.read(place, &pieces)? else { continue };
+            let value = value_at(&values, number, geometry);
+            let redactor = if value.is_some_and(|(_, acl)| acl) {
+                redactor.keeping_names()
+            } else {
+                *redactor
+            };
+            match value {
+                _ if Form::of_attributes(&bytes, geometry) == Some(Form::AttrValue) => self
+                    .put_redacted(&pieces, &bytes, |copy| {
+                        redactor.block(&bytes, copy, Form::AttrValue)
+                    }),
+                Some((length, _)) if !geometry.is_v5() => {
+                    self.put_redacted(&pieces, &bytes, |copy| {
+                        redactor.bare_value(&bytes, copy, length)
+                    })
+                }
+                _ => self.put_stranger(&pieces, &bytes),
+            }?;
+        }
+        Ok(())
+    }
+
+    fn symlink(&mut self, inode: &Inode<'_>, extents: &[Extent], place: Place) -> Result<()> {
+        let (geometry, redactor) = (self.volume.geometry(), self.redactor);
+        let mut length = inode.size().min(remote::MAX_SYMLINK as u64) as usize;
+        let most = remote::blocks_for(geometry, remote::MAX_SYMLINK);
+        for extent in extents.iter().filter(|extent| extent.file_block < most) {
+            let start = geometry.block_offset(extent.start);
+            let pieces = &[start..start + geometry.bytes(extent.blocks.min(most))];
+            let Some(bytes) = self.read(place, pieces)? else { continue };
+            let is_target = bytes.starts_with(&remote::SYMLINK_MAGIC.to_be_bytes())
+                || geometry.stamps(&bytes, offset_of!(remote::Header, uuid));
+            if geometry.is_v5() && !is_target {
+                self.put_stranger(pieces, &bytes)?;
+                continue;
+            }
+            self.put_redacted(pieces, &bytes, |copy| redactor.symlink(&bytes, copy, length))?;
+            length = length
+                .saturating_sub(bytes.len() - geometry.by_version(0, size_of::<remote::Header>()));
+        }
+        Ok(())
+    }
+}
+
+/// The bytes of a value from block `number` of the fork on, and whether it is an ACL.
+fn value_at(
+    values: &BTreeMap<u64, (usize, bool)>,
+    number: u64,
+    geometry: &crate::format::Geometry,
+) -> Option<(usize, bool)> {
+    let (&first, &(length, acl)) =
+        values.range(1..=number.max(1)).next_back().filter(|_| number > 0)?;
+    (number - first < remote::blocks_for(geometry, length))
+        .then(|| (length.saturating_sub(geometry.bytes(number - first) as usize), acl))
+}

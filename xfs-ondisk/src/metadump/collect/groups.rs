@@ -1,0 +1,72 @@
+//! An AG's headers and btrees.
+
+use super::Collector;
+use crate::format::block_form::Form;
+use crate::format::btree::{LongHeader, ShortHeader};
+use crate::format::superblock::Superblock;
+use crate::format::tree_shape::TreeShape;
+use crate::volume::salvage::TreeBlock;
+use crate::volume::{Lenient, Observer};
+use crate::{Error, Result, Structure};
+use std::io::Write;
+use std::mem::offset_of;
+
+impl<W: Write> Collector<'_, W> {
+    pub(super) fn group(&mut self, ag: u32) -> Result<()> {
+        let (volume, redactor, warnings) = (self.volume, self.redactor, self.warnings);
+        for structure in [Structure::Superblock, Structure::Agf, Structure::Agi, Structure::Agfl] {
+            let place = volume.header_place(structure, ag);
+            let start = place.offset.unwrap_or(0);
+            let sector = &[start..start + u64::from(volume.geometry().sector_size)];
+            let Some(bytes) = self.read(place, sector)? else {
+                // A dump must start with this sector.
+                if start == 0 {
+                    self.put(sector, &vec![0; volume.geometry().sector_size as usize])?;
+                }
+                continue;
+            };
+            self.put_redacted(sector, &bytes, |copy| match structure {
+                Structure::Superblock => redactor.label(
+                    &bytes,
+                    copy,
+                    offset_of!(Superblock, label),
+                    offset_of!(Superblock, crc),
+                ),
+                _ => copy.copy_from_slice(&bytes),
+            })?;
+        }
+        let (agf, agi) = volume.salvage_headers(ag, &Lenient)?;
+        for header in [volume.agf(ag).map(drop), volume.agi(ag).map(drop)] {
+            warnings.passes(header.or_else(|error| {
+                if matches!(error, Error::Corrupt(_)) { Err(error) } else { Ok(()) }
+            }))?;
+        }
+        for (shape, tree) in volume.ag_trees(agf.as_ref(), agi.as_ref()) {
+            volume.salvage_tree(&shape, tree, warnings, |block| self.tree_block(&shape, &block))?;
+        }
+        agi.map_or(Ok(()), |agi| volume.salvage_inodes(&agi, warnings, |run| self.inode_run(&run)))
+    }
+
+    pub(super) fn tree_block(&mut self, shape: &TreeShape, block: &TreeBlock<'_>) -> Result<()> {
+        let (geometry, redactor) = (self.volume.geometry(), self.redactor);
+        let Some(start) = block.number.map(|number| geometry.block_offset(number)) else {
+            return Ok(());
+        };
+        let pieces = &[start..start + block.bytes.len() as u64];
+        let (crc, uuid) = if shape.in_inode {
+            (offset_of!(LongHeader, crc), offset_of!(LongHeader, uuid))
+        } else {
+            (offset_of!(ShortHeader, crc), offset_of!(ShortHeader, uuid))
+        };
+        // The nodes of directories and attributes have their UUID at the same place.
+        let is_other = Form::of_directory(block.bytes, geometry)
+            .is_some_and(|form| form.has_magic(block.bytes, geometry))
+            || Form::AttrLeaf.has_magic(block.bytes, geometry);
+        if block.parts.is_none() && (is_other || !geometry.stamps(block.bytes, uuid)) {
+            return self.put_stranger(pieces, block.bytes);
+        }
+        self.put_redacted(pieces, block.bytes, |copy| {
+            redactor.tree_block(block.bytes, copy, shape, crc)
+        })
+    }
+}
