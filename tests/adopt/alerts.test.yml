@@ -31,7 +31,7 @@ tests:
         alertname: XfsDataUnknown
         exp_alerts:
           - exp_labels: {severity: warning, path: /a}
-            exp_annotations: {summary: "Events of /a were lost. Run xfs-health verify-media, and restart the monitor."}
+            exp_annotations: {summary: "File data on /a is in doubt. Run xfs-health verify-media, and restart the monitor."}
       - eval_time: 11m
         alertname: MountpathCondemned
         exp_alerts:

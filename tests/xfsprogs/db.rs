@@ -47,15 +47,17 @@ fn every_script_prints_what_xfs_db_prints() {
         let image = Scratch::of(name);
         let geometry = *Volume::open(image.devices()).unwrap().geometry();
         let raises_false_alarms = !image.xfs_db("-r", "blockget").stdout.is_empty();
-        for template in scripts.iter().filter(|script| {
-            !(raises_false_alarms && (script.contains("blockget") || script.starts_with("check")))
-        }) {
+        for template in
+            scripts.iter().filter(|script| !(raises_false_alarms && script.contains("blockget")))
+        {
             let script = template
                 .replace("@leaf", &geometry.dir_leaf_block().to_string())
                 .replace("@free", &geometry.dir_free_block().to_string());
             let theirs = image.xfs_db("-r", &script);
             let text = format!("\n{}", String::from_utf8_lossy(&theirs.stdout));
-            let on_purpose = script.starts_with("stack") || script.starts_with("echo");
+            let on_purpose = ["stack", "echo", "sb 0; agf 0; agi 0; b;"]
+                .iter()
+                .any(|start| script.starts_with(start));
             if !theirs.stderr.is_empty()
                 || theirs.status.code().is_none_or(|code| code > 1)
                 || !on_purpose && COMPLAINTS.iter().any(|words| text.contains(words))
@@ -102,7 +104,8 @@ fn expert_commands_leave_the_bytes_that_xfs_db_leaves() {
             }
             let [theirs, ours] = [name; 2].map(Scratch::of);
             let printed = [theirs.xfs_db("-x", script).stdout, ours.db(true, script)];
-            changes += usize::from(first_difference(&theirs.data, &pristine.data).is_some());
+            let mut pairs = theirs.files().zip(pristine.files());
+            changes += usize::from(pairs.any(|(new, old)| first_difference(new, old).is_some()));
             let offset = theirs
                 .files()
                 .zip(ours.files())

@@ -145,6 +145,11 @@ impl Errno {
         matches!(self.0, libc::EUCLEAN | libc::EBADMSG)
     }
 
+    /// Whether it is a lack of space or memory, which says nothing about the disk.
+    pub(crate) fn is_shortage(self) -> bool {
+        matches!(self.0, libc::ENOSPC | libc::EDQUOT | libc::ENOMEM)
+    }
+
     pub(crate) fn is_damage(self) -> bool {
         self.is_bad_medium() || self.is_corruption()
     }

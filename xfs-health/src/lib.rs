@@ -18,10 +18,9 @@
 //!
 //! let fs = Mount::open("/data")?;
 //! println!("{}", fs.scrub_all().run()?);
-//! for bad in fs.verify_media(Device::Data).scan() {
-//!     for owner in fs.owners(bad?.range)? {
-//!         println!("{owner}");
-//!     }
+//! let media = fs.verify_media(Device::Data).run()?;
+//! for owner in &media.hurt {
+//!     println!("restore {owner}");
 //! }
 //! # Ok::<(), xfs_health::Error>(())
 //! ```

@@ -19,7 +19,7 @@ fn c_programs_name_the_hurt_file_and_hear_the_kernel() {
     let (bad, inode) = (fs.first_sector("file", "") + 8, fs.inode("file").number.0);
     fs.sh(r#"mv file "$(printf 'a\n\351')""#);
     expect(format!("c-diagnose {dir}"), 0, "kind 7 [headers] AG 0 sector 0");
-    expect(format!("c-mountpaths {dir}"), 0, "verdict 1, in use");
+    expect(format!("c-mountpaths {dir}"), 0, "verdict 11, in use");
     expect(format!("c-check {}", fs.disk.path), 2, "error 204");
     lab::expect(format!("setpriv --reuid 1000 c-diagnose {dir}"), 2, "error 104");
 

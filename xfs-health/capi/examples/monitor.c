@@ -12,7 +12,8 @@ int main(int argc, char **argv)
     xfsh_monitor *monitor;
     struct pollfd ready = {.events = POLLIN};
     require(xfsh_mount_open(argv[1], &mount));
-    require(xfsh_monitor_start(mount, 0, &monitor));
+    xfsh_monitor_options options = {.size = sizeof options};
+    require(xfsh_monitor_start(mount, &options, &monitor));
     xfsh_mount_free(mount);
     require(xfsh_monitor_fd(monitor, &ready.fd));
 

@@ -36,8 +36,10 @@ int main(int argc, char **argv)
     };
     xfsh_fshc *fshc;
     require(xfsh_fshc_new(&options, &fshc));
-    for (int i = 1; i < argc; i++)
-        require(xfsh_fshc_attach(fshc, argv[i]));
+    for (int i = 1; i < argc; i++) {
+        const char *resolved; /* A server would build its files' paths from this. */
+        require(xfsh_fshc_attach(fshc, argv[i], &resolved));
+    }
 
     xfsh_mountpaths *list;
     size_t count;

@@ -8,21 +8,22 @@ use std::ffi::{c_char, c_void};
 use xfsh_fshc_verdict::*;
 
 /// What a check of a mountpath concludes, from best to worst. The worst of all checkers wins.
+/// No number is an `xfsh_verdict`'s too, so a checker that returns one of those is inconclusive.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(C)]
 pub enum xfsh_fshc_verdict {
     /// The checker does not apply here, or there has been no check.
-    XFSH_FSHC_SKIPPED = 0,
+    XFSH_FSHC_SKIPPED = 10,
     /// Nothing is wrong.
-    XFSH_FSHC_HEALTHY = 1,
+    XFSH_FSHC_HEALTHY = 11,
     /// Something is amiss, and the mountpath stays in use.
-    XFSH_FSHC_WARNING = 2,
+    XFSH_FSHC_WARNING = 12,
     /// The check could not tell. This never disables.
-    XFSH_FSHC_INCONCLUSIVE = 3,
+    XFSH_FSHC_INCONCLUSIVE = 13,
     /// It cannot be trusted. This disables it.
-    XFSH_FSHC_DEGRADED = 4,
+    XFSH_FSHC_DEGRADED = 14,
     /// It cannot be used at all. This disables it.
-    XFSH_FSHC_FAULTED = 5,
+    XFSH_FSHC_FAULTED = 15,
 }
 
 impl From<&Verdict> for xfsh_fshc_verdict {

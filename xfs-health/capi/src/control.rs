@@ -4,12 +4,13 @@ use crate::boundary::{creating, free, required};
 use crate::result::guarded;
 use crate::xfsh_result;
 use std::mem::MaybeUninit;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 /// Lets another thread follow or cancel the job whose options name it.
 #[derive(Debug, Default)]
 pub struct xfsh_control {
-    pub(crate) cancelled: AtomicBool,
+    pub(crate) cancelled: Arc<AtomicBool>,
     done: AtomicU64,
     total: AtomicU64,
 }

@@ -6,11 +6,13 @@ use crate::checker::{Foreign, Shared};
 use crate::result::{Result, guarded};
 use crate::{xfsh_alert_callback, xfsh_checker, xfsh_fshc_verdict, xfsh_mountpaths, xfsh_result};
 use fshc_core::{Config, Fshc, Kind};
-use std::ffi::{c_char, c_int, c_void};
+use std::collections::BTreeSet;
+use std::ffi::{CString, c_char, c_int, c_void};
 use std::io;
 use std::mem::MaybeUninit;
+use std::os::unix::ffi::OsStringExt;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 use xfs_health::fshc::XfsChecker;
 
@@ -59,11 +61,13 @@ pub struct xfsh_fshc_options {
 unsafe impl Growing for xfsh_fshc_options {}
 
 /// Tells a server which of its directories it may use, on any file system. A path that names a
-/// mountpath, or a file on one, must start as `xfsh_fshc_show` lists it: absolute, with no symlink.
+/// mountpath, or a file on one, must start as `xfsh_fshc_attach` gave it: absolute, with no symlink.
 #[derive(Debug)]
 pub struct xfsh_fshc {
     fshc: Fshc,
     listener: Listener,
+    /// The paths that `attach` has lent.
+    resolved: Mutex<BTreeSet<CString>>,
 }
 
 /// Starts a checker.
@@ -101,7 +105,7 @@ pub unsafe extern "C" fn xfsh_fshc_new(
         let built = builder.on_change(move |alert| copy.tell(alert)).build();
         let fshc = built.inspect_err(|_| listener.silence())?;
         checkers.iter().for_each(|checker| _ = checker.is_adopted.set(()));
-        Ok(xfsh_fshc { fshc, listener })
+        Ok(xfsh_fshc { fshc, listener, resolved: Mutex::default() })
     })
 }
 
@@ -135,14 +139,22 @@ unsafe fn change(
     guarded(|| unsafe { both(fshc, path) }.and_then(|(fshc, path)| action(fshc, path)))
 }
 
-/// Takes a directory into use.
+/// Takes a directory into use, and lends the path to call it by until the checker is freed.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn xfsh_fshc_attach(
     fshc: Option<&xfsh_fshc>,
     path: *const c_char,
+    out: Option<&mut MaybeUninit<*const c_char>>,
 ) -> xfsh_result {
-    // SAFETY: the caller's string is null or valid.
-    unsafe { change(fshc, path, |fshc, path| Ok(fshc.attach(path).map(drop)?)) }
+    answering(out, std::ptr::null(), || {
+        let handle = required(fshc, "fshc")?;
+        // SAFETY: the caller's string is null or valid.
+        let path = handle.fshc.attach(required(unsafe { path_at(path) }, "path")?)?;
+        let path = CString::new(path.into_os_string().into_vec()).expect("a path has no NUL");
+        let mut resolved = handle.resolved.lock().unwrap_or_else(PoisonError::into_inner);
+        resolved.insert(path.clone());
+        Ok(resolved.get(&path).expect("it was just put there").as_ptr())
+    })
 }
 
 /// Takes a mountpath out of use for good.
@@ -191,8 +203,8 @@ pub unsafe extern "C" fn xfsh_fshc_rescan_disks(
     unsafe { change(fshc, path, |fshc, path| Ok(fshc.rescan_disks(path)?)) }
 }
 
-/// Hands over the errno that `path` gave, with an `xfsh_error_kind`. It never blocks and never
-/// touches the disk. A path on no mountpath is ignored.
+/// Hands over the errno that `path` gave, of either sign, with an `xfsh_error_kind`. It never blocks
+/// and never touches the disk. A path on no mountpath is ignored.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn xfsh_fshc_report(
     fshc: Option<&xfsh_fshc>,
@@ -201,7 +213,7 @@ pub unsafe extern "C" fn xfsh_fshc_report(
     kind: u32,
 ) -> xfsh_result {
     let report = |fshc: &Fshc, path: &Path| {
-        let error = io::Error::from_raw_os_error(error);
+        let error = io::Error::from_raw_os_error(error.saturating_abs());
         let kinds = [Kind::of(&error), Kind::Hard, Kind::Soft, Kind::Metadata, Kind::Benign];
         let stray = || xfsh_result::XFSH_ERROR_INVALID.because("`kind` is not an xfsh_error_kind");
         fshc.report_as(*kinds.get(kind as usize).ok_or_else(stray)?, path, &error);

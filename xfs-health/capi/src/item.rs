@@ -55,7 +55,7 @@ pub enum xfsh_device {
     XFSH_DEVICE_REALTIME = 2,
 }
 
-/// A path of a hurt file.
+/// A path of a hurt file. This struct will never grow, so its arrays may be indexed.
 #[derive(Debug)]
 #[repr(C)]
 pub struct xfsh_path {

@@ -1,9 +1,11 @@
 //! Health events, with paths.
 
-use crate::boundary::{answering, creating, flags_among, free, required};
+use crate::boundary::{Growing, answering, creating, flags_among, free, read_growing, required};
 use crate::item::Item;
 use crate::xfsh_item_kind::*;
-use crate::{XFSH_FALLBACK, XFSH_REPAIR, xfsh_item, xfsh_mount, xfsh_result, xfsh_verdict};
+use crate::{
+    XFSH_FALLBACK, XFSH_REPAIR, xfsh_control, xfsh_item, xfsh_mount, xfsh_result, xfsh_verdict,
+};
 use std::ffi::c_int;
 use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, AsRawFd};
@@ -14,6 +16,8 @@ use xfs_health::watch::{Notice, Source, Watcher};
 
 /// For a monitor: also tell of metadata that a scrub finds healthy.
 pub const XFSH_VERBOSE: u32 = 32;
+/// For a monitor: do not read every inode for earlier damage, at the start and after lost events.
+pub const XFSH_NO_FILE_MARKS: u32 = 128;
 
 /// Tells of damage from before its start, and then as the kernel meets it. It does not keep
 /// `umount` from working. One thread at a time may use it.
@@ -23,20 +27,47 @@ pub struct xfsh_monitor {
     last: Option<Item>,
 }
 
-/// Starts a monitor, with any of `XFSH_VERBOSE`, `XFSH_REPAIR` and `XFSH_FALLBACK`, which leaves the
-/// kernel's one monitor to xfs_healer. Needs `CAP_SYS_ADMIN`.
+/// How to start an `xfsh_monitor`.
+#[derive(Debug)]
+#[repr(C)]
+pub struct xfsh_monitor_options {
+    /// The size of this struct.
+    pub size: usize,
+    /// Any of `XFSH_VERBOSE`, `XFSH_REPAIR`, `XFSH_NO_FILE_MARKS` and `XFSH_FALLBACK`, which leaves
+    /// the kernel's one monitor to xfs_healer.
+    pub flags: u32,
+    /// How often a fallback polls, or 0 for each second.
+    pub poll_interval_ms: u32,
+    /// For cancelling a reading of all inodes, if wanted. It may be freed before the monitor.
+    pub control: *const xfsh_control,
+}
+
+// SAFETY: it has only numbers and pointers, with no gap between them.
+unsafe impl Growing for xfsh_monitor_options {}
+
+/// Starts a monitor. Needs `CAP_SYS_ADMIN`.
 #[unsafe(no_mangle)]
-pub extern "C" fn xfsh_monitor_start(
+pub unsafe extern "C" fn xfsh_monitor_start(
     mount: Option<&xfsh_mount>,
-    flags: u32,
+    options: *const xfsh_monitor_options,
     out: Option<&mut MaybeUninit<*mut xfsh_monitor>>,
 ) -> xfsh_result {
     creating(out, || {
-        let [verbose, repair, fallback] =
-            flags_among(flags, [XFSH_VERBOSE, XFSH_REPAIR, XFSH_FALLBACK])?;
+        // SAFETY: the caller's pointers are null or valid.
+        let options = unsafe { read_growing(options, "options") }?;
+        let known = [XFSH_VERBOSE, XFSH_REPAIR, XFSH_NO_FILE_MARKS, XFSH_FALLBACK];
+        let [verbose, repair, no_file_marks, fallback] = flags_among(options.flags, known)?;
         let source = if fallback { Source::Fanotify } else { Source::Monitor };
         let watch = required(mount, "mount")?.0.watch().verbose(verbose).repair(repair);
-        Ok(xfsh_monitor { watcher: watch.source(source).start()?, last: None })
+        let mut watch = watch.file_marks(!no_file_marks).source(source);
+        if options.poll_interval_ms > 0 {
+            watch = watch.poll_interval(Duration::from_millis(options.poll_interval_ms.into()));
+        }
+        // SAFETY: so are those in its options.
+        if let Some(control) = unsafe { options.control.as_ref() } {
+            watch = watch.cancel_on(control.cancelled.clone());
+        }
+        Ok(xfsh_monitor { watcher: watch.start()?, last: None })
     })
 }
 
@@ -69,7 +100,7 @@ pub extern "C" fn xfsh_monitor_next(
     })
 }
 
-/// The sum of what it has seen. Healthy means that the kernel has run into nothing.
+/// The sum of what it has seen. Healthy means that the kernel has run into nothing that it can see.
 #[unsafe(no_mangle)]
 pub extern "C" fn xfsh_monitor_verdict(
     monitor: Option<&xfsh_monitor>,

@@ -70,12 +70,10 @@ pub unsafe extern "C" fn xfsh_check(
             Verdict::Damaged => xfsh_verdict::XFSH_DAMAGED,
             Verdict::Unknown => xfsh_verdict::XFSH_UNKNOWN,
         };
-        let mut findings: Vec<Item> = report.findings.iter().map(item_of).collect();
-        findings.sort_by_key(|item| item.lent.kind != XFSH_ITEM_DAMAGE);
+        let findings = report.findings.iter().map(item_of);
         let gaps = report.not_checked.iter();
         let gaps = gaps.map(|gap| Item::new(XFSH_ITEM_NOT_CHECKED, gap).code(gap.reason));
-        let mut made =
-            xfsh_report::new(verdict, &report, &report, findings.into_iter().chain(gaps));
+        let mut made = xfsh_report::new(verdict, &report, &report, findings.chain(gaps));
         made.summary.omitted = report.omitted;
         Ok(made)
     })

@@ -2,6 +2,7 @@
 
 use crate::boundary::{Strings, answering, element, free, required};
 use crate::item::Item;
+use crate::xfsh_item_kind::*;
 use crate::{XFSH_NONE, xfsh_item, xfsh_result};
 use serde::Serialize;
 use std::ffi::c_char;
@@ -64,7 +65,10 @@ impl xfsh_report {
         data: &impl Serialize,
         items: impl Iterator<Item = Item>,
     ) -> Self {
-        let (mut strings, items) = (Strings::default(), Vec::from_iter(items));
+        let (mut strings, mut items) = (Strings::default(), Vec::from_iter(items));
+        items.sort_by_key(|item| {
+            matches!(item.lent.kind, XFSH_ITEM_WARNING | XFSH_ITEM_NOT_CHECKED)
+        });
         let summary = xfsh_summary {
             verdict: verdict.into(),
             item_count: items.len(),
@@ -86,7 +90,7 @@ pub extern "C" fn xfsh_report_summary(
     answering(out, std::ptr::null(), || Ok(&raw const required(report, "report")?.summary))
 }
 
-/// Lends one of a report's items, counted from 0. Damage comes first.
+/// Lends one of a report's items, counted from 0. Warnings, and what was not checked, come last.
 #[unsafe(no_mangle)]
 pub extern "C" fn xfsh_report_item(
     report: Option<&xfsh_report>,

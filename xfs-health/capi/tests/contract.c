@@ -14,6 +14,7 @@ static void null_is_an_error(const char *image)
     xfsh_check_options check = {.size = sizeof check};
     xfsh_scrub_options scrub = {.size = sizeof scrub};
     xfsh_media_options media = {.size = sizeof media};
+    xfsh_monitor_options watch = {.size = sizeof watch};
     xfsh_report *report = (xfsh_report *)&check;
     xfsh_mount *mount;
     xfsh_monitor *monitor;
@@ -43,13 +44,13 @@ static void null_is_an_error(const char *image)
     REFUSES_NULL(xfsh_scrub(NULL, &scrub, &report));
     REFUSES_NULL(xfsh_verify_media(NULL, &media, &report));
     REFUSES_NULL(xfsh_owners(NULL, 0, 0, 1, &report));
-    REFUSES_NULL(xfsh_monitor_start(NULL, 0, &monitor));
+    REFUSES_NULL(xfsh_monitor_start(NULL, &watch, &monitor));
     REFUSES_NULL(xfsh_monitor_fd(NULL, &fd));
     REFUSES_NULL(xfsh_monitor_next(NULL, 0, &item));
     REFUSES_NULL(xfsh_monitor_verdict(NULL, &verdict));
     assert(verdict == XFSH_UNKNOWN);
     REFUSES_NULL(xfsh_fshc_new(NULL, &fshc));
-    REFUSES_NULL(xfsh_fshc_attach(NULL, "/"));
+    REFUSES_NULL(xfsh_fshc_attach(NULL, "/", &image));
     REFUSES_NULL(xfsh_fshc_detach(NULL, "/"));
     REFUSES_NULL(xfsh_fshc_enable(NULL, "/"));
     REFUSES_NULL(xfsh_fshc_disable(NULL, "/", ""));
@@ -166,15 +167,18 @@ static void an_error_reaches_a_checker_in_c(const char *folder)
     assert(xfsh_fshc_new(&options, &fshc) == XFSH_OK);
     assert(xfsh_fshc_set_config(fshc, "{\"min_interval\": \"1ms\"}") == XFSH_OK);
     assert(xfsh_fshc_enable(fshc, folder) == XFSH_ERROR_NOT_ATTACHED);
-    assert(xfsh_fshc_attach(fshc, folder) == XFSH_OK);
-    REFUSES_NULL(xfsh_fshc_attach(fshc, NULL));
+    char roundabout[4096];
+    const char *resolved;
+    snprintf(roundabout, sizeof roundabout, "%s/./", folder);
+    assert(xfsh_fshc_attach(fshc, roundabout, &resolved) == XFSH_OK && strcmp(resolved, folder) == 0);
+    REFUSES_NULL(xfsh_fshc_attach(fshc, NULL, &resolved));
     REFUSES_NULL(xfsh_fshc_disable(fshc, folder, NULL));
 
-    answer = 77;
+    answer = XFSH_DAMAGED; /* Of the wrong enum. */
     assert(xfsh_fshc_check_now(fshc, folder, &verdict) == XFSH_OK && verdict == XFSH_FSHC_INCONCLUSIVE);
     answer = XFSH_FSHC_FAULTED;
     assert(xfsh_fshc_report(fshc, file, EIO, 77) == XFSH_ERROR_INVALID);
-    assert(xfsh_fshc_report(fshc, file, EIO, XFSH_KIND_BY_ERRNO) == XFSH_OK);
+    assert(xfsh_fshc_report(fshc, file, -EIO, XFSH_KIND_BY_ERRNO) == XFSH_OK);
     assert(sem_wait(&disabled) == 0 && strcmp(last_offender, file) == 0);
     assert(xfsh_fshc_enable(fshc, folder) == XFSH_OK && state_of_first(fshc) == XFSH_STATE_AVAILABLE);
     assert(xfsh_fshc_rescan_disks(fshc, folder) == XFSH_OK);

@@ -65,9 +65,13 @@ fn watch(
     followed.map_err(|failure| failure.after(watcher.state().verdict()))?;
     let (state, verdict) = (watcher.state(), watcher.state().verdict());
     state.sick().for_each(|parts| output.text(format_args!("still sick: {parts}")));
-    output.text(format_args!(
-        "covered: what the kernel had marked or ran into while it was watched\n{verdict}"
-    ));
+    let covered = match metrics.source {
+        Some(Source::Polling) => {
+            "the kernel's marks and shutdowns while it was watched; not errors in file data or the medium"
+        }
+        _ => "what the kernel had marked or ran into while it was watched",
+    };
+    output.text(format_args!("covered: {covered}\n{verdict}"));
     output.data(&serde_json::json!({ "notice": "ended", "verdict": verdict, "state": state }));
     Ok(verdict)
 }
@@ -84,7 +88,7 @@ fn follow(
         let stopping = stop.is_requested();
         let notice = watcher.try_next()?;
         if let Some(Notice::Started { source, .. }) = notice {
-            metrics.is_fallback = source != Source::Monitor;
+            metrics.source = Some(source);
         }
         metrics.update(watcher.state(), notice.is_none());
         match notice {

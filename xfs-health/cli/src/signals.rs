@@ -1,4 +1,4 @@
-//! SIGINT and SIGTERM ask a command to end cleanly. A second one ends it at once.
+//! SIGINT and SIGTERM ask a command to end cleanly. Another, a second later, ends it at once.
 
 use rustix::event::{PollFd, PollFlags, poll};
 use signal_hook::consts::{SIGINT, SIGTERM};
@@ -11,18 +11,31 @@ use std::time::Duration;
 
 pub(crate) struct Stop {
     pub flag: Arc<AtomicBool>,
+    /// While this is set, a signal ends the process.
+    is_impatient: Arc<AtomicBool>,
     wake: UnixStream,
 }
 
 impl Stop {
     pub(crate) fn on_signals() -> io::Result<Self> {
         let (flag, (wake, waker)) = (Arc::<AtomicBool>::default(), UnixStream::pair()?);
+        let is_impatient = Arc::<AtomicBool>::default();
+        // `timeout` sends its one signal twice, so the second counts only after a while.
+        let (first, later) = (wake.try_clone()?, is_impatient.clone());
+        // Without a thread to spare, the command still works.
+        _ = std::thread::Builder::new().spawn(move || {
+            while poll(&mut [PollFd::new(&first, PollFlags::IN)], None)
+                == Err(rustix::io::Errno::INTR)
+            {}
+            std::thread::sleep(Duration::from_secs(1));
+            later.store(true, Ordering::Relaxed);
+        });
         for signal in [SIGINT, SIGTERM] {
-            signal_hook::flag::register_conditional_shutdown(signal, 2, flag.clone())?;
+            signal_hook::flag::register_conditional_shutdown(signal, 2, is_impatient.clone())?;
             signal_hook::flag::register(signal, flag.clone())?;
             signal_hook::low_level::pipe::register(signal, waker.try_clone()?)?;
         }
-        Ok(Self { flag, wake })
+        Ok(Self { flag, is_impatient, wake })
     }
 
     pub(crate) fn is_requested(&self) -> bool {
@@ -31,9 +44,9 @@ impl Stop {
 
     /// Makes the first signal count as the second while `wait` runs, which nothing else can end.
     pub(crate) fn ending_at_once<T>(&self, wait: impl FnOnce() -> T) -> T {
-        self.flag.store(true, Ordering::Relaxed);
+        self.is_impatient.store(true, Ordering::Relaxed);
         let result = wait();
-        self.flag.store(false, Ordering::Relaxed);
+        self.is_impatient.store(false, Ordering::Relaxed);
         result
     }
 

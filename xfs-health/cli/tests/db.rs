@@ -42,7 +42,7 @@ fn exit_status_and_streams() {
             "seqno = 1",
             "crc",
         ),
-        ("db -c blockget img", 1, "[bad-checksum]", ""),
+        ("db -c check img", 1, "[bad-checksum]", ""),
     ] {
         let found = run(folder.path(), script);
         assert!(

@@ -65,12 +65,7 @@ impl Heard {
                 }
                 // A media error has come before it, with the sectors.
                 EventKind::FileError { operation: FileOperation::DataLost, .. } => false,
-                // A write can also fail for lack of space, which is not the disk's fault.
-                EventKind::FileError { error, .. }
-                    if matches!(error.0, libc::ENOSPC | libc::EDQUOT | libc::ENOMEM) =>
-                {
-                    false
-                }
+                EventKind::FileError { error, .. } if error.is_shortage() => false,
                 EventKind::FileError { operation, inode, offset, length, .. } => {
                     let was_write = matches!(
                         operation,

@@ -9,8 +9,9 @@
 //!
 //! let fs = Mount::open("/data")?;
 //! for bad in fs.verify_media(Device::Data).rest(Duration::from_millis(1)).scan() {
-//!     for owner in fs.owners(bad?.range)? {
-//!         println!("{owner}");
+//!     let bad = bad?;
+//!     for owner in fs.owners(bad.range)? {
+//!         println!("{}: {owner}", if bad.is_damage() { "hurt" } else { "not verified" });
 //!     }
 //! }
 //! # Ok::<(), xfs_health::Error>(())

@@ -83,8 +83,8 @@ pub struct Report {
 }
 
 impl BadRange {
-    /// Whether the medium is to blame.
-    pub(crate) fn is_damage(&self) -> bool {
+    /// Whether the medium is to blame, so that its owners are hurt, or may be if it is not narrowed.
+    pub fn is_damage(&self) -> bool {
         self.certainty != Certainty::CouldNotTell
     }
 }

@@ -18,9 +18,9 @@ pub struct State {
     pub unmounted: bool,
     /// Media errors since the start, or since the media was last verified.
     pub media_errors: u64,
-    /// Failed reads and writes of file data since then.
+    /// Failed reads and writes of file data since then, but not for a lack of space or memory.
     pub io_errors: u64,
-    /// Whether errors in file data may have been missed since then.
+    /// Whether events were lost since then, or a read failed for a cause other than the medium.
     pub file_data_unknown: bool,
 }
 
@@ -38,7 +38,8 @@ impl State {
         self.sick.values().copied()
     }
 
-    /// Healthy means that the kernel has run into nothing; only a scrub looks for damage.
+    /// Healthy means that the kernel has run into nothing that the watcher's [`Source`](super::Source)
+    /// can see; only a scrub looks for damage.
     pub fn verdict(&self) -> Verdict {
         Verdict::of(
             !self.sick.is_empty() || self.shut_down || self.media_errors + self.io_errors > 0,
@@ -60,6 +61,13 @@ impl State {
             EventKind::FileError { operation: FileOperation::DataLost, .. } => {
                 self.media_errors = self.media_errors.max(1)
             }
+            EventKind::FileError { error, .. } if error.is_shortage() => {}
+            // A link that is down loses no data by failing a read.
+            EventKind::FileError {
+                operation: FileOperation::BufferedRead | FileOperation::DirectRead,
+                error,
+                ..
+            } if !error.is_damage() => self.file_data_unknown = true,
             EventKind::FileError { .. } => self.io_errors += 1,
             EventKind::Metadata { condition, parts } => {
                 let before = self.sick.remove(&parts.with_bits(0)).map_or(0, |sick| sick.bits());
@@ -74,6 +82,28 @@ impl State {
             // What a newer kernel says may be bad news.
             EventKind::Lost { .. } | EventKind::Unknown { .. } => self.file_data_unknown = true,
             EventKind::Running => {}
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Errno, Ino, Inode};
+
+    #[test]
+    fn only_errors_that_lose_data_are_damage() {
+        for (operation, error, verdict) in [
+            (FileOperation::BufferedWrite, libc::ENOSPC, Verdict::Healthy),
+            (FileOperation::DirectRead, libc::ENOMEM, Verdict::Healthy),
+            (FileOperation::BufferedRead, libc::ENOLINK, Verdict::Unknown),
+            (FileOperation::BufferedWrite, libc::ENOLINK, Verdict::Damaged),
+            (FileOperation::BufferedRead, libc::ENODATA, Verdict::Damaged),
+        ] {
+            let (inode, error) = (Inode { number: Ino(131), generation: None }, Errno(error));
+            let mut state = State::default();
+            state.apply(EventKind::FileError { operation, inode, offset: 0, length: 1, error });
+            assert_eq!(state.verdict(), verdict, "{operation}: {error}");
         }
     }
 }

@@ -191,7 +191,9 @@ impl Watcher {
 
     /// Corruption and shutdown show in the marks, which say more; the rest only fanotify tells.
     fn take_io_errors(&mut self, errors: &[FsError]) -> Vec<(FsError, Errno)> {
-        let is_io = |errno: &Errno| !errno.is_corruption() && errno.0 != libc::ESHUTDOWN;
+        let is_io = |errno: &Errno| {
+            !errno.is_corruption() && !errno.is_shortage() && errno.0 != libc::ESHUTDOWN
+        };
         let io_errors: Vec<_> =
             errors.iter().filter_map(|&error| Some((error, error.errno.filter(is_io)?))).collect();
         // fanotify does not tell lost data from a failed read, so either counts against the medium.

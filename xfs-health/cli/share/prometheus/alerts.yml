@@ -10,7 +10,7 @@ groups:
         expr: xfs_health_filesystem_data_unknown == 1
         labels: {severity: warning}
         annotations:
-          summary: "Events of {{ $labels.path }} were lost. Run xfs-health verify-media, and restart the monitor."
+          summary: "File data on {{ $labels.path }} is in doubt. Run xfs-health verify-media, and restart the monitor."
       - alert: MountpathCondemned
         expr: xfs_health_mountpath_condemned == 1
         labels: {severity: critical}

@@ -45,6 +45,16 @@ impl File {
         self.path.is_some() && (is_idle || self.written.elapsed() >= WHILE_BUSY)
     }
 
+    /// Proves that the file can be written. Old metrics stay, so that a start which fails ends no alert.
+    pub(super) fn prepare(&mut self) -> Result<(), Failure> {
+        let Some(path) = self.path.as_ref().filter(|path| path.is_file()) else {
+            return self.try_write(Text::default(), false);
+        };
+        std::fs::read_to_string(path)
+            .and_then(|old| replace(path, &old))
+            .map_err(|error| cannot_write(path, &error))
+    }
+
     pub(super) fn try_write(&mut self, mut text: Text, is_running: bool) -> Result<(), Failure> {
         let Some(path) = &self.path else { return Ok(()) };
         let labels = format!("command=\"{}\",{}", self.command, self.labels);
@@ -56,9 +66,7 @@ impl File {
             [(&labels, now)],
         );
         self.written = Instant::now();
-        replace(path, &text.0).map_err(|error| {
-            Failure::new(format_args!("cannot write metrics to {path:?}: {error}"))
-        })
+        replace(path, &text.0).map_err(|error| cannot_write(path, &error))
     }
 
     /// A failure is told once, and the watch goes on: the old heartbeat then raises the alarm.
@@ -71,6 +79,10 @@ impl File {
         failure.iter().filter(|_| !self.is_failing).for_each(complain);
         self.is_failing = failure.is_some();
     }
+}
+
+fn cannot_write(path: &Path, error: &io::Error) -> Failure {
+    Failure::new(format_args!("cannot write metrics to {path:?}: {error}"))
 }
 
 fn replace(path: &Path, text: &str) -> io::Result<()> {

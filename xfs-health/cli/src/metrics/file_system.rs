@@ -4,18 +4,18 @@ use super::File;
 use super::text::Text;
 use crate::output::Failure;
 use xfs_health::Verdict;
-use xfs_health::watch::State;
+use xfs_health::watch::{Source, State};
 
 pub(crate) struct FileSystem {
     pub file: File,
-    pub is_fallback: bool,
+    pub source: Option<Source>,
     /// `None` until the kernel's marks have been read.
     pub state: Option<State>,
 }
 
 impl FileSystem {
     pub(crate) fn start(file: File) -> Result<Self, Failure> {
-        let mut metrics = Self { file, is_fallback: false, state: None };
+        let mut metrics = Self { file, source: None, state: None };
         metrics.file.try_write(metrics.text(Verdict::Unknown), false)?;
         Ok(metrics)
     }
@@ -41,10 +41,22 @@ impl FileSystem {
         ];
         text.metric(
             "filesystem_verdict",
-            "1 for the present verdict. Healthy means that the kernel has run into nothing.",
+            "1 for the present verdict. Healthy means that its source has told of nothing.",
             verdicts.map(|(each, name)| (format!("{labels},verdict=\"{name}\""), each == verdict)),
         );
         let Some(state) = &self.state else { return text };
+        let sources = [
+            (Source::Monitor, "monitor"),
+            (Source::Fanotify, "fanotify"),
+            (Source::Polling, "polling"),
+        ];
+        text.metric(
+            "filesystem_source",
+            "1 for how it is watched. Polling cannot see errors in file data or the medium.",
+            sources.map(|(each, name)| {
+                (format!("{labels},source=\"{name}\""), Some(each) == self.source)
+            }),
+        );
         for (name, help, value) in [
             (
                 "sick_objects",
@@ -57,13 +69,8 @@ impl FileSystem {
             ("io_errors_total", "Failed reads and writes of file data.", state.io_errors),
             (
                 "data_unknown",
-                "Whether errors in file data may have been missed.",
+                "Whether events were lost, or a read failed for a cause other than the medium.",
                 state.file_data_unknown.into(),
-            ),
-            (
-                "fallback",
-                "Whether it is watched without the kernel's monitor.",
-                self.is_fallback.into(),
             ),
         ] {
             text.metric(&format!("filesystem_{name}"), help, [(labels, value)]);

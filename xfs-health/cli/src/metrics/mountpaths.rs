@@ -14,13 +14,13 @@ const VERDICTS: [&str; 5] = ["healthy", "warning", "inconclusive", "degraded", "
 pub(crate) struct Mountpaths {
     pub file: File,
     checks: BTreeMap<PathBuf, [u64; VERDICTS.len()]>,
-    last: Text,
+    last: Option<Text>,
 }
 
 impl Mountpaths {
     pub(crate) fn start(mut file: File) -> Result<Self, Failure> {
-        file.try_write(Text::default(), false)?;
-        Ok(Self { file, checks: BTreeMap::new(), last: Text::default() })
+        file.prepare()?;
+        Ok(Self { file, checks: BTreeMap::new(), last: None })
     }
 
     pub(crate) fn count(&mut self, alert: &Alert) {
@@ -38,13 +38,13 @@ impl Mountpaths {
 
     pub(crate) fn update(&mut self, fshc: &Fshc, is_idle: bool) {
         if self.file.is_due(is_idle) {
-            self.last = self.text(fshc);
-            self.file.write(self.last.clone(), true);
+            let text = self.text(fshc);
+            self.file.write(self.last.insert(text).clone(), true);
         }
     }
 
     pub(crate) fn finish(mut self) {
-        self.file.write(self.last, false);
+        self.last.into_iter().for_each(|last| self.file.write(last, false));
     }
 
     fn text(&self, fshc: &Fshc) -> Text {

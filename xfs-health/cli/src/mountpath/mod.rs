@@ -1,10 +1,12 @@
 //! `xfs-health mountpath`.
 
+mod watch;
+
 use crate::output::{Failure, Output};
-use crate::{metrics, worker};
+use crate::worker;
 use fshc_core::{Config, Fshc, State};
 use std::path::{Path, PathBuf};
-use std::sync::mpsc::{self, RecvTimeoutError};
+
 use std::time::Duration;
 use xfs_health::Verdict;
 use xfs_health::fshc::XfsChecker;
@@ -51,14 +53,7 @@ enum Action {
     /// Find a mountpath's disks and capacity again
     RescanDisks { path: PathBuf },
     /// Keep watch, and print each change, until a signal. SIGHUP reads the settings again
-    Watch {
-        /// Leave each XFS's health monitor to xfs_healer
-        #[arg(long)]
-        no_monitor: bool,
-        /// Keep Prometheus metrics in this file, for node_exporter's textfile collector
-        #[arg(long, value_name = "FILE")]
-        metrics: Option<PathBuf>,
-    },
+    Watch(watch::Args),
 }
 
 impl From<fshc_core::Error> for Failure {
@@ -73,14 +68,15 @@ fn config(args: &Args) -> Result<Config, Failure> {
 
 pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> {
     let action = args.action.as_ref().unwrap_or(&Action::Show { path: None });
-    if let Action::Watch { no_monitor, metrics } = action {
-        let file = metrics::File::new(metrics.as_deref(), "mountpath", &args.state);
-        let mut metrics = metrics::Mountpaths::start(file)?;
-        let result = watch(args, !no_monitor, &mut metrics, output);
-        metrics.finish();
-        return result;
+    if let Action::Watch(own) = action {
+        return watch::run(args, own, output);
     }
-    worker::on_parent_gone(|| std::process::exit(2));
+    let json = output.is_json();
+    worker::on_parent_gone(move || {
+        Output::new(json).fail(&Failure::new("stopped by a signal, before it had a result"));
+        worker::finish(2);
+        std::process::exit(2);
+    });
     // A single call must start no check of its own accord.
     let mut config = config(args)?;
     config.enabled = false;
@@ -96,7 +92,7 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
         Action::Disable { path, reason } => change(path, &|path| fshc.disable(path, reason))?,
         Action::RescanDisks { path } => change(path, &|path| fshc.rescan_disks(path))?,
         Action::Fshc { path } => return check(&fshc, &recorded(&fshc, path), output),
-        Action::Watch { .. } => None,
+        Action::Watch(_) => None,
     };
     if matches!(action, Action::Show { .. } | Action::RescanDisks { .. }) {
         fshc.settle(SETTLE);
@@ -132,7 +128,11 @@ fn check(fshc: &Fshc, path: &Path, output: &mut Output) -> Result<Verdict, Failu
     let mut result = serde_json::json!(verdict);
     result["mountpath"] = serde_json::json!(status);
     output.data(&result);
-    Ok(match verdict {
+    Ok(overall(&verdict))
+}
+
+fn overall(verdict: &fshc_core::Verdict) -> Verdict {
+    match verdict {
         _ if verdict.disables()
             || verdict.evidence().is_some_and(|evidence| evidence.io_errors > 0) =>
         {
@@ -140,59 +140,5 @@ fn check(fshc: &Fshc, path: &Path, output: &mut Output) -> Result<Verdict, Failu
         }
         fshc_core::Verdict::Healthy | fshc_core::Verdict::Warning(_) => Verdict::Healthy,
         _ => Verdict::Unknown,
-    })
-}
-
-enum Message {
-    Alert(Box<fshc_core::Alert>),
-    Reload,
-    Stop,
-}
-
-fn watch(
-    args: &Args,
-    take_monitor: bool,
-    metrics: &mut metrics::Mountpaths,
-    output: &mut Output,
-) -> Result<Verdict, Failure> {
-    let (sender, messages) = mpsc::channel();
-    let (from_parent, to_stop) = (sender.clone(), sender.clone());
-    worker::on_parent_word(
-        move || _ = from_parent.send(Message::Reload),
-        move || _ = to_stop.send(Message::Stop),
-    );
-    let builder = Fshc::builder(config(args)?)
-        .checker(XfsChecker::new().take_monitor(take_monitor))
-        .state_file(&args.state);
-    let fshc = builder
-        .on_change(move |alert| _ = sender.send(Message::Alert(alert.clone().into())))
-        .build()?;
-    while !output.is_broken() {
-        // One write serves all alerts that come together.
-        let waiting = messages.try_recv().ok();
-        metrics.update(&fshc, waiting.is_none());
-        let wait = || messages.recv_timeout(metrics.file.until_due().unwrap_or(Duration::MAX));
-        match waiting.map_or_else(wait, Ok) {
-            Ok(Message::Alert(alert)) => {
-                metrics.count(&alert);
-                output.result(&alert);
-            }
-            Err(RecvTimeoutError::Timeout) => {}
-            Ok(Message::Reload) => {
-                _ = config(args)
-                    .and_then(|config| Ok(fshc.set_config(config)?))
-                    .map_err(|failure| output.fail(&failure))
-            }
-            Ok(Message::Stop) | Err(_) => break,
-        }
     }
-    metrics.update(&fshc, true);
-    let doubtful = |status: &fshc_core::Status| {
-        matches!(status.state, State::Pending | State::Absent | State::Suspect)
-    };
-    Ok(match fshc.show() {
-        all if all.iter().any(fshc_core::Status::is_condemned) => Verdict::Damaged,
-        all if all.iter().any(doubtful) => Verdict::Unknown,
-        _ => Verdict::Healthy,
-    })
 }

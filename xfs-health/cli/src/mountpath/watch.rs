@@ -1,0 +1,93 @@
+//! `xfs-health mountpath watch`.
+
+use crate::output::{Failure, Output, complain};
+use crate::{metrics, worker};
+use fshc_core::{Alert, Config, Fshc, State, Status};
+use std::path::PathBuf;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+use xfs_health::Verdict;
+use xfs_health::fshc::XfsChecker;
+
+#[derive(clap::Args)]
+#[group(id = "watching")]
+pub(super) struct Args {
+    /// Leave each XFS's health monitor to xfs_healer
+    #[arg(long)]
+    no_monitor: bool,
+    /// Check each mountpath this often, such as 1h, unless the settings say how often
+    #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
+    probe_interval: Option<Duration>,
+    /// Keep Prometheus metrics in this file, for node_exporter's textfile collector
+    #[arg(long, value_name = "FILE")]
+    metrics: Option<PathBuf>,
+}
+
+enum Message {
+    Alert(Box<Alert>),
+    Reload,
+    Stop,
+}
+
+fn config(common: &super::Args, args: &Args) -> Result<Config, Failure> {
+    let mut config = super::config(common)?;
+    config.probe_interval = config.probe_interval.or(args.probe_interval);
+    Ok(config)
+}
+
+pub(super) fn run(
+    common: &super::Args,
+    args: &Args,
+    output: &mut Output,
+) -> Result<Verdict, Failure> {
+    let file = metrics::File::new(args.metrics.as_deref(), "mountpath", &common.state);
+    let mut metrics = metrics::Mountpaths::start(file)?;
+    let (sender, messages) = mpsc::channel();
+    let (to_reload, to_stop) = (sender.clone(), sender.clone());
+    worker::on_parent_word(
+        move || _ = to_reload.send(Message::Reload),
+        move || _ = to_stop.send(Message::Stop),
+    );
+    let fshc = Fshc::builder(config(common, args)?)
+        .checker(XfsChecker::new().take_monitor(!args.no_monitor))
+        .state_file(&common.state)
+        .on_change(move |alert| _ = sender.send(Message::Alert(alert.clone().into())))
+        .build()?;
+    if fshc.show().is_empty() {
+        complain(format_args!("{:?} has no mountpaths yet; attach some", common.state));
+    }
+    while !output.is_broken() {
+        // One write serves all alerts that come together.
+        let waiting = messages.try_recv().ok();
+        metrics.update(&fshc, waiting.is_none());
+        let wait = || messages.recv_timeout(metrics.file.until_due().unwrap_or(Duration::MAX));
+        match waiting.map_or_else(wait, Ok) {
+            Ok(Message::Alert(alert)) => {
+                metrics.count(&alert);
+                output.result(&alert);
+            }
+            Ok(Message::Reload) => {
+                let reloaded = config(common, args).and_then(|config| Ok(fshc.set_config(config)?));
+                _ = reloaded.map_err(|failure| output.fail(&failure));
+            }
+            Err(RecvTimeoutError::Timeout) => {}
+            Ok(Message::Stop) | Err(_) => break,
+        }
+    }
+    metrics.update(&fshc, true);
+    metrics.finish();
+    Ok(fshc.show().iter().map(verdict).max().unwrap_or(Verdict::Healthy))
+}
+
+fn verdict(status: &Status) -> Verdict {
+    match status.state {
+        _ if status.is_condemned() => Verdict::Damaged,
+        State::Disabled | State::Detached => Verdict::Healthy,
+        // If that check disabled it, an operator has enabled it since.
+        State::Available => {
+            let last = status.last_check.as_ref().filter(|verdict| !verdict.disables());
+            last.map_or(Verdict::Healthy, super::overall)
+        }
+        _ => Verdict::Unknown,
+    }
+}
