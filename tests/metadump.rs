@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::sync::atomic::AtomicBool;
-use xfs_health_dev::{Image, devices};
+use xfs_health_dev::{Case, Image, cases, devices, setting};
 use xfs_ondisk::check::{Gap, Verdict};
 use xfs_ondisk::db::Inspector;
 use xfs_ondisk::format::inode::{FileType, Fork};
@@ -75,6 +75,37 @@ fn no_name_target_or_value_survives() {
         let open = bytes(Dump::new(&volume).obfuscate(false));
         assert_eq!(survivors(&open, &secrets).len(), secrets.len(), "the search is blind");
         assert_eq!(survivors(&bytes(Dump::new(&volume)), &secrets), BTreeSet::new(), "{name}");
+    }
+}
+
+/// `PRIVACY_CASES` raises the sample, and then takes in every kind of damage.
+#[test]
+fn damage_exposes_no_name() {
+    let most = setting("PRIVACY_CASES", 0) as usize;
+    for name in if most == 0 { &["default"][..] } else { &["default", "v4", "metadir-realtime"] } {
+        let (secrets, mut leaks) = (secrets(&volume(name)), Vec::new());
+        let mut all = cases(name);
+        fastrand::Rng::with_seed(8).shuffle(&mut all);
+        // This block was a leaf before it was a node, and its old names are still there.
+        let is_known = |case: &Case| {
+            case.place.ends_with("attr-node; ablock 0") && case.change.starts_with("hdr.count")
+        };
+        assert!(*name != "default" || all.iter().any(is_known));
+        for (_, case) in
+            all.iter().enumerate().filter(|(index, case)| *index < most || is_known(case))
+        {
+            let image = case.apply(Image::named(&format!("{name}.img")));
+            let Ok(volume) = Volume::open(devices(name, image)) else { continue };
+            let mut dump = Vec::new();
+            _ = Dump::new(&volume).dirty_log(DirtyLog::Drop).write_to(&mut dump);
+            let found = survivors(&dump, &secrets);
+            leaks.extend(
+                found
+                    .first()
+                    .map(|text| format!("{name}: {}: {}: {text}", case.place, case.change)),
+            );
+        }
+        assert!(leaks.is_empty(), "{leaks:#?}");
     }
 }
 

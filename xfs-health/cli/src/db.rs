@@ -1,6 +1,6 @@
 //! `xfs-health db`.
 
-use crate::output::Failure;
+use crate::output::{Failure, complain};
 use crate::prompt;
 use crate::signals::Stop;
 use std::ffi::OsString;
@@ -66,7 +66,24 @@ fn open(args: &Args) -> xfs_ondisk::Result<(Devices, Option<Editor>)> {
     Ok((realtime?.into_iter().fold(devices, Devices::with_realtime), None))
 }
 
+/// The shell can point standard output at an image without truncating it.
+fn is_standard_output(path: &Path) -> bool {
+    let Ok((output, file)) =
+        rustix::fs::fstat(io::stdout()).and_then(|output| Ok((output, rustix::fs::stat(path)?)))
+    else {
+        return false;
+    };
+    (output.st_dev, output.st_ino) == (file.st_dev, file.st_ino)
+        || file.st_rdev != 0 && output.st_rdev == file.st_rdev
+}
+
 pub(crate) fn run(args: &Args, json: bool) -> Result<Verdict, Failure> {
+    let mut paths = [&args.image].into_iter().chain(&args.log).chain(&args.realtime);
+    if let Some(path) = paths.find(|path| is_standard_output(path)) {
+        // Not as a `Failure`, which could be printed there as JSON.
+        complain(format_args!("standard output is {path:?}, which would be overwritten"));
+        return Ok(Verdict::Unknown);
+    }
     let (devices, editor) = open(args).map_err(|error| match error {
         Error::InUse { .. } if !args.expert => {
             Failure::new(format_args!("{error}; to look at it as it is, give -r"))

@@ -1,6 +1,6 @@
 //! The prompt of `db`, with history and completion.
 
-use crate::output::Failure;
+use crate::output::{Failure, complain};
 use crate::signals::Stop;
 use rustyline::error::ReadlineError;
 use rustyline::{CompletionType, Config, Context, Editor};
@@ -42,6 +42,9 @@ pub(crate) fn run(session: Session<'_>, name: &str, stop: &Stop) -> Result<(), F
         match stop.ending_at_once(|| editor.readline(&format!("{name}> "))) {
             Ok(line) => _ = session.borrow_mut().run(line),
             Err(ReadlineError::Interrupted) => {}
+            Err(ReadlineError::Io(error)) if error.kind() == std::io::ErrorKind::InvalidData => {
+                complain("the prompt takes only UTF-8; give other names with -c or source");
+            }
             Err(ReadlineError::Eof) => break,
             Err(error) => return Err(Failure::new(error)),
         }

@@ -33,6 +33,8 @@ fn exit_status_and_streams() {
         ("db -c 'source /dev/zero' img", 2, "longer than", ""),
         ("db -c 'blockget -n' -c 'ls /dir-btree' img | head -n1", 0, "/dir-btree:\n", ""),
         ("db -c 'metadump -' img >dump; check dump", 0, "healthy", ""),
+        ("db -c 'metadump -' img | head -c4", 0, "XFSM", ""),
+        ("db -c 'metadump -' img 1<>img", 2, "", "overwritten"),
         ("db -x -c 'label x' dump", 2, "", "metadump"),
         ("truncate -s 1M zero; db -c 'sb 0' zero", 2, "", "give -F"),
         ("db -F -c 'sb 0' -c 'p magicnum' zero", 0, "magicnum = 0\n", "warning"),
@@ -43,6 +45,12 @@ fn exit_status_and_streams() {
             "crc",
         ),
         ("db -c check img", 1, "[bad-checksum]", ""),
+        (
+            "db -x -c sb -c 'write -d features_incompat 0xffff' img >log 2>&1; db -c 'sb 3' -c 'p magicnum' img",
+            0,
+            magic,
+            "unknown feature",
+        ),
     ] {
         let found = run(folder.path(), script);
         assert!(

@@ -3,6 +3,7 @@
 use crate::format::superblock::Superblock;
 use crate::format::{Features, Geometry, Layout};
 use crate::volume::Observer;
+use crate::volume::find_superblock::any_copy;
 use crate::{Devices, Error, Result, Volume};
 use std::sync::{Mutex, PoisonError};
 use zerocopy::FromZeros;
@@ -20,16 +21,18 @@ pub struct Inspector {
 }
 
 impl Inspector {
-    /// Opens an XFS, even if no superblock is sound.
+    /// Opens an XFS, even if no superblock is sound, or it has unknown features. A warning says so.
     pub fn open(devices: Devices) -> Result<Self> {
         match Volume::open(devices.clone()) {
             Ok(volume) => Ok(volume.into()),
-            Err(error @ (Error::Corrupt(_) | Error::Read { .. })) => Self::guess(devices, error),
+            Err(error @ (Error::Corrupt(_) | Error::Read { .. } | Error::Unsupported(_))) => {
+                Self::guess(devices, error)
+            }
             Err(error) => Err(error),
         }
     }
 
-    /// Also opens what does not look like XFS, or has unknown features. Addresses may then be wrong.
+    /// Also opens what does not look like XFS. Addresses may then be wrong.
     pub fn open_anyway(devices: Devices) -> Result<Self> {
         Volume::open(devices.clone()).map(Self::from).or_else(|error| Self::guess(devices, error))
     }
@@ -38,18 +41,23 @@ impl Inspector {
         let mut sector = [0; 512];
         let recorded =
             devices.data.read_at(0, &mut sector).ok().and(Superblock::view(&sector).ok().copied());
-        let candidates = recorded.into_iter().chain([usual_superblock(devices.data.size())]);
+        let usual = usual_superblock(devices.data.size());
+        let copy = std::iter::once_with(|| any_copy(&*devices.data)).flatten();
+        let candidates = recorded.into_iter().chain(copy).chain([usual]);
         let Some((superblock, geometry)) =
             candidates.into_iter().find_map(|sb| Some((sb, Geometry::new(&sb).ok()?)))
         else {
             return Err(cause);
         };
-        if !geometry.has(Features::DIR_V2) {
+        let is_old = |sb: Superblock| {
+            matches!(cause, Error::Unsupported(_)) && !sb.features().contains(Features::DIR_V2)
+        };
+        if !geometry.has(Features::DIR_V2) || recorded.is_some_and(is_old) {
             return Err(cause);
         }
         let inspector = Self::from(Volume::assume(devices, superblock, geometry));
         inspector.warn(cause);
-        if Some(superblock) != recorded {
+        if superblock == usual {
             inspector.warn(super::invalid!(
                 "no superblock is usable; taking it for one AG of 4 KiB blocks"
             ));

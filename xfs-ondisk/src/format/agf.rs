@@ -14,7 +14,7 @@ layout! {
     Agf (224) {
         magic: Be32 = "magicnum" Hex,
         version: Be32 = "versionnum" Decimal,
-        ag: Be32 = "seqno" Decimal,
+        ag: Be32 = "seqno" Pointer,
         length: Be32 = "length" Pointer,
         by_block_root: Be32 = "bnoroot" Pointer,
         by_size_root: Be32 = "cntroot" Pointer,

@@ -14,7 +14,7 @@ layout! {
     #[doc(alias = "xfs_agfl")]
     Header (36) {
         magic: Be32 = "magicnum" Hex,
-        ag: Be32 = "seqno" Decimal,
+        ag: Be32 = "seqno" Pointer,
         uuid: Uuid = "uuid" Uuid,
         lsn: Be64 = "lsn" Hex,
         crc: Le32 = "crc" Checksum,

@@ -14,7 +14,7 @@ layout! {
     Agi (344) {
         magic: Be32 = "magicnum" Hex,
         version: Be32 = "versionnum" Decimal,
-        ag: Be32 = "seqno" Decimal,
+        ag: Be32 = "seqno" Pointer,
         length: Be32 = "length" Pointer,
         inode_count: Be32 = "count" Pointer,
         root: Be32 = "root" Pointer,

@@ -19,7 +19,7 @@ layout! {
     RealtimeSuperblock (56) {
         magic: Be32 = "magicnum" Hex,
         crc: Le32 = "crc" Checksum,
-        pad: Be32 = "pad" Decimal,
+        pad: Be32 = "pad" Hex,
         label: [u8; 12] = "fname" Text,
         uuid: Uuid = "uuid" Uuid,
         meta_uuid: Uuid = "meta_uuid" Uuid,

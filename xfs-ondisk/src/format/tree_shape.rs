@@ -22,7 +22,6 @@ pub(crate) struct TreeShape {
 pub(crate) struct Parts {
     pub level: u16,
     /// As it is recorded.
-    #[cfg_attr(not(feature = "db"), allow(dead_code))]
     pub count: u16,
     /// The records of a leaf, or else the keys.
     pub items: Range<usize>,

@@ -20,6 +20,7 @@ mod log;
 pub(crate) mod read;
 mod redact;
 pub(crate) mod respell;
+mod stale_text;
 
 use crate::format::metadump::DumpFlags;
 use crate::{Error, Result, Volume};

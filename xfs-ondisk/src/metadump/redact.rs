@@ -1,6 +1,7 @@
 //! Takes names, values and stale bytes out of one structure, and leaves it as sound or damaged as it was.
 
 use super::respell::{Rules, Speller};
+use super::stale_text;
 use crate::format::block_form::Form;
 use crate::format::field::big_endian;
 use crate::format::inode::{Extension, FileType, Fork, ForkFormat, Inode};
@@ -37,11 +38,6 @@ impl Copy<'_> {
         &mut self.to[range]
     }
 
-    fn keep_tree(&mut self, parts: &Parts) {
-        self.keep(0..parts.items.end);
-        self.keep(parts.pointers.clone());
-    }
-
     fn part(&mut self, range: Range<usize>) -> Copy<'_> {
         Copy { from: &self.from[range.clone()], to: &mut self.to[range] }
     }
@@ -67,6 +63,28 @@ impl Redactor<'_> {
         }
     }
 
+    /// Keeps an array, and has `blank` take out the text that damage has put in it.
+    fn array(&self, copy: &mut Copy<'_>, range: Range<usize>, blank: impl FnOnce(&mut [u8])) {
+        let array = copy.keep(range);
+        if self.speller.is_some() {
+            blank(array);
+        }
+    }
+
+    fn tree(&self, copy: &mut Copy<'_>, shape: &TreeShape, parts: &Parts) {
+        copy.keep(0..parts.items.end);
+        copy.keep(parts.pointers.clone());
+        if self.speller.is_some() {
+            stale_text::blank_in_tree(copy.to, shape, parts, self.geometry);
+        }
+    }
+
+    fn hash_entries(&self, copy: &mut Copy<'_>) {
+        let entries = slots::hash_entries(copy.from, self.geometry);
+        copy.keep(0..entries.start);
+        self.array(copy, entries, stale_text::blank_in_hash_entries);
+    }
+
     fn file_name(&self, name: &mut [u8]) {
         let rules = if self.geometry.has(Features::CASE_INSENSITIVE) {
             Rules::FoldedFile
@@ -88,7 +106,7 @@ impl Redactor<'_> {
     }
 
     pub(super) fn tree_block(&self, from: &[u8], to: &mut [u8], shape: &TreeShape, crc: usize) {
-        self.copy(from, to, crc, |copy| copy.keep_tree(&shape.block(from, self.geometry)));
+        self.copy(from, to, crc, |copy| self.tree(copy, shape, &shape.block(from, self.geometry)));
     }
 
     /// `trees` are those whose roots the two forks hold.
@@ -111,9 +129,17 @@ impl Redactor<'_> {
             for ((fork, range), tree) in forks.into_iter().zip(trees) {
                 let copy = &mut copy.part(range);
                 match (inode.format(fork), fork, tree) {
-                    (_, _, Some(shape)) => copy.keep_tree(&shape.root(copy.from)),
+                    (_, _, Some(shape)) => self.tree(copy, &shape, &shape.root(copy.from)),
                     (Some(ForkFormat::Device), Fork::Data, _) => _ = copy.keep(0..4),
-                    (Some(ForkFormat::Extents), ..) => _ = copy.keep(0..inode.listed_extents(fork)),
+                    (Some(ForkFormat::Extents), ..) => {
+                        self.array(copy, 0..inode.listed_extents(fork), |list| {
+                            stale_text::blank_in_extents(
+                                list,
+                                self.geometry,
+                                inode.is_realtime(fork),
+                            )
+                        })
+                    }
                     (Some(ForkFormat::Local), Fork::Attributes, _) => self.short_attrs(copy),
                     (Some(ForkFormat::Local), Fork::Data, _) => self.local_data(inode, copy),
                     _ => {}
@@ -171,23 +197,29 @@ impl Redactor<'_> {
             }
             Form::DirData => _ = self.entries(copy, from.len()),
             Form::DirSingleLeaf => {
-                copy.keep(0..slots::hash_entries(from, geometry).end);
-                copy.keep(slots::leaf_table(from, geometry).start..from.len());
+                let table = slots::leaf_table(from, geometry);
+                self.hash_entries(copy);
+                // A table that runs into the entries must not bring back what was taken out of them.
+                let start = table.start.max(slots::hash_entries(from, geometry).end.min(table.end));
+                self.array(copy, start..table.end, stale_text::blank_in_gap_table);
+                copy.keep(table.end..from.len());
             }
-            Form::DirLeaf | Form::Node => _ = copy.keep(0..slots::hash_entries(from, geometry).end),
+            Form::DirLeaf | Form::Node => self.hash_entries(copy),
             Form::DirFree => {
                 let header = dir_free::Header::view(&from[dir::header_size(geometry)..]);
                 let count = header.map_or(0, |header| header.valid.get() as usize);
-                copy.keep(
-                    0..slots::fitting::<u16>(dir_free::table_offset(geometry), count, from.len())
-                        .end,
-                );
+                let table =
+                    slots::fitting::<u16>(dir_free::table_offset(geometry), count, from.len());
+                copy.keep(0..table.start);
+                self.array(copy, table, stale_text::blank_in_gap_table);
             }
             Form::AttrLeaf => {
                 let index = slots::attr_index(from, geometry);
                 let attributes = || slots::leaf_attrs(from, geometry).flatten();
                 let first_name = attributes().map(|slot| slot.start).min().unwrap_or(index.start);
-                copy.keep(0..index.end.min(first_name));
+                copy.keep(0..index.start);
+                let entries = index.start..index.end.min(first_name).max(index.start);
+                self.array(copy, entries, stale_text::blank_in_hash_entries);
                 attributes().for_each(|slot| self.attribute(copy, &slot));
             }
             Form::AttrValue => {

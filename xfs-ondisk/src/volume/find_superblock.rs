@@ -37,6 +37,12 @@ pub(super) fn find(device: &dyn Device) -> Result<Found> {
     }
 }
 
+/// A sound copy, whatever the primary says.
+#[cfg(feature = "db")]
+pub(crate) fn any_copy(device: &dyn Device) -> Option<Superblock> {
+    Some(copies_near(device, first_ag_length(device)?)?.superblock)
+}
+
 fn primary_place() -> Place {
     Place::in_group(Structure::Superblock, Group::Ag(0)).at(0)
 }

@@ -21,7 +21,7 @@ mod device;
 mod directory;
 mod file;
 pub(crate) mod file_device;
-mod find_superblock;
+pub(crate) mod find_superblock;
 pub(crate) mod fork;
 mod groups;
 pub(crate) mod hash_tree;

@@ -78,6 +78,9 @@ impl Editor {
         let (bits, mut bytes) = (bits_of(object, field)?, object.bytes.clone());
         let width = bits.len();
         match *value {
+            NewValue::Number(1..) if width > 128 => {
+                return Err(invalid!("{field} holds more than one number; give an index"));
+            }
             NewValue::Number(number) if u128::from(number) >> width.min(64) == 0 => {
                 set_number(&mut bytes, bits, number.into())
             }

@@ -24,7 +24,9 @@ pub(super) use random::Random;
 pub use trash::{Trash, TrashMode, Trashed};
 
 use super::{Inspector, Kind, Object, invalid};
-use crate::format::{Code, Fault, checksum};
+use crate::format::fault::equal;
+use crate::format::quota::QuotaRecord;
+use crate::format::{Code, Fault, Layout, checksum};
 use crate::volume::Section;
 use crate::{Devices, Error, Result, Structure};
 use std::fmt;
@@ -114,9 +116,13 @@ impl Editor {
         }
         // xfs_db verifies an inode only as far as the block that holds it.
         let counts = |fault: &Fault| object.kind != Kind::Inode || fault.code != Code::WrongUuid;
-        if let Some(fault) =
-            (care == Care::Verify).then(|| changed.fault()).flatten().filter(counts)
-        {
+        // A quota record's place says what its ID must be.
+        let id = |bytes| QuotaRecord::view(bytes).map_or(0, |record| record.id.get());
+        let moved = || {
+            (object.kind == Kind::Quota).then(|| equal("id", id(bytes), id(&object.bytes)).err())?
+        };
+        let fault = || changed.fault().filter(counts).or_else(moved);
+        if let Some(fault) = (care == Care::Verify).then(fault).flatten() {
             return Err(invalid!(
                 "write error: {fault}; nothing was changed, and -d or -c would skip this test"
             ));

@@ -134,7 +134,13 @@ fn fanout(name: &str, geometry: &Geometry, block_size: u32) -> Option<Fanout> {
 
 pub(super) fn btheight(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     let geometry = *session.inspector.geometry();
-    let block_size = args.number("b", "block size")?.unwrap_or(geometry.block_size);
+    let block_size = match args.value("b") {
+        None => geometry.block_size,
+        Some([digits @ .., b'k' | b'K']) => {
+            u32::from(super::args::number::<u16>(digits, "block size")?) << 10
+        }
+        Some(digits) => super::args::number(digits, "block size")?,
+    };
     let case = args.value("w").map(text);
     if case.as_deref().is_some_and(|case| !["max", "avg", "min", "absmax"].contains(&case)) {
         return Err(args.usage("bad case"));

@@ -206,7 +206,7 @@ pub(super) fn set_label(session: &mut Session<'_>, args: &Args<'_>) -> Result<()
 pub(super) fn set_uuid(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     let editor = session.editor()?;
     let sb = *editor.inspect()?.volume.superblock();
-    let uuid = match args.operands[0] {
+    let uuid = match &args.operands[0].to_ascii_lowercase()[..] {
         b"generate" => Uuid(uuid::Uuid::new_v4().into_bytes()),
         b"nil" => Uuid::default(),
         b"rewrite" => sb.uuid,

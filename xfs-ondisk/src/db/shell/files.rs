@@ -11,7 +11,7 @@ use crate::metadump::{DirtyLog, Dump, Progress, Version};
 use crate::{Error, Name, Result};
 use serde_json::json;
 use std::cell::RefCell;
-use std::io::Write;
+use std::io::{ErrorKind, Write};
 
 /// A hole can have millions of blocks, and copying xfs_db past this would look like a hang.
 const LONGEST_REPEATED_HOLE: u64 = 256;
@@ -118,6 +118,7 @@ pub(super) fn bmap(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     let (inode, geometry) = (session.current_inode()?, *session.inspector.geometry());
     let blocks = match (args.operand::<u64>(0, "block number")?, args.operand::<u64>(1, "len")?) {
         (None, _) => 0..u64::MAX,
+        (Some(0), Some(0)) => 0..u64::MAX,
         (Some(first), length) => first..first.saturating_add(length.unwrap_or(1)),
     };
     let realtime =
@@ -154,6 +155,19 @@ pub(super) fn metadump(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
     let (volume, to_output) = (&session.inspector.volume, args.operands[0] == b"-");
     if to_output && (session.out.terminal || session.out.json) {
         return Err(invalid!("a metadump is neither text nor JSON; give it a file or a pipe"));
+    }
+    let (geometry, is_format_1) = (volume.geometry(), args.value("v") == Some(b"1"));
+    for (is_needed, is_given, what) in [
+        (geometry.log_start.is_none(), volume.devices.log.is_some(), "log, which takes -l"),
+        (
+            geometry.has_realtime_superblock() && geometry.realtime.internal_start.is_none(),
+            volume.devices.realtime.is_some(),
+            "realtime superblock, which takes -R",
+        ),
+    ] {
+        if is_needed && (!is_given || is_format_1) {
+            session.out.warn(format_args!("the dump will lack the {what} and format 2"));
+        }
     }
     let notes =
         RefCell::new(std::mem::replace(&mut session.out.warnings, Box::new(std::io::sink())));
@@ -193,7 +207,9 @@ pub(super) fn metadump(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
         }
         // A message among its bytes could complete the run that a failed dump ends in.
         Err(error) if to_output => {
-            session.out.warn(format_args!("the dump failed: {error}"));
+            if !matches!(&error, Error::Write(cause) if cause.kind() == ErrorKind::BrokenPipe) {
+                session.out.warn(format_args!("the dump failed: {error}"));
+            }
             session.doubt(Verdict::Unknown);
             session.has_quit = true;
         }
@@ -218,9 +234,10 @@ fn configure<'a>(dump: Dump<'a>, args: &Args<'_>) -> Result<Dump<'a>> {
         Some(other) => return Err(invalid!("bad metadump version {}: it is 1 or 2", text(other))),
         None => dump,
     };
-    Ok(match args.choice(&["keep-log", "drop-log"]) {
-        Some("keep-log") => dump.dirty_log(DirtyLog::Keep),
-        Some(_) => dump.dirty_log(DirtyLog::Drop),
-        None => dump,
+    Ok(match (args.has("keep-log"), args.has("drop-log")) {
+        (true, true) => return Err(args.usage("the log cannot be both kept and dropped")),
+        (true, _) => dump.dirty_log(DirtyLog::Keep),
+        (_, true) => dump.dirty_log(DirtyLog::Drop),
+        _ => dump,
     })
 }

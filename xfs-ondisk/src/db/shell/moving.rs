@@ -167,7 +167,13 @@ pub(super) fn daddr(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     };
     let geometry = session.inspector.geometry();
     let (section, blocks) = match args.choice(&["l", "r"]) {
+        Some("l") if geometry.log_start.is_some() => {
+            return Err(invalid!("filesystem has internal log"));
+        }
         Some("l") => (Section::Log, geometry.log_blocks.into()),
+        Some(_) if geometry.realtime.blocks == 0 => {
+            return Err(invalid!("the file system has no realtime device"));
+        }
         Some(_) => (Section::Realtime, u64::MAX),
         None => (Section::Data, geometry.data_blocks),
     };

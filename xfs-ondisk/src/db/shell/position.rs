@@ -1,6 +1,6 @@
 //! The current position, the stack of saved ones, and the ring of recent ones.
 
-use crate::db::Object;
+use crate::db::{Kind, Object};
 use crate::format::Ino;
 use crate::format::inode::FileType;
 use std::collections::VecDeque;
@@ -18,7 +18,7 @@ pub(super) struct Position {
 pub(super) struct Positions {
     pub current: Option<Position>,
     pub stack: Vec<Option<Position>>,
-    /// The AG that `sb`, `agf`, `agi` and `agfl` go to by default.
+    /// The AG that `sb`, `agf`, `agi` and `agfl` go to by default: that of the last header or inode.
     pub ag: u32,
     /// Oldest first. Entries are shown by their slot, which wraps around.
     pub ring: VecDeque<Position>,
@@ -35,6 +35,9 @@ impl Positions {
     pub(super) fn set(&mut self, mut object: Object) {
         let is_directory =
             object.as_inode().is_some_and(|inode| inode.file_type() == Some(FileType::Directory));
+        if let (Kind::Inode, Some(inode)) = (object.kind, object.inode) {
+            self.ag = object.geometry.split_inode(inode).0;
+        }
         object.inode = object.inode.or(self.inode());
         let directory = if is_directory {
             object.inode
