@@ -81,14 +81,15 @@ fn no_name_target_or_value_survives() {
 /// `PRIVACY_CASES` raises the sample, and then takes in every kind of damage.
 #[test]
 fn damage_exposes_no_name() {
-    let most = setting("PRIVACY_CASES", 0) as usize;
+    let (most, mut leaks) = (setting("PRIVACY_CASES", 0) as usize, Vec::new());
     for name in if most == 0 { &["default"][..] } else { &["default", "v4", "metadir-realtime"] } {
-        let (secrets, mut leaks) = (secrets(&volume(name)), Vec::new());
+        let secrets = secrets(&volume(name));
         let mut all = cases(name);
         fastrand::Rng::with_seed(8).shuffle(&mut all);
-        // This block was a leaf before it was a node, and its old names are still there.
+        // A node that was a leaf still has its old names; a name that is cut short runs into its value.
         let is_known = |case: &Case| {
             case.place.ends_with("attr-node; ablock 0") && case.change.starts_with("hdr.count")
+                || case.place == "path /symlink-short" && case.change.contains("namelen")
         };
         assert!(*name != "default" || all.iter().any(is_known));
         for (_, case) in
@@ -105,8 +106,8 @@ fn damage_exposes_no_name() {
                     .map(|text| format!("{name}: {}: {}: {text}", case.place, case.change)),
             );
         }
-        assert!(leaks.is_empty(), "{leaks:#?}");
     }
+    assert!(leaks.is_empty(), "{leaks:#?}");
 }
 
 #[test]

@@ -179,7 +179,8 @@ impl Redactor<'_> {
         let Some(speller) = self.speller.filter(|_| !is_acl(copy.from, slot)) else { return };
         let name = &mut copy.to[slot.name.clone()];
         if slot.is_parent_pointer() {
-            return self.file_name(name);
+            self.file_name(name);
+            return stale_text::blank_in_parent_pointer(&mut copy.to[slot.value.clone()]);
         }
         speller.respell(name, Rules::Attribute);
         copy.to[slot.value.clone()].fill(VALUE_FILL);

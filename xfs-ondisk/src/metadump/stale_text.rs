@@ -3,6 +3,7 @@
 //! A block keeps what it held before past its last element. Where an array stops making sense, it is
 //! damaged whatever follows, so text can be taken out of the rest without changing that.
 
+use crate::format::attr::ParentPointer;
 use crate::format::extent::PackedExtent;
 use crate::format::field::big_endian;
 use crate::format::tree_shape::{Parts, TreeShape};
@@ -36,6 +37,11 @@ pub(super) fn blank_in_hash_entries(entries: &mut [u8]) {
 /// Lengths of gaps, which are multiples of eight or all ones.
 pub(super) fn blank_in_gap_table(table: &mut [u8]) {
     blank_from_fault(table, 2, |length| length == [0xff; 2] || length[1] % 8 == 0);
+}
+
+/// No inode number is as high as text would make it.
+pub(super) fn blank_in_parent_pointer(value: &mut [u8]) {
+    blank_from_fault(value, size_of::<ParentPointer>(), |value| value[0] == 0);
 }
 
 pub(super) fn blank_in_extents(list: &mut [u8], geometry: &Geometry, realtime: bool) {
