@@ -82,16 +82,18 @@ fn no_name_target_or_value_survives() {
 #[test]
 fn damage_exposes_no_name() {
     let (most, mut leaks) = (setting("PRIVACY_CASES", 0) as usize, Vec::new());
-    for name in if most == 0 { &["default"][..] } else { &["default", "v4", "metadir-realtime"] } {
+    for name in ["default", "metadir-realtime"].iter().chain((most > 0).then_some(&"v4")) {
         let secrets = secrets(&volume(name));
         let mut all = cases(name);
         fastrand::Rng::with_seed(8).shuffle(&mut all);
-        // A node that was a leaf still has its old names; a name that is cut short runs into its value.
+        // A node that was a leaf still has its old names; a name that is cut short runs into its value;
+        // an extent of a metadata file that is too long reaches its neighbours.
         let is_known = |case: &Case| {
             case.place.ends_with("attr-node; ablock 0") && case.change.starts_with("hdr.count")
                 || case.place == "path /symlink-short" && case.change.contains("namelen")
+                || case.place.starts_with("path -m") && case.change.ends_with("blockcount add")
         };
-        assert!(*name != "default" || all.iter().any(is_known));
+        assert!(*name == "v4" || all.iter().any(is_known));
         for (_, case) in
             all.iter().enumerate().filter(|(index, case)| *index < most || is_known(case))
         {

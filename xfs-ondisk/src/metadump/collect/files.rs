@@ -4,9 +4,11 @@ use super::Collector;
 use crate::format::block_form::Form;
 use crate::format::extent::Extent;
 use crate::format::fault::at_most;
+use crate::format::field::big_endian;
 use crate::format::inode::{self, Extension, FileType, Fork, Inode};
+use crate::format::quota::{self, QuotaRecord};
 use crate::format::superblock::optional_inode;
-use crate::format::{Features, Ino, remote};
+use crate::format::{Features, Ino, Uuid, realtime, remote};
 use crate::metadump::redact::{Redactor, remote_values};
 use crate::place::Locate;
 use crate::volume::Observer;
@@ -31,6 +33,28 @@ impl<W: Write> Collector<'_, W> {
         ];
         inode.file_type() == Some(FileType::Regular)
             && files.map(optional_inode).contains(&Some(inode.number()))
+    }
+
+    /// What a metadata file holds is not hidden, so it must not be what a wrong extent has led to.
+    fn is_own(&self, inode: &Inode<'_>, structure: Structure, number: u64, block: &[u8]) -> bool {
+        let (geometry, sb) = (self.volume.geometry(), self.volume.superblock());
+        let form = Form::of_directory(block, geometry).or(Form::of_attributes(block, geometry));
+        if structure != Structure::FileData {
+            // Each header has its owner after its UUID.
+            let owner =
+                form.map(|form| big_endian(&block[form.stamp().1 + size_of::<Uuid>()..][..8]));
+            return owner == Some(inode.number().0);
+        }
+        let classic = [sb.rt_bitmap_inode, sb.rt_summary_inode].map(optional_inode);
+        if !geometry.has(Features::METADIR) && classic.contains(&Some(inode.number())) {
+            // These have no header to tell by.
+            let is_stamped = form.is_some_and(|form| geometry.stamps(block, form.stamp().1));
+            return geometry.bytes(number) < inode.size() && !is_stamped;
+        }
+        let mut records = block.chunks_exact(size_of::<QuotaRecord>()).take(2);
+        [realtime::BITMAP_MAGIC, realtime::SUMMARY_MAGIC]
+            .contains(&(big_endian(&block[..4]) as u32))
+            || records.any(|record| record.starts_with(&quota::MAGIC.to_be_bytes()))
     }
 
     pub(super) fn inode_run(&mut self, run: &InodeRun<'_>) -> Result<()> {
@@ -127,6 +151,9 @@ impl<W: Write> Collector<'_, W> {
                 continue;
             };
             let form = match structure {
+                _ if self.is_metadata(inode) && !self.is_own(inode, structure, number, &bytes) => {
+                    None
+                }
                 Structure::FileData => {
                     self.put(&pieces, &bytes)?;
                     continue;
@@ -155,11 +182,8 @@ impl<W: Write> Collector<'_, W> {
         for (number, pieces) in not_leaves {
             let Some(bytes) = self.read(place, &pieces)? else { continue };
             let value = value_at(&values, number, geometry);
-            let redactor = if value.is_some_and(|(_, acl)| acl) {
-                redactor.keeping_names()
-            } else {
-                *redactor
-            };
+            let is_acl = value.is_some_and(|(_, acl)| acl);
+            let redactor = if is_acl { redactor.keeping_names() } else { self.redactor };
             match value {
                 _ if Form::of_attributes(&bytes, geometry) == Some(Form::AttrValue) => self
                     .put_redacted(&pieces, &bytes, |copy| {
