@@ -45,6 +45,11 @@
 #define XFSH_VERBOSE 32
 
 /**
+ * For a monitor: do not read every inode for earlier damage, at the start and after lost events.
+ */
+#define XFSH_NO_FILE_MARKS 128
+
+/**
  * For a scrub or a monitor: repair what is damaged. A repair can discard data and names.
  */
 #define XFSH_REPAIR 1
@@ -181,32 +186,33 @@ typedef enum xfsh_state {
 
 /**
  * What a check of a mountpath concludes, from best to worst. The worst of all checkers wins.
+ * No number is an `xfsh_verdict`'s too, so a checker that returns one of those is inconclusive.
  */
 typedef enum xfsh_fshc_verdict {
   /**
    * The checker does not apply here, or there has been no check.
    */
-  XFSH_FSHC_SKIPPED = 0,
+  XFSH_FSHC_SKIPPED = 10,
   /**
    * Nothing is wrong.
    */
-  XFSH_FSHC_HEALTHY = 1,
+  XFSH_FSHC_HEALTHY = 11,
   /**
    * Something is amiss, and the mountpath stays in use.
    */
-  XFSH_FSHC_WARNING = 2,
+  XFSH_FSHC_WARNING = 12,
   /**
    * The check could not tell. This never disables.
    */
-  XFSH_FSHC_INCONCLUSIVE = 3,
+  XFSH_FSHC_INCONCLUSIVE = 13,
   /**
    * It cannot be trusted. This disables it.
    */
-  XFSH_FSHC_DEGRADED = 4,
+  XFSH_FSHC_DEGRADED = 14,
   /**
    * It cannot be used at all. This disables it.
    */
-  XFSH_FSHC_FAULTED = 5,
+  XFSH_FSHC_FAULTED = 15,
 } xfsh_fshc_verdict;
 
 /**
@@ -336,7 +342,7 @@ typedef struct xfsh_control xfsh_control;
 
 /**
  * Tells a server which of its directories it may use, on any file system. A path that names a
- * mountpath, or a file on one, must start as `xfsh_fshc_show` lists it: absolute, with no symlink.
+ * mountpath, or a file on one, must start as `xfsh_fshc_attach` gave it: absolute, with no symlink.
  */
 typedef struct xfsh_fshc xfsh_fshc;
 
@@ -520,7 +526,30 @@ typedef struct xfsh_media_options {
 } xfsh_media_options;
 
 /**
- * A path of a hurt file.
+ * How to start an `xfsh_monitor`.
+ */
+typedef struct xfsh_monitor_options {
+  /**
+   * The size of this struct.
+   */
+  size_t size;
+  /**
+   * Any of `XFSH_VERBOSE`, `XFSH_REPAIR`, `XFSH_NO_FILE_MARKS` and `XFSH_FALLBACK`, which leaves
+   * the kernel's one monitor to xfs_healer.
+   */
+  uint32_t flags;
+  /**
+   * How often a fallback polls, or 0 for each second.
+   */
+  uint32_t poll_interval_ms;
+  /**
+   * For cancelling a reading of all inodes, if wanted. It may be freed before the monitor.
+   */
+  const struct xfsh_control *control;
+} xfsh_monitor_options;
+
+/**
+ * A path of a hurt file. This struct will never grow, so its arrays may be indexed.
  */
 typedef struct xfsh_path {
   /**
@@ -729,9 +758,9 @@ enum xfsh_result xfsh_fshc_new(const struct xfsh_fshc_options *options, struct x
 void xfsh_fshc_free(struct xfsh_fshc *fshc);
 
 /**
- * Takes a directory into use.
+ * Takes a directory into use, and lends the path to call it by until the checker is freed.
  */
-enum xfsh_result xfsh_fshc_attach(const struct xfsh_fshc *fshc, const char *path);
+enum xfsh_result xfsh_fshc_attach(const struct xfsh_fshc *fshc, const char *path, const char **out);
 
 /**
  * Takes a mountpath out of use for good.
@@ -756,8 +785,8 @@ enum xfsh_result xfsh_fshc_disable(const struct xfsh_fshc *fshc,
 enum xfsh_result xfsh_fshc_rescan_disks(const struct xfsh_fshc *fshc, const char *path);
 
 /**
- * Hands over the errno that `path` gave, with an `xfsh_error_kind`. It never blocks and never
- * touches the disk. A path on no mountpath is ignored.
+ * Hands over the errno that `path` gave, of either sign, with an `xfsh_error_kind`. It never blocks
+ * and never touches the disk. A path on no mountpath is ignored.
  */
 enum xfsh_result xfsh_fshc_report(const struct xfsh_fshc *fshc,
                                   const char *path,
@@ -807,11 +836,10 @@ enum xfsh_result xfsh_owners(const struct xfsh_mount *mount,
                              struct xfsh_report **out);
 
 /**
- * Starts a monitor, with any of `XFSH_VERBOSE`, `XFSH_REPAIR` and `XFSH_FALLBACK`, which leaves the
- * kernel's one monitor to xfs_healer. Needs `CAP_SYS_ADMIN`.
+ * Starts a monitor. Needs `CAP_SYS_ADMIN`.
  */
 enum xfsh_result xfsh_monitor_start(const struct xfsh_mount *mount,
-                                    uint32_t flags,
+                                    const struct xfsh_monitor_options *options,
                                     struct xfsh_monitor **out);
 
 /**
@@ -829,7 +857,7 @@ enum xfsh_result xfsh_monitor_next(struct xfsh_monitor *monitor,
                                    const struct xfsh_item **out);
 
 /**
- * The sum of what it has seen. Healthy means that the kernel has run into nothing.
+ * The sum of what it has seen. Healthy means that the kernel has run into nothing that it can see.
  */
 enum xfsh_result xfsh_monitor_verdict(const struct xfsh_monitor *monitor, enum xfsh_verdict *out);
 
@@ -884,7 +912,7 @@ enum xfsh_result xfsh_report_summary(const struct xfsh_report *report,
                                      const struct xfsh_summary **out);
 
 /**
- * Lends one of a report's items, counted from 0. Damage comes first.
+ * Lends one of a report's items, counted from 0. Warnings, and what was not checked, come last.
  */
 enum xfsh_result xfsh_report_item(const struct xfsh_report *report,
                                   size_t index,

@@ -356,12 +356,16 @@ _xfs__health() {
             return 0
             ;;
         xfs__subcmd__health__subcmd__mountpath__subcmd__watch)
-            opts="-h --no-monitor --metrics --state --config --json --help"
+            opts="-h --no-monitor --probe-interval --metrics --state --config --json --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                --probe-interval)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --metrics)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0

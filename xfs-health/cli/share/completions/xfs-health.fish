@@ -117,6 +117,7 @@ complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __f
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from rescan-disks" -l config -d 'Settings in JSON: AIStore\'s `fshc` section, alone or in a cluster\'s configuration' -r -F
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from rescan-disks" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from rescan-disks" -s h -l help -d 'Print help'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from watch" -l probe-interval -d 'Check each mountpath this often, such as 1h, unless the settings say how often' -r
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from watch" -l metrics -d 'Keep Prometheus metrics in this file, for node_exporter\'s textfile collector' -r -F
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from watch" -l state -d 'The file that keeps the mountpaths' -r -F
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from watch" -l config -d 'Settings in JSON: AIStore\'s `fshc` section, alone or in a cluster\'s configuration' -r -F
