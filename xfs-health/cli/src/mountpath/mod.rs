@@ -34,24 +34,43 @@ pub(crate) struct Args {
 #[derive(clap::Subcommand)]
 enum Action {
     /// List the mountpaths, detached ones too (the default)
-    Show { path: Option<PathBuf> },
+    Show {
+        /// Only this one
+        path: Option<PathBuf>,
+    },
     /// Take a directory into use
-    Attach { path: PathBuf },
+    Attach {
+        /// The directory
+        path: PathBuf,
+    },
     /// Take a mountpath out of use for good
-    Detach { path: PathBuf },
+    Detach {
+        /// The directory
+        path: PathBuf,
+    },
     /// Take a disabled mountpath back into use
-    Enable { path: PathBuf },
+    Enable {
+        /// The directory
+        path: PathBuf,
+    },
     /// Take a mountpath out of use until it is enabled
     Disable {
+        /// The directory
         path: PathBuf,
         /// Why, for `show`
         #[arg(long, default_value = "no reason given")]
         reason: String,
     },
     /// Check a mountpath now, and disable it if it fails
-    Fshc { path: PathBuf },
+    Fshc {
+        /// The directory
+        path: PathBuf,
+    },
     /// Find a mountpath's disks and capacity again
-    RescanDisks { path: PathBuf },
+    RescanDisks {
+        /// The directory
+        path: PathBuf,
+    },
     /// Keep watch, and print each change, until a signal. SIGHUP reads the settings again
     Watch(watch::Args),
 }
