@@ -87,7 +87,7 @@ fn xfs_repair_judges_a_restored_dump_as_it_does_its_damaged_source() {
         // xfs_mdrestore goes by the primary superblock, and rewrites it.
         // And an extent that starts far past the end escapes xfs_repair only while its number overflows.
         let applies = |case: &&Case| {
-            case.place != "sb 0"
+            case.patch.iter().all(|(offset, _)| *offset >= 512)
                 && !(case.label == Label::Free && case.change.contains("startblock"))
         };
         let sample = all.iter().filter(applies).take(setting("DUMP_CASES", 25) as usize);
