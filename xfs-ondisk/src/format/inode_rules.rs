@@ -185,6 +185,7 @@ impl Inode<'_> {
             self.core.attr_format,
             if never_used { 0 } else { ForkFormat::Extents as u8 },
         )?;
+        // A deleted realtime file can leave a hint of more than half an AG, though xfs_repair objects.
         let longest_hint = if geometry.realtime.blocks > 0 {
             MAX_BLOCKS
         } else {
