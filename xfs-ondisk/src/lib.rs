@@ -45,6 +45,8 @@ mod name;
 mod place;
 #[cfg(feature = "std")]
 pub mod volume;
+#[cfg(feature = "std")]
+mod workers;
 
 #[cfg(feature = "std")]
 pub use {

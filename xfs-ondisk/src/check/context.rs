@@ -8,7 +8,7 @@ use crate::volume::Observer;
 use crate::{Error, Place, Result, Volume};
 use std::hash::{BuildHasher, Hash};
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 pub(super) struct Context<'a> {
     pub volume: &'a Volume,
@@ -90,27 +90,7 @@ impl<'a> Context<'a> {
         start: impl Fn() -> S + Sync,
         work: impl Fn(&mut S, &T) + Sync,
     ) -> Vec<S> {
-        let next = AtomicUsize::new(0);
-        let worker = || {
-            let mut state = start();
-            while let Some(task) =
-                tasks.get(next.fetch_add(1, Relaxed)).filter(|_| !self.is_cancelled())
-            {
-                work(&mut state, task);
-            }
-            state
-        };
-        std::thread::scope(|scope| {
-            // If the system refuses a thread, the others do its share.
-            let spawn = |_| std::thread::Builder::new().spawn_scoped(scope, worker).ok();
-            let helpers: Vec<_> =
-                (1..self.options.threads.min(tasks.len())).filter_map(spawn).collect();
-            let mut states = vec![worker()];
-            states.extend(helpers.into_iter().map(|helper| {
-                helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-            }));
-            states
-        })
+        crate::workers::for_each(self.options.threads, tasks, || !self.is_cancelled(), start, work)
     }
 }
 

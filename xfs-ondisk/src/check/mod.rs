@@ -74,7 +74,7 @@ struct Options<'a> {
 impl<'a> Check<'a> {
     /// A check with a thread for each processor, which reports up to 1,000 findings.
     pub fn new(devices: Devices) -> Self {
-        let threads = std::thread::available_parallelism().map_or(1, usize::from);
+        let threads = crate::workers::default_threads();
         Self {
             devices,
             options: Options { threads, max_findings: 1000, progress: None, cancel: None },

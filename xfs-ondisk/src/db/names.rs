@@ -3,9 +3,7 @@
 use super::Inspector;
 use crate::format::Ino;
 use crate::format::inode::{FileType, Flags};
-use crate::{Name, Result};
-use std::panic::resume_unwind;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use crate::{Name, Result, workers};
 
 const SET_ID_BITS: u16 = 0o6000;
 
@@ -32,22 +30,11 @@ impl Inspector {
     /// Reads every directory. The result takes about 25 bytes for each entry, besides its name.
     #[doc(alias = "ncheck")]
     pub fn names(&self) -> Result<Names> {
-        let (next, count) = (AtomicU32::new(0), self.volume.ags_present());
-        let work = || -> Vec<_> {
-            let ags = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
-            ags.take_while(|&ag| ag < count).map(|ag| (ag, self.names_in(ag))).collect()
-        };
-        let helpers = std::thread::available_parallelism().map_or(1, usize::from) - 1;
-        let mut parts = std::thread::scope(|scope| {
-            // Where no thread can be had, this one does it all.
-            let spawn = |_| std::thread::Builder::new().spawn_scoped(scope, work).ok();
-            let helpers: Vec<_> = (0..helpers.min(count as usize)).map_while(spawn).collect();
-            let mut parts = work();
-            for helper in helpers {
-                parts.extend(helper.join().unwrap_or_else(|panic| resume_unwind(panic)));
-            }
-            parts
-        });
+        let ags: Vec<u32> = (0..self.volume.ags_present()).collect();
+        let read = |parts: &mut Vec<_>, &ag: &u32| parts.push((ag, self.names_in(ag)));
+        let by_thread =
+            workers::for_each(workers::default_threads(), &ags, || true, Vec::new, read);
+        let mut parts: Vec<_> = by_thread.into_iter().flatten().collect();
         parts.sort_unstable_by_key(|(ag, _)| *ag);
         let mut names = Names::default();
         for (_, part) in parts {

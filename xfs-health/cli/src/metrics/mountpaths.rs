@@ -14,13 +14,12 @@ const VERDICTS: [&str; 5] = ["healthy", "warning", "inconclusive", "degraded", "
 pub(crate) struct Mountpaths {
     pub file: File,
     checks: BTreeMap<PathBuf, [u64; VERDICTS.len()]>,
-    last: Option<Text>,
 }
 
 impl Mountpaths {
     pub(crate) fn start(mut file: File) -> Result<Self, Failure> {
         file.prepare()?;
-        Ok(Self { file, checks: BTreeMap::new(), last: None })
+        Ok(Self { file, checks: BTreeMap::new() })
     }
 
     pub(crate) fn count(&mut self, alert: &Alert) {
@@ -38,13 +37,12 @@ impl Mountpaths {
 
     pub(crate) fn update(&mut self, fshc: &Fshc, is_idle: bool) {
         if self.file.is_due(is_idle) {
-            let text = self.text(fshc);
-            self.file.write(self.last.insert(text).clone(), true);
+            self.file.write(self.text(fshc), true);
         }
     }
 
-    pub(crate) fn finish(mut self) {
-        self.last.into_iter().for_each(|last| self.file.write(last, false));
+    pub(crate) fn finish(mut self, fshc: &Fshc) {
+        self.file.write(self.text(fshc), false);
     }
 
     fn text(&self, fshc: &Fshc) -> Text {

@@ -6,7 +6,6 @@ use crate::output::{Failure, Output};
 use crate::worker;
 use fshc_core::{Config, Fshc, State};
 use std::path::{Path, PathBuf};
-
 use std::time::Duration;
 use xfs_health::Verdict;
 use xfs_health::fshc::XfsChecker;

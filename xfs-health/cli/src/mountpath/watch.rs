@@ -74,8 +74,7 @@ pub(super) fn run(
             Ok(Message::Stop) | Err(_) => break,
         }
     }
-    metrics.update(&fshc, true);
-    metrics.finish();
+    metrics.finish(&fshc);
     Ok(fshc.show().iter().map(verdict).max().unwrap_or(Verdict::Healthy))
 }
 

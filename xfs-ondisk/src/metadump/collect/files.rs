@@ -122,12 +122,13 @@ impl<W: Write> Collector<'_, W> {
         redactor: &Redactor<'_>,
         extents: &mut Vec<Extent>,
     ) -> Result<()> {
+        let is_metadata = self.is_metadata(inode);
         let structure = match (fork, inode.file_type()) {
             (Fork::Attributes, _) => Structure::Attributes,
             _ if inode.is_realtime(fork) => return Ok(()),
             (_, Some(FileType::Directory)) => Structure::Directory,
             (_, Some(FileType::Symlink)) => Structure::Symlink,
-            _ if self.is_metadata(inode) => Structure::FileData,
+            _ if is_metadata => Structure::FileData,
             _ => return Ok(()),
         };
         let (volume, geometry, place) =
@@ -151,9 +152,7 @@ impl<W: Write> Collector<'_, W> {
                 continue;
             };
             let form = match structure {
-                _ if self.is_metadata(inode) && !self.is_own(inode, structure, number, &bytes) => {
-                    None
-                }
+                _ if is_metadata && !self.is_own(inode, structure, number, &bytes) => None,
                 Structure::FileData => {
                     self.put(&pieces, &bytes)?;
                     continue;
