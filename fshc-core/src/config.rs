@@ -1,7 +1,7 @@
 //! The settings, and reading them from AIStore's JSON.
 
 use crate::error::cannot;
-use crate::{Error, Result};
+use crate::{Error, Result, config_text};
 use serde_json::Value;
 use std::io::Read;
 use std::path::Path;
@@ -24,7 +24,8 @@ pub struct Config {
     pub enabled: bool,
     /// How many files the first pass reads, and how many it writes. The second doubles it. Default: 4.
     pub test_files: u32,
-    /// This many I/O errors in one check disable the mountpath. Default: 2.
+    /// This many I/O errors in one check disable the mountpath, unless a later pass is clean. At
+    /// most three times `test_files`, which is all that a check is sure to try. Default: 2.
     pub error_limit: u32,
     /// More soft errors than this within `io_err_time` start a check. Default: 10.
     pub io_err_limit: u32,
@@ -32,7 +33,7 @@ pub struct Config {
     pub io_err_time: Duration,
     /// The least time from the end of one triggered check to the next. Default: 4 minutes.
     pub min_interval: Duration,
-    /// The pause before the one retry of a failed call on the root. Default: 1 s.
+    /// The pause before a failed call on the root, or a pass with errors, is tried again. Default: 1 s.
     pub retry_delay: Duration,
     /// A probe that takes this long is slow. Default: 5 s.
     pub slow_after: Duration,
@@ -46,6 +47,8 @@ pub struct Config {
     pub min_available: u32,
     /// Whether two mountpaths may be on one file system. Default: false.
     pub allow_shared_fs: bool,
+    /// Our keys that the file had in places where they do nothing.
+    pub(crate) misplaced: Vec<String>,
 }
 
 impl Default for Config {
@@ -65,6 +68,7 @@ impl Default for Config {
             probe_interval: None,
             min_available: 0,
             allow_shared_fs: false,
+            misplaced: Vec::new(),
         }
     }
 }
@@ -80,7 +84,7 @@ impl Config {
         Self { io_err_limit: 20, io_err_time: Duration::from_secs(30), ..Self::default() }
     }
 
-    /// Reads a file of up to 4 MiB with [`from_json`](Self::from_json).
+    /// Reads a file or a pipe of up to 4 MiB with [`from_json`](Self::from_json).
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let (path, mut bytes) = (path.as_ref(), Vec::new());
         std::fs::File::open(path)
@@ -92,21 +96,47 @@ impl Config {
         Self::from_json(&bytes)
     }
 
-    /// Reads the settings alone, or under `"fshc"` in a cluster's configuration, in UTF-8 or UTF-16.
+    /// Reads the settings in any form that AIStore takes or prints, in UTF-8 or UTF-16: JSON, alone
+    /// or under `"fshc"`; that section without braces; a table of properties; or `fshc.KEY=VALUE`.
     /// Those left out keep their defaults.
     pub fn from_json(bytes: &[u8]) -> Result<Self> {
-        let document: Value = serde_json::from_str(&decode(bytes))
-            .map_err(|error| Error::Config(format!("not JSON: {error}")))?;
-        let section = document.get("fshc").unwrap_or(&document);
-        let mut config = Self::default();
-        for (key, value) in
-            section.as_object().ok_or_else(|| Error::Config("`fshc` must be an object".into()))?
-        {
+        let found = config_text::parse(&crate::text::decode(bytes)).map_err(Error::Config)?;
+        let mut config = Self { misplaced: found.misplaced, ..Self::default() };
+        for (key, value) in &found.settings {
             config
                 .set(key, value)
                 .map_err(|wanted| Error::Config(format!("`{}` {wanted}", key.escape_debug())))?;
         }
+        // To AIStore, zero means the default for these two.
+        if config.io_err_limit == 0 {
+            config.io_err_limit = Self::default().io_err_limit;
+        }
+        if config.io_err_time.is_zero() {
+            config.io_err_time = Self::default().io_err_time;
+        }
         config.validate().map(|()| config)
+    }
+
+    /// What will not take effect as it was given, in words. A checker raises each as an
+    /// [`Alert::Setting`](crate::Alert::Setting).
+    pub fn warnings(&self) -> Vec<String> {
+        let misplaced = self.misplaced.iter().map(|key| {
+            format!("`{}` has no effect there; move it into the `fshc` section", key.escape_debug())
+        });
+        let (limit, reach) = (self.error_limit, self.most_errors());
+        let capped = (limit > reach).then(|| {
+            format!("`error_limit` is {limit}, but a check may meet only {reach} errors, so {reach} disable; raise `test_files` for more")
+        });
+        misplaced.chain(capped).collect()
+    }
+
+    /// The two passes try this many reads, and this many writes.
+    fn most_errors(&self) -> u32 {
+        self.test_files.saturating_mul(3)
+    }
+
+    pub(crate) fn in_force(self) -> Self {
+        Self { error_limit: self.error_limit.min(self.most_errors()), ..self }
     }
 
     fn set(&mut self, key: &str, value: &Value) -> Result<(), String> {
@@ -125,6 +155,7 @@ impl Config {
                 .ok_or_else(|| wrong("a time such as \"10s\""))
         };
         match key {
+            _ if value.is_null() && config_text::KEYS.contains(&key) => {}
             "enabled" => self.enabled = flag()?,
             "test_files" => self.test_files = count()?,
             "error_limit" => self.error_limit = count()?,
@@ -135,7 +166,7 @@ impl Config {
             "slow_after" => self.slow_after = time()?,
             "suspect_after" => self.suspect_after = time()?,
             "fault_after" => self.fault_after = time()?,
-            "probe_interval" => self.probe_interval = (!value.is_null()).then(time).transpose()?,
+            "probe_interval" => self.probe_interval = Some(time()?),
             "min_available" => self.min_available = count()?,
             "allow_shared_fs" => self.allow_shared_fs = flag()?,
             _ => return Err("is not a setting; is it misspelt?".into()),
@@ -172,20 +203,6 @@ impl Config {
     }
 }
 
-/// JSON starts with an ASCII character, so UTF-16 shows even without its mark. What is not UTF-8
-/// can only be in text that is not ours, such as a cluster's name.
-fn decode(bytes: &[u8]) -> String {
-    let utf16 = |unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
-    };
-    let text = match bytes {
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(u16::from_le_bytes),
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(u16::from_be_bytes),
-        _ => String::from_utf8_lossy(bytes).into(),
-    };
-    text.trim_start_matches('\u{feff}').into()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -209,13 +226,47 @@ mod tests {
     }
 
     #[test]
+    fn each_form_that_aistore_takes_or_prints() {
+        for text in [
+            "\n    \"fshc\": {\n \"test_files\": 8,\n \"io_err_limit\": 5\n    },\n",
+            "PROPERTY \t VALUE\nfshc.test_files \t 8\nfshc.io_err_limit \t 5\nfshc.enabled \t true\nlru.enabled \t false\n",
+            "PROPERTY  VALUE  DEFAULT\r\nfshc.test_files  8  4\r\nfshc.io_err_limit  5  -\r\nfshc.io_err_time  10s  -\r\n",
+            "fshc.test_files=8 fshc.io_err_limit=5 fshc.enabled=yes",
+            r#"{"fshc.test_files": "8", "fshc.io_err_limit": "5", "lru.enabled": "false"}"#,
+            r#"{"FSHC": {"Test_Files": 8, "soft_err_limit": 5, "io_err_time": "0", "enabled": null}}"#,
+            r#"{"config": {"fshc": {"test_files": 8, "io_err_limit": 5, "io_err_time": "0m9.5s500ms"}}}"#,
+        ] {
+            assert_eq!(
+                Config::from_json(text.as_bytes()).expect(text),
+                Config::production(),
+                "{text}"
+            );
+        }
+        let zeroes = br#"{"io_err_limit": 0, "io_err_time": "0s"}"#;
+        assert_eq!(Config::from_json(zeroes).unwrap(), Config::default());
+    }
+
+    #[test]
+    fn what_has_no_effect_is_named() {
+        let text = br#"{"fshc": {"error_limit": 20}, "probe_interval": "1h", "disk": {"enabled": true, "test_files": 9}}"#;
+        let config = Config::from_json(text).unwrap();
+        let keys: Vec<_> = config
+            .warnings()
+            .iter()
+            .map(|text| text.split('`').nth(1).unwrap().to_owned())
+            .collect();
+        assert_eq!(keys, ["disk.test_files", "probe_interval", "error_limit"]);
+        assert_eq!(config.in_force().error_limit, 12);
+    }
+
+    #[test]
     fn an_error_names_the_key() {
         let settings = [
             r#""test_file": 4"#,
             r#""test_files": 0"#,
             r#""error_limit": -1"#,
             r#""io_err_time": 10"#,
-            r#""io_err_time": "0s""#,
+            r#""io_err_time": "-1s""#,
             r#""enabled": "yes""#,
             r#""fault_after": "1s""#,
             r#""fhsc": {}"#,

@@ -37,11 +37,22 @@ pub enum Error {
         /// The attached path.
         other: PathBuf,
     },
-    /// The path is not on the file system that it was attached on.
+    /// The path is not on the file system, or is not the folder, that was attached.
     #[error(
-        "{0:?} is not on the file system that it was attached on; mount that, or detach and attach the path again"
+        "{0:?} is not the file system or the folder that was attached; mount that, or detach and attach the path again"
     )]
     Replaced(PathBuf),
+    /// The mountpath does not work, so it was not enabled.
+    #[error(
+        "{path:?} stays disabled, for it does not work: {verdict}; mend it, or if it is meant to be read-only, detach and attach it"
+    )]
+    #[non_exhaustive]
+    Failing {
+        /// The mountpath.
+        path: PathBuf,
+        /// What the probes found.
+        verdict: crate::Verdict,
+    },
     /// The disk did not answer in time.
     #[error("{0:?} does not answer")]
     Hung(PathBuf),

@@ -3,15 +3,15 @@
 use crate::checker::guarded;
 use crate::error::cannot;
 use crate::inbox::SoftErrors;
+use crate::keeper::Keeper;
 use crate::policy::Delay;
-use crate::probe::StandardProbes;
 use crate::registry::{self, attached};
 use crate::scheduler::Scheduler;
 use crate::shared::{Inner, Shared};
 use crate::store::Store;
+use crate::survey::{self, Purpose, Survey};
 use crate::{
-    Actor, Alert, Checker, Config, Disabled, Error, Kind, Mountpath, Result, State, Status,
-    Verdict, kind,
+    Actor, Alert, Checker, Config, Disabled, Error, Kind, Result, State, Status, Verdict, kind,
 };
 use rustix::event::{EventfdFlags, eventfd};
 use std::path::{Path, PathBuf};
@@ -49,11 +49,18 @@ impl Builder {
     /// [`Fshc::settle`].
     pub fn build(mut self) -> Result<Fshc> {
         self.config.validate()?;
-        self.checkers.push(Arc::new(StandardProbes));
         let (alerts, received) = mpsc::channel();
+        self.config
+            .warnings()
+            .into_iter()
+            .for_each(|warning| _ = alerts.send(Alert::Setting { warning }));
+        let waker = || {
+            eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)
+                .map_err(cannot("start the scheduler"))
+        };
         let shared = Arc::new(Shared {
             inner: Mutex::new(Inner {
-                config: self.config.into(),
+                config: self.config.in_force().into(),
                 slots: Default::default(),
                 alerts: Some(alerts),
                 too_few: false,
@@ -61,20 +68,27 @@ impl Builder {
             changed: Default::default(),
             routes: Default::default(),
             available: Default::default(),
-            waker: eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)
-                .map_err(cannot("start the scheduler"))?,
+            waker: waker()?,
+            keeper_waker: waker()?,
             checkers: self.checkers,
             store: self.state_file.as_deref().map(Store::new).transpose()?,
             editing: Mutex::new(()),
             epoch: Instant::now(),
         });
-        let scheduler = Scheduler::new(shared.clone())?;
-        shared.reload()?;
+        let scheduler = Scheduler::new(shared.clone());
+        let keeper = Keeper::new(shared.clone())?;
         let thread = |name: &str| std::thread::Builder::new().name(name.into());
         let deliver =
             move || received.iter().for_each(|alert| _ = guarded(|| (self.on_change)(&alert)));
         thread("fshc-alerts").spawn(deliver).map_err(cannot("start a thread"))?;
+        let (at_work, keeper_ended) = mpsc::channel();
+        let keep = move || {
+            keeper.run();
+            drop(at_work);
+        };
+        thread("fshc-state").spawn(keep).map_err(cannot("start a thread"))?;
         Ok(Fshc {
+            keeper_ended: keeper_ended.into(),
             scheduler: Some(
                 thread("fshc").spawn(|| scheduler.run()).map_err(cannot("start a thread"))?,
             ),
@@ -89,6 +103,8 @@ impl Builder {
 pub struct Fshc {
     shared: Arc<Shared>,
     scheduler: Option<JoinHandle<()>>,
+    /// Nothing is sent on this. It closes when the keeper of the state file has ended.
+    keeper_ended: Mutex<mpsc::Receiver<()>>,
 }
 
 /// The mountpaths that could be used at one moment, sorted. It is meant to be held briefly.
@@ -142,16 +158,18 @@ impl Fshc {
     #[inline]
     fn signal(&self, path: &Path, kind: impl FnOnce() -> Kind) {
         let routes = self.shared.routes.load();
-        let Some((inbox, soft_errors)) =
-            routes.find(path).filter(|(inbox, _)| !inbox.is_triggered())
-        else {
+        let Some((inbox, soft_errors)) = routes.find(path) else { return };
+        let vacancy = inbox.vacancy(path);
+        if vacancy.is_none() && inbox.is_triggered() {
             return;
-        };
-        let triggers = match kind() {
-            Kind::Hard | Kind::Metadata => true,
-            Kind::Soft => soft_errors.exceeded_at(inbox.now()),
-            Kind::Benign => false,
-        };
+        }
+        let kind = kind();
+        if kind == Kind::Benign {
+            return;
+        }
+        vacancy.into_iter().for_each(|vacancy| inbox.keep(vacancy, path));
+        let triggers =
+            !inbox.is_triggered() && (kind != Kind::Soft || soft_errors.exceeded_at(inbox.now()));
         if triggers && inbox.trigger(path) {
             self.shared.wake();
         }
@@ -162,10 +180,15 @@ impl Fshc {
         self.shared.lock().slots.values().map(|slot| slot.status()).collect()
     }
 
-    /// Waits until no mountpath is pending, for at most `timeout`, and says whether none is.
+    /// Waits until each mountpath has been looked for, so that none is pending and the names of
+    /// their disks are today's. Says whether that was within `timeout`.
     pub fn settle(&self, timeout: Duration) -> bool {
-        let pending =
-            |inner: &mut Inner| inner.slots.values().any(|slot| slot.state() == State::Pending);
+        let pending = |inner: &mut Inner| {
+            inner.slots.values().any(|slot| {
+                let is_unseen = !slot.record.detached && slot.policy.presence.is_none();
+                is_unseen && slot.policy.delay() < Delay::Suspect
+            })
+        };
         !self
             .shared
             .changed
@@ -184,19 +207,20 @@ impl Fshc {
     pub fn set_config(&self, config: Config) -> Result<()> {
         config.validate()?;
         let mut inner = self.shared.lock();
+        config.warnings().into_iter().for_each(|warning| inner.alert(Alert::Setting { warning }));
         let switched = inner.config.enabled != config.enabled;
         for slot in inner.slots.values_mut() {
             slot.soft_errors = SoftErrors::new(&config).into();
-            slot.policy.wanted.look |= switched;
+            slot.policy.wanted.look |= switched && !slot.policy.retired;
         }
-        inner.config = config.into();
+        inner.config = config.in_force().into();
         self.shared.reroute(&inner);
         Ok(())
     }
 
     /// Takes a directory into use, and returns its path with symlinks resolved.
     pub fn attach(&self, path: impl AsRef<Path>) -> Result<PathBuf> {
-        let record = self.survey(path.as_ref())?;
+        let record = self.survey(path.as_ref(), Purpose::Describe)?.record;
         let (path, allow_shared_fs) = (record.path.clone(), self.config().allow_shared_fs);
         self.shared.edit(|records| registry::add(records, record, allow_shared_fs))?;
         self.wait_until_seen(&path);
@@ -218,19 +242,57 @@ impl Fshc {
         })
     }
 
-    /// Takes a mountpath back into use, if it is still the same file system.
+    /// Takes a mountpath back into use, if it is still the same file system and takes I/O. Another
+    /// folder in its place, as after a restore, becomes the mountpath; a bare mount point does not.
     pub fn enable(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.refresh(path.as_ref(), |record| record.disabled = None)
-            .map(|()| self.wait_until_seen(path.as_ref()))
+        let path = path.as_ref();
+        let before = self.shared.lock().attached(path)?.current();
+        let Survey { record: now, failure } = self.survey(path, Purpose::Enable(before.into()))?;
+        self.shared.edit(|records| {
+            let record = attached(records, path)?;
+            survey::refresh(record, &now)?;
+            match &failure {
+                Some(verdict) => {
+                    _ = record.disabled.get_or_insert(Disabled::now(Actor::Checker, verdict))
+                }
+                None => {
+                    record.disabled = None;
+                    record.folder = now.folder;
+                    record.bookmarks = now.bookmarks;
+                }
+            }
+            Ok(())
+        })?;
+        if let Some(verdict) = failure {
+            return Err(Error::Failing { path: path.into(), verdict });
+        }
+        self.wait_until_seen(path);
+        Ok(())
     }
 
-    /// Finds a mountpath's disks and capacity again.
+    /// Finds a mountpath's disks and capacity again, and whether it has become writable.
     pub fn rescan_disks(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.refresh(path.as_ref(), |_| {})
+        let path = path.as_ref();
+        self.shared.lock().attached(path)?;
+        let now = self.survey(path, Purpose::Describe)?.record;
+        self.shared.edit(|records| {
+            let record = attached(records, path)?;
+            if now.folder.iter().zip(&record.folder).any(|(now, then)| !now.matches(then)) {
+                return Err(Error::Replaced(path.into()));
+            }
+            survey::refresh(record, &now)
+        })
+    }
+
+    /// Writes the disables that only this process knows of yet. That is tried again by itself every
+    /// few seconds, and at the end; this tells why it fails.
+    pub fn save(&self) -> Result<()> {
+        self.shared.save()
     }
 
     /// Checks a mountpath now, even a disabled one, and waits for the verdict: on a hung disk, until
     /// [`fault_after`](Config::fault_after). A disable that follows is saved before this returns.
+    /// If that fails, the verdict is still returned, and [`Status::unsaved`] is set.
     pub fn check_now(&self, path: impl AsRef<Path>) -> Result<Verdict> {
         let (path, mut inner) = (path.as_ref(), self.shared.lock());
         let slot = inner.attached(path)?;
@@ -246,7 +308,9 @@ impl Fshc {
         };
         let verdict = verdict(&self.wait(inner, |inner| verdict(inner).is_some()))
             .unwrap_or(Verdict::Skipped);
-        self.shared.save_decisions().map(|()| verdict)
+        // The keeper meets the same failure, raises the alert, and goes on trying.
+        _ = self.shared.save();
+        Ok(verdict)
     }
 
     fn wait<'a>(
@@ -267,49 +331,27 @@ impl Fshc {
         }));
     }
 
-    fn refresh(&self, path: &Path, change: impl FnOnce(&mut Mountpath)) -> Result<()> {
-        self.shared.lock().attached(path)?;
-        let now = self.survey(path)?;
-        self.shared.edit(|records| {
-            let record = attached(records, path)?;
-            record
-                .identity
-                .matches(&now.identity)
-                .then_some(())
-                .ok_or_else(|| Error::Replaced(path.into()))?;
-            (record.capacity, record.disks) = (now.capacity, now.disks);
-            change(record);
-            Ok(())
-        })
-    }
-
-    /// Looks at a directory from another thread, so that a hung disk does not take the caller with it.
-    fn survey(&self, path: &Path) -> Result<Mountpath> {
-        if self
-            .shared
-            .lock()
-            .slots
-            .get(path)
-            .is_some_and(|slot| slot.policy.delay() >= Delay::Suspect)
-        {
+    fn survey(&self, path: &Path, purpose: Purpose) -> Result<Survey> {
+        let inner = self.shared.lock();
+        // One thread that is stuck on a disk is enough.
+        if inner.slots.get(path).is_some_and(|slot| slot.policy.delay() >= Delay::Suspect) {
             return Err(Error::Hung(path.into()));
         }
-        let (shared, own_path, (sender, receiver)) =
-            (self.shared.clone(), path.to_owned(), mpsc::channel());
-        std::thread::Builder::new()
-            .name("fshc-probe".into())
-            .spawn(move || _ = sender.send(registry::survey(&own_path, &shared.checkers)))
-            .map_err(cannot("start a thread"))?;
-        receiver.recv_timeout(self.config().suspect_after).map_err(|_| Error::Hung(path.into()))?
+        let config = inner.config.clone();
+        drop(inner);
+        survey::run(path, purpose, config, self.shared.checkers.clone())
     }
 }
 
 /// Stops the scheduler and drops the watches. Probes that are running are left to end by themselves.
+/// A disable that is not saved yet gets a last try, of at most a second.
 impl Drop for Fshc {
     fn drop(&mut self) {
         self.shared.lock().alerts = None;
         self.shared.wake();
+        self.shared.wake_keeper();
         _ = self.scheduler.take().map(JoinHandle::join);
+        _ = self.keeper_ended.get_mut().map(|ended| ended.recv_timeout(Duration::from_secs(1)));
         for slot in self.shared.lock().slots.values_mut() {
             slot.term += 1;
             slot.watches.clear();

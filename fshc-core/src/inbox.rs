@@ -2,24 +2,43 @@
 
 use crate::Config;
 use arc_swap::ArcSwapOption;
+use std::hash::BuildHasher;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
+/// How many reported files are kept for a check, and how many places each may take among them.
+pub(crate) const MOST_OFFENDERS: usize = 32;
+const PLACES: usize = 4;
+
 /// One mountpath's.
 pub(crate) struct Inbox {
     epoch: Instant,
-    /// Stays set until a check starts, so that further errors cost one load.
+    /// Stays set until a check starts.
     triggered: AtomicBool,
-    offender: ArcSwapOption<PathBuf>,
+    /// A small hash table of the reported files. The hashes stand apart, so that the report of a
+    /// file that is known, or that finds no room, only reads them. 0 is a free place.
+    hashes: [AtomicU64; MOST_OFFENDERS],
+    offenders: [ArcSwapOption<PathBuf>; MOST_OFFENDERS],
+    hasher: foldhash::fast::RandomState,
+    /// The file whose report set the trigger.
+    first: ArcSwapOption<PathBuf>,
     /// When its probe last made progress, in nanoseconds from the epoch.
     heartbeat: AtomicU64,
 }
 
 impl Inbox {
     pub(crate) fn new(epoch: Instant) -> Self {
-        Self { epoch, triggered: false.into(), offender: None.into(), heartbeat: 0.into() }
+        Self {
+            epoch,
+            triggered: false.into(),
+            hashes: Default::default(),
+            offenders: Default::default(),
+            hasher: Default::default(),
+            first: None.into(),
+            heartbeat: 0.into(),
+        }
     }
 
     #[inline]
@@ -27,16 +46,48 @@ impl Inbox {
         self.triggered.load(Relaxed)
     }
 
+    /// A place for this file, unless it has one already or there is none.
+    #[inline]
+    pub(crate) fn vacancy(&self, path: &Path) -> Option<Vacancy> {
+        let hash = self.hasher.hash_one(path.as_os_str().as_encoded_bytes()) | 1 << 63;
+        for step in 0..PLACES {
+            let index = (hash as usize).wrapping_add(step) % MOST_OFFENDERS;
+            match self.hashes[index].load(Relaxed) {
+                0 => return Some(Vacancy { index, hash }),
+                held if held == hash => return None,
+                _ => {}
+            }
+        }
+        None
+    }
+
+    pub(crate) fn keep(&self, Vacancy { index, hash }: Vacancy, path: &Path) {
+        if self.hashes[index].compare_exchange(0, hash, SeqCst, SeqCst).is_ok() {
+            self.offenders[index].store(Some(Arc::new(path.into())));
+        }
+    }
+
     /// Says whether this was the first trigger, of which the scheduler must be told.
     pub(crate) fn trigger(&self, offender: &Path) -> bool {
-        self.offender.store(Some(Arc::new(offender.into())));
+        self.first.store(Some(Arc::new(offender.into())));
         !self.triggered.swap(true, SeqCst)
     }
 
-    /// Clears the trigger, and returns the file that caused it.
-    pub(crate) fn take(&self) -> Option<PathBuf> {
+    /// Clears the trigger, and returns the reported files, with the one that caused it first.
+    pub(crate) fn take(&self) -> Vec<PathBuf> {
         self.triggered.store(false, SeqCst);
-        self.offender.swap(None).map(Arc::unwrap_or_clone)
+        let mut files: Vec<PathBuf> =
+            self.first.swap(None).map(Arc::unwrap_or_clone).into_iter().collect();
+        for (hash, offender) in self.hashes.iter().zip(&self.offenders) {
+            // A place whose file is still on its way stays taken, for the next check.
+            if let Some(file) = offender.swap(None) {
+                hash.store(0, SeqCst);
+                files.extend(
+                    Some(Arc::unwrap_or_clone(file)).filter(|file| files.first() != Some(file)),
+                );
+            }
+        }
+        files
     }
 
     pub(crate) fn now(&self) -> Duration {
@@ -50,6 +101,11 @@ impl Inbox {
     pub(crate) fn last_beat(&self) -> Duration {
         Duration::from_nanos(self.heartbeat.load(Relaxed))
     }
+}
+
+pub(crate) struct Vacancy {
+    index: usize,
+    hash: u64,
 }
 
 /// The times of a mountpath's last soft errors.

@@ -4,25 +4,56 @@ use rustix::io::Errno;
 use std::error::Error;
 use std::io;
 
-/// AIStore's list.
-const HARD: [Errno; 11] = [
-    Errno::IO,
-    Errno::NODEV,
-    Errno::UCLEAN,
-    Errno::ROFS,
-    Errno::NOTDIR,
-    Errno::NXIO,
-    Errno::BADF,
-    Errno::STALE,
-    Errno::NOSPC,
-    Errno::DQUOT,
-    Errno::CANCELED,
-];
-/// How disks and file systems also say that data is bad: by its protection data, or its checksum.
-const ALSO_HARD: [Errno; 2] = [Errno::ILSEQ, Errno::BADMSG];
-/// Errors of a disk's path that come and go.
-const SOFT: [Errno; 5] =
-    [Errno::TIMEDOUT, Errno::TIME, Errno::NOLINK, Errno::REMOTEIO, Errno::NOTCONN];
+/// Whether an error in one of our own probes counts against the disk.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum InProbe {
+    Counts,
+    /// It is worth a check, but says nothing once the check is running.
+    Harmless,
+}
+
+/// Every errno that can mean a failing disk. All others are benign.
+const ERRORS: [(Errno, Kind, InProbe); 22] = {
+    use {InProbe::*, Kind::*};
+    [
+        // AIStore's list.
+        (Errno::IO, Hard, Counts),
+        (Errno::NODEV, Hard, Counts),
+        (Errno::UCLEAN, Hard, Counts),
+        (Errno::ROFS, Hard, Counts),
+        (Errno::NXIO, Hard, Counts),
+        (Errno::STALE, Hard, Counts),
+        (Errno::CANCELED, Hard, Counts),
+        (Errno::NOTDIR, Hard, Harmless),
+        (Errno::BADF, Hard, Harmless),
+        (Errno::NOSPC, Hard, Harmless),
+        (Errno::DQUOT, Hard, Harmless),
+        // Data that fails its protection information, or its checksum.
+        (Errno::ILSEQ, Hard, Counts),
+        (Errno::BADMSG, Hard, Counts),
+        (Errno::BADE, Hard, Counts),
+        // A file system that has stopped, and a drive with nothing in it.
+        (Errno::SHUTDOWN, Hard, Counts),
+        (Errno::NOMEDIUM, Hard, Counts),
+        // Errors of the way to a disk, which come and go.
+        (Errno::TIMEDOUT, Soft, Counts),
+        (Errno::TIME, Soft, Counts),
+        (Errno::NOLINK, Soft, Counts),
+        (Errno::REMOTEIO, Soft, Counts),
+        (Errno::NOTCONN, Soft, Counts),
+        // A bad medium, but in a report also a missing attribute.
+        (Errno::NODATA, Soft, Counts),
+    ]
+};
+
+fn rule(errno: Errno) -> Option<&'static (Errno, Kind, InProbe)> {
+    ERRORS.iter().find(|(known, ..)| *known == errno)
+}
+
+/// Whether a probe that fails in this way has met an I/O error.
+pub(crate) fn is_io_error(errno: Errno) -> bool {
+    rule(errno).is_some_and(|&(_, _, in_probe)| in_probe == InProbe::Counts)
+}
 
 /// How much an error says about the disk.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,9 +75,7 @@ impl Kind {
     pub fn of(error: &(dyn Error + 'static)) -> Self {
         let Some(cause) = io_cause(error) else { return Self::Benign };
         match Errno::from_io_error(cause) {
-            Some(errno) if HARD.contains(&errno) || ALSO_HARD.contains(&errno) => Self::Hard,
-            // ENODATA is a bad medium, but also a missing attribute.
-            Some(errno) if SOFT.contains(&errno) || errno == Errno::NODATA => Self::Soft,
+            Some(errno) => rule(errno).map_or(Self::Benign, |&(_, kind, _)| kind),
             None if matches!(
                 cause.kind(),
                 io::ErrorKind::WriteZero | io::ErrorKind::UnexpectedEof
@@ -54,7 +83,7 @@ impl Kind {
             {
                 Self::Soft
             }
-            _ => Self::Benign,
+            None => Self::Benign,
         }
     }
 }
@@ -84,11 +113,20 @@ mod tests {
     use super::*;
 
     #[test]
+    fn what_counts_in_a_probe_is_never_benign_in_a_report() {
+        for errno in (1..134).map(Errno::from_raw_os_error).filter(|&errno| is_io_error(errno)) {
+            assert_ne!(Kind::of(&io::Error::from(errno)), Kind::Benign, "{errno}");
+        }
+    }
+
+    #[test]
     fn the_errno_is_found_through_wrappers() {
         let wrapped = |errno: Errno| {
             io::Error::other(crate::error::cannot("read")(io::Error::other(io::Error::from(errno))))
         };
-        HARD.into_iter().for_each(|errno| assert_eq!(Kind::of(&wrapped(errno)), Kind::Hard));
+        for errno in [Errno::IO, Errno::NOSPC, Errno::BADE, Errno::SHUTDOWN, Errno::NOMEDIUM] {
+            assert_eq!(Kind::of(&wrapped(errno)), Kind::Hard);
+        }
         assert_eq!(Kind::of(&wrapped(Errno::TIMEDOUT)), Kind::Soft);
         [Errno::NOENT, Errno::ACCESS, Errno::MFILE, Errno::EXIST]
             .into_iter()

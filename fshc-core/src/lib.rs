@@ -31,12 +31,16 @@
 mod alert;
 mod checker;
 mod config;
+mod config_text;
 mod disks;
 mod error;
+mod facts;
+mod folder;
 mod fshc;
 mod identity;
 mod inbox;
 mod job;
+mod keeper;
 mod kind;
 mod mountpath;
 mod mounts;
@@ -46,7 +50,10 @@ mod probe;
 mod registry;
 mod scheduler;
 mod shared;
+mod state_format;
 mod store;
+mod survey;
+mod text;
 mod verdict;
 
 pub use alert::Alert;

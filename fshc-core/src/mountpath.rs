@@ -1,7 +1,9 @@
 //! What is known of a mountpath.
 
+use crate::folder::Folder;
 use crate::{Identity, Verdict};
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 use std::fmt;
 use std::path::PathBuf;
 
@@ -15,9 +17,9 @@ pub struct Mountpath {
     pub path: PathBuf,
     /// The file system that it was attached on.
     pub identity: Identity,
-    /// Whether that was read-only then. If so, no probe writes to it.
+    /// Whether that was read-only then, and has been ever since. If not, being read-only is a fault.
     pub read_only: bool,
-    /// The whole disks under it, such as `sda`.
+    /// The whole disks under it, such as `sda`, when it was last seen.
     pub disks: Vec<String>,
     /// Its space when it was last attached, enabled or rescanned.
     pub capacity: Capacity,
@@ -26,6 +28,19 @@ pub struct Mountpath {
     pub disabled: Option<Disabled>,
     /// Whether it is detached, and only remembered.
     pub detached: bool,
+    /// A record from version 1 of the state file gets this at its first check.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) folder: Option<Folder>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) bookmarks: BTreeMap<String, String>,
+}
+
+impl Mountpath {
+    /// What the checker of this name returned from [`Checker::bookmark`](crate::Checker::bookmark)
+    /// when the mountpath was last enabled.
+    pub fn bookmark(&self, checker: &str) -> Option<&str> {
+        self.bookmarks.get(checker).map(String::as_str)
+    }
 }
 
 /// Space, in bytes.
@@ -99,12 +114,14 @@ pub enum State {
     Pending,
     /// Its file system is not mounted. It returns by itself when the same one is.
     Absent,
-    /// A probe has not returned. It returns by itself when that does.
+    /// A probe, here or in another process with this state file, has not returned. It returns by itself when that does.
     Suspect,
     /// It is out of use until it is enabled.
     Disabled,
     /// It is only remembered.
     Detached,
+    /// Its root is there and cannot be opened, as after a shutdown. It returns by itself when that works.
+    Unreachable,
 }
 
 impl fmt::Display for State {
@@ -124,6 +141,13 @@ pub struct Status {
     pub state: State,
     /// The verdict of its last check in this process.
     pub last_check: Option<Verdict>,
+    /// What that check could not look at.
+    pub not_seen: Vec<String>,
+    /// Whether it is disabled only in this process, because the state file could not be written yet.
+    pub unsaved: bool,
+    /// Whether it is not mounted, while some disk goes by a name in [`Mountpath::disks`]. Names
+    /// change, so that may be another disk.
+    pub disks_in_doubt: bool,
 }
 
 impl Status {
@@ -143,9 +167,14 @@ impl fmt::Display for Status {
             .filter(|_| self.state == State::Disabled)
             .try_for_each(|disabled| write!(f, " {disabled}"))?;
         let disks = if disks.is_empty() { "no block device".into() } else { disks.join(", ") };
+        let disks = if self.disks_in_doubt {
+            format!("last seen on {disks}, which may be another disk by now")
+        } else {
+            format!("on {disks}")
+        };
         write!(
             f,
-            " ({} of {} MiB free, on {disks}{})",
+            " ({} of {} MiB free, {disks}{})",
             capacity.free >> 20,
             capacity.total >> 20,
             if *read_only { ", read-only" } else { "" }

@@ -1,17 +1,30 @@
 //! When a mountpath is probed, withheld and given up: a state machine, with the time passed in.
 
 use crate::{Config, State};
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 /// Work that touches a mountpath's disk. Only one runs at a time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Job {
-    /// See whether its file system is mounted, and start its watches.
+    /// See whether its file system is mounted and on which disks, and start its watches.
     Look,
     /// Take the news from its watches.
     Listen,
     Check,
 }
+
+/// What a look at a mountpath's root has found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Presence {
+    Mounted,
+    Absent,
+    Unreachable,
+}
+
+/// A root that was not found is looked for again after the first of these times, and then after
+/// twice as long each time, up to the second. Not all causes show in the list of mounts.
+const LOOK_AGAIN: RangeInclusive<Duration> = Duration::from_millis(500)..=Duration::from_secs(30);
 
 /// How long a job has gone without progress.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -45,8 +58,12 @@ pub(crate) struct Wanted {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Policy {
     pub wanted: Wanted,
-    /// Whether its file system is mounted, once that is known.
-    pub present: Option<bool>,
+    /// `None` until the first look.
+    pub presence: Option<Presence>,
+    /// Whether another process has found it suspect.
+    pub is_suspect_elsewhere: bool,
+    /// When to look for a missing root again, and how long the wait for that was.
+    next_look: Option<(Duration, Duration)>,
     /// Whether it is disabled or detached.
     pub retired: bool,
     running: Option<Running>,
@@ -61,13 +78,30 @@ impl Policy {
     }
 
     pub(crate) fn state(&self) -> State {
-        match self.present {
+        match self.presence {
             _ if self.retired => State::Disabled,
-            _ if self.delay() >= Delay::Suspect => State::Suspect,
+            _ if self.delay() >= Delay::Suspect || self.is_suspect_elsewhere => State::Suspect,
             None => State::Pending,
-            Some(false) => State::Absent,
-            Some(true) => State::Available,
+            Some(Presence::Absent) => State::Absent,
+            Some(Presence::Unreachable) => State::Unreachable,
+            Some(Presence::Mounted) => State::Available,
         }
+    }
+
+    /// Takes in what a look has found. `jitter` is from 0 to 1.
+    pub(crate) fn saw(&mut self, presence: Presence, now: Duration, jitter: f64) {
+        if self.presence.replace(presence) != Some(presence) {
+            self.rest(now, jitter);
+            self.next_look = None;
+        }
+        let wait = self
+            .next_look
+            .map_or(*LOOK_AGAIN.start(), |(_, wait)| (2 * wait).min(*LOOK_AGAIN.end()));
+        self.next_look = (presence != Presence::Mounted).then_some((now + wait, wait));
+    }
+
+    fn look_due(&self) -> Option<Duration> {
+        self.next_look.filter(|_| !self.retired).map(|(due, _)| due)
     }
 
     pub(crate) fn delay(&self) -> Delay {
@@ -91,8 +125,10 @@ impl Policy {
             .wanted
             .routine
             .then(|| self.last_check.map_or(Duration::ZERO, |last| last + config.min_interval));
-        let periodic =
-            self.periodic.zip(config.probe_interval).filter(|_| self.present == Some(true));
+        let periodic = self
+            .periodic
+            .zip(config.probe_interval)
+            .filter(|_| self.presence == Some(Presence::Mounted));
         let periodic = periodic.map(|((since, share), interval)| since + interval.mul_f64(share));
         [self.wanted.urgent.then_some(Duration::ZERO), routine, periodic]
             .into_iter()
@@ -103,11 +139,17 @@ impl Policy {
 
     /// The job to start now, if any.
     pub(crate) fn start(&mut self, now: Duration, config: &Config) -> Option<Job> {
-        self.is_idle().then_some(())?;
-        if self.retired {
-            self.wanted = Wanted { manual: self.wanted.manual, ..Wanted::default() };
+        if !self.is_idle() {
+            return None;
         }
-        let job = if std::mem::take(&mut self.wanted.look) {
+        if self.retired {
+            // A look still says which disk to pull.
+            self.wanted =
+                Wanted { manual: self.wanted.manual, look: self.wanted.look, ..Wanted::default() };
+        }
+        let job = if std::mem::take(&mut self.wanted.look)
+            || self.look_due().is_some_and(|due| due <= now)
+        {
             Job::Look
         } else if self.next_check(config).is_some_and(|due| due <= now) {
             self.wanted = Wanted { listen: self.wanted.listen, ..Wanted::default() };
@@ -143,7 +185,9 @@ impl Policy {
 
     /// When `start` or `tick` will next have something to say, if nothing else happens.
     pub(crate) fn deadline(&self, now: Duration, config: &Config) -> Option<Duration> {
-        let Some(running) = self.running else { return self.next_check(config) };
+        let Some(running) = self.running else {
+            return self.next_check(config).into_iter().chain(self.look_due()).min();
+        };
         let next = limits(config)
             .into_iter()
             .find(|&(delay, _)| delay > running.delay)
@@ -170,7 +214,7 @@ mod tests {
     const SECOND: Duration = Duration::from_secs(1);
 
     fn available() -> Policy {
-        Policy { present: Some(true), ..Policy::default() }
+        Policy { presence: Some(Presence::Mounted), ..Policy::default() }
     }
 
     /// Random histories, held against rules that are stated apart from the machine.
@@ -239,6 +283,23 @@ mod tests {
                 None
             );
         }
+    }
+
+    #[test]
+    fn a_missing_root_is_looked_for_ever_more_rarely_until_it_is_back() {
+        let (config, mut policy) = (Config::default(), Policy::default());
+        let mut now = Duration::ZERO;
+        let mut waits = Vec::new();
+        for _ in 0..8 {
+            policy.saw(Presence::Unreachable, now, 0.5);
+            let due = policy.deadline(now, &config).unwrap();
+            waits.push((due - std::mem::replace(&mut now, due)).as_secs());
+            assert_eq!(policy.start(now, &config), Some(Job::Look));
+            policy.finish(now, 0.5);
+        }
+        assert_eq!(waits, [0, 1, 2, 4, 8, 16, 30, 30]);
+        policy.saw(Presence::Mounted, now, 0.5);
+        assert_eq!((policy.state(), policy.deadline(now, &config)), (State::Available, None));
     }
 
     #[test]

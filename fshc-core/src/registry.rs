@@ -1,34 +1,28 @@
 //! Changes to the records: made on the state file under its lock, and then in memory.
 
-use crate::error::cannot;
-use crate::inbox::{Inbox, SoftErrors};
-use crate::policy::Policy;
+use crate::mounts::Table;
 use crate::shared::{Shared, Slot};
-use crate::{Alert, Capacity, Checker, Error, Identity, Mountpath, Result, State, disks};
-use rustix::fs::{Mode, OFlags, StatVfsMountFlags};
+use crate::{Alert, Error, Mountpath, Result};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, PoisonError};
+use std::sync::PoisonError;
 
-/// Looks at a directory, for a new record or to refresh one. This touches the disk.
-pub(crate) fn survey(path: &Path, checkers: &[Arc<dyn Checker>]) -> Result<Mountpath> {
-    let look = || -> std::io::Result<Mountpath> {
-        let path = path.canonicalize()?;
-        let root = rustix::fs::open(&path, OFlags::DIRECTORY | OFlags::CLOEXEC, Mode::empty())?;
-        let space = rustix::fs::fstatvfs(&root)?;
-        Ok(Mountpath {
-            identity: Identity::of(&root, &path, checkers)?,
-            read_only: space.f_flag.contains(StatVfsMountFlags::RDONLY),
-            disks: disks::under(rustix::fs::fstat(&root)?.st_dev),
-            capacity: Capacity {
-                total: space.f_blocks.saturating_mul(space.f_frsize),
-                free: space.f_bavail.saturating_mul(space.f_frsize),
-            },
-            disabled: None,
-            detached: false,
-            path,
-        })
+/// Disks that were cloned from one image share a UUID, but are mounted under different numbers.
+fn share_a_file_system(new: &Mountpath, other: &Mountpath) -> bool {
+    if !new.identity.matches(&other.identity) {
+        return false;
+    }
+    let table = Table::read();
+    let (Some(own), Some(others)) = (table.containing(&new.path), table.containing(&other.path))
+    else {
+        return true;
     };
-    look().map_err(cannot(format!("open {path:?}")))
+    // If the other is not mounted, this may be its very disk, at another place.
+    let is_mounted = others.kind == own.kind
+        && other
+            .folder
+            .as_ref()
+            .is_none_or(|folder| folder.is_mount_point == (others.point == other.path));
+    !is_mounted || own.device == others.device
 }
 
 /// Adds a record, or replaces the detached one of its path.
@@ -42,7 +36,7 @@ pub(crate) fn add(
             () if new.path == other.path => "is attached already, as",
             () if new.path.starts_with(&other.path) => "lies inside",
             () if other.path.starts_with(&new.path) => "contains",
-            () if !allow_shared_fs && new.identity.matches(&other.identity) => {
+            () if !allow_shared_fs && share_a_file_system(&new, other) => {
                 "would need `allow_shared_fs`, being on the same file system as"
             }
             () => continue,
@@ -68,74 +62,92 @@ impl Shared {
         change: impl FnOnce(&mut Vec<Mountpath>) -> Result<()>,
     ) -> Result<()> {
         let _turn = self.editing.lock().unwrap_or_else(PoisonError::into_inner);
-        let _locked = self.store.as_ref().map(|store| store.lock()).transpose()?;
-        let stored = self.store.as_ref().map(|store| store.load()).transpose()?.flatten();
+        let waiting = |lock| self.lock().alert(Alert::Waiting { lock });
+        let _locked = self.store.as_ref().map(|store| store.lock(waiting)).transpose()?;
+        let stored = self.load()?;
         let inner = self.lock();
         // A file that has vanished is written anew from memory.
         let mut records = stored
             .unwrap_or_else(|| inner.slots.values().map(|slot| slot.record.clone()).collect());
-        let decided: Vec<(PathBuf, _)> = inner
-            .slots
-            .iter()
-            .filter_map(|(path, slot)| Some((path.clone(), slot.unsaved.clone()?)))
-            .collect();
-        drop(inner);
-        for (path, decision) in &decided {
-            _ = attached(&mut records, path)
-                .map(|record| record.disabled.get_or_insert_with(|| decision.clone()));
+        let mut decided = Vec::new();
+        for (path, slot) in &inner.slots {
+            decided.extend(slot.unsaved.as_ref().map(|_| path.clone()));
+            // What we know is of no use for a disk that was attached at this path since.
+            let Some(record) = attached(&mut records, path)
+                .ok()
+                .filter(|record| record.identity == slot.record.identity)
+            else {
+                continue;
+            };
+            record.disabled = record.disabled.take().or_else(|| slot.unsaved.clone());
+            slot.facts.iter().for_each(|facts| facts.update(record));
         }
+        drop(inner);
         change(&mut records)?;
         self.store.iter().try_for_each(|store| store.save(&records))?;
-        self.adopt(records, decided.iter().map(|(path, _)| path));
+        self.adopt(records, &decided);
         Ok(())
     }
 
-    /// Writes the disables that checks have decided on.
-    pub(crate) fn save_decisions(&self) -> Result<()> {
-        let is_due = self.lock().slots.values().any(|slot| slot.unsaved.is_some());
-        if is_due { self.edit(|_| Ok(())) } else { Ok(()) }
+    /// Whether the state file has all that it should.
+    pub(crate) fn is_saved(&self) -> bool {
+        let inner = self.lock();
+        // Those who only look, and so neither watch nor check, must not write.
+        let is_at_work = |slot: &&Slot| {
+            !slot.record.detached && (inner.config.enabled || slot.last_check.is_some())
+        };
+        inner.slots.values().all(|slot| slot.unsaved.is_none())
+            && inner.slots.values().filter(is_at_work).all(|slot| slot.current() == slot.record)
+    }
+
+    /// Writes the disables that checks have decided on, and what has changed about the disks.
+    pub(crate) fn save(&self) -> Result<()> {
+        if self.is_saved() {
+            return Ok(());
+        }
+        let saved = self.edit(|_| Ok(()));
+        // Facts can be learnt again, so a failure to save those alone loses nothing.
+        if self.lock().slots.values().any(|slot| slot.unsaved.is_some()) { saved } else { Ok(()) }
+    }
+
+    fn load(&self) -> Result<Option<Vec<Mountpath>>> {
+        self.store.as_ref().map_or(Ok(None), |store| store.load())
     }
 
     /// Takes in what other processes have written.
     pub(crate) fn reload(&self) -> Result<()> {
         let _turn = self.editing.lock().unwrap_or_else(PoisonError::into_inner);
-        let stored = self.store.as_ref().map(|store| store.load()).transpose()?.flatten();
-        stored.into_iter().for_each(|records| self.adopt(records, [].into_iter()));
+        if let Some(records) = self.load()? {
+            self.adopt(records, &[]);
+        }
         Ok(())
     }
 
-    pub(crate) fn alert_on_error(&self, result: Result<()>) {
-        result.unwrap_or_else(|error| {
-            self.lock().alert(Alert::StateFile { error: error.to_string() })
-        });
-    }
-
     /// `saved` are the paths whose decisions these records include.
-    fn adopt<'a>(&self, records: Vec<Mountpath>, saved: impl Iterator<Item = &'a PathBuf>) {
+    fn adopt(&self, records: Vec<Mountpath>, saved: &[PathBuf]) {
         let mut inner = self.lock();
-        saved.for_each(|path| {
-            inner.slots.get_mut(path).into_iter().for_each(|slot| slot.unsaved = None)
-        });
-        // A slot outlives its record, so that a thread that is stuck on it stays the only one.
-        inner.slots.values_mut().for_each(|slot| slot.record.detached = true);
+        for (path, slot) in &mut inner.slots {
+            slot.unsaved.take_if(|_| saved.contains(path));
+            // A slot outlives its record, so that a thread that is stuck on it stays the only one.
+            slot.record.detached |= records.iter().all(|record| record.path != *path);
+        }
         let config = inner.config.clone();
         for record in records {
-            let slot = inner.slots.entry(record.path.clone()).or_insert_with(|| Slot {
-                record: record.clone(),
-                unsaved: None,
-                policy: Policy::retired(),
-                inbox: Inbox::new(self.epoch).into(),
-                soft_errors: SoftErrors::new(&config).into(),
-                watches: Vec::new(),
-                term: 0,
-                watch_term: 0,
-                was_slow: false,
-                checks_started: 0,
-                last_check: None,
-                announced: State::Pending,
-            });
-            // It may have been detached and attached again since the last look at the file.
-            slot.policy.retired |= slot.record.identity != record.identity;
+            let slot = inner
+                .slots
+                .entry(record.path.clone())
+                .or_insert_with(|| Slot::new(record.clone(), &config, self.epoch));
+            // It may have been attached or enabled again since the last look at the file.
+            let is_renewed = slot.record.identity != record.identity
+                || slot.record.bookmarks != record.bookmarks
+                || slot.record.folder.is_some() && slot.record.folder != record.folder;
+            slot.policy.retired |= is_renewed;
+            if is_renewed
+                || slot.record.disks != record.disks
+                || slot.record.read_only != record.read_only
+            {
+                slot.facts = None;
+            }
             slot.record = record;
         }
         inner.slots.values_mut().for_each(Slot::settle);

@@ -1,13 +1,11 @@
-//! The one thread that waits: for errors, deadlines, watches, mounts and the state file.
+//! The one thread that waits: for errors, deadlines, watches and mounts.
 
-use crate::error::cannot;
 use crate::mounts::Mounts;
 use crate::policy::Delay;
-use crate::shared::{Inner, Shared};
-use crate::{Alert, Result, Verdict, Watch, job};
+use crate::shared::{Inner, Shared, TIME_TO_ATTACH};
+use crate::{Alert, Verdict, Watch, job};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::fd::{AsFd, OwnedFd};
-use rustix::fs::inotify;
+use rustix::fd::AsFd;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
@@ -15,8 +13,6 @@ use std::time::Duration;
 pub(crate) struct Scheduler {
     shared: Arc<Shared>,
     mounts: Mounts,
-    /// Tells of files that are renamed into the state file's folder, once that exists.
-    renames: Option<OwnedFd>,
 }
 
 /// The watches of a mountpath in one term. The scheduler holds them while it polls.
@@ -24,19 +20,8 @@ type Borrowed = (PathBuf, u64, Vec<Box<dyn Watch>>);
 
 impl Scheduler {
     /// Starts listening at once, so that nothing is missed before the thread runs.
-    pub(crate) fn new(shared: Arc<Shared>) -> Result<Self> {
-        let watch = |store: &crate::store::Store| {
-            // Without the right to make the folder there will be no changes to see either.
-            _ = std::fs::create_dir_all(store.folder());
-            let renames =
-                inotify::init(inotify::CreateFlags::CLOEXEC | inotify::CreateFlags::NONBLOCK)
-                    .map_err(cannot("watch the state file"))?;
-            Ok(inotify::add_watch(&renames, store.folder(), inotify::WatchFlags::MOVED_TO)
-                .is_ok()
-                .then_some(renames))
-        };
-        let renames = shared.store.as_ref().map(watch).transpose()?.flatten();
-        Ok(Self { shared, mounts: Mounts::new(), renames })
+    pub(crate) fn new(shared: Arc<Shared>) -> Self {
+        Self { shared, mounts: Mounts::new() }
     }
 
     pub(crate) fn run(mut self) {
@@ -45,7 +30,6 @@ impl Scheduler {
             let own = [
                 (Some(self.shared.waker.as_fd()), PollFlags::IN),
                 (self.mounts.file.as_ref().map(AsFd::as_fd), PollFlags::PRI),
-                (self.renames.as_ref().map(AsFd::as_fd), PollFlags::IN),
             ];
             // What is missing stands in as a descriptor that is asked nothing.
             let mut fds: Vec<PollFd<'_>> = own
@@ -77,8 +61,10 @@ impl Scheduler {
         let mut guard = shared.lock();
         guard.alerts.as_ref()?;
         let Inner { config, slots, .. } = &mut *guard;
-        let (mut deadline, mut alerts, mut hung, mut borrowed) =
-            (None, Vec::new(), Vec::new(), Vec::new());
+        let mut deadline = Some(TIME_TO_ATTACH).filter(|&end| now < end);
+        let mut alerts = Vec::new();
+        let mut hung = Vec::new();
+        let mut borrowed = Vec::new();
         for (path, slot) in slots {
             slot.policy.wanted.routine = slot.inbox.is_triggered();
             match slot.policy.tick(now, slot.inbox.last_beat(), config) {
@@ -112,23 +98,13 @@ impl Scheduler {
         let condemned: Vec<_> = hung.into_iter().map(|path| (path, verdict())).collect();
         for (path, verdict) in condemned {
             shared.conclude(&mut guard, &path, verdict);
-            self.in_background(Shared::save_decisions);
         }
         shared.publish(&mut guard);
         Some((deadline.map(|deadline| deadline.saturating_sub(now)), borrowed))
     }
 
     fn take_in(&mut self, ready: &[bool], watches: &mut Vec<Borrowed>) {
-        let [_, mounts_changed, state_changed, watches_ready @ ..] = ready else { return };
-        if *state_changed {
-            while self
-                .renames
-                .as_ref()
-                .is_some_and(|renames| rustix::io::read(renames, &mut [0; 4096]).is_ok())
-            {
-            }
-            self.in_background(Shared::reload);
-        }
+        let [_, mounts_changed, watches_ready @ ..] = ready else { return };
         let has_moved = mounts_changed.then(|| self.mounts.refresh());
         let (mut inner, mut ready) = (self.shared.lock(), watches_ready.iter());
         for (path, term, watches) in watches.drain(..) {
@@ -138,18 +114,9 @@ impl Scheduler {
             }
         }
         if let Some(has_moved) = has_moved {
-            inner
-                .slots
-                .iter_mut()
-                .for_each(|(path, slot)| slot.policy.wanted.look |= has_moved(path));
+            inner.slots.iter_mut().for_each(|(path, slot)| {
+                slot.policy.wanted.look |= !slot.record.detached && has_moved(path)
+            });
         }
-    }
-
-    /// The state file may be on a disk that hangs too.
-    fn in_background(&self, work: fn(&Shared) -> Result<()>) {
-        let shared = self.shared.clone();
-        _ = std::thread::Builder::new()
-            .name("fshc-state".into())
-            .spawn(move || shared.alert_on_error(work(&shared)));
     }
 }

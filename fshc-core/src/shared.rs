@@ -2,8 +2,10 @@
 //!
 //! Its lock is never held across I/O. The data path does not take it at all: it reads snapshots.
 
+use crate::facts::Facts;
 use crate::inbox::{Inbox, SoftErrors};
 use crate::policy::Policy;
+use crate::probe::Sore;
 use crate::store::Store;
 use crate::{
     Alert, Checker, Config, Disabled, Error, Mountpath, Result, State, Status, Verdict, Watch,
@@ -14,7 +16,10 @@ use std::collections::BTreeMap;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, mpsc};
-use std::time::Instant;
+use std::time::{Duration, Instant};
+
+/// A server gets this long to attach its first mountpath, before having none is too few.
+pub(crate) const TIME_TO_ATTACH: Duration = Duration::from_millis(500);
 
 pub(crate) struct Shared {
     pub inner: Mutex<Inner>,
@@ -22,9 +27,10 @@ pub(crate) struct Shared {
     pub changed: Condvar,
     pub routes: ArcSwap<Routes>,
     pub available: ArcSwap<Vec<PathBuf>>,
-    /// An eventfd that wakes the scheduler.
+    /// An eventfd that wakes the scheduler, and one for the keeper of the state file.
     pub waker: OwnedFd,
-    /// The plug-ins, then the standard probes.
+    pub keeper_waker: OwnedFd,
+    /// The plug-ins.
     pub checkers: Vec<Arc<dyn Checker>>,
     pub store: Option<Store>,
     /// Puts this process's changes of the records in one order.
@@ -44,6 +50,12 @@ pub(crate) struct Slot {
     pub record: Mountpath,
     /// A check's decision that the state file does not hold yet. It outweighs the record.
     pub unsaved: Option<Disabled>,
+    /// What was last seen of the disk, until the record has it.
+    pub facts: Option<Facts>,
+    pub disks_in_doubt: bool,
+    /// The files and folders that still failed at the end of the last check.
+    pub sores: Vec<Sore>,
+    pub not_seen: Vec<String>,
     pub policy: Policy,
     pub inbox: Arc<Inbox>,
     pub soft_errors: Arc<SoftErrors>,
@@ -58,8 +70,8 @@ pub(crate) struct Slot {
     pub checks_started: u64,
     /// The number of the last check that has a verdict.
     pub last_check: Option<(u64, Verdict)>,
-    /// The state that the callback knows.
-    pub announced: State,
+    /// The state and the disks that the callback knows.
+    pub announced: (State, Vec<String>),
 }
 
 /// From a file's path to its mountpath's inbox.
@@ -85,16 +97,50 @@ impl Routes {
 }
 
 impl Slot {
+    pub(crate) fn new(record: Mountpath, config: &Config, epoch: Instant) -> Self {
+        let mut policy = Policy::retired();
+        policy.wanted.look = !record.detached;
+        Self {
+            record,
+            unsaved: None,
+            facts: None,
+            disks_in_doubt: false,
+            sores: Vec::new(),
+            not_seen: Vec::new(),
+            policy,
+            inbox: Inbox::new(epoch).into(),
+            soft_errors: SoftErrors::new(config).into(),
+            watches: Vec::new(),
+            term: 0,
+            watch_term: 0,
+            was_slow: false,
+            checks_started: 0,
+            last_check: None,
+            announced: (State::Pending, Vec::new()),
+        }
+    }
+
+    /// The record, with all that this process knows better.
+    pub(crate) fn current(&self) -> Mountpath {
+        let mut mountpath = self.record.clone();
+        mountpath.disabled = mountpath.disabled.or_else(|| self.unsaved.clone());
+        self.facts.iter().for_each(|facts| facts.update(&mut mountpath));
+        mountpath
+    }
+
     pub(crate) fn status(&self) -> Status {
-        let mountpath = Mountpath {
-            disabled: self.record.disabled.clone().or_else(|| self.unsaved.clone()),
-            ..self.record.clone()
-        };
         Status {
-            mountpath,
+            mountpath: self.current(),
             state: self.state(),
             last_check: self.last_check.as_ref().map(|(_, verdict)| verdict.clone()),
+            not_seen: self.not_seen.clone(),
+            unsaved: self.unsaved.is_some(),
+            disks_in_doubt: self.disks_in_doubt,
         }
+    }
+
+    fn disks(&self) -> &[String] {
+        self.facts.as_ref().map_or(&self.record.disks, |facts| &facts.disks)
     }
 
     pub(crate) fn state(&self) -> State {
@@ -105,11 +151,16 @@ impl Slot {
     pub(crate) fn settle(&mut self) {
         let retired =
             self.record.detached || self.record.disabled.is_some() || self.unsaved.is_some();
-        if retired != self.policy.retired {
-            (self.policy.retired, self.policy.wanted.look, self.term) =
-                (retired, true, self.term + 1);
-            self.policy.present = None;
-            self.inbox.take();
+        if retired == self.policy.retired {
+            return;
+        }
+        self.policy.retired = retired;
+        self.term += 1;
+        self.inbox.take();
+        self.sores.clear();
+        if !retired {
+            self.policy.wanted.look = true;
+            self.policy.presence = None;
         }
     }
 }
@@ -136,24 +187,32 @@ impl Shared {
         _ = rustix::io::write(&self.waker, &1u64.to_ne_bytes());
     }
 
+    pub(crate) fn wake_keeper(&self) {
+        _ = rustix::io::write(&self.keeper_waker, &1u64.to_ne_bytes());
+    }
+
     /// Makes changes of state known: to the data path, the callback, and those who wait.
     pub(crate) fn publish(&self, inner: &mut Inner) {
         let mut changes = Vec::new();
-        for slot in inner.slots.values_mut().filter(|slot| slot.announced != slot.state()) {
-            slot.announced = slot.state();
-            changes.push(slot.status());
+        for slot in inner.slots.values_mut() {
+            let (state, disks) = &slot.announced;
+            if *state != slot.state() || disks != slot.disks() {
+                slot.announced = (slot.state(), slot.disks().into());
+                changes.push(slot.status());
+            }
         }
         if !changes.is_empty() {
-            let usable = inner.slots.iter().filter(|(_, slot)| slot.announced == State::Available);
+            let usable = inner.slots.iter().filter(|(_, slot)| slot.state() == State::Available);
             self.available.store(Arc::new(usable.map(|(path, _)| path.clone()).collect()));
+            self.wake_keeper();
         }
         changes
             .into_iter()
             .filter(|status| status.state != State::Pending)
             .for_each(|status| inner.alert(Alert::Changed(status)));
         let available = self.available.load().len();
-        let is_known = !inner.slots.is_empty()
-            && inner.slots.values().all(|slot| slot.announced != State::Pending);
+        let is_known = (!inner.slots.is_empty() || self.epoch.elapsed() >= TIME_TO_ATTACH)
+            && inner.slots.values().all(|slot| slot.state() != State::Pending);
         let too_few = available < inner.config.min_available as usize;
         if is_known && !std::mem::replace(&mut inner.too_few, too_few) && too_few {
             inner.alert(Alert::TooFew { available });

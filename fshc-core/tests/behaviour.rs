@@ -110,6 +110,71 @@ fn one_eio_runs_a_check_and_the_next_waits_its_turn() {
 }
 
 #[test]
+fn a_check_is_told_of_many_reported_files_however_often_one_repeats() {
+    let (sender, told) = mpsc::channel();
+    let server = Server::new("", move |context| {
+        sender.send(context.offenders().to_vec()).unwrap();
+        Verdict::Skipped
+    });
+    let disk = &server.disks[0];
+    server.fshc.check_now(disk).unwrap();
+    for name in ["first"; 1000].into_iter().chain(["a", "b", "c"]) {
+        server.fshc.report(disk.join(name), &eio());
+    }
+    server.fshc.check_now(disk).unwrap();
+    let mut files = told.try_iter().last().unwrap();
+    assert_eq!(files[0], disk.join("first"));
+    files.sort();
+    assert_eq!(files, ["a", "b", "c", "first"].map(|name| disk.join(name)));
+}
+
+#[test]
+fn a_disable_that_cannot_be_saved_is_returned_and_saved_later() {
+    let server = Server::new("", |_| Verdict::Degraded("worn".into()));
+    let in_the_way = server.folder.path().join("state.new");
+    fs::create_dir(&in_the_way).unwrap();
+    assert!(server.fshc.check_now(&server.disks[0]).unwrap().disables());
+    assert!(server.fshc.show()[0].unsaved && server.fshc.save().is_err());
+    server.expect("a disable is not saved yet");
+    fs::remove_dir(in_the_way).unwrap();
+    drop(server.fshc);
+    let stored = Mountpath::from_state_json(&fs::read(server.folder.path().join("state")).unwrap());
+    assert_eq!(stored.unwrap()[0].disabled.as_ref().unwrap().reason, "DEGRADED: worn");
+}
+
+#[test]
+fn a_state_folder_that_is_made_anew_is_followed() {
+    let folder = tempfile::tempdir().unwrap();
+    let [disk, state] = ["disk", "folder/state"].map(|name| folder.path().join(name));
+    fs::create_dir(&disk).unwrap();
+    let open = || Fshc::builder(config("")).state_file(&state);
+    let (sender, alerts) = mpsc::channel();
+    let server = open().on_change(move |alert| _ = sender.send(alert.to_string())).build().unwrap();
+    server.attach(&disk).unwrap();
+    fs::remove_dir_all(state.parent().unwrap()).unwrap();
+    let other = open().build().unwrap();
+    other.disable(other.attach(&disk).unwrap(), "anew").unwrap();
+    assert!(
+        std::iter::from_fn(|| alerts.recv_timeout(PATIENCE).ok())
+            .any(|alert| alert.contains("anew"))
+    );
+}
+
+#[test]
+fn a_wait_for_the_lock_is_told() {
+    let server = Server::plain();
+    let lock = fs::File::open(server.folder.path().join("state.lock")).unwrap();
+    lock.lock().unwrap();
+    let (fshc, disk) = (&server.fshc, &server.disks[0]);
+    std::thread::scope(|scope| {
+        scope.spawn(|| fshc.disable(disk, "at last").unwrap());
+        server.expect("waiting for the lock");
+        drop(lock);
+    });
+    server.expect("at last");
+}
+
+#[test]
 fn what_must_not_trigger_does_not() {
     let server =
         Server::new(r#", "io_err_time": "1h", "min_interval": "0s""#, |_| Verdict::Skipped);
@@ -190,15 +255,14 @@ fn a_panic_is_inconclusive_and_the_worst_verdict_wins() {
 fn a_root_that_is_gone_is_faulted_until_it_is_enabled() {
     let server = Server::plain();
     let disk = &server.disks[0];
-    fs::remove_dir(disk).unwrap();
+    fs::rename(disk, server.folder.path().join("moved away")).unwrap();
     assert!(matches!(server.fshc.check_now(disk).unwrap(), Verdict::Faulted(_)));
     assert!(!disk.exists() && server.fshc.enable(disk).is_err());
     fs::create_dir(disk).unwrap();
-    assert_eq!(
-        (server.fshc.check_now(disk).unwrap(), server.fshc.show()[0].state),
-        (Verdict::Healthy, State::Disabled)
-    );
+    assert!(server.fshc.check_now(disk).unwrap().to_string().contains("another folder"));
+    assert!(matches!(server.fshc.rescan_disks(disk), Err(Error::Replaced(_))));
     server.fshc.enable(disk).unwrap();
+    assert_eq!(server.fshc.check_now(disk).unwrap(), Verdict::Healthy);
     assert_eq!(server.fshc.available()[..], server.disks);
 }
 
@@ -270,7 +334,7 @@ fn state_is_shared_survives_and_is_never_taken_for_empty() {
         "",
         "{}",
         &whole[..whole.len() / 2],
-        &whole.replace("\"version\": 1", "\"version\": 2"),
+        &whole.replace("\"version\": 2", "\"version\": 3"),
         &whole.replace("disabled", "disabler"),
     ] {
         fs::write(&state, damaged).unwrap();
@@ -302,4 +366,51 @@ fn version_1_of_the_state_file_opens_whole() {
         shown[0].to_string(),
         r#""/data/\xE9": disabled by the checker: FAULTED: gone (1 of 4 MiB free, on sda, read-only)"#
     );
+}
+
+/// Each file is as its version wrote it: never change them.
+#[test]
+fn every_version_of_the_state_file_survives_being_written_again() {
+    for text in [include_str!("state/version-1.json"), include_str!("state/version-2.json")] {
+        let folder = tempfile::tempdir().unwrap();
+        let state = folder.path().join("state");
+        fs::write(&state, text).unwrap();
+        let fshc = Fshc::builder(config("")).state_file(&state).build().unwrap();
+        assert!(fshc.settle(PATIENCE));
+        assert_eq!(fs::read_to_string(&state).unwrap(), text, "looking must not write");
+        fs::create_dir(folder.path().join("disk")).unwrap();
+        fshc.attach(folder.path().join("disk")).unwrap();
+        let json = |text: &str| serde_json::from_str::<serde_json::Value>(text).unwrap();
+        let mut written = json(&fs::read_to_string(&state).unwrap());
+        written["mountpaths"].as_array_mut().unwrap().pop();
+        assert_eq!(
+            (&written["version"], &written["mountpaths"]),
+            (&2.into(), &json(text)["mountpaths"])
+        );
+    }
+}
+
+#[test]
+fn a_record_of_version_1_learns_its_folder_at_its_first_check() {
+    let server = Server::plain();
+    let state = server.folder.path().join("state");
+    let mut old: serde_json::Value = serde_json::from_slice(&fs::read(&state).unwrap()).unwrap();
+    drop(server.fshc);
+    old["version"] = 1.into();
+    for record in old["mountpaths"].as_array_mut().unwrap() {
+        record.as_object_mut().unwrap().remove("folder").unwrap();
+    }
+    fs::write(&state, old.to_string()).unwrap();
+    let check = || {
+        Fshc::builder(config(""))
+            .state_file(&state)
+            .build()
+            .unwrap()
+            .check_now(&server.disks[0])
+            .unwrap()
+    };
+    assert_eq!(check(), Verdict::Healthy);
+    fs::rename(&server.disks[0], server.folder.path().join("moved away")).unwrap();
+    fs::create_dir(&server.disks[0]).unwrap();
+    assert!(matches!(check(), Verdict::Faulted(_)));
 }

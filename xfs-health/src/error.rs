@@ -20,7 +20,7 @@ pub enum Error {
     NotRoot {
         /// The path.
         path: PathBuf,
-        /// Where the root is mounted, if anywhere in sight.
+        /// Where the root is mounted; if that is out of sight, the part of it that the path is in.
         root: Option<PathBuf>,
     },
     /// The file system has left the path.
@@ -31,6 +31,16 @@ pub enum Error {
         "the file system at {0:?} has shut down; see the kernel's log for why, mount it again to replay its log, and check it"
     )]
     ShutDown(PathBuf),
+    /// A disk that the file system needs has left the machine, though the kernel may not have noticed.
+    #[error(
+        "a device of the file system at {0:?} was removed; unmount it, bring the device back, and check it"
+    )]
+    DeviceRemoved(PathBuf),
+    /// The mount maps user IDs, and the kernel lists no inodes through such a mount.
+    #[error(
+        "the kernel does not look up inodes through the idmapped mount {0:?}; give a mount of the file system that maps no IDs"
+    )]
+    Idmapped(PathBuf),
     /// The caller lacks privilege.
     #[error("{0} needs CAP_SYS_ADMIN in the first user namespace; run as root")]
     NeedsPrivilege(Facility),
@@ -68,6 +78,13 @@ pub enum Error {
     },
 }
 
+impl Error {
+    /// Whether it is itself an answer: the file system has shut down, or has lost a device.
+    pub fn is_damage(&self) -> bool {
+        matches!(self, Self::ShutDown(_) | Self::DeviceRemoved(_))
+    }
+}
+
 fn way_to(root: &Option<PathBuf>) -> String {
     root.as_ref()
         .map_or("mount the whole file system and give that".into(), |root| format!("give {root:?}"))
@@ -101,7 +118,8 @@ impl Facility {
             Self::Repair => {
                 "it was built without CONFIG_XFS_ONLINE_REPAIR; unmount and run xfs_repair"
             }
-            Self::SicknessMarks | Self::Lookup => "it needs Linux 5.3 or later",
+            Self::SicknessMarks => "it needs Linux 5.2 or later",
+            Self::Lookup => "it needs Linux 5.3 or later",
         }
     }
 
@@ -154,8 +172,9 @@ impl Errno {
         self.is_bad_medium() || self.is_corruption()
     }
 
+    /// An error without a number is an answer of the kernel that we could not read.
     pub(crate) fn of(error: &io::Error) -> Self {
-        Self(error.raw_os_error().unwrap_or(libc::EINVAL))
+        Self(error.raw_os_error().unwrap_or(libc::EPROTO))
     }
 
     pub(crate) fn during(self, action: impl Into<String>) -> Error {

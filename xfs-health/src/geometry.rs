@@ -139,6 +139,10 @@ impl Geometry {
             .then(|| SectorRange::of(device, self.sectors(blocks)))
     }
 
+    pub(crate) fn holds(&self, range: SectorRange) -> bool {
+        self.extent_on(range.device).is_some_and(|extent| extent.holds(range))
+    }
+
     pub(crate) fn has_internal_realtime(&self) -> bool {
         self.rt_start != 0
     }
@@ -169,6 +173,12 @@ impl Geometry {
         Ag((sector / self.ag_start(Ag(1))) as u32)
     }
 
+    /// The sectors of the AG that holds `sector`.
+    pub(crate) fn ag_around(&self, sector: u64) -> Range<u64> {
+        let ag = self.ag_of_sector(sector);
+        self.ag_start(ag)..self.ag_start(Ag(ag.0 + 1))
+    }
+
     /// The sectors of the blocks that hold an AG's four headers.
     pub(crate) fn header_sectors(&self, ag: Ag) -> Range<u64> {
         let start = self.ag_start(ag);
@@ -183,8 +193,9 @@ impl Geometry {
         (start != 0).then(|| self.sectors(first..first + u64::from(self.log_blocks)))
     }
 
-    /// The sectors that `count` inodes of an AG take from `first` on.
-    pub(crate) fn inode_sectors(&self, ag: Ag, first: Ino, count: u64) -> Range<u64> {
+    /// The sectors that `count` inodes take from `first` on.
+    pub(crate) fn inode_sectors(&self, first: Ino, count: u64) -> Range<u64> {
+        let ag = Ag((first.0 >> self.ag_inode_bits()) as u32);
         let (start, within, size) =
             (self.ag_start(ag), first.0 - self.inodes_of(ag).start, u64::from(self.inode_size));
         start + within * size / SECTOR_BYTES

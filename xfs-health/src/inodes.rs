@@ -2,7 +2,7 @@
 
 use crate::kernel::{Call, xfs};
 use crate::mount::Root;
-use crate::{Ag, Errno, Facility, Features, Ino, Inode, InodeParts, Mount, Parts, Result};
+use crate::{Ag, Errno, Error, Facility, Features, Ino, Inode, InodeParts, Mount, Parts, Result};
 use xfs_health_sys::*;
 
 /// Up to 64 inodes in a row.
@@ -13,6 +13,11 @@ pub(crate) struct Chunk {
 }
 
 impl Chunk {
+    /// The inode number after its last.
+    pub(crate) fn end(self) -> u64 {
+        self.first + 64
+    }
+
     fn numbers(self) -> impl Iterator<Item = u64> {
         (0..64).filter(move |bit| self.in_use >> bit & 1 == 1).map(move |bit| self.first + bit)
     }
@@ -48,6 +53,27 @@ impl From<&xfs_bulkstat> for Stat {
             has_blocks: raw.bs_blocks > 0,
             realtime: raw.bs_xflags & REALTIME != 0,
         }
+    }
+}
+
+/// An AG whose list of inodes is damaged or unreadable, so that some of its inodes were not seen.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Unlisted {
+    pub ag: Ag,
+    pub errno: Errno,
+}
+
+/// One step of a walk over all inodes. What the walk misses comes the same way as what it finds,
+/// so that no caller can overlook it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Listed<T> {
+    Found(T),
+    Unlisted(Unlisted),
+}
+
+impl std::fmt::Display for Unlisted {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "the inodes of {} that could not be listed: {}", self.ag, self.errno)
     }
 }
 
@@ -104,22 +130,49 @@ impl Root {
         Ok(chunks.filter(|chunk| chunk.first + 64 > first && chunk.first < numbers.end).collect())
     }
 
-    /// Every chunk of an AG. After an error, it ends.
-    pub(crate) fn all_chunks(&self, ag: Ag) -> impl Iterator<Item = Call<Chunk>> {
-        let (mut next, mut batch) =
-            (Some(self.geometry.inodes_of(ag).start), Vec::new().into_iter());
+    /// Every chunk of an AG, from inode `first` on. After anything but a chunk, it ends.
+    pub(crate) fn chunks_of(
+        &self,
+        ag: Ag,
+        first: u64,
+    ) -> impl Iterator<Item = Result<Listed<Chunk>>> {
+        let mut next = Some(first.max(self.geometry.inodes_of(ag).start));
+        let mut batch = Vec::new().into_iter();
         std::iter::from_fn(move || {
             if batch.len() == 0 {
-                match self.chunks(ag, next.take()?) {
-                    Ok(chunks) => {
-                        (next, batch) =
-                            (chunks.last().map(|last| last.first + 64), chunks.into_iter())
+                let chunks = match self.chunks(ag, next.take()?) {
+                    Ok(chunks) => chunks,
+                    Err(errno) => {
+                        return Some(
+                            self.unless_fatal(errno)
+                                .map(|()| Listed::Unlisted(Unlisted { ag, errno })),
+                        );
                     }
-                    Err(errno) => return Some(Err(errno)),
-                }
+                };
+                next = chunks.last().map(|last| last.end());
+                batch = chunks.into_iter();
             }
-            batch.next().map(Ok)
+            batch.next().map(|chunk| Ok(Listed::Found(chunk)))
         })
+    }
+
+    /// Every chunk of the file system, from inode `first` on.
+    pub(crate) fn chunks_from(&self, first: u64) -> impl Iterator<Item = Result<Listed<Chunk>>> {
+        self.geometry.ags().flat_map(move |ag| self.chunks_of(ag, first))
+    }
+
+    /// Whether this is the root directory, as far as the kernel tells.
+    pub(crate) fn may_be_the_root(&self) -> bool {
+        let request = xfs_bulk_ireq {
+            ino: XFS_BULK_IREQ_SPECIAL_ROOT,
+            flags: XFS_BULK_IREQ_SPECIAL,
+            icount: 1,
+            ..Default::default()
+        };
+        match (xfs::bulkstat(self.fd(), request).as_deref(), self.inode_number()) {
+            (Ok([root]), Ok(own)) => root.bs_ino == own.0,
+            _ => true,
+        }
     }
 
     /// Looks up each inode that is in use in a chunk.
@@ -127,7 +180,8 @@ impl Root {
         if chunk.in_use == 0 {
             return Ok(Vec::new());
         }
-        // This stops at an inode that it cannot load, so whatever it leaves out is asked for alone.
+        // This stops or fails at an inode that it cannot load. Whatever it leaves out is asked for
+        // alone, and any error comes again there.
         let batch =
             xfs::bulkstat(self.fd(), self.bulk_request(chunk.first, chunk.in_use.count_ones()))
                 .unwrap_or_default();
@@ -146,6 +200,8 @@ impl Root {
                     .filter(|raw| raw.bs_ino == number.0)
                     .map_or(Lookup::Absent, |raw| Lookup::Loaded(raw.into())));
             }
+            // This call steps over free inodes, so it has refused the request as a whole.
+            Err(Errno(libc::EINVAL)) => return Err(Error::Idmapped(self.path.clone())),
             // The error may be about a later inode; the old call looks at this one alone.
             Err(first) => xfs::old_bulkstat_single(self.fd(), number.0)
                 .map_err(|second| if second.0 == libc::ENOTTY { first } else { second }),
@@ -157,24 +213,12 @@ impl Root {
         }
     }
 
-    /// Visits every inode that can be listed. Returns the AGs where damage cut the list short.
-    pub(crate) fn for_each_inode(
-        &self,
-        mut visit: impl FnMut(Ino, Lookup) -> Result<()>,
-    ) -> Result<Vec<Ag>> {
-        let mut cut_short = Vec::new();
-        for ag in self.geometry.ags() {
-            for chunk in self.all_chunks(ag) {
-                match chunk {
-                    Ok(chunk) => self
-                        .look_up_chunk(chunk)?
-                        .into_iter()
-                        .try_for_each(|(number, lookup)| visit(number, lookup))?,
-                    Err(errno) => cut_short.push(self.unless_fatal(errno).map(|()| ag)?),
-                }
-            }
+    /// [`look_up`](Self::look_up), for those who can do with the bare number.
+    pub(crate) fn look_up_if_allowed(&self, number: Ino) -> Result<Option<Lookup>> {
+        match self.look_up(number) {
+            Err(Error::Idmapped(_) | Error::NeedsPrivilege(_)) => Ok(None),
+            lookup => lookup.map(Some),
         }
-        Ok(cut_short)
     }
 
     /// Lets an error pass if it means damage in a file system that still runs.

@@ -31,6 +31,7 @@
 mod flag_set;
 
 mod block_device;
+mod coverage;
 mod error;
 mod extents;
 #[cfg(feature = "fshc")]
@@ -39,6 +40,7 @@ mod geometry;
 mod inodes;
 #[allow(unsafe_code)]
 mod kernel;
+pub mod kernel_log;
 mod marks;
 pub mod media;
 pub mod monitor;
@@ -46,6 +48,7 @@ mod mount;
 mod mount_table;
 pub mod owners;
 mod paths;
+mod release;
 pub mod scrub;
 pub mod status;
 mod support;

@@ -37,10 +37,9 @@ pub(crate) fn read() -> Option<Vec<Entry>> {
 
 fn parse(line: &[u8]) -> Option<Entry> {
     let fields: Vec<&[u8]> = line.split(|&byte| byte == b' ').collect();
-    let (major, minor) = std::str::from_utf8(fields.get(2)?).ok()?.split_once(':')?;
     let separator = 6 + fields.get(6..)?.iter().position(|field| *field == b"-")?;
     Some(Entry {
-        device: libc::makedev(major.parse().ok()?, minor.parse().ok()?),
+        device: crate::block_device::sysfs::parse_number(std::str::from_utf8(fields[2]).ok()?)?,
         whole: fields[3] == b"/",
         mount_point: unescape(fields[4]),
         source: unescape(fields.get(separator + 2)?),

@@ -1,5 +1,6 @@
 //! What the kernel has marked as sick or checked since the mount. Asking checks nothing.
 
+use crate::coverage::Statement;
 use crate::kernel::xfs;
 use crate::mount::Root;
 use crate::{
@@ -139,8 +140,14 @@ impl Root {
             .map(|&(sick, unchecked)| sick.with_bits(unchecked & !sick.bits()))
             .filter(some)
             .collect();
+        let statement = Statement {
+            planned: geometry.ag_count.into(),
+            done: ags.len() as u64,
+            gaps: unchecked.len(),
+            ending: self.last_look()?,
+        };
         Ok(Status {
-            verdict: Verdict::of(!sick.is_empty(), !unchecked.is_empty()),
+            verdict: statement.verdict(!sick.is_empty()),
             sick,
             unchecked,
             checked,

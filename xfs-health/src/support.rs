@@ -44,6 +44,8 @@ pub struct Support {
     pub repair: Availability,
     /// Whether the kernel remembers what is sick.
     pub sickness_marks: bool,
+    /// Whether it also marks the corruption that normal use runs into, as Linux does since 6.9.
+    pub marks_from_use: bool,
     /// Whether a sector's owners can be looked up, without a walk over all inodes.
     pub reverse_maps: bool,
     /// Whether an inode's paths can be looked up, without a walk over all directories.
@@ -81,6 +83,7 @@ impl Mount {
             &root,
             xfs_health_monitor { format: u8::MAX, ..Default::default() },
         ) {
+            _ if !root.is_whole => Availability::Missing,
             Err(Errno(libc::EINVAL | libc::EEXIST)) => Availability::Available,
             probe => Availability::of(probe),
         };
@@ -98,6 +101,7 @@ impl Mount {
             },
             repair: Availability::of(probe(XFS_SCRUB_IFLAG_REPAIR)),
             sickness_marks: root.geometry.marks.is_some(),
+            marks_from_use: crate::release::marks_corruption(),
             reverse_maps: root.geometry.has(Features::REVERSE_MAP),
             parent_pointers: root.geometry.has(Features::PARENT),
         })

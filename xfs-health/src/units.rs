@@ -117,6 +117,10 @@ impl SectorRange {
         self.start.0..self.end.0
     }
 
+    pub(crate) fn holds(&self, other: Self) -> bool {
+        self.device == other.device && self.start <= other.start && other.end <= self.end
+    }
+
     /// How many sectors these are.
     pub fn sectors(&self) -> u64 {
         self.end.0.saturating_sub(self.start.0)
@@ -161,16 +165,6 @@ pub enum Verdict {
     Unknown,
     /// Something is damaged.
     Damaged,
-}
-
-impl Verdict {
-    pub(crate) fn of(damaged: bool, incomplete: bool) -> Self {
-        match (damaged, incomplete) {
-            (true, _) => Self::Damaged,
-            (false, true) => Self::Unknown,
-            (false, false) => Self::Healthy,
-        }
-    }
 }
 
 impl fmt::Display for Verdict {

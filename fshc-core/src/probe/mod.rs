@@ -1,4 +1,8 @@
 //! The standard probes, which work on any file system: first the root, then reads and writes.
+//!
+//! Two rules shape them. Healthy needs I/O that reached the device, so successes are counted as well
+//! as failures. And errors come in bursts on sound disks, as when a path fails over, so no pass
+//! condemns a disk alone: the first with errors is followed by a pause and another.
 
 mod read;
 mod root;
@@ -6,41 +10,93 @@ mod sample;
 mod tally;
 mod write;
 
-pub(crate) use root::open_root;
+pub(crate) use root::{RootFault, open_root};
+pub(crate) use tally::Sore;
 
-use crate::{Checker, Context, Verdict};
+use crate::facts::Facts;
+use crate::{Context, Verdict};
+use rustix::fd::OwnedFd;
+use sample::Sampler;
 use tally::Tally;
 
-/// Stat, identity and open of the root; then two passes of reading and writing files.
-pub(crate) struct StandardProbes;
+/// What the standard probes have found.
+pub(crate) struct Probed {
+    pub verdict: Verdict,
+    /// What still failed in the last pass. The next check tries it again, so that it adds up.
+    pub sores: Vec<Sore>,
+    /// `None` if the root did not open.
+    pub facts: Option<Facts>,
+    /// Whether a write went through, or on a read-only mountpath a read.
+    pub takes_io: bool,
+}
 
-impl Checker for StandardProbes {
-    fn name(&self) -> &str {
-        "standard"
+impl From<Verdict> for Probed {
+    fn from(verdict: Verdict) -> Self {
+        Self { verdict, sores: Vec::new(), facts: None, takes_io: false }
     }
+}
 
-    fn check(&self, context: &Context<'_>) -> Verdict {
-        // All further I/O goes through this descriptor, so none can land on the bare directory
-        // that an unmount leaves behind.
-        let root =
-            match root::retry_once(context, || open_root(context.mountpath(), context.checkers)) {
-                Ok(root) => root,
-                Err(fault) => return fault.verdict(),
-            };
-        let (mut tally, mut sampler) = (Tally::new(context), sample::Sampler::new(&root));
-        if let Some(offender) =
-            context.offender().and_then(|path| path.strip_prefix(&context.mountpath().path).ok())
+/// `sores` are those of the last check.
+pub(crate) fn run(context: &Context<'_>, sores: &[Sore]) -> Probed {
+    // All further I/O goes through this descriptor, so none can land on the bare directory that an
+    // unmount leaves behind.
+    let (root, facts) =
+        match root::retry_once(context, || open_root(context.mountpath(), context.checkers)) {
+            Ok(opened) => opened,
+            Err(fault) => return Probed { sores: sores.into(), ..fault.verdict().into() },
+        };
+    let is_meant_read_only = facts.read_only && context.mountpath().read_only;
+    let mut tally = Tally::new(context, facts.device.is_some(), !is_meant_read_only);
+    let mut sampler = Sampler::new(&root);
+
+    let reported = context
+        .offenders()
+        .iter()
+        .filter_map(|path| path.strip_prefix(&context.mountpath().path).ok());
+    let reported =
+        reported.filter(|path| sores.iter().all(|sore| sore.path != *path)).map(Sore::file);
+    let mut to_revisit: Vec<Sore> = sores.iter().cloned().chain(reported).collect();
+    let mut fault = Verdict::Skipped;
+    for pass in 1.. {
+        let files = context.config().test_files * pass.min(2);
+        if let Err(root_fault) =
+            one_pass(&root, &facts, &mut sampler, &to_revisit, files, &mut tally)
         {
-            sampler.read_offender(offender, &mut tally);
+            fault = root_fault.verdict();
+            break;
         }
-        for files in [context.config().test_files, 2 * context.config().test_files] {
-            if let Err(fault) = sampler.read_some(files, &mut tally) {
-                return tally.verdict().and(fault.verdict());
-            }
-            if !context.mountpath().read_only {
-                write::probe(&root, files, &mut tally);
-            }
+        if tally.is_first_pass_with_errors() {
+            context.pause();
+        } else if pass >= 2 {
+            break;
         }
-        tally.verdict()
+        // A pass with errors may have ended before it came to all that was reported.
+        to_revisit = tally.next_pass(to_revisit);
     }
+    let takes_io = tally.takes_io();
+    let (verdict, sores) = tally.finish();
+    Probed { verdict: verdict.and(fault), sores, facts: Some(facts), takes_io }
+}
+
+fn one_pass(
+    root: &OwnedFd,
+    facts: &Facts,
+    sampler: &mut Sampler<'_>,
+    to_revisit: &[Sore],
+    files: u32,
+    tally: &mut Tally<'_>,
+) -> Result<(), RootFault> {
+    for sore in to_revisit {
+        if !tally.has_seen_enough() {
+            sampler.revisit(sore, tally);
+        }
+    }
+    sampler.read_some(files, tally)?;
+    if tally.should_write {
+        write::probe(root, files, tally);
+    }
+    if let Some(device) = facts.device.filter(|_| tally.has_nothing_else_to_try()) {
+        read::device(device, tally);
+    }
+    Ok(())
 }

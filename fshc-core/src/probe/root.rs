@@ -1,6 +1,7 @@
-//! The mountpath's root: that it is there, is the same file system, and opens.
+//! The mountpath's root: that it is there, is the same folder of the same file system, and opens.
 
-use crate::{Checker, Context, Identity, Mountpath, Verdict};
+use crate::facts::Facts;
+use crate::{Checker, Context, Mountpath, Verdict};
 use rustix::fd::OwnedFd;
 use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
@@ -11,18 +12,25 @@ pub(crate) enum RootFault {
     /// This step failed.
     Failed(&'static str, Errno),
     Replaced,
+    OtherFolder,
 }
 
 impl RootFault {
     /// Whether the file system is simply not mounted there.
     pub(crate) fn is_absence(self) -> bool {
-        matches!(self, Self::Replaced | Self::Failed(_, Errno::NOENT | Errno::NOTDIR))
+        matches!(
+            self,
+            Self::Replaced | Self::OtherFolder | Self::Failed(_, Errno::NOENT | Errno::NOTDIR)
+        )
     }
 
     pub(crate) fn verdict(self) -> Verdict {
         match self {
             Self::Replaced => Verdict::Faulted(
                 "its file system is unmounted, or another has taken its place".into(),
+            ),
+            Self::OtherFolder => Verdict::Faulted(
+                "it is unmounted, or another folder has taken its place; if that was meant, enable it".into(),
             ),
             Self::Failed(step, errno) => {
                 let evidence = format!("cannot {step} its root: {errno}").into();
@@ -41,14 +49,20 @@ impl RootFault {
 pub(crate) fn open_root(
     mountpath: &Mountpath,
     checkers: &[Arc<dyn Checker>],
-) -> Result<OwnedFd, RootFault> {
+) -> Result<(OwnedFd, Facts), RootFault> {
     let failed = |step| move |errno| RootFault::Failed(step, errno);
     rustix::fs::stat(&mountpath.path).map_err(failed("stat"))?;
     let root =
         rustix::fs::open(&mountpath.path, OFlags::DIRECTORY | OFlags::CLOEXEC, Mode::empty())
             .map_err(failed("open"))?;
-    let identity = Identity::of(&root, &mountpath.path, checkers).map_err(failed("identify"))?;
-    identity.matches(&mountpath.identity).then_some(root).ok_or(RootFault::Replaced)
+    let facts = Facts::of(&root, &mountpath.path, checkers).map_err(failed("identify"))?;
+    if !facts.identity.matches(&mountpath.identity) {
+        return Err(RootFault::Replaced);
+    }
+    if !facts.is_same_folder(mountpath) {
+        return Err(RootFault::OtherFolder);
+    }
+    Ok((root, facts))
 }
 
 /// Storage on a network fails for a moment now and then, so a fault must show twice.
@@ -57,16 +71,7 @@ pub(super) fn retry_once<T>(
     mut attempt: impl FnMut() -> Result<T, RootFault>,
 ) -> Result<T, RootFault> {
     attempt().or_else(|_| {
-        // The pause is ours, and must not look like a hung disk.
-        let (step, until) = (
-            context.config().slow_after / 2,
-            std::time::Instant::now() + context.config().retry_delay,
-        );
-        while let Some(left) = until.checked_duration_since(std::time::Instant::now()) {
-            context.keep_alive();
-            std::thread::sleep(left.min(step));
-        }
-        context.keep_alive();
+        context.pause();
         attempt()
     })
 }

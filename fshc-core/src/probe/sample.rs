@@ -2,15 +2,16 @@
 
 use super::read::{self, CHUNK};
 use super::root::{RootFault, retry_once};
-use super::tally::Tally;
+use super::tally::{Sore, Tally};
 use rustix::fd::OwnedFd;
 use rustix::fs::{AtFlags, FileType, Mode, OFlags, RawDir, ResolveFlags};
 use rustix::io::{Errno, Result};
 use std::collections::HashSet;
 use std::ffi::{OsStr, OsString};
 use std::mem::MaybeUninit;
+use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Component, PathBuf};
 use std::time::{Duration, Instant};
 
 /// How much of a directory is looked at, how many are opened for one file, and for how long.
@@ -80,32 +81,45 @@ impl<'a> Sampler<'a> {
         }
     }
 
-    pub(super) fn read_offender(&mut self, relative: &Path, tally: &mut Tally<'_>) {
-        let names: Option<Vec<&OsStr>> = relative
+    /// Tries a path that was reported, or that has failed before: the same bytes, if those are known.
+    pub(super) fn revisit(&mut self, sore: &Sore, tally: &mut Tally<'_>) {
+        let names: Option<Vec<&OsStr>> = sore
+            .path
             .components()
             .map(|part| if let Component::Normal(name) = part { Some(name) } else { None })
             .collect();
         let Some((name, folders)) = names.as_ref().and_then(|names| names.split_last()) else {
             return;
         };
-        let (mut directory, mut path) = (None, PathBuf::new());
+        let mut directory = None;
+        let mut path = PathBuf::new();
         for folder in folders {
             path.push(folder);
             let opened =
                 open_in(directory.as_ref().unwrap_or(self.root), folder, OFlags::DIRECTORY);
-            let Some(opened) = self.judge(opened, &path, tally) else { return };
+            let Some(opened) = self.judge(opened, Sore::folder(&path), tally) else { return };
             directory = Some(opened);
         }
-        let read = self.read(directory.as_ref().unwrap_or(self.root), name, OFFENDER_BYTES, tally);
-        self.judge(read, relative, tally);
+        let directory = directory.as_ref().unwrap_or(self.root);
+        let mut sore = sore.clone();
+        if !sore.is_folder {
+            let read = self.read(directory, name, OFFENDER_BYTES, &mut sore.bytes, tally);
+            if self.judge(read, sore.clone(), tally) != Some(false) {
+                return;
+            }
+        }
+        // A server reports folders too. For anything else, this fails in a way that does not count.
+        let listed = open_in(directory, name, OFlags::DIRECTORY).and_then(|inner| list(&inner));
+        if listed != Err(Errno::NOTDIR) {
+            self.judge(listed, Sore::folder(&sore.path), tally);
+        }
     }
 
-    fn judge<T>(&mut self, result: Result<T>, path: &Path, tally: &mut Tally<'_>) -> Option<T> {
+    fn judge<T>(&mut self, result: Result<T>, place: Sore, tally: &mut Tally<'_>) -> Option<T> {
         tally.context.keep_alive();
         if let Err(errno) = result {
-            let whole = tally.context.mountpath().path.join(path);
-            tally.failed(format_args!("read {whole:?}"), errno, false);
-            self.spent.insert(path.into());
+            self.spent.insert(place.path.clone());
+            tally.read_failed(place, errno);
         }
         result.ok()
     }
@@ -124,7 +138,7 @@ impl<'a> Sampler<'a> {
         let started = Instant::now();
         for _ in 0..count {
             self.steps_left = MOST_STEPS;
-            if tally.is_at_limit() || started.elapsed() > TIME_FOR_PASS {
+            if tally.has_seen_enough() || started.elapsed() > TIME_FOR_PASS {
                 break;
             }
             self.descend(self.root, &mut top, &mut PathBuf::new(), tally);
@@ -144,7 +158,7 @@ impl<'a> Sampler<'a> {
         for (name, listed_type) in listing.iter().filter(|(_, kind)| {
             matches!(kind, FileType::Directory | FileType::RegularFile | FileType::Unknown)
         }) {
-            if self.steps_left == 0 || tally.is_at_limit() {
+            if self.steps_left == 0 || tally.has_seen_enough() {
                 return false;
             }
             path.push(name);
@@ -168,8 +182,11 @@ impl<'a> Sampler<'a> {
     ) -> bool {
         self.steps_left -= 1;
         if listed_type != FileType::Directory {
-            let read = self.read(directory, name, SAMPLE_BYTES, tally);
-            let counted = self.judge(read, path, tally).unwrap_or(true);
+            let mut place = Sore::file(path);
+            let read = self.read(directory, name, SAMPLE_BYTES, &mut place.bytes, tally);
+            // A file that may not be read is no sample, and the search goes on.
+            let has_failed = read.is_err_and(crate::kind::is_io_error);
+            let counted = self.judge(read, place, tally).unwrap_or(has_failed);
             if counted || listed_type == FileType::RegularFile {
                 self.spent.insert(path.clone());
                 return counted;
@@ -177,7 +194,9 @@ impl<'a> Sampler<'a> {
         }
         let opened = open_in(directory, name, OFlags::DIRECTORY)
             .and_then(|inner| Ok((list(&inner)?, inner)));
-        let Some((mut listing, inner)) = self.judge(opened, path, tally) else { return false };
+        let Some((mut listing, inner)) = self.judge(opened, Sore::folder(path), tally) else {
+            return false;
+        };
         let found =
             path.iter().count() < MOST_DEPTH && self.descend(&inner, &mut listing, path, tally);
         if !found && self.steps_left > 0 {
@@ -186,12 +205,14 @@ impl<'a> Sampler<'a> {
         found
     }
 
-    /// Reads up to `most` bytes. Says whether it was a regular file with contents that is new to us.
+    /// Reads `bytes`, or chooses up to `most` and leaves them there. Says whether it was a regular
+    /// file with contents that is new to us.
     fn read(
         &mut self,
         directory: &OwnedFd,
         name: &OsStr,
         most: u64,
+        bytes: &mut Option<Range<u64>>,
         tally: &mut Tally<'_>,
     ) -> Result<bool> {
         let is_worth_reading = |stat: &rustix::fs::Stat| {
@@ -206,12 +227,16 @@ impl<'a> Sampler<'a> {
         }
         let file = open_in(directory, name, OFlags::RDONLY)?;
         let stat = rustix::fs::fstat(&file)?;
-        if !is_worth_reading(&stat) || !self.inodes.insert(stat.st_ino) {
+        let is_new = self.inodes.insert(stat.st_ino);
+        if !is_worth_reading(&stat) || !is_new && bytes.is_none() {
             return Ok(false);
         }
         let size = stat.st_size as u64;
         let start =
             fastrand::u64(..=size.saturating_sub(most).div_ceil(CHUNK as u64)) * CHUNK as u64;
-        read::uncached(&file, start..size.min(start + most), tally, |_| {}).map(|()| true)
+        let bytes = bytes.get_or_insert(start..size.min(start + most)).clone();
+        let from_device = read::uncached(&file, bytes, tally, |_| {})?;
+        tally.read_a_file(from_device);
+        Ok(true)
     }
 }

@@ -13,7 +13,7 @@ const PREFIX: &str = "probe-";
 pub(super) fn probe(root: &OwnedFd, files: u32, tally: &mut Tally<'_>) {
     let mut contents = vec![0; CHUNK];
     for _ in 0..files {
-        if tally.is_at_limit() {
+        if tally.has_seen_enough() {
             break;
         }
         fastrand::fill(&mut contents);
@@ -23,9 +23,9 @@ pub(super) fn probe(root: &OwnedFd, files: u32, tally: &mut Tally<'_>) {
             .find(|created| !matches!(created, Err(Errno::NOENT)))
             .unwrap_or(Err(Errno::NOENT));
         match created.and_then(|file| write_and_compare(&file, &contents, tally)) {
-            Ok(true) => {}
+            Ok(true) => tally.wrote(),
             Ok(false) => tally.count("a probe file read back differently from how it was written"),
-            Err(errno) => tally.failed("write a probe file", errno, true),
+            Err(errno) => tally.write_failed(errno),
         }
         tally.context.keep_alive();
     }

@@ -88,7 +88,8 @@ fn monitor_prints_each_event_at_once_sleeps_when_idle_and_ends_cleanly() {
         assert_eq!(lines.next().unwrap()["source"], "monitor");
         let wakeups =
             || sh(format!("sleep 1; cat /proc/{}/task/*/status | grep ctxt_switches", child.id()));
-        assert_eq!(wakeups(), wakeups());
+        // Each line in the kernel's log wakes it, and the tests beside this one make some.
+        assert!((0..60).any(|_| wakeups() == wakeups()));
         sh(format!("PID={}; DIR={}; {ending}", child.id(), fs.dir));
         assert_eq!(lines.last().unwrap()["verdict"], verdict);
         assert_eq!(child.wait().unwrap().code(), Some(status));

@@ -1,7 +1,9 @@
-//! The tests that run as root on Linux 7.x, inside the virtual machine. See `tests/vm/run`.
+//! The tests that run as root inside the virtual machine: on Linux 7.x, but for `any_kernel`.
+//! See `tests/vm/run`.
 
 mod aging;
 mod agreement;
+mod any_kernel;
 mod c;
 mod command;
 mod errors;
@@ -10,6 +12,7 @@ mod lab;
 mod media;
 mod monitor;
 mod mountpath;
+mod mountpath_model;
 mod owners;
 mod scrub;
 mod watch;

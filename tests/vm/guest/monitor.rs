@@ -140,3 +140,27 @@ fn the_stream_wakes_for_each_event_and_ends_after_the_unmount() {
         ending.join().unwrap();
     });
 }
+
+#[test]
+fn no_event_is_missed_while_another_monitor_is_read() {
+    use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+    let (fs, other) = (Fs::new(""), Fs::new(""));
+    let ended = other.mount().monitor().start().unwrap();
+    other.unmount();
+    let rival = std::fs::File::from(std::os::fd::AsFd::as_fd(&ended).try_clone_to_owned().unwrap());
+    let done = AtomicBool::new(false);
+    let missed = std::thread::scope(|scope| {
+        scope.spawn(|| {
+            while !done.load(Relaxed) {
+                _ = std::io::Read::read(&mut &rival, &mut [0; 4096]);
+            }
+        });
+        let mount = fs.mount();
+        let missed = (0..2000)
+            .filter(|_| mount.monitor().start().unwrap().try_next().unwrap().is_none())
+            .count();
+        done.store(true, Relaxed);
+        missed
+    });
+    assert_eq!(missed, 0);
+}

@@ -86,6 +86,22 @@ fn bad_sectors_then_a_flaky_disk() {
 }
 
 #[test]
+fn reported_files_add_up_over_checks_among_many_good_ones() {
+    let fs = Fs::new("");
+    fs.sh("mkdir -p good/a deep/b; cd deep/b; for name in x y; do xfs_io -f -c 'pwrite -q 0 8k' -c fsync $name; done");
+    // Only the first entries of a folder are sampled, so only a report leads to the bad files.
+    fs.sh("cd good; mkdir $(seq 600); mv ../deep last; sync");
+    let bad = ["good/last/b/x", "good/last/b/y"];
+    let server = Server::new(&fs, r#", "min_interval": "0s""#, None);
+    fs.disk.fail(bad.map(|name| start_of(&fs, name)));
+    server.check(&fs, "healthy");
+    for (name, verdict) in bad.into_iter().zip(["checked: warning", "checked: DEGRADED"]) {
+        server.fshc.report(fs.path(name), &std::io::Error::from_raw_os_error(libc::EIO));
+        server.expect(verdict);
+    }
+}
+
+#[test]
 fn a_hung_disk() {
     on_both(r#", "slow_after": "2s", "suspect_after": "3s""#, |fs, server| {
         let mountpath =
@@ -164,7 +180,7 @@ fn what_is_not_the_disks_fault_never_disables() {
     ));
     expect(mountpath("fshc /tmp/ram"), 0, "O_DIRECT does not work here");
     let check = mountpath(&format!("fshc {}", fs.dir));
-    expect(format!("setpriv --reuid 1000 {check}"), 0, "Permission denied");
+    expect(format!("setpriv --reuid 1000 {check}"), 2, "Permission denied");
     sh(format!("xfs_quota -x -c 'project -s -p {0} 7' -c 'limit -p bhard=16k 7' {0}", fs.dir));
     expect(check, 0, "No space");
 

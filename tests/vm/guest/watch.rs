@@ -129,6 +129,7 @@ fn a_flood_ends_with_the_loss_announced_and_the_right_state() {
     });
     find_tree(&fs);
     find_directory(&fs);
+    expect(&mut watcher, "events were lost");
     expect(&mut watcher, "file data is unknown until the media has been verified");
     while beside.next_timeout(Duration::from_secs(1)).unwrap().is_some() {}
     for state in [watcher.state(), beside.state()] {
@@ -156,6 +157,17 @@ fn repair_mends_what_is_named() {
         assert_eq!(watcher.state().verdict(), Verdict::Healthy, "{:?}", watcher.state());
         assert_eq!(std::fs::read_dir(fs.path("dir")).unwrap().count(), 100);
     }
+}
+
+#[test]
+fn corruption_that_was_repaired_no_longer_counts_though_it_stays_in_the_log() {
+    let fs = damaged("");
+    find_directory(&fs);
+    assert_eq!(start(&fs, Source::Monitor, false).state().verdict(), Verdict::Damaged);
+    assert_eq!(fs.mount().scrub_all().repair(true).run().unwrap().verdict, Verdict::Healthy);
+    let mut watcher = start(&fs, Source::Monitor, false);
+    expect(&mut watcher, "mended since it was logged");
+    assert_eq!(watcher.state().verdict(), Verdict::Healthy, "{:?}", watcher.state());
 }
 
 #[test]

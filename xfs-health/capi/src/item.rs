@@ -41,6 +41,8 @@ pub enum xfsh_item_kind {
     XFSH_ITEM_HEALTHY = 12,
     /// The monitor's first item, which says what it cannot see.
     XFSH_ITEM_STARTED = 13,
+    /// Something to know that changes no verdict.
+    XFSH_ITEM_NOTE = 14,
 }
 
 /// One of a file system's devices.

@@ -2,6 +2,7 @@
 
 use crate::boundary::{Growing, answering, creating, flags_among, free, read_growing, required};
 use crate::item::Item;
+use crate::result::guarded;
 use crate::xfsh_item_kind::*;
 use crate::{
     XFSH_FALLBACK, XFSH_REPAIR, xfsh_control, xfsh_item, xfsh_mount, xfsh_result, xfsh_verdict,
@@ -11,13 +12,17 @@ use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, AsRawFd};
 use std::time::Duration;
 use xfs_health::Verdict;
+use xfs_health::kernel_log::Trouble;
 use xfs_health::monitor::{Condition, EventKind};
+use xfs_health::owners::Holder;
 use xfs_health::watch::{Notice, Source, Watcher};
 
 /// For a monitor: also tell of metadata that a scrub finds healthy.
 pub const XFSH_VERBOSE: u32 = 32;
 /// For a monitor: do not read every inode for earlier damage, at the start and after lost events.
 pub const XFSH_NO_FILE_MARKS: u32 = 128;
+/// For a monitor: do not read the kernel's log. Before Linux 6.9, nothing else tells of corruption.
+pub const XFSH_NO_KERNEL_LOG: u32 = 256;
 
 /// Tells of damage from before its start, and then as the kernel meets it. It does not keep
 /// `umount` from working. One thread at a time may use it.
@@ -33,8 +38,8 @@ pub struct xfsh_monitor {
 pub struct xfsh_monitor_options {
     /// The size of this struct.
     pub size: usize,
-    /// Any of `XFSH_VERBOSE`, `XFSH_REPAIR`, `XFSH_NO_FILE_MARKS` and `XFSH_FALLBACK`, which leaves
-    /// the kernel's one monitor to xfs_healer.
+    /// Any of `XFSH_VERBOSE`, `XFSH_REPAIR`, `XFSH_NO_FILE_MARKS`, `XFSH_NO_KERNEL_LOG` and
+    /// `XFSH_FALLBACK`, which leaves the kernel's one monitor to xfs_healer.
     pub flags: u32,
     /// How often a fallback polls, or 0 for each second.
     pub poll_interval_ms: u32,
@@ -55,11 +60,13 @@ pub unsafe extern "C" fn xfsh_monitor_start(
     creating(out, || {
         // SAFETY: the caller's pointers are null or valid.
         let options = unsafe { read_growing(options, "options") }?;
-        let known = [XFSH_VERBOSE, XFSH_REPAIR, XFSH_NO_FILE_MARKS, XFSH_FALLBACK];
-        let [verbose, repair, no_file_marks, fallback] = flags_among(options.flags, known)?;
+        let known =
+            [XFSH_VERBOSE, XFSH_REPAIR, XFSH_NO_FILE_MARKS, XFSH_NO_KERNEL_LOG, XFSH_FALLBACK];
+        let [verbose, repair, no_file_marks, no_kernel_log, fallback] =
+            flags_among(options.flags, known)?;
         let source = if fallback { Source::Fanotify } else { Source::Monitor };
         let watch = required(mount, "mount")?.0.watch().verbose(verbose).repair(repair);
-        let mut watch = watch.file_marks(!no_file_marks).source(source);
+        let mut watch = watch.file_marks(!no_file_marks).kernel_log(!no_kernel_log).source(source);
         if options.poll_interval_ms > 0 {
             watch = watch.poll_interval(Duration::from_millis(options.poll_interval_ms.into()));
         }
@@ -98,6 +105,13 @@ pub extern "C" fn xfsh_monitor_next(
             None => Err(xfsh_result::XFSH_AGAIN.because("no event has come")),
         }
     })
+}
+
+/// Looks now, without waiting for the next poll. Call it before a last verdict, which could otherwise
+/// miss a shutdown of a moment ago. What it finds waits as items.
+#[unsafe(no_mangle)]
+pub extern "C" fn xfsh_monitor_catch_up(monitor: Option<&mut xfsh_monitor>) -> xfsh_result {
+    guarded(|| Ok(required(monitor, "monitor")?.watcher.catch_up()?))
 }
 
 /// The sum of what it has seen. Healthy means that the kernel has run into nothing that it can see.
@@ -148,6 +162,27 @@ fn item_of(notice: &Notice) -> Item {
             };
             crate::scrub::item_of(kind, finding)
         }
+        Notice::Logged { entry, owners, location, .. } => {
+            let kind = match entry.trouble {
+                trouble if !trouble.is_damage() => XFSH_ITEM_NOT_CHECKED,
+                Trouble::Corruption { .. } => XFSH_ITEM_DAMAGE,
+                Trouble::Shutdown { .. } => XFSH_ITEM_SHUTDOWN,
+                _ => XFSH_ITEM_IO_ERROR,
+            };
+            let inode =
+                entry.trouble.inode().map(|number| xfs_health::Inode { number, generation: None });
+            let mut item = item(kind)
+                .code(&serde_json::json!(entry)["trouble"])
+                .file(inode, location.as_ref());
+            for owner in owners {
+                if let Holder::File { inode, location, .. } = &owner.holder {
+                    item = item.file(Some(*inode), Some(location));
+                }
+            }
+            entry.trouble.sectors().into_iter().fold(item, Item::sectors)
+        }
+        Notice::Mended { .. } => item(XFSH_ITEM_HEALTHY),
+        Notice::RateLimited { .. } | Notice::NotNamed { .. } => item(XFSH_ITEM_NOTE),
         Notice::NotRepaired { parts, .. } => item(XFSH_ITEM_DAMAGE).parts(*parts),
         _ => item(XFSH_ITEM_NOT_CHECKED),
     }

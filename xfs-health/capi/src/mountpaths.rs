@@ -23,6 +23,8 @@ pub enum xfsh_state {
     XFSH_STATE_DISABLED = 5,
     /// It is only remembered.
     XFSH_STATE_DETACHED = 6,
+    /// Its root is there, and cannot be opened.
+    XFSH_STATE_UNREACHABLE = 7,
 }
 
 /// A mountpath, and how it is.
@@ -49,6 +51,7 @@ impl xfsh_mountpath {
             State::Absent => XFSH_STATE_ABSENT,
             State::Disabled => XFSH_STATE_DISABLED,
             State::Detached => XFSH_STATE_DETACHED,
+            State::Unreachable => XFSH_STATE_UNREACHABLE,
             _ => XFSH_STATE_SUSPECT,
         };
         Self {

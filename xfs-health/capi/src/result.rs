@@ -37,7 +37,7 @@ pub enum xfsh_result {
     XFSH_ERROR_NOT_ROOT = 201,
     /// The file system has left the path.
     XFSH_ERROR_UNMOUNTED = 202,
-    /// The file system has shut down. Count this as damage.
+    /// The file system has shut down, or has lost a device. Count this as damage.
     XFSH_ERROR_SHUT_DOWN = 203,
     /// The device is mounted, or in use in another way.
     XFSH_ERROR_IN_USE = 204,
@@ -53,9 +53,11 @@ pub enum xfsh_result {
     XFSH_ERROR_CONFLICT = 301,
     /// The disk does not answer.
     XFSH_ERROR_HUNG = 302,
+    /// The disk takes no I/O, so it was not enabled.
+    XFSH_ERROR_FAILING = 303,
 }
 
-const MESSAGES: [(xfsh_result, &std::ffi::CStr); 21] = [
+const MESSAGES: [(xfsh_result, &std::ffi::CStr); 22] = [
     (XFSH_OK, c"success"),
     (XFSH_AGAIN, c"nothing yet"),
     (XFSH_END, c"nothing more"),
@@ -77,6 +79,7 @@ const MESSAGES: [(xfsh_result, &std::ffi::CStr); 21] = [
     (XFSH_ERROR_NOT_ATTACHED, c"not a mountpath"),
     (XFSH_ERROR_CONFLICT, c"conflicts with a mountpath"),
     (XFSH_ERROR_HUNG, c"the disk does not answer"),
+    (XFSH_ERROR_FAILING, c"the disk does not work"),
 ];
 
 thread_local! {
@@ -133,9 +136,9 @@ impl From<xfs_health::Error> for Failure {
             NotXfs(_) => XFSH_ERROR_NOT_XFS,
             NotRoot { .. } => XFSH_ERROR_NOT_ROOT,
             Unmounted(_) => XFSH_ERROR_UNMOUNTED,
-            ShutDown(_) => XFSH_ERROR_SHUT_DOWN,
+            ShutDown(_) | DeviceRemoved(_) => XFSH_ERROR_SHUT_DOWN,
             NeedsPrivilege(_) => XFSH_ERROR_PRIVILEGE,
-            Unsupported(_) => XFSH_ERROR_UNSUPPORTED,
+            Unsupported(_) | Idmapped(_) => XFSH_ERROR_UNSUPPORTED,
             MonitorBusy => XFSH_ERROR_IN_USE,
             NoSuchDevice(_) => XFSH_ERROR_NO_DEVICE,
             LogNotReplayed | ReadOnly => XFSH_ERROR_READ_ONLY,
@@ -176,6 +179,7 @@ impl From<fshc_core::Error> for Failure {
             Conflict { .. } => XFSH_ERROR_CONFLICT,
             Replaced(_) => XFSH_ERROR_UNMOUNTED,
             Hung(_) => XFSH_ERROR_HUNG,
+            Failing { .. } => XFSH_ERROR_FAILING,
             Io { source, .. } => code_of(source),
             _ => XFSH_ERROR_SYSTEM,
         }

@@ -57,11 +57,9 @@ enum Command {
 fn main() -> ExitCode {
     let cli = Cli::parse();
     let mut output = Output::new(cli.json);
-    let delegates = matches!(cli.command, Command::Mountpath(_)) && !worker::is_child();
-    let result = if delegates {
-        worker::delegate().map_err(Failure::from)
-    } else {
-        run(cli.command, &mut output).map(status_of)
+    let result = match cli.command {
+        Command::Mountpath(args) if !worker::is_child() => mountpath::delegate(&args),
+        command => run(command, &mut output).map(status_of),
     };
     let status = result.unwrap_or_else(|failure| status_of(output.fail(&failure)));
     let status = if status == 0 && output.is_broken() { 2 } else { status };

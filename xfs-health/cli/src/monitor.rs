@@ -4,7 +4,7 @@ use crate::metrics::{self, FileSystem};
 use crate::output::{Failure, Output};
 use crate::signals::Stop;
 use std::path::PathBuf;
-use xfs_health::watch::{Notice, Source, Watcher};
+use xfs_health::watch::{Source, Watcher};
 use xfs_health::{Mount, Verdict};
 
 #[derive(clap::Args)]
@@ -20,6 +20,9 @@ pub(crate) struct Args {
     /// Leave the kernel's monitor alone, and use this in its place
     #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "fanotify")]
     fallback: Option<Fallback>,
+    /// Do not read the kernel's log. Before Linux 6.9, nothing else tells of corruption
+    #[arg(long)]
+    no_kernel_log: bool,
     /// Keep Prometheus metrics in this file, for node_exporter's textfile collector
     #[arg(long, value_name = "FILE")]
     metrics: Option<PathBuf>,
@@ -58,21 +61,20 @@ fn watch(
         .verbose(args.verbose)
         .repair(args.repair)
         .source(source)
+        .kernel_log(!args.no_kernel_log)
         .cancel_on(stop.flag.clone())
         .start()?;
+    metrics.sources = Some((watcher.source(), watcher.kernel_log()));
     let followed = follow(&mut watcher, stop, metrics, output);
     metrics.state = Some(watcher.state().clone());
     followed.map_err(|failure| failure.after(watcher.state().verdict()))?;
     let (state, verdict) = (watcher.state(), watcher.state().verdict());
     state.sick().for_each(|parts| output.text(format_args!("still sick: {parts}")));
-    let covered = match metrics.source {
-        Some(Source::Polling) => {
-            "the kernel's marks and shutdowns while it was watched; not errors in file data or the medium"
-        }
-        _ => "what the kernel had marked or ran into while it was watched",
-    };
+    state.logged().for_each(|trouble| output.text(format_args!("in the kernel's log: {trouble}")));
+    state.not_covered.iter().for_each(|what| output.text(format_args!("not covered: {what}")));
+    let covered = watcher.covered();
     output.text(format_args!("covered: {covered}\n{verdict}"));
-    output.data(&serde_json::json!({ "notice": "ended", "verdict": verdict, "state": state }));
+    output.data(&serde_json::json!({ "notice": "ended", "verdict": verdict, "state": state, "covered": covered }));
     Ok(verdict)
 }
 
@@ -82,21 +84,20 @@ fn follow(
     metrics: &mut FileSystem,
     output: &mut Output,
 ) -> Result<(), Failure> {
-    // After a signal, what is waiting is still printed; but a flood must not keep us here.
-    let mut left_after_signal = 10_000;
-    while !watcher.has_ended() && !output.is_broken() && left_after_signal > 0 {
-        let stopping = stop.is_requested();
+    while !watcher.has_ended() && !output.is_broken() && !stop.is_requested() {
         let notice = watcher.try_next()?;
-        if let Some(Notice::Started { source, .. }) = notice {
-            metrics.source = Some(source);
-        }
         metrics.update(watcher.state(), notice.is_none());
         match notice {
             Some(notice) => output.result(&notice),
-            None if stopping => break,
             None => stop.wait_for(&*watcher, metrics.file.until_due())?,
         }
-        left_after_signal -= u32::from(stopping);
     }
-    Ok(())
+    // A shutdown may have come since the last poll.
+    let caught_up = watcher.catch_up();
+    // What is waiting is still printed; but a flood must not keep us here.
+    for _ in 0..10_000 {
+        let Some(notice) = watcher.try_next()? else { break };
+        output.result(&notice);
+    }
+    Ok(caught_up?)
 }

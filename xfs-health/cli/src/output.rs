@@ -30,8 +30,8 @@ impl Display for Failure {
 
 impl From<xfs_health::Error> for Failure {
     fn from(error: xfs_health::Error) -> Self {
-        let shut_down = matches!(error, xfs_health::Error::ShutDown(_));
-        Self::new(error).after(if shut_down { Verdict::Damaged } else { Verdict::Unknown })
+        let is_damage = error.is_damage();
+        Self::new(error).after(if is_damage { Verdict::Damaged } else { Verdict::Unknown })
     }
 }
 

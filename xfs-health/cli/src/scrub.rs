@@ -6,7 +6,7 @@ use crate::signals::Stop;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use xfs_health::scrub::Progress;
-use xfs_health::{Mount, Verdict};
+use xfs_health::{Availability, Mount, Verdict};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -42,7 +42,10 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
     };
     drop(bar);
     output.result(&report);
+    let can_repair =
+        || mount.support().is_ok_and(|support| support.repair == Availability::Available);
     match (report.verdict, args.repair) {
+        (Verdict::Damaged, false) if !can_repair() => output.text("next: back it up, then unmount it and run xfs_repair"),
         (Verdict::Damaged, false) => output.text("next: back it up, then run `xfs-health scrub --repair`, or unmount it and run xfs_repair"),
         (Verdict::Damaged, true) => output.text("next: unmount it and run xfs_repair for what remains"),
         (Verdict::Unknown, _) => output.text("next: scrub again, or unmount it and run `xfs-health check`"),

@@ -176,7 +176,13 @@ fn json_fields_are_those_that_were_promised() {
     for line in lines.lines() {
         let mut line: Value = serde_json::from_str(line).unwrap();
         for status in ["", "/mountpath", "/mountpaths/0"] {
-            for (field, value) in [("identity/uuid", "".into()), ("disks", Value::from([""]))] {
+            let folder = serde_json::json!({});
+            for (field, value) in [
+                ("identity/uuid", "".into()),
+                ("disks", Value::from([""])),
+                ("folder", folder),
+                ("not_seen", Value::from([""])),
+            ] {
                 if let Some(old) = line.pointer_mut(&format!("{status}/{field}")) {
                     *old = value;
                 }

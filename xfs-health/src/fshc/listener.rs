@@ -1,13 +1,22 @@
 //! Keeps what a watcher says until the next check.
 
 use super::lock;
+use crate::kernel_log::{Access, Entry, Trouble};
 use crate::monitor::{Condition, EventKind, FileOperation};
-use crate::watch::{Notice, Watcher};
-use crate::{Inode, Parts, SectorRange};
-use std::collections::BTreeSet;
+use crate::watch::{Notice, Source, Watcher};
+use crate::{Errno, Inode, Parts, Result, SectorRange};
+use fshc_core::Mountpath;
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs::File;
+use std::io::Read;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
+/// How often the marks are read where the health monitor cannot be had.
+const POLL_INTERVAL: Duration = Duration::from_secs(2);
+/// How often a watcher that has failed is started again.
+const RETRY_INTERVAL: Duration = Duration::from_secs(10);
 /// Far more than any `error_limit` needs, and little enough to verify in one check.
 const MOST_REMEMBERED: usize = 256;
 /// So that a flood cannot keep a check from starting.
@@ -31,11 +40,26 @@ pub(super) struct Heard {
     pub files: BTreeSet<FileRange>,
     /// Whether there were, or may have been, errors whose place is not known.
     pub unplaced: bool,
+    /// The first sectors of requests that the log says have failed.
+    pub requests: BTreeSet<SectorRange>,
+    /// The log's news of metadata, with its words.
+    pub logged: BTreeMap<Trouble, String>,
+    /// Whether every record of this mount was seen, though the kernel may have dropped some since.
+    pub has_whole_log: bool,
+    pub saw_cure: bool,
 }
 
 pub(super) struct Listener {
-    pub watcher: Watcher,
+    mountpath: Mountpath,
+    best_source: Source,
+    /// `None` while it cannot be started. `retry` then stands in for its descriptor.
+    watcher: Option<Watcher>,
+    retry: File,
     pub heard: Arc<Mutex<Heard>>,
+    notes: Vec<String>,
+    /// All notes so far, since none is told twice.
+    told: BTreeSet<String>,
+    has_ended: bool,
 }
 
 /// Says whether the item is news. The same error again is none, or our own reads would start checks.
@@ -48,10 +72,40 @@ fn remember<T: Ord>(set: &mut BTreeSet<T>, item: T, unplaced: &mut bool) -> bool
 }
 
 impl Heard {
+    pub(super) fn take_logged(&mut self, entry: &Entry) -> bool {
+        match entry.trouble {
+            Trouble::Shutdown { .. } => {
+                self.shutdown.get_or_insert(entry.trouble.to_string());
+                true
+            }
+            Trouble::FailedRequest { error: Errno(libc::ENOSPC), .. } => false,
+            Trouble::FailedRequest { at: Some(at), .. } => {
+                remember(&mut self.requests, at, &mut self.unplaced)
+            }
+            Trouble::FailedRequest { at: None, .. } => !std::mem::replace(&mut self.unplaced, true),
+            Trouble::FailedWriteback { inode: number, offset } => {
+                let inode = Inode { number, generation: None };
+                remember(
+                    &mut self.files,
+                    FileRange { inode, offset, length: 1, was_write: true },
+                    &mut self.unplaced,
+                )
+            }
+            _ if self.logged.len() >= MOST_REMEMBERED && !entry.trouble.is_damage() => false,
+            _ if self.logged.len() >= 2 * MOST_REMEMBERED => false,
+            trouble => self.logged.insert(trouble, entry.to_string()).is_none(),
+        }
+    }
+
     fn take(&mut self, notice: &Notice) -> bool {
         let file =
             |inode, offset, length, was_write| FileRange { inode, offset, length, was_write };
         match *notice {
+            Notice::Logged { ref entry, .. } => self.take_logged(entry),
+            Notice::Mended { trouble } => {
+                self.logged.remove(&trouble);
+                false
+            }
             Notice::Event { event, .. } => match event.kind {
                 EventKind::Shutdown { .. } => self.shutdown.replace(event.to_string()).is_none(),
                 EventKind::Metadata { condition: Condition::Sick | Condition::Corrupt, parts } => {
@@ -93,26 +147,110 @@ impl Heard {
     }
 }
 
+impl Listener {
+    /// It starts its watcher when it is first asked for news.
+    pub(super) fn new(mountpath: &Mountpath, best_source: Source) -> Result<Self> {
+        let retry = crate::kernel::events::ticker(RETRY_INTERVAL)
+            .map_err(|errno| errno.during("start a timer"))?;
+        Ok(Self {
+            mountpath: mountpath.clone(),
+            best_source,
+            watcher: None,
+            retry,
+            heard: Arc::default(),
+            notes: Vec::new(),
+            told: BTreeSet::new(),
+            has_ended: false,
+        })
+    }
+
+    fn start(&self) -> Result<Watcher> {
+        let watch = super::mount_of(&self.mountpath)?.watch().poll_interval(POLL_INTERVAL);
+        let watch = watch.quietly(super::logged::forgiven_before(&self.mountpath));
+        // Polling needs no privilege.
+        watch
+            .clone()
+            .source(self.best_source)
+            .start()
+            .or_else(|_| watch.source(Source::Polling).start())
+    }
+
+    fn note(&mut self, note: String) {
+        if self.told.len() < MOST_REMEMBERED && self.told.insert(note.clone()) {
+            self.notes.push(note);
+        }
+    }
+
+    /// Takes the watcher's notices, and sets `is_news` if any calls for a check.
+    fn drain(&mut self, watcher: &mut Watcher, is_news: &mut bool) -> Result<()> {
+        let mut taken = 0;
+        // Notices that the watcher holds do not make its descriptor readable, so none may stay.
+        while (taken < MOST_AT_ONCE || watcher.holds_notices())
+            && let Some(notice) = watcher.try_next()?
+        {
+            taken += 1;
+            *is_news |= lock(&self.heard).take(&notice);
+            match notice {
+                Notice::Started { source, kernel_log, .. } => {
+                    lock(&self.heard).has_whole_log = kernel_log == Access::Whole;
+                    if source != Source::Monitor || kernel_log != Access::Whole {
+                        self.note(notice.to_string());
+                    }
+                }
+                Notice::NotCovered { .. } => {
+                    lock(&self.heard).has_whole_log = false;
+                    self.note(notice.to_string());
+                }
+                _ => {}
+            }
+        }
+        let mut heard = lock(&self.heard);
+        heard.sick = watcher.state().sick().take(MOST_REMEMBERED).collect();
+        heard.saw_cure |= watcher.state().saw_cure();
+        Ok(())
+    }
+
+    fn listen(&mut self, is_news: &mut bool) -> Result<()> {
+        if let Some(mut watcher) = self.watcher.take() {
+            self.drain(&mut watcher, is_news)?;
+            if !watcher.has_ended() {
+                self.watcher = Some(watcher);
+                return Ok(());
+            }
+            // The mount that it went by has gone, but the mountpath may be on another.
+        }
+        let mut watcher = self.start()?;
+        self.drain(&mut watcher, is_news)?;
+        self.watcher = Some(watcher).filter(|watcher| !watcher.has_ended());
+        Ok(())
+    }
+}
+
 impl fshc_core::Watch for Listener {
     fn take_news(&mut self) -> bool {
-        let (mut is_news, mut taken) = (false, 0);
-        // Notices that the watcher holds do not make its descriptor readable, so none may stay.
-        while taken < MOST_AT_ONCE || self.watcher.holds_notices() {
-            let Ok(Some(notice)) = self.watcher.try_next() else { break };
-            is_news |= lock(&self.heard).take(&notice);
-            taken += 1;
+        _ = self.retry.read(&mut [0; 8]);
+        let mut is_news = false;
+        match self.listen(&mut is_news) {
+            Ok(()) => {}
+            Err(error) if error.is_damage() => is_news = true,
+            // The scheduler sees an unmount for itself, and starts a new watch after the next mount.
+            Err(error) if super::is_not_ours(&error) => self.has_ended = true,
+            Err(error) => self.note(format!("XFS is not watched for now: {error}")),
         }
-        lock(&self.heard).sick = self.watcher.state().sick().take(MOST_REMEMBERED).collect();
         is_news
     }
 
     fn has_ended(&self) -> bool {
-        self.watcher.has_ended()
+        self.has_ended
+    }
+
+    fn take_notes(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.notes)
     }
 }
 
 impl AsFd for Listener {
     fn as_fd(&self) -> BorrowedFd<'_> {
-        self.watcher.as_fd()
+        self.watcher.as_ref().map_or(self.retry.as_fd(), AsFd::as_fd)
     }
 }

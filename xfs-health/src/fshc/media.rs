@@ -3,26 +3,64 @@
 use super::listener::{FileRange, Heard};
 use crate::inodes::Lookup;
 use crate::media::{BadRange, Certainty, Step};
+use crate::mount::Root;
 use crate::units::SECTOR_BYTES;
-use crate::{Error, Mount, Result, SectorRange};
+use crate::{Error, Ino, Mount, Result, SectorRange};
 use fshc_core::{Context, Evidence, Verdict};
 use std::collections::BTreeSet;
 
 /// How much of one file is verified: 1 GiB.
 const MOST_SECTORS: u64 = 1 << 21;
 const MOST_NAMED: usize = 16;
+/// The log names only the first sector of a failed request, which is seldom longer than this.
+const REQUEST_SECTORS: u64 = 2560;
 
-pub(super) fn judge(mount: &Mount, heard: &Heard, context: &Context<'_>) -> Result<Verdict> {
-    let per_block = u64::from(mount.geometry()?.block_size) / SECTOR_BYTES;
+/// Something that the kernel has said failed.
+enum Suspect<'a> {
+    Sectors(SectorRange),
+    Request(SectorRange),
+    File(&'a FileRange),
+}
+
+impl Suspect<'_> {
+    fn sectors(&self, root: &Root) -> Result<Vec<SectorRange>> {
+        match *self {
+            Self::Sectors(range) => Ok(vec![range]),
+            Self::Request(first) => Ok(vec![SectorRange::of(
+                first.device,
+                first.start.0..first.start.0 + REQUEST_SECTORS,
+            )]),
+            Self::File(file) => sectors_of(root, file),
+        }
+    }
+}
+
+pub(super) fn judge(
+    mount: &Mount,
+    root: &Root,
+    heard: &Heard,
+    context: &Context<'_>,
+) -> Result<Verdict> {
+    let per_block = u64::from(root.geometry.block_size) / SECTOR_BYTES;
     let limit = context.config().error_limit as usize;
-    let (mut bad, mut blocks, mut failed_writes) = (Vec::new(), BTreeSet::new(), BTreeSet::new());
-    let suspects = heard.sectors.iter().map(|&range| Ok((vec![range], None))).chain(
-        heard.files.iter().map(|file| Ok::<_, Error>((sectors_of(mount, file)?, Some(file)))),
-    );
+    let mut bad = Vec::new();
+    let mut blocks = BTreeSet::new();
+    // By inode number and block: the log gives no generation, and may tell of the same write.
+    let mut failed_writes: BTreeSet<(Ino, u64)> = BTreeSet::new();
+    let mut unverified = None;
+    let suspects = (heard.sectors.iter().copied().map(Suspect::Sectors))
+        .chain(heard.requests.iter().copied().map(Suspect::Request))
+        .chain(heard.files.iter().map(Suspect::File));
     for suspect in suspects {
-        let ((ranges, file), before) = (suspect?, bad.len());
-        for range in ranges {
-            bad.extend(verify(mount, range, context)?);
+        let before = bad.len();
+        let verified = suspect.sectors(root).and_then(|ranges| {
+            ranges
+                .into_iter()
+                .try_for_each(|range| verify(mount, range, context).map(|found| bad.extend(found)))
+        });
+        match verified {
+            Err(error) if error.is_damage() => return Err(error),
+            verified => unverified = unverified.or(verified.err()),
         }
         let damage = bad[before..].iter().filter(|bad| bad.is_damage());
         blocks.extend(damage.clone().flat_map(|bad| {
@@ -31,8 +69,12 @@ pub(super) fn judge(mount: &Mount, heard: &Heard, context: &Context<'_>) -> Resu
                 .map(|block| (bad.range.device, block))
         }));
         // The data is lost even if the old contents still read.
-        let lost = file.filter(|file| file.was_write && damage.count() == 0);
-        failed_writes.extend(lost.map(|file| (file.inode, file.offset / SECTOR_BYTES / per_block)));
+        if let Suspect::File(file) = suspect
+            && file.was_write
+            && damage.count() == 0
+        {
+            failed_writes.insert((file.inode.number, file.offset / SECTOR_BYTES / per_block));
+        }
         if blocks.len() + failed_writes.len() >= limit {
             break;
         }
@@ -49,18 +91,27 @@ pub(super) fn judge(mount: &Mount, heard: &Heard, context: &Context<'_>) -> Resu
         .map(|bad| bad.range)
         .take(MOST_NAMED)
         .collect();
+    let written =
+        failed_writes.iter().map(|&(number, _)| crate::Inode { number, generation: None });
+    match root
+        .owners(&exact)
+        .and_then(|owners| Ok((owners, root.locate(written.take(MOST_NAMED))?)))
+    {
+        Ok((owners, written)) => {
+            evidence.notes.extend(
+                owners.iter().take(MOST_NAMED).map(|owner| format!("hurt: {}", owner.holder)),
+            );
+            evidence
+                .notes
+                .extend(written.values().map(|location| format!("a write failed: {location}")));
+        }
+        Err(error) => evidence.notes.push(format!("the hurt files could not be named: {error}")),
+    }
     evidence.notes.extend(
-        mount
-            .owners_of_all(&exact)
-            .unwrap_or_default()
-            .iter()
-            .take(MOST_NAMED)
-            .map(|owner| format!("hurt: {}", owner.holder)),
+        unverified.as_ref().map(|error| {
+            format!("I/O errors that the kernel told of could not be verified: {error}")
+        }),
     );
-    let written = mount
-        .locate(failed_writes.iter().map(|&(inode, _)| inode).take(MOST_NAMED))
-        .unwrap_or_default();
-    evidence.notes.extend(written.values().map(|location| format!("a write failed: {location}")));
     evidence.notes.extend(heard.unplaced.then(|| {
         "there may have been more I/O errors, at places unknown; verify the media".into()
     }));
@@ -69,7 +120,9 @@ pub(super) fn judge(mount: &Mount, heard: &Heard, context: &Context<'_>) -> Resu
         () if evidence.io_errors as usize >= limit || any(Certainty::NotNarrowed) => {
             Verdict::Degraded(evidence)
         }
-        () if any(Certainty::CouldNotTell) => Verdict::Inconclusive(evidence),
+        () if any(Certainty::CouldNotTell) || unverified.is_some() => {
+            Verdict::Inconclusive(evidence)
+        }
         () if evidence == Evidence::default() => Verdict::Healthy,
         () => Verdict::Warning(evidence),
     })
@@ -85,13 +138,15 @@ fn verify(mount: &Mount, range: SectorRange, context: &Context<'_>) -> Result<Ve
 }
 
 /// Where bytes of a file lie now: nowhere, if it is gone.
-fn sectors_of(mount: &Mount, file: &FileRange) -> Result<Vec<SectorRange>> {
-    let (root, mut found, mut left) = (mount.root()?, Vec::new(), MOST_SECTORS);
+fn sectors_of(root: &Root, file: &FileRange) -> Result<Vec<SectorRange>> {
+    let mut found = Vec::new();
+    let mut left = MOST_SECTORS;
+    let failed = |errno: crate::Errno| -> Error { errno.during(format!("map {}", file.inode)) };
     let wanted =
         file.offset / SECTOR_BYTES..file.offset.saturating_add(file.length).div_ceil(SECTOR_BYTES);
     if let Lookup::Loaded(stat) = root.look_up(file.inode.number)?
-        && stat.inode == file.inode
-        && let Some(opened) = root.open_inode(stat)
+        && (stat.inode == file.inode || file.inode.generation.is_none())
+        && let Some(opened) = root.open_inode(stat).map_err(failed)?
     {
         stat.for_each_extent(&opened, |extent| {
             let first = extent.offset / SECTOR_BYTES;
@@ -102,7 +157,8 @@ fn sectors_of(mount: &Mount, file: &FileRange) -> Result<Vec<SectorRange>> {
                 found.push(SectorRange::of(extent.range.device, start..start + length));
                 left -= length;
             }
-        });
+        })
+        .map_err(failed)?;
     }
     Ok(found)
 }

@@ -1,9 +1,10 @@
 //! Sick metadata: confirmed by a scrub of just that.
 
 use super::listener::Heard;
-
-use crate::scrub::Outcome;
-use crate::{Error, FsParts, Mount, Parts, Result};
+use crate::inodes::Listed;
+use crate::mount::Root;
+use crate::scrub::{Engine, Outcome};
+use crate::{AgParts, Error, FsParts, Parts, Result};
 use fshc_core::{Context, Verdict};
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
@@ -12,35 +13,67 @@ use std::time::{Duration, Instant};
 const TIME_FOR_FILES: Duration = Duration::from_millis(500);
 const MOST_OBJECTS: usize = 16;
 
-pub(super) fn judge(mount: &Mount, heard: &Heard, context: &Context<'_>) -> Result<Verdict> {
-    let mut sick: BTreeSet<Parts> = match mount.status() {
-        Err(Error::Unsupported(_)) => return Ok(Verdict::Skipped),
-        status => status?.sick.into_iter().chain(heard.sick.iter().copied()).collect(),
-    };
-    sick.extend(marked_files(mount)?);
+/// What is marked as sick.
+pub(super) struct Marked {
+    pub sick: BTreeSet<Parts>,
+    /// Why no file's marks could be read, if none could.
+    pub files_unseen: Option<Error>,
+}
+
+pub(super) fn marked(root: &Root, heard: &Heard, context: &Context<'_>) -> Result<Marked> {
+    let mut marked = Marked { sick: heard.sick.iter().copied().collect(), files_unseen: None };
+    if root.geometry.marks.is_none() {
+        marked.files_unseen = Some(Error::Unsupported(crate::Facility::SicknessMarks));
+        return Ok(marked);
+    }
+    match add_files(root, &mut marked.sick) {
+        Ok(true) => {}
+        Ok(false) => context.did_not_see("the marks of most files, for lack of time"),
+        Err(error) if error.is_damage() => return Err(error),
+        Err(error) => marked.files_unseen = Some(error),
+    }
+    marked.sick.extend(root.status()?.sick);
+    Ok(marked)
+}
+
+/// Adds as many as can be found quickly, and says whether the walk came to its end.
+fn add_files(root: &Root, sick: &mut BTreeSet<Parts>) -> Result<bool> {
+    let started = Instant::now();
+    for listed in root.chunks_from(0) {
+        match listed? {
+            Listed::Unlisted(unlisted) => {
+                _ = sick.insert(Parts::Ag { group: unlisted.ag, parts: AgParts::INODE_BTREE })
+            }
+            Listed::Found(_)
+                if started.elapsed() > TIME_FOR_FILES || sick.len() >= MOST_OBJECTS =>
+            {
+                return Ok(false);
+            }
+            Listed::Found(chunk) => {
+                sick.extend(
+                    root.look_up_chunk(chunk)?
+                        .into_iter()
+                        .filter_map(|(number, lookup)| lookup.sickness(number)),
+                );
+            }
+        }
+    }
+    Ok(true)
+}
+
+pub(super) fn judge(root: &Root, sick: &BTreeSet<Parts>, context: &Context<'_>) -> Result<Verdict> {
     let mut verdict = Verdict::Healthy;
-    for parts in sick.into_iter().take(MOST_OBJECTS) {
+    for (count, &parts) in sick.iter().enumerate() {
+        if count >= MOST_OBJECTS && verdict.disables() {
+            break;
+        }
         context.keep_alive();
-        verdict = verdict.and(judge_parts(mount, parts)?);
+        verdict = verdict.and(judge_parts(root, parts)?);
     }
     Ok(verdict)
 }
 
-/// As many as can be found quickly. Without privilege that is none.
-fn marked_files(mount: &Mount) -> Result<Vec<Parts>> {
-    let (started, mut found) = (Instant::now(), Vec::new());
-    _ = mount.root()?.for_each_inode(|number, lookup| {
-        found.extend(lookup.sickness(number));
-        if started.elapsed() < TIME_FOR_FILES && found.len() < MOST_OBJECTS {
-            Ok(())
-        } else {
-            Err(Error::Cancelled)
-        }
-    });
-    Ok(found)
-}
-
-fn judge_parts(mount: &Mount, parts: Parts) -> Result<Verdict> {
+fn judge_parts(root: &Root, parts: Parts) -> Result<Verdict> {
     let quotas =
         FsParts::USER_QUOTA | FsParts::GROUP_QUOTA | FsParts::PROJECT_QUOTA | FsParts::QUOTA_COUNTS;
     let parts = match parts {
@@ -50,13 +83,19 @@ fn judge_parts(mount: &Mount, parts: Parts) -> Result<Verdict> {
         Parts::FileSystem { parts } => Parts::FileSystem { parts: parts - quotas },
         other => other,
     };
-    let location = parts.inode().and_then(|inode| mount.locate([inode]).ok()?.remove(&inode));
-    let named = location.map_or_else(String::new, |location| format!(": {location}"));
+    let named = match parts
+        .inode()
+        .map(|inode| root.locate([inode]).map(|mut located| located.remove(&inode)))
+    {
+        Some(Ok(Some(location))) => format!(": {location}"),
+        Some(Err(error)) => format!(" (not named: {error})"),
+        _ => String::new(),
+    };
     let unconfirmed = |why: &dyn std::fmt::Display| {
         Verdict::Degraded(format!("sick, unconfirmed ({why}): {parts}{named}").into())
     };
-    let outcomes = match mount.scrub_parts(parts) {
-        Err(error @ Error::ShutDown(_)) => return Err(error),
+    let outcomes = match Engine::new(root, Duration::ZERO, true).scrub_parts(parts) {
+        Err(error) if error.is_damage() => return Err(error),
         Err(error) => return Ok(unconfirmed(&error)),
         Ok(outcomes) => outcomes,
     };

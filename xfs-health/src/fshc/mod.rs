@@ -4,6 +4,7 @@
 //! |---|---|
 //! | Shutdown, or device removed | FAULTED |
 //! | Metadata is sick | DEGRADED if a scrub of just that confirms it, or cannot be run. Quota records alone are a warning |
+//! | Its log tells of corruption, or of metadata that it could not read | DEGRADED |
 //! | Media or file I/O errors | The range is verified. DEGRADED at `error_limit` distinct bad blocks, or if it is too large to narrow |
 //!
 //! ```no_run
@@ -16,11 +17,13 @@
 //! ```
 
 mod listener;
+mod logged;
 mod media;
 mod metadata;
 
+use crate::kernel_log::Access;
 use crate::watch::Source;
-use crate::{Error, Mount};
+use crate::{Error, Mount, Result, release};
 use fshc_core::{Checker, Context, Mountpath, Verdict, Watch};
 use listener::{Heard, Listener};
 use std::collections::HashMap;
@@ -28,8 +31,9 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::Duration;
 
-/// How often the marks are read where the health monitor cannot be had.
-const POLL_INTERVAL: Duration = Duration::from_secs(2);
+const NAME: &str = "xfs";
+/// Without reverse maps or parent pointers, a name takes a walk of the whole file system.
+const TIME_FOR_NAMES: Duration = Duration::from_secs(3);
 
 /// Judges mountpaths on XFS, and skips all others.
 #[derive(Debug)]
@@ -64,55 +68,28 @@ impl Default for XfsChecker {
 
 impl Checker for XfsChecker {
     fn name(&self) -> &str {
-        "xfs"
+        NAME
     }
 
     fn check(&self, context: &Context<'_>) -> Verdict {
         let mountpath = context.mountpath();
-        let heard = lock(&self.heard)
-            .get(&mountpath.path)
-            .and_then(Weak::upgrade)
-            .map(|heard| lock(&heard).clone())
-            .unwrap_or_default();
-        let judge = || {
-            let mount = Mount::containing(&mountpath.path)?;
-            // Another file system in its place is for the standard probes to report.
-            if mountpath
-                .identity
-                .uuid
-                .as_ref()
-                .is_some_and(|uuid| *uuid != mount.uuid().to_string().replace('-', ""))
-            {
-                return Ok(Verdict::Skipped);
-            }
-            Ok(metadata::judge(&mount, &heard, context)?
-                .and(media::judge(&mount, &heard, context)?))
-        };
-        judge().unwrap_or_else(|error| match error {
-            Error::ShutDown(_) => Verdict::Faulted(
-                format!("XFS has {}", heard.shutdown.as_deref().unwrap_or("shut down")).into(),
-            ),
-            Error::NotXfs(_) | Error::NotRoot { .. } | Error::Unmounted(_) => Verdict::Skipped,
-            error => Verdict::Inconclusive(error.to_string().into()),
-        })
+        let listened = lock(&self.heard).get(&mountpath.path).and_then(Weak::upgrade);
+        let mut heard = listened.map(|heard| lock(&heard).clone()).unwrap_or_default();
+        judge(&mut heard, context).unwrap_or_else(|error| verdict_of(&error, &heard))
     }
 
     fn watch(&self, mountpath: &Mountpath) -> Option<Box<dyn Watch>> {
-        // Reading every inode's marks would wake an idle disk, so that is left to checks.
-        let builder = Mount::containing(&mountpath.path)
-            .ok()?
-            .watch()
-            .file_marks(false)
-            .poll_interval(POLL_INTERVAL);
-        let watcher = builder
-            .clone()
-            .source(self.source)
-            .start()
-            .or_else(|_| builder.source(Source::Polling).start())
-            .ok()?;
-        let heard = Arc::default();
-        lock(&self.heard).insert(mountpath.path.clone(), Arc::downgrade(&heard));
-        Some(Box::new(Listener { watcher, heard }))
+        if crate::kernel::files::is_on_xfs(&mountpath.path) == Ok(false) {
+            return None;
+        }
+        // Without a descriptor to spare there is no way to say so; each check then reads the log itself.
+        let listener = Listener::new(mountpath, self.source).ok()?;
+        lock(&self.heard).insert(mountpath.path.clone(), Arc::downgrade(&listener.heard));
+        Some(Box::new(listener))
+    }
+
+    fn bookmark(&self, mountpath: &Mountpath) -> Option<String> {
+        mount_of(mountpath).ok().and_then(|_| logged::bookmark())
     }
 
     fn uuid(&self, path: &Path) -> Option<[u8; 16]> {
@@ -120,5 +97,78 @@ impl Checker for XfsChecker {
             .ok()?
             .then(|| std::fs::File::open(path).ok())??;
         Some(crate::Geometry::read(std::os::fd::AsFd::as_fd(&directory)).ok()?.uuid.0)
+    }
+}
+
+fn mount_of(mountpath: &Mountpath) -> Result<Mount> {
+    let mount = Mount::containing(&mountpath.path)?;
+    let uuid = mount.uuid().to_string().replace('-', "");
+    if mountpath.identity.uuid.as_ref().is_some_and(|recorded| *recorded != uuid) {
+        return Err(Error::Unmounted(mountpath.path.clone()));
+    }
+    Ok(mount)
+}
+
+/// Another kind of file system, or none, is for the standard probes to judge.
+fn is_not_ours(error: &Error) -> bool {
+    match error {
+        Error::System { source, .. } => {
+            matches!(source.raw_os_error(), Some(libc::ENOENT | libc::ENOTDIR))
+        }
+        other => matches!(other, Error::NotXfs(_) | Error::Unmounted(_)),
+    }
+}
+
+fn verdict_of(error: &Error, heard: &Heard) -> Verdict {
+    match error {
+        Error::ShutDown(_) => Verdict::Faulted(
+            format!("XFS has {}", heard.shutdown.as_deref().unwrap_or("shut down")).into(),
+        ),
+        Error::DeviceRemoved(_) => Verdict::Faulted("a device of this XFS was removed".into()),
+        _ => Verdict::Inconclusive(format!("the XFS checks could not run: {error}").into()),
+    }
+}
+
+fn judge(heard: &mut Heard, context: &Context<'_>) -> Result<Verdict> {
+    let mount = match mount_of(context.mountpath()) {
+        Err(error) if is_not_ours(&error) => return Ok(Verdict::Skipped),
+        mount => mount?,
+    };
+    let mut root = mount.root()?;
+    root.require_devices()?;
+    // The marks come first, because reading them can make the kernel log something.
+    let marked = metadata::marked(&root, heard, context)?;
+    let log = logged::catch_up(&root, heard, context.mountpath())?;
+    root.give_up_after(TIME_FOR_NAMES);
+    // An error in one part must not hide what another has found.
+    let or_why = |part: Result<Verdict>| part.unwrap_or_else(|error| verdict_of(&error, heard));
+    let verdict = or_why(metadata::judge(&root, &marked.sick, context));
+    let may_be_mended = !verdict.disables();
+    let verdict = verdict.and(logged::judge(&root, heard, may_be_mended, context));
+    let verdict = verdict.and(or_why(media::judge(&mount, &root, heard, context)));
+    let ending = or_why(root.last_look().map(|_| Verdict::Healthy));
+    Ok(verdict.and(ending).and(blind_spots(log, marked.files_unseen, context)))
+}
+
+/// Says what the check could not see. It is a warning if corruption could have gone unnoticed.
+fn blind_spots(log: Access, files_unseen: Option<Error>, context: &Context<'_>) -> Verdict {
+    let files = files_unseen.map(|error| format!("the marks of files: {error}"));
+    let missed = match (log, &files) {
+        (Access::Whole, _) => None,
+        _ if !release::marks_corruption() => Some(format!(
+            "corruption that normal use ran into: this kernel does not mark it, and {log}"
+        )),
+        (_, Some(files)) => Some(format!("{files}; and {log}")),
+        (_, None) => {
+            context.did_not_see(format!("failed reads of metadata: {log}"));
+            None
+        }
+    };
+    match missed {
+        Some(what) => Verdict::Warning(format!("could not see {what}").into()),
+        None => {
+            files.into_iter().for_each(|what| context.did_not_see(what));
+            Verdict::Healthy
+        }
     }
 }

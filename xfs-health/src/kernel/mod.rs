@@ -1,8 +1,11 @@
 //! Every system call that `std` does not make for us, and all of the crate's `unsafe`.
 
+pub(crate) mod device_mapper;
 pub(crate) mod events;
 pub(crate) mod files;
 pub(crate) mod plain;
+pub(crate) mod process;
+pub(crate) mod space_map;
 pub(crate) mod xfs;
 
 use crate::Errno;

@@ -31,6 +31,7 @@ plain! {
     sys::xfs_health_monitor_media,
     sys::xfs_health_monitor_filerange,
     sys::xfs_getparents_rec,
+    sys::fsmap,
     libc::fanotify_event_metadata,
     u16,
     u32,

@@ -9,7 +9,11 @@ use xfs_health_sys::*;
 ///
 /// `argument` must be what `request` takes, with room for all that its counts announce, and any
 /// address in it must be that of live memory which the kernel may write.
-unsafe fn ioctl<T>(fd: BorrowedFd<'_>, request: u32, argument: &mut T) -> Call<libc::c_int> {
+pub(super) unsafe fn ioctl<T>(
+    fd: BorrowedFd<'_>,
+    request: u32,
+    argument: &mut T,
+) -> Call<libc::c_int> {
     // SAFETY: the caller's promise.
     checked(unsafe { libc::ioctl(fd.as_raw_fd(), request as _, std::ptr::from_mut(argument)) })
 }
@@ -59,13 +63,13 @@ pub(crate) fn scrub_vectors(
 
 /// A header, and room for the records that the kernel writes after it.
 #[repr(C)]
-struct Batch<H, R, const N: usize> {
-    header: H,
-    records: [R; N],
+pub(super) struct Batch<H, R, const N: usize> {
+    pub header: H,
+    pub records: [R; N],
 }
 
 impl<H, R: Copy + Default, const N: usize> Batch<H, R, N> {
-    fn new(header: H) -> Self {
+    pub(super) fn new(header: H) -> Self {
         Self { header, records: [R::default(); N] }
     }
 
@@ -148,16 +152,6 @@ pub(crate) fn old_inumbers(_: BorrowedFd<'_>, _: u64) -> Call<Vec<xfs_inumbers>>
     Err(crate::Errno(libc::ENOTTY))
 }
 
-pub(crate) fn space_map(fd: BorrowedFd<'_>, keys: [fsmap; 2]) -> Call<Vec<fsmap>> {
-    let mut batch = Batch::<_, fsmap, 256>::new(fsmap_head {
-        fmh_count: 256,
-        fmh_keys: keys,
-        ..Default::default()
-    });
-    // SAFETY: there is room for `fmh_count` records.
-    unsafe { ioctl(fd, FS_IOC_GETFSMAP, &mut batch) }.map(|_| batch.take(batch.header.fmh_entries))
-}
-
 /// A file's extents from sector `offset` of a fork on.
 pub(crate) fn extents(fd: BorrowedFd<'_>, offset: i64, flags: i32) -> Call<Vec<getbmapx>> {
     let request = getbmapx {
@@ -173,15 +167,14 @@ pub(crate) fn extents(fd: BorrowedFd<'_>, offset: i64, flags: i32) -> Call<Vec<g
         .map(|_| batch.take(batch.header.bmv_entries as u32))
 }
 
-/// A directory, and a file's name in it.
-pub(crate) type Link = (crate::Inode, Vec<u8>);
+pub(crate) enum Parents {
+    IsRoot,
+    /// Each is a directory, and the file's name in it.
+    Links(Vec<(crate::Inode, Vec<u8>)>),
+}
 
-/// A file's links: `None` for the root, which has none.
-pub(crate) fn parents(
-    fd: BorrowedFd<'_>,
-    handle: xfs_handle,
-    most: usize,
-) -> Call<Option<Vec<Link>>> {
+/// Up to `most` of a file's links, or a few more.
+pub(crate) fn parents(fd: BorrowedFd<'_>, handle: xfs_handle, most: usize) -> Call<Parents> {
     let (mut buffer, mut found) = (vec![0u8; 16 << 10], Vec::new());
     let mut request = xfs_getparents_by_handle { gph_handle: handle, ..Default::default() };
     while request.gph_request.gp_oflags & XFS_GETPARENTS_OFLAG_DONE == 0 && found.len() < most {
@@ -192,7 +185,7 @@ pub(crate) fn parents(
         // SAFETY: the address and size are those of `buffer`.
         unsafe { ioctl(fd, XFS_IOC_GETPARENTS_BY_HANDLE, &mut request) }?;
         if request.gph_request.gp_oflags & XFS_GETPARENTS_OFLAG_ROOT != 0 {
-            return Ok(None);
+            return Ok(Parents::IsRoot);
         }
         let (mut rest, before) = (&buffer[..], found.len());
         while let Some(record) =
@@ -208,5 +201,5 @@ pub(crate) fn parents(
             break;
         }
     }
-    Ok(Some(found))
+    Ok(Parents::Links(found))
 }

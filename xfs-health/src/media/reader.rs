@@ -31,6 +31,7 @@ impl Reader {
     pub(super) fn open(options: &VerifyMedia<'_>) -> Result<Self> {
         let (root, device) = (options.mount.root()?, options.device);
         let mut extent = root.geometry.extent_on(device).ok_or(Error::NoSuchDevice(device))?.raw();
+        root.require_devices()?;
         let block_device = root.block_device(device);
         // The file system's sector is never smaller than the device's.
         let sector = block_device

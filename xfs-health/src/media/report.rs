@@ -80,6 +80,8 @@ pub struct Report {
     pub interruptions: Vec<String>,
     /// Whether the block device was read directly, so that the kernel could not be told of failures.
     pub fallback: bool,
+    /// What else did not go as it was asked for, though every sector was covered.
+    pub notes: Vec<String>,
 }
 
 impl BadRange {
@@ -129,6 +131,7 @@ impl fmt::Display for Report {
         if position < range.end {
             writeln!(f, "not checked: {}", SectorRange { start: position, ..range })?;
         }
+        self.notes.iter().try_for_each(|note| writeln!(f, "note: {note}"))?;
         if self.fallback {
             writeln!(
                 f,

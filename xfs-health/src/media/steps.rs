@@ -3,10 +3,12 @@
 use super::narrow::Narrower;
 use super::reader::Reader;
 use super::{BadRange, Certainty, Progress, Report, Step, VerifyMedia};
+use crate::coverage::{Ending, Statement};
+use crate::kernel::space_map::NO_ANSWER;
 use crate::owners::Owner;
 use crate::units::SECTOR_BYTES;
-use crate::{Device, Error, Result, Sector, SectorRange, Verdict};
-use std::collections::VecDeque;
+use crate::{Device, Error, Result, Sector, SectorRange};
+use std::collections::{BTreeSet, VecDeque};
 use std::ops::{Range, RangeInclusive};
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
@@ -37,6 +39,9 @@ pub struct Steps<'a> {
     /// An error, held back until the failures before it have been told.
     error: Option<Error>,
     ended: bool,
+    ending: Ending,
+    /// What went wrong beside the reading, and cost no coverage.
+    notes: BTreeSet<String>,
 }
 
 impl<'a> Steps<'a> {
@@ -64,6 +69,8 @@ impl<'a> Steps<'a> {
             started: Instant::now(),
             error: None,
             ended: false,
+            ending: Ending::default(),
+            notes: BTreeSet::new(),
         })
     }
 
@@ -92,6 +99,7 @@ impl<'a> Steps<'a> {
             match step.inspect(&mut observe) {
                 Ok(Step::Bad(range)) => bad.push(range),
                 Ok(Step::Progress(_)) => {}
+                Err(error) if error.is_damage() => interruptions.push(error.to_string()),
                 Err(error) => interruptions.push(format!("the rest: {error}")),
             }
             if bad.len() == MOST_RANGES {
@@ -103,21 +111,20 @@ impl<'a> Steps<'a> {
         let whole =
             self.range == self.narrower.reader.extent && covered.position.0 == self.range.end;
         let unreadable = whole && covered.verified == 0 && !bad.is_empty();
-        let verdict = Verdict::of(
-            bad.iter().any(BadRange::is_damage),
-            !bad.is_empty() || !interruptions.is_empty(),
-        );
+        let statement = Statement {
+            planned: covered.range.sectors(),
+            done: covered.verified + covered.skipped,
+            gaps: bad.len() + interruptions.len(),
+            ending: self.ending,
+        };
+        let verdict = statement.verdict(bad.iter().any(BadRange::is_damage));
         let owned: Vec<&BadRange> =
             bad.iter().filter(|bad| bad.is_damage() && !unreadable).collect();
-        let owners = self
-            .narrower
-            .reader
-            .root
-            .owners(&owned.iter().map(|bad| bad.range).collect::<Vec<_>>())
-            .unwrap_or_else(|error| {
-                interruptions.push(format!("the owners of the bad sectors: {error}"));
-                Vec::new()
-            });
+        let ranges: Vec<SectorRange> = owned.iter().map(|bad| bad.range).collect();
+        let owners = self.narrower.reader.root.owners(&ranges).unwrap_or_else(|error| {
+            interruptions.push(format!("the owners of the bad sectors: {error}"));
+            Vec::new()
+        });
         let is_exact = |owner: &Owner| {
             owned[owned.partition_point(|bad| bad.range.end <= owner.range.start)].certainty
                 == Certainty::Exact
@@ -132,6 +139,7 @@ impl<'a> Steps<'a> {
             covered,
             interruptions,
             fallback: self.is_fallback(),
+            notes: self.notes.into_iter().collect(),
         }
     }
 
@@ -149,20 +157,47 @@ impl<'a> Steps<'a> {
             return Ok(self.range.end);
         }
         if self.position >= self.mapped_until {
-            self.mapped_until = self.range.end.min(self.position + MAP_AHEAD);
-            self.free = self
-                .narrower
-                .reader
-                .root
-                .free_space(SectorRange::of(self.options.device, self.position..self.mapped_until))?
-                .into();
+            self.map_ahead()?;
         }
         while let Some(free) = self.free.front().filter(|free| free.start <= self.position) {
-            self.skipped += free.end.saturating_sub(self.position);
-            self.position = self.position.max(free.end);
+            let end = free.end.min(self.range.end);
+            self.skipped += end.saturating_sub(self.position);
+            self.position = self.position.max(end);
             self.free.pop_front();
         }
-        Ok(self.free.front().map_or(self.mapped_until, |free| free.start))
+        Ok(self.free.front().map_or(self.mapped_until, |free| free.start).min(self.range.end))
+    }
+
+    fn map_ahead(&mut self) -> Result<()> {
+        let ahead = self.position..self.range.end.min(self.position + MAP_AHEAD);
+        let free =
+            self.narrower.reader.root.free_space(SectorRange::of(self.options.device, ahead))?;
+        self.free = free.runs.into();
+        self.mapped_until = free.until;
+        match free.failure {
+            None => {}
+            Some(NO_ANSWER) => {
+                self.mapped_until = self.range.end;
+                self.notes.insert("free space was read too: the kernel gave no map of it, as when the file system is frozen".into());
+            }
+            Some(errno) => {
+                _ = self.notes.insert(format!(
+                    "some free space was read too: it could not be mapped: {errno}"
+                ))
+            }
+        }
+        Ok(())
+    }
+
+    /// The device can be read after a shutdown, but a scan must not call such a file system healthy.
+    fn look_at_the_end(&mut self) {
+        match self.narrower.reader.root.last_look() {
+            Ok(ending) => self.ending = ending,
+            Err(error) => {
+                self.ending = Ending::after(&error);
+                self.error = Some(error);
+            }
+        }
     }
 
     fn step_size(&self) -> u64 {
@@ -207,8 +242,11 @@ impl<'a> Steps<'a> {
         let found = (self.ended || first.sectors.end < self.position)
             .then(|| self.narrower.found.pop_front())??;
         let wanted = self.options.report && found.certainty == Certainty::Exact;
-        let reported =
-            wanted && self.narrower.reader.report(found.sectors.clone()).unwrap_or(false);
+        let reported = wanted
+            && self.narrower.reader.report(found.sectors.clone()).unwrap_or_else(|error| {
+                self.notes.insert(format!("the kernel was not told of some bad sectors: {error}"));
+                false
+            });
         Some(BadRange {
             range: SectorRange::of(self.options.device, found.sectors),
             certainty: found.certainty,
@@ -230,6 +268,9 @@ impl Iterator for Steps<'_> {
         }
         self.error = self.advance().err();
         self.ended = self.error.is_some() || self.position >= self.range.end;
+        if self.ended {
+            self.look_at_the_end();
+        }
         Some(Ok(Step::Progress(self.progress())))
     }
 }

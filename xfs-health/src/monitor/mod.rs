@@ -29,6 +29,7 @@ use std::time::{Duration, Instant};
 use xfs_health_sys::*;
 
 const BATCH_BYTES: usize = 256 * Event::SIZE;
+const LONGEST_LOCKOUT: Duration = Duration::from_secs(10);
 
 /// A monitor that is not started yet.
 #[derive(Clone, Debug)]
@@ -57,11 +58,12 @@ impl MonitorBuilder<'_> {
         let flags = if self.verbose { XFS_HEALTH_MONITOR_VERBOSE } else { 0 };
         let request =
             xfs_health_monitor { flags, format: XFS_HEALTH_MONITOR_FMT_V0, ..Default::default() };
-        let fd =
-            xfs::start_monitor(&self.mount.root()?, request).map_err(|errno| match errno.0 {
-                libc::EEXIST => Error::MonitorBusy,
-                _ => Facility::Monitor.error(errno),
-            })?;
+        let root = self.mount.root()?;
+        let fd = xfs::start_monitor(&root, request).map_err(|errno| match errno.0 {
+            libc::EPERM if !root.is_whole => Error::NotRoot { path: root.path.clone(), root: None },
+            libc::EEXIST => Error::MonitorBusy,
+            _ => Facility::Monitor.error(errno),
+        })?;
         events::set_nonblocking(fd.as_fd()).map_err(|errno| Facility::Monitor.error(errno))?;
         Ok(Monitor {
             file: fd.into(),
@@ -101,7 +103,29 @@ impl Monitor {
         }
     }
 
+    /// All monitors share one lock, and a read that finds it taken fails as if no event waited.
+    fn is_locked_out(&self, since: Instant) -> Result<bool> {
+        let waiting = events::wait_readable(self.as_fd(), Some(Instant::now()));
+        if !waiting.map_err(|errno| errno.during("wait for health events"))? {
+            return Ok(false);
+        }
+        if since.elapsed() > LONGEST_LOCKOUT {
+            return Err(Errno(libc::EAGAIN).during("read the health events that are waiting"));
+        }
+        std::thread::sleep(Duration::from_micros(50));
+        Ok(true)
+    }
+
+    /// How many events the kernel has dropped so far because its queue was full. This is exact, and
+    /// known before [`EventKind::Lost`] comes. `None` without `/proc`.
+    pub fn lost_events(&self) -> Option<u64> {
+        let path = format!("/proc/self/fdinfo/{}", self.file.as_raw_fd());
+        let lines = std::fs::read_to_string(path).ok()?;
+        lines.lines().find_map(|line| line.strip_prefix("lost:")?.trim().parse().ok())
+    }
+
     fn read_event(&mut self) -> Result<Option<Event>> {
+        let started = Instant::now();
         while self.unread.len() < Event::SIZE && !self.ended {
             // The kernel can split an event, so what is left of one moves to the front.
             self.buffer.copy_within(self.unread.clone(), 0);
@@ -110,7 +134,11 @@ impl Monitor {
                 Ok(0) => self.ended = true,
                 Ok(length) => self.unread.end += length,
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                Err(error) if error.kind() == ErrorKind::WouldBlock => return Ok(None),
+                Err(error) if error.kind() == ErrorKind::WouldBlock => {
+                    if !self.is_locked_out(started)? {
+                        return Ok(None);
+                    }
+                }
                 Err(error) => {
                     self.ended = true;
                     return Err(Errno::of(&error).during("read health events"));

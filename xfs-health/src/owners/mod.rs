@@ -35,6 +35,8 @@ pub struct Owner {
     /// What they hold.
     #[cfg_attr(feature = "serde", serde(flatten))]
     pub holder: Holder,
+    /// Why the search did not see everything, if what it missed may own these sectors.
+    pub doubt: Option<String>,
 }
 
 /// What sectors hold.
@@ -114,6 +116,13 @@ pub enum Structure {
 }
 
 /// An owner whose file is not looked up yet.
+struct Unnamed {
+    range: SectorRange,
+    raw: Raw,
+    doubt: Option<String>,
+}
+
+#[derive(Clone, Copy)]
 enum Raw {
     File { number: Ino, part: FilePart, offset: u64 },
     Metadata(Structure),
@@ -137,8 +146,17 @@ impl Mount {
 
 impl Root {
     pub(crate) fn owners(&self, ranges: &[SectorRange]) -> Result<Vec<Owner>> {
-        let (mut found, mut unidentified) = (Vec::new(), Vec::new());
-        for &range in ranges.iter().filter(|range| range.sectors() > 0) {
+        let mut ranges: Vec<SectorRange> =
+            ranges.iter().copied().filter(|range| range.sectors() > 0).collect();
+        if ranges.is_empty() {
+            return Ok(Vec::new());
+        }
+        // Old kernels map whole groups, so ranges of one group should come together.
+        ranges.sort();
+        let mut map = space_map::SpaceMap::new(self, &ranges);
+        let mut found = Vec::new();
+        let mut unidentified = Vec::new();
+        for &range in &ranges {
             let extent =
                 self.geometry.extent_on(range.device).ok_or(Error::NoSuchDevice(range.device))?;
             // The gaps between zones can push a realtime device's end out.
@@ -149,22 +167,35 @@ impl Root {
                     "{range} is outside the file system, which has {extent}"
                 )));
             }
-            let mapped = self.map_space(range)?;
+            // What the kernel does not map, for whatever reason, is searched for.
+            let mapped = map.owners(range)?;
             unidentified.extend(uncovered(range, mapped.iter().map(|(part, _)| part.raw())));
-            found.extend(mapped);
+            found.extend(mapped.into_iter().map(|(range, raw)| Unnamed {
+                range,
+                raw,
+                doubt: None,
+            }));
         }
-        found.extend(self.search_owners(unidentified)?);
-        found.sort_by_key(|&(range, _)| range);
+        let doubt = map.failure.map(|errno| {
+            format!("the kernel's map of the device failed, so it may be free space too: {errno}")
+        });
+        for mut owner in self.search_owners(unidentified)? {
+            if matches!(owner.raw, Raw::Metadata(Structure::Unidentified)) {
+                owner.doubt = owner.doubt.or_else(|| doubt.clone());
+            }
+            found.push(owner);
+        }
+        found.sort_by_key(|owner| owner.range);
         self.name_files(found)
     }
 
-    fn name_files(&self, found: Vec<(SectorRange, Raw)>) -> Result<Vec<Owner>> {
+    fn name_files(&self, found: Vec<Unnamed>) -> Result<Vec<Owner>> {
         let mut files = BTreeMap::new();
-        for (_, raw) in &found {
+        for Unnamed { raw, .. } in &found {
             if let Raw::File { number, .. } = *raw
                 && !files.contains_key(&number)
             {
-                let lookup = self.look_up(number)?;
+                let lookup = self.look_up_if_allowed(number)?.unwrap_or(Lookup::Absent);
                 let kind =
                     if let Lookup::Loaded(stat) = lookup { stat.kind } else { libc::S_IFREG };
                 files.insert(
@@ -174,7 +205,7 @@ impl Root {
             }
         }
         let locations = self.locate(files.values().map(|&(inode, _)| inode))?;
-        let name = |(range, raw): (SectorRange, Raw)| {
+        let name = |Unnamed { range, raw, doubt }| {
             let holder = match raw {
                 Raw::File { number, part, offset } => {
                     let (inode, kind) = files[&number];
@@ -195,7 +226,7 @@ impl Root {
                 Raw::Log => Holder::Log,
                 Raw::Free => Holder::Free,
             };
-            Owner { range, holder }
+            Owner { range, holder, doubt }
         };
         Ok(found.into_iter().map(name).collect())
     }
@@ -223,7 +254,8 @@ fn uncovered(range: SectorRange, covered: impl Iterator<Item = Range<u64>>) -> V
 
 impl fmt::Display for Owner {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} ({})", self.holder, self.range)
+        write!(f, "{} ({})", self.holder, self.range)?;
+        self.doubt.iter().try_for_each(|why| write!(f, "; the search was not complete: {why}"))
     }
 }
 

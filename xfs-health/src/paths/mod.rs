@@ -30,7 +30,7 @@ pub enum Location {
     /// It was deleted. Its inode number may have gone to another file.
     Gone,
     /// It exists, and no path to it was found: it is metadata, or deleted but still open, or
-    /// hidden by damage or by another mount.
+    /// hidden by damage or by another mount, or outside the folder that is mounted.
     Unknown,
 }
 
@@ -96,7 +96,7 @@ impl Root {
         inodes: impl IntoIterator<Item = Inode>,
     ) -> Result<BTreeMap<Inode, Location>> {
         let mut located = BTreeMap::new();
-        let (mut climber, mut to_walk) = (parents::Climber::new(self), BTreeSet::new());
+        let (mut climber, mut to_walk) = (parents::Climber::new(self)?, BTreeSet::new());
         for inode in inodes.into_iter().collect::<BTreeSet<_>>() {
             if self.is_gone(inode)? {
                 located.insert(inode, Location::Gone);
@@ -122,7 +122,8 @@ impl Root {
     }
 
     fn is_gone(&self, inode: Inode) -> Result<bool> {
-        Ok(match self.look_up(inode.number)? {
+        let Some(lookup) = self.look_up_if_allowed(inode.number)? else { return Ok(false) };
+        Ok(match lookup {
             Lookup::Loaded(now) => inode.generation.is_some() && now.inode != inode,
             Lookup::Unloadable(_) => false,
             // The kernel hides the superblock's own files, which have no generation in our hands.

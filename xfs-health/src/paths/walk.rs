@@ -11,7 +11,8 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-/// Returns an entry for each of `inodes`. Directories that cannot be read are stepped over.
+/// Returns an entry for each of `inodes`. Directories that cannot be read are stepped over: their
+/// files then have no known path, which is all that the caller could say of them anyway.
 pub(super) fn find(
     root: &Root,
     inodes: impl Iterator<Item = u64>,
@@ -28,7 +29,7 @@ pub(super) fn find(
         .collect();
     let (mut pending, mut seen, mut buffer) =
         (vec![PathBuf::new()], HashSet::new(), vec![0; 64 << 10]);
-    while let Some(relative) = pending.pop() {
+    while let Some(relative) = pending.pop().filter(|_| !root.is_out_of_time()) {
         let Some(directory) = open(root, &relative) else { continue };
         let Some(own) =
             directory.metadata().ok().filter(|own| own.dev() == device && seen.insert(own.ino()))
@@ -48,6 +49,8 @@ pub(super) fn find(
             }
         });
     }
+    // After a shutdown no directory opens, and that must not pass for files without paths.
+    root.still_running()?;
     Ok(found)
 }
 

@@ -101,13 +101,15 @@ impl<'a> ScrubAll<'a> {
         let engine = Engine::new(&root, self.rest, self.vectored);
         engine.probe(self.repair)?;
         let (mut repaired, mut locations) = (Vec::new(), BTreeMap::new());
+        let mut path_failure = None;
         let mut pass = Pass::run(&engine, &self)?;
         for _ in 0..if self.repair { MOST_ROUNDS } else { 0 } {
             if pass.damaged.is_empty() || pass.is_stopped() {
                 break;
             }
             // A repair can take a file's name away, so it is looked up first.
-            locate(&root, pass.damaged.iter(), &mut locations);
+            let located = locate(&root, pass.damaged.iter(), &mut locations);
+            path_failure = path_failure.or(located.err());
             let before = repaired.len();
             let repairs = engine.repair_all(&pass.damaged, self.cancel, &mut repaired);
             let next = Pass::run(&engine, &self)?;
@@ -128,18 +130,15 @@ impl<'a> ScrubAll<'a> {
                 break;
             }
         }
-        let verdict = Verdict::of(
-            !pass.damaged.is_empty() || pass.shut_down,
-            !pass.not_checked.is_empty() || !pass.interruptions.is_empty(),
-        );
+        let verdict = pass.verdict(&root.geometry);
         if verdict == Verdict::Healthy {
             engine.forget_sick_inodes()?;
         }
-        locate(
-            &root,
-            repaired.iter().chain(&pass.damaged).chain(&pass.not_checked).chain(&pass.warnings),
-            &mut locations,
-        );
+        let all =
+            repaired.iter().chain(&pass.damaged).chain(&pass.not_checked).chain(&pass.warnings);
+        if let Some(error) = locate(&root, all, &mut locations).err().or(path_failure) {
+            pass.interruptions.insert(format!("the paths of some files: {error}"));
+        }
         let finding = |outcome: Outcome| {
             Finding::new(
                 outcome,
@@ -162,17 +161,20 @@ impl<'a> ScrubAll<'a> {
     }
 }
 
-/// Adds the files that have no path yet. Findings matter more than paths, so errors are dropped.
+/// Adds the files that have no path yet.
 fn locate<'a>(
     root: &Root,
     outcomes: impl Iterator<Item = &'a Outcome>,
     known: &mut BTreeMap<Inode, Location>,
-) {
+) -> Result<()> {
     let lacks_path =
         |inode: &Inode| known.get(inode).is_none_or(|location| location.paths().is_empty());
     let wanted: Vec<Inode> =
         outcomes.filter_map(|outcome| outcome.object.inode()).filter(lacks_path).collect();
-    known.extend(root.locate(wanted).unwrap_or_default());
+    if !wanted.is_empty() {
+        known.extend(root.locate(wanted)?);
+    }
+    Ok(())
 }
 
 impl Engine<'_> {

@@ -37,12 +37,7 @@ impl Mount {
     /// Some marks have no check of their own, such as [`AgParts::INODES`](crate::AgParts::INODES);
     /// only [`scrub_all`](Self::scrub_all) covers those.
     pub fn scrub_parts(&self, parts: Parts) -> Result<Vec<Outcome>> {
-        let root = self.root()?;
-        let engine = Engine::new(&root, Duration::ZERO, true);
-        let lists = plan::for_parts(&root.geometry, parts)
-            .into_iter()
-            .map(|(object, steps)| engine.run_patiently(object, &steps));
-        Ok(lists.collect::<Result<Vec<_>>>()?.concat())
+        Engine::new(&self.root()?, Duration::ZERO, true).scrub_parts(parts)
     }
 
     /// Erases the kernel's memory of sick inodes that it has dropped from its cache.
@@ -57,6 +52,14 @@ impl Mount {
 }
 
 impl Engine<'_> {
+    pub(crate) fn scrub_parts(&self, parts: Parts) -> Result<Vec<Outcome>> {
+        let mut outcomes = Vec::new();
+        for (object, steps) in plan::for_parts(&self.root.geometry, parts) {
+            outcomes.extend(self.run_patiently(object, &steps)?);
+        }
+        Ok(outcomes)
+    }
+
     pub(super) fn forget_sick_inodes(&self) -> Result<bool> {
         match self.call_single(
             Object::FileSystem,

@@ -134,6 +134,15 @@ checks! {
     }
 }
 
+impl Check {
+    pub(super) fn is_of_quota_records(self) -> bool {
+        matches!(
+            self,
+            Self::FileSystem(FsCheck::UserQuota | FsCheck::GroupQuota | FsCheck::ProjectQuota)
+        )
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

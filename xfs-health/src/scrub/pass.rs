@@ -5,9 +5,9 @@ use super::{
     Check, Coverage, Engine, Flags, FsCheck, InodeCheck, Object, Outcome, Progress, ScrubAll,
     Summary, plan,
 };
-use crate::inodes::{Chunk, Lookup};
-use crate::kernel::Call;
-use crate::{Ag, Errno, Error, FsParts, Ino, Inode, InodeParts, Result, Verdict};
+use crate::coverage::{Ending, Statement};
+use crate::inodes::{Chunk, Listed, Lookup};
+use crate::{Errno, Error, FsParts, Geometry, Ino, Inode, InodeParts, Result, Verdict};
 use std::collections::BTreeSet;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -23,7 +23,9 @@ pub(super) struct Pass {
     pub omitted: u64,
     pub interruptions: BTreeSet<String>,
     pub covered: Coverage,
-    pub shut_down: bool,
+    ending: Ending,
+    /// Whether some quota file was there to be checked.
+    has_quotas: bool,
     stopped: bool,
 }
 
@@ -54,11 +56,8 @@ impl Pass {
             }),
             run_list,
         );
-        let chunks = interleave(
-            geometry.ags().map(|ag| root.all_chunks(ag).map(move |chunk| (ag, chunk))),
-            options.threads,
-        );
-        runner.in_parallel(chunks, |(ag, chunk)| runner.scrub_chunk(ag, chunk));
+        let chunks = interleave(geometry.ags().map(|ag| root.chunks_of(ag, 0)), options.threads);
+        runner.in_parallel(chunks, |listed| runner.scrub_chunk(listed?));
         runner.in_parallel(plan::for_metadata_paths(geometry).into_iter(), run_list);
         runner.in_parallel(
             plan::for_file_system(FsParts::all() - FsParts::COUNTERS).into_iter(),
@@ -68,7 +67,28 @@ impl Pass {
 
         let mut pass = runner.pass.into_inner().unwrap_or_else(PoisonError::into_inner);
         pass.covered.fallback = !engine.is_vectored();
+        // Without quotas their counts are absent too, and nothing is missed.
+        let has_quotas = pass.has_quotas;
+        pass.covered
+            .unsupported
+            .retain(|&check| has_quotas || check != FsCheck::QuotaCounts.into());
+        match root.last_look() {
+            Ok(ending) => pass.ending = ending,
+            Err(error) => pass.stop(&error),
+        }
         Ok(pass)
+    }
+
+    pub(super) fn verdict(&self, geometry: &Geometry) -> Verdict {
+        let Coverage { allocation_groups, realtime_groups, inodes, .. } = self.covered;
+        // Inodes come and go, so their number proves little; but every file system has one.
+        let statement = Statement {
+            planned: u64::from(geometry.ag_count) + geometry.rt_groups().count() as u64 + 1,
+            done: u64::from(allocation_groups) + u64::from(realtime_groups) + inodes.min(1),
+            gaps: self.not_checked.len() + self.interruptions.len(),
+            ending: self.ending,
+        };
+        statement.verdict(!self.damaged.is_empty())
     }
 
     pub(super) fn is_stopped(&self) -> bool {
@@ -78,14 +98,18 @@ impl Pass {
     /// What was found so far stands, so even an error only ends the pass.
     fn stop(&mut self, why: &Error) {
         self.stopped = true;
-        self.shut_down |= matches!(why, Error::ShutDown(_));
+        self.ending = Ending::after(why);
         self.interruptions.insert(format!("the rest: {why}"));
     }
 
     fn record(&mut self, outcome: Outcome) {
-        // Every file system has these, so "absent" means that the kernel lacks the check.
-        let is_universal =
-            matches!(outcome.check, Check::FileSystem(FsCheck::LinkCounts | FsCheck::Counters));
+        // A file system needs no feature for these, so "absent" means that the kernel lacks the check.
+        let is_universal = matches!(
+            outcome.check,
+            Check::FileSystem(FsCheck::LinkCounts | FsCheck::Counters | FsCheck::QuotaCounts)
+        );
+        self.has_quotas |=
+            outcome.check.is_of_quota_records() && outcome.summary != Summary::Absent;
         let list = match (outcome.verdict(), outcome.summary, outcome.object) {
             (Verdict::Damaged, ..) => &mut self.damaged,
             (Verdict::Unknown, ..) | (_, Summary::Absent, Object::Ag(_) | Object::RtGroup(_)) => {
@@ -168,18 +192,24 @@ impl Runner<'_> {
         Ok(())
     }
 
-    fn scrub_chunk(&self, ag: Ag, chunk: Call<Chunk>) -> Result<()> {
-        let chunk = match chunk {
-            Ok(chunk) => chunk,
-            Err(errno) => {
-                self.engine.root.unless_fatal(errno)?;
-                self.pass()
-                    .interruptions
-                    .insert(format!("the inodes of {ag} that could not be listed: {errno}"));
-                return Ok(());
-            }
+    /// Notes something that cannot be checked, while the rest still can.
+    fn leave_out(&self, what: impl ToString) -> Result<()> {
+        self.pass().interruptions.insert(what.to_string());
+        Ok(())
+    }
+
+    fn scrub_chunk(&self, listed: Listed<Chunk>) -> Result<()> {
+        let chunk = match listed {
+            Listed::Found(chunk) => chunk,
+            Listed::Unlisted(unlisted) => return self.leave_out(unlisted),
         };
-        for (number, lookup) in self.engine.root.look_up_chunk(chunk)? {
+        let inodes = match self.engine.root.look_up_chunk(chunk) {
+            Err(error @ Error::Idmapped(_)) => {
+                return self.leave_out(format_args!("the inodes: {error}"));
+            }
+            inodes => inodes?,
+        };
+        for (number, lookup) in inodes {
             let outcomes = self.engine.scrub_inode(number, lookup)?;
             let mut pass = self.pass();
             pass.covered.inodes += u64::from(!outcomes.is_empty());
@@ -195,7 +225,7 @@ impl Runner<'_> {
 }
 
 impl Engine<'_> {
-    pub(super) fn scrub_inode(&self, number: Ino, lookup: Lookup) -> Result<Vec<Outcome>> {
+    pub(crate) fn scrub_inode(&self, number: Ino, lookup: Lookup) -> Result<Vec<Outcome>> {
         match lookup {
             Lookup::Absent => Ok(Vec::new()),
             Lookup::Loaded(stat) => self.run_patiently(

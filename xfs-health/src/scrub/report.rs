@@ -1,6 +1,6 @@
 //! What a scrub of the whole file system returns.
 
-use super::{Check, FsCheck, Object, Outcome, Summary};
+use super::{Check, Object, Outcome, Summary};
 use crate::{Location, Verdict};
 use std::fmt;
 
@@ -64,12 +64,8 @@ pub struct Finding {
 
 impl Finding {
     pub(crate) fn new(outcome: Outcome, location: Option<Location>) -> Self {
-        let is_quota = matches!(
-            outcome.check,
-            Check::FileSystem(FsCheck::UserQuota | FsCheck::GroupQuota | FsCheck::ProjectQuota)
-        );
         let hint = match (outcome.summary, outcome.object) {
-            (Summary::Corrupt, _) if is_quota => Some(
+            (Summary::Corrupt, _) if outcome.check.is_of_quota_records() => Some(
                 "the kernel also says this of a soft limit with no hard limit, which is harmless",
             ),
             (Summary::Repaired, Object::Inode(_)) => {

@@ -12,6 +12,18 @@ pub(super) struct FsError {
     pub inode: Option<Inode>,
 }
 
+impl FsError {
+    pub(super) fn is_shutdown(&self) -> bool {
+        self.errno == Some(Errno(libc::ESHUTDOWN))
+    }
+
+    /// Its error, if only fanotify tells of it. Corruption shows in the marks, which say more.
+    pub(super) fn io_errno(&self) -> Option<Errno> {
+        self.errno
+            .filter(|errno| !errno.is_corruption() && !errno.is_shortage() && !self.is_shutdown())
+    }
+}
+
 pub(super) fn decode(mut bytes: &[u8]) -> impl Iterator<Item = FsError> {
     std::iter::from_fn(move || {
         let head = libc::fanotify_event_metadata::read(bytes)?;

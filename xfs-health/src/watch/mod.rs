@@ -1,8 +1,8 @@
 //! A watcher that misses nothing silently and is never in the way.
 //!
-//! It starts from the kernel's present marks, adds paths to events, notices lost events, can repair,
-//! and holds no descriptor on the file system between uses. Where the health monitor is missing or
-//! taken it polls, and its first [`Notice`] says what it then cannot see.
+//! It starts from the kernel's present marks and [its log](crate::kernel_log), adds paths to events,
+//! notices lost events, can repair, and holds no descriptor on the file system between uses. Where
+//! the health monitor is missing or taken it polls. Its first [`Notice`] says what it cannot see.
 //!
 //! ```no_run
 //! let fs = xfs_health::Mount::open("/data")?;
@@ -17,9 +17,11 @@
 mod fanotify;
 mod feed;
 mod healer;
+mod instance;
 mod locator;
 mod marks;
 mod notice;
+mod sight;
 mod state;
 mod watcher;
 
@@ -42,6 +44,13 @@ pub struct WatchBuilder {
     best_source: Source,
     interval: Duration,
     file_marks: bool,
+    kernel_log: bool,
+    /// Whether, without `file_marks`, they are still read if nothing else would tell of a sick file.
+    file_marks_when_busy: bool,
+    /// Whether notices get paths.
+    names: bool,
+    /// I/O errors in records of the log before this one do not count.
+    forgiven_before: u64,
     cancel: Arc<AtomicBool>,
 }
 
@@ -55,6 +64,10 @@ impl Mount {
             best_source: Source::Monitor,
             interval: Duration::from_secs(1),
             file_marks: true,
+            kernel_log: true,
+            file_marks_when_busy: false,
+            names: true,
+            forgiven_before: 0,
             cancel: Arc::default(),
         }
     }
@@ -87,6 +100,24 @@ impl WatchBuilder {
     /// after lost events, and for up to 2% of the time when polling.
     pub fn file_marks(self, file_marks: bool) -> Self {
         Self { file_marks, ..self }
+    }
+
+    /// Whether to read the kernel's log too, as by default. Before Linux 6.9, only the log tells of
+    /// corruption, so the verdict is never healthy without it.
+    pub fn kernel_log(self, kernel_log: bool) -> Self {
+        Self { kernel_log, ..self }
+    }
+
+    /// For the mountpath checker: never long at work, and never the one to wake an idle disk.
+    #[cfg(feature = "fshc")]
+    pub(crate) fn quietly(self, forgiven_before: u64) -> Self {
+        Self {
+            file_marks: false,
+            file_marks_when_busy: true,
+            names: false,
+            forgiven_before,
+            ..self
+        }
     }
 
     /// Once `flag` is set, a reading of all inodes ends with [`Error::Cancelled`](crate::Error::Cancelled).

@@ -1,11 +1,13 @@
 //! What a watcher tells.
 
+use crate::kernel_log::{Access, Entry, Trouble};
 use crate::monitor::Event;
+use crate::owners::Owner;
 use crate::scrub::Finding;
 use crate::{Errno, Inode, Location, Parts};
 use std::fmt;
 
-/// Where a watcher gets its news, from best to worst.
+/// Where a watcher gets its news, from best to worst. The kernel's log is read beside each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
 #[non_exhaustive]
@@ -32,6 +34,8 @@ pub enum Notice {
     Started {
         /// The source in use.
         source: Source,
+        /// How much of the kernel's log is read.
+        kernel_log: Access,
         /// What the watcher cannot see, in words.
         blind_spots: Vec<&'static str>,
     },
@@ -70,26 +74,42 @@ pub enum Notice {
         /// Why, in words.
         reason: String,
     },
-}
-
-impl Source {
-    pub(super) fn blind_spots(self) -> &'static [&'static str] {
-        match self {
-            Self::Monitor => &[],
-            Self::Fanotify => &[
-                "the ranges of I/O errors",
-                "any file but the first of errors that come together",
-                "media errors outside file data",
-                "the reasons for a shutdown",
-            ],
-            Self::Polling => &[
-                "errors in file data",
-                "media errors",
-                "the reasons for a shutdown",
-                "damage that is repaired between two polls",
-            ],
-        }
-    }
+    /// Bad news in the kernel's log. The same news again is not told.
+    #[non_exhaustive]
+    Logged {
+        /// The news.
+        #[cfg_attr(feature = "serde", serde(flatten))]
+        entry: Entry,
+        /// What holds the sectors that it names.
+        owners: Vec<Owner>,
+        /// Where the inode is that it names.
+        location: Option<Location>,
+    },
+    /// A scrub has found sound what the log had called corrupt, so that no longer counts.
+    #[non_exhaustive]
+    Mended {
+        /// What was logged.
+        #[cfg_attr(feature = "serde", serde(flatten))]
+        trouble: Trouble,
+    },
+    /// The kernel's rate limit has kept I/O errors out of its log. They may be of any disk.
+    #[non_exhaustive]
+    RateLimited {
+        /// How many.
+        count: u64,
+    },
+    /// Something cannot be seen, without which the verdict cannot be healthy.
+    #[non_exhaustive]
+    NotCovered {
+        /// What, and why, in words.
+        what: String,
+    },
+    /// The notices before this one may lack paths or owners.
+    #[non_exhaustive]
+    NotNamed {
+        /// Why, in words.
+        reason: String,
+    },
 }
 
 impl fmt::Display for Notice {
@@ -98,19 +118,31 @@ impl fmt::Display for Notice {
             location.iter().try_for_each(|location| write!(f, ": {location}"))
         };
         match self {
-            Self::Started { source, blind_spots } => {
+            Self::Started { source, kernel_log, blind_spots } => {
                 f.write_str(match source {
                     Source::Monitor => "watching through the health monitor",
                     Source::Fanotify => "fallback: watching by polling and fanotify, in place of the health monitor",
                     Source::Polling => "fallback: watching by polling, in place of the health monitor",
                 })?;
-                if blind_spots.is_empty() { Ok(()) } else { write!(f, "; cannot see {}", blind_spots.join(", ")) }
+                if !blind_spots.is_empty() {
+                    write!(f, "; cannot see {}", blind_spots.join(", "))?;
+                }
+                write!(f, "; {kernel_log}")
             }
             Self::Event { event, location } => event.fmt(f).and_then(|()| located(f, location)),
             Self::IoError { error, count, inode: Some(inode), location } => write!(f, "{count} I/O errors, the first on {inode}: {error}").and_then(|()| located(f, location)),
             Self::IoError { error, count, inode: None, .. } => write!(f, "{count} I/O errors on the device: {error}"),
             Self::FileDataUnknown => f.write_str("events may have been lost; the marks were read again, but file data is unknown until the media has been verified"),
             Self::Repair(finding) => write!(f, "after repair: {finding}"),
+            Self::Logged { entry, owners, location } => {
+                write!(f, "logged: {entry}")?;
+                located(f, location)?;
+                owners.iter().try_for_each(|owner| write!(f, ": {}", owner.holder))
+            }
+            Self::Mended { trouble } => write!(f, "mended since it was logged: {trouble}"),
+            Self::RateLimited { count } => write!(f, "the kernel's rate limit kept {count} I/O errors, of any disk, out of its log"),
+            Self::NotCovered { what } => write!(f, "not covered: {what}"),
+            Self::NotNamed { reason } => write!(f, "not all files could be named: {reason}"),
             Self::NotRepaired { parts, reason } => write!(f, "not repaired: {parts}: {reason}"),
         }
     }

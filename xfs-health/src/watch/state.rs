@@ -1,8 +1,14 @@
 //! What a watcher knows so far.
 
+use super::fanotify::FsError;
+use crate::coverage::{Ending, Statement};
+use crate::kernel_log::Trouble;
 use crate::monitor::{Condition, EventKind, FileOperation};
 use crate::{Parts, Verdict};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+
+/// A failing disk has no end of bad sectors. Past this many, entries of the log are only counted.
+const MOST_LOGGED: usize = 4096;
 
 /// The sum of a watcher's notices.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -16,12 +22,22 @@ pub struct State {
     pub shut_down: bool,
     /// Whether it has been unmounted.
     pub unmounted: bool,
-    /// Media errors since the start, or since the media was last verified.
+    /// Media errors, those under metadata too, since the start, or since the media was last verified.
     pub media_errors: u64,
     /// Failed reads and writes of file data since then, but not for a lack of space or memory.
     pub io_errors: u64,
     /// Whether events were lost since then, or a read failed for a cause other than the medium.
     pub file_data_unknown: bool,
+    /// What could not be seen, and keeps the verdict from being healthy.
+    pub not_covered: Vec<String>,
+    logged: BTreeSet<Trouble>,
+    /// Logged corruption that no scrub has looked at since a mark last went.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    to_confirm: BTreeSet<Trouble>,
+    #[cfg_attr(feature = "serde", serde(skip))]
+    saw_cure: bool,
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub(super) ending: Ending,
 }
 
 #[cfg(feature = "serde")]
@@ -38,13 +54,77 @@ impl State {
         self.sick.values().copied()
     }
 
-    /// Healthy means that the kernel has run into nothing that the watcher's [`Source`](super::Source)
-    /// can see; only a scrub looks for damage.
+    /// The bad news from the kernel's log that still stands.
+    pub fn logged(&self) -> impl Iterator<Item = Trouble> + '_ {
+        self.logged.iter().copied()
+    }
+
+    /// Healthy means that the kernel has run into nothing that the watcher's sources can see, and
+    /// that they can see corruption. Only a scrub looks for damage.
     pub fn verdict(&self) -> Verdict {
-        Verdict::of(
-            !self.sick.is_empty() || self.shut_down || self.media_errors + self.io_errors > 0,
-            self.file_data_unknown,
-        )
+        let is_damaged = !self.sick.is_empty()
+            || self.shut_down
+            || self.media_errors + self.io_errors > 0
+            || self.logged().any(|trouble| trouble.is_damage());
+        let gaps = usize::from(self.file_data_unknown) + self.not_covered.len() + self.logged.len();
+        // A watcher covers a stretch of time, which has no size to plan.
+        Statement { planned: 0, done: 0, gaps, ending: self.ending }.verdict(is_damaged)
+    }
+
+    /// Says whether it is news.
+    pub(super) fn apply_logged(&mut self, trouble: Trouble) -> bool {
+        if self.logged.contains(&trouble) {
+            return false;
+        }
+        match trouble {
+            Trouble::Corruption { .. } | Trouble::Shutdown { .. } | Trouble::Alert => {}
+            _ if !trouble.is_damage() => self.file_data_unknown = true,
+            Trouble::FailedWriteback { .. } | Trouble::FailedRequest { write: true, .. } => {
+                self.io_errors += 1
+            }
+            _ => self.media_errors += 1,
+        }
+        // What is only counted can be forgotten, so corruption has room of its own.
+        let room = if trouble.is_corruption() { 2 * MOST_LOGGED } else { MOST_LOGGED };
+        if self.logged.len() >= room {
+            return false;
+        }
+        self.to_confirm.extend(Some(trouble).filter(Trouble::is_corruption));
+        self.logged.insert(trouble)
+    }
+
+    /// fanotify does not tell lost data from a failed read, so either counts as damage.
+    pub(super) fn apply_fanotify(&mut self, error: FsError) {
+        match error.io_errno() {
+            Some(errno) if errno.is_bad_medium() => self.media_errors += u64::from(error.count),
+            Some(_) => self.io_errors += u64::from(error.count),
+            None => {}
+        }
+    }
+
+    pub(super) fn forget_io_errors(&mut self) {
+        self.file_data_unknown = false;
+        self.media_errors = 0;
+        self.io_errors = 0;
+        self.logged.retain(|trouble| {
+            matches!(
+                trouble,
+                Trouble::Corruption { .. } | Trouble::Shutdown { .. } | Trouble::Alert
+            )
+        });
+    }
+
+    /// While anything is marked, the verdict is plain and a scrub would be wasted.
+    pub(super) fn take_corruption_to_confirm(&mut self) -> BTreeSet<Trouble> {
+        if self.sick.is_empty() { std::mem::take(&mut self.to_confirm) } else { BTreeSet::new() }
+    }
+
+    pub(crate) fn saw_cure(&self) -> bool {
+        self.saw_cure
+    }
+
+    pub(super) fn forget(&mut self, trouble: Trouble) {
+        self.logged.remove(&trouble);
     }
 
     /// Those of `parts` that are known to be sick.
@@ -76,6 +156,10 @@ impl State {
                 } else {
                     before | parts.bits()
                 };
+                if after & before != before {
+                    self.saw_cure = true;
+                    self.to_confirm = self.logged().filter(Trouble::is_corruption).collect();
+                }
                 self.sick
                     .extend((after != 0).then(|| (parts.with_bits(0), parts.with_bits(after))));
             }
@@ -92,6 +176,11 @@ mod tests {
     use crate::{Errno, Ino, Inode};
 
     #[test]
+    fn a_state_that_nothing_has_looked_at_is_not_healthy() {
+        assert_eq!(State::default().verdict(), Verdict::Unknown);
+    }
+
+    #[test]
     fn only_errors_that_lose_data_are_damage() {
         for (operation, error, verdict) in [
             (FileOperation::BufferedWrite, libc::ENOSPC, Verdict::Healthy),
@@ -101,7 +190,7 @@ mod tests {
             (FileOperation::BufferedRead, libc::ENODATA, Verdict::Damaged),
         ] {
             let (inode, error) = (Inode { number: Ino(131), generation: None }, Errno(error));
-            let mut state = State::default();
+            let mut state = State { ending: Ending::RUNNING, ..State::default() };
             state.apply(EventKind::FileError { operation, inode, offset: 0, length: 1, error });
             assert_eq!(state.verdict(), verdict, "{operation}: {error}");
         }

@@ -1,25 +1,25 @@
-//! The running watcher: takes in news, and turns it into notices.
+//! The running watcher.
+//!
+//! Each turn has three steps. It gathers what the sources have, which touches no disk. If that calls
+//! for it, it opens the file system and looks at its marks. Then it tells what it has learnt, with paths.
 
-use super::fanotify::FsError;
-use super::feed::Feed;
+use super::feed::{Feed, News};
 use super::healer::Healer;
+use super::instance::Instance;
 use super::locator::Locator;
-use super::marks::{self, Files};
-use super::{Notice, State, WatchBuilder};
+use super::marks::{Marks, Walk};
+use super::sight::Sight;
+use super::{Notice, Source, State, WatchBuilder};
+use crate::coverage::Ending;
 use crate::kernel::events::wait_readable;
+use crate::kernel_log::{Access, Trouble};
 use crate::monitor::{Condition, Event, EventKind, ShutdownReasons};
 use crate::mount::Root;
 use crate::scrub::Engine;
-use crate::{Errno, Error, Inode, Result};
+use crate::{Error, Ino, Parts, Result, release};
 use std::collections::{BTreeSet, VecDeque};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::time::{Duration, Instant};
-
-/// The kernel's queue holds 585 events, and tells of a loss only with the event after it.
-const NEARLY_FULL: usize = 512;
-const LARGEST_BATCH: usize = 2048;
-/// When polling, reading all inodes takes one part of the time in this many.
-const FILE_POLL_SHARE: u32 = 50;
 
 /// A running watcher.
 ///
@@ -30,43 +30,53 @@ const FILE_POLL_SHARE: u32 = 50;
 pub struct Watcher {
     options: WatchBuilder,
     feed: Feed,
+    sight: Sight,
+    instance: Instance,
     state: State,
+    marks: Marks,
     locator: Locator,
     healer: Healer,
     notices: VecDeque<Notice>,
-    next_file_poll: Instant,
-}
-
-/// What came in at one time.
-#[derive(Default)]
-struct News {
-    events: Vec<Event>,
-    errors: Vec<FsError>,
-    may_have_lost: bool,
-    read_marks: bool,
-    all_files: bool,
+    /// The device's count of reads when the last walk over all inodes ended.
+    reads_after_walk: Option<u64>,
 }
 
 impl Watcher {
     pub(super) fn start(options: WatchBuilder) -> Result<Self> {
+        let root = options.mount.root()?;
         if options.repair {
-            Engine::new(&options.mount.root()?, Duration::ZERO, true).probe(true)?;
+            Engine::new(&root, Duration::ZERO, true).probe(true)?;
         }
         // Listening comes first, so that nothing falls between it and the marks.
-        let feed = Feed::open(&options)?;
-        let mut blind_spots = feed.source().blind_spots().to_vec();
-        blind_spots.extend((!options.file_marks).then_some("the marks of files"));
-        let notices = [Notice::Started { source: feed.source(), blind_spots }].into();
+        let (feed, log, history) = Feed::open(&options, &root)?;
+        let sight = Sight {
+            source: feed.source(),
+            log,
+            kernel_marks: release::marks_corruption(),
+            reads_file_marks: options.file_marks,
+            is_whole: root.is_whole,
+            sees_all_devices: root.sees_all_devices(),
+        };
+        let started = Notice::Started {
+            source: sight.source,
+            kernel_log: log,
+            blind_spots: sight.blind_spots(),
+        };
         let mut watcher = Self {
+            instance: Instance::of(&root)?,
             options,
             feed,
+            sight,
             state: State::default(),
+            marks: Marks::new(),
             locator: Locator::default(),
             healer: Healer::default(),
-            notices,
-            next_file_poll: Instant::now(),
+            notices: [started].into(),
+            reads_after_walk: None,
         };
-        watcher.digest(News { read_marks: true, all_files: true, ..News::default() })?;
+        drop(root);
+        sight.misses_corruption().into_iter().for_each(|gap| watcher.note_gap(gap));
+        watcher.digest(News { log: history, is_due: true, ..News::default() }, Walk::Whole)?;
         Ok(watcher)
     }
 
@@ -75,11 +85,25 @@ impl Watcher {
         &self.state
     }
 
-    /// Says that a scan of every device has since found no bad sector. Errors in file data are
-    /// forgotten, and repairs go on.
+    /// Where it gets its news, besides the kernel's log.
+    pub fn source(&self) -> Source {
+        self.sight.source
+    }
+
+    /// How much of the kernel's log it reads.
+    pub fn kernel_log(&self) -> Access {
+        self.sight.log
+    }
+
+    /// What its verdict is about, and what it is not, in words.
+    pub fn covered(&self) -> String {
+        self.sight.covered()
+    }
+
+    /// Says that a scan of every device has since found no bad sector. I/O errors are forgotten,
+    /// and repairs go on.
     pub fn media_verified(&mut self) {
-        (self.state.file_data_unknown, self.state.media_errors, self.state.io_errors) =
-            (false, 0, 0);
+        self.state.forget_io_errors();
         self.healer = Healer::default();
     }
 
@@ -93,11 +117,22 @@ impl Watcher {
         !self.notices.is_empty()
     }
 
+    /// Looks now, without waiting for the next poll. Call this before a last verdict, which could
+    /// otherwise miss a shutdown of a moment ago. What it finds waits as notices.
+    pub fn catch_up(&mut self) -> Result<()> {
+        if self.state.unmounted {
+            return Ok(());
+        }
+        let news = News { is_due: true, ..self.feed.gather(&self.options) };
+        self.digest(news, Walk::Slice)
+    }
+
     /// The next notice, if one is waiting.
     pub fn try_next(&mut self) -> Result<Option<Notice>> {
         if self.notices.is_empty() && !self.state.unmounted {
-            let news = self.gather()?;
-            self.digest(news)?;
+            let news = self.feed.gather(&self.options);
+            let walk = if news.may_have_lost { Walk::Whole } else { Walk::InTurn };
+            self.digest(news, walk)?;
         }
         Ok(self.notices.pop_front())
     }
@@ -119,141 +154,178 @@ impl Watcher {
         }
     }
 
-    fn gather(&mut self) -> Result<News> {
-        let mut news = News::default();
-        match &mut self.feed {
-            Feed::Monitor(monitor) => {
-                while news.events.len() < LARGEST_BATCH
-                    && let Some(event) = monitor.try_next()?
-                {
-                    news.events.push(event);
-                }
-                let has = |wanted: fn(&EventKind) -> bool| {
-                    news.events.iter().any(|event| wanted(&event.kind))
-                };
-                news.may_have_lost = news.events.len() >= NEARLY_FULL
-                    || has(|kind| matches!(kind, EventKind::Lost { .. }));
-                if monitor.has_ended() && !has(|kind| *kind == EventKind::Unmount) {
-                    news.events.push(Event::now(EventKind::Unmount));
-                }
-                news.events.retain(|event| event.kind != EventKind::Running);
-            }
-            Feed::Polling(poller) => {
-                news.errors = poller.take_errors();
-                news.may_have_lost = news.errors.iter().any(|error| error.errno.is_none());
-                news.read_marks = poller.take_tick() || !news.errors.is_empty();
-                news.all_files = Instant::now() >= self.next_file_poll;
-            }
-        }
-        news.read_marks |= news.may_have_lost;
-        news.all_files |= news.may_have_lost;
-        Ok(news)
-    }
-
-    fn digest(&mut self, mut news: News) -> Result<()> {
-        news.events.iter().for_each(|event| self.state.apply(event.kind));
-        let io_errors = self.take_io_errors(&news.errors);
-        self.state.file_data_unknown |= news.may_have_lost;
-        let needs_root = news.read_marks
-            || self.options.repair
-            || news.events.iter().any(|event| event.inode().is_some());
-        let is_idle = news.events.is_empty() && !news.read_marks;
+    /// One turn. News that is in hand is told even if more cannot be had.
+    fn digest(&mut self, mut news: News, walk: Walk) -> Result<()> {
+        self.take_in(&mut news);
         let mut root = None;
-        // News that is in hand is told even if more cannot be had.
-        let looked = if needs_root && !is_idle && !self.state.unmounted {
-            self.look(&mut news, &mut root)
-        } else {
-            Ok(())
-        };
-
-        let files: Vec<Inode> = news
-            .events
-            .iter()
-            .filter_map(Event::inode)
-            .chain(io_errors.iter().filter_map(|(error, _)| error.inode))
-            .collect();
-        root.iter().for_each(|root| self.locator.prepare(root, &files));
-        let locate = |inode: Option<Inode>| inode.map(|inode| self.locator.get(inode));
-        self.notices.extend(io_errors.iter().map(|&(FsError { count, inode, .. }, error)| {
-            Notice::IoError { error, count, inode, location: locate(inode) }
-        }));
-        self.notices.extend(
-            news.events
-                .iter()
-                .map(|&event| Notice::Event { event, location: locate(event.inode()) }),
-        );
-        self.notices.extend(news.may_have_lost.then_some(Notice::FileDataUnknown));
-        if let Some(root) = root.filter(|_| self.options.repair && !self.state.shut_down) {
+        let mut outcome = news.failure.take().map_or(Ok(()), Err);
+        if !news.unmounted && self.needs_a_look(&news) {
+            let looked =
+                self.open_root().and_then(|opened| self.look(root.insert(opened), &mut news, walk));
+            outcome = outcome.and(looked.or_else(|error| self.explain(error, &mut news)));
+        }
+        self.tell(root.as_mut(), &news);
+        if let Some(root) = root.filter(|_| !self.state.shut_down) {
             self.repair(&root, &news.events);
+            self.drop_what_is_mended(&root);
         }
-        looked
+        if news.unmounted {
+            self.finish();
+        }
+        if outcome.is_err() {
+            // Until a look succeeds again, nothing says that the file system is well.
+            self.state.ending = Ending::default();
+        }
+        outcome
     }
 
-    /// Corruption and shutdown show in the marks, which say more; the rest only fanotify tells.
-    fn take_io_errors(&mut self, errors: &[FsError]) -> Vec<(FsError, Errno)> {
-        let is_io = |errno: &Errno| {
-            !errno.is_corruption() && !errno.is_shortage() && errno.0 != libc::ESHUTDOWN
-        };
-        let io_errors: Vec<_> =
-            errors.iter().filter_map(|&error| Some((error, error.errno.filter(is_io)?))).collect();
-        // fanotify does not tell lost data from a failed read, so either counts against the medium.
-        for (error, errno) in &io_errors {
-            *if errno.is_bad_medium() {
-                &mut self.state.media_errors
-            } else {
-                &mut self.state.io_errors
-            } += u64::from(error.count);
+    /// Adds the news to the state, and drops from it what has been told before.
+    fn take_in(&mut self, news: &mut News) {
+        news.log.forgive_before(self.options.forgiven_before);
+        // Without the monitor, the log is what knows the cause.
+        let logged = news.log.entries.iter().find_map(|entry| match entry.trouble {
+            Trouble::Shutdown { reasons } => Some(reasons),
+            _ => None,
+        });
+        let by_fanotify =
+            news.errors.iter().any(|error| error.is_shutdown()).then(ShutdownReasons::empty);
+        let is_told =
+            self.state.shut_down || self.sight.source == Source::Monitor && !news.may_have_lost;
+        if let Some(reasons) = logged.or(by_fanotify).filter(|_| !is_told) {
+            news.events.push(Event::now(EventKind::Shutdown { reasons }));
         }
-        io_errors
-    }
-
-    /// Opens the root, and adds what the marks say to the news.
-    fn look(&mut self, news: &mut News, root: &mut Option<Root>) -> Result<()> {
-        let by_monitor = matches!(self.feed, Feed::Monitor(_));
-        let changes =
-            self.open_root().and_then(|opened| self.read_marks(root.insert(opened), news));
-        let changes = match changes {
-            Err(Error::ShutDown(_)) if self.state.shut_down => Vec::new(),
-            // The monitor tells of these itself, and better, unless it has lost the event.
-            Err(Error::ShutDown(_)) if by_monitor && !news.may_have_lost => Vec::new(),
-            Err(Error::Unmounted(_)) if by_monitor => Vec::new(),
-            Err(Error::ShutDown(_)) => {
-                vec![EventKind::Shutdown { reasons: ShutdownReasons::empty() }]
+        self.state.shut_down |= logged.is_some();
+        news.log.entries.retain(|entry| self.state.apply_logged(entry.trouble));
+        news.errors.iter().for_each(|&error| self.state.apply_fanotify(error));
+        for event in &news.events {
+            self.state.apply(event.kind);
+            if let EventKind::Metadata {
+                condition: Condition::Healthy,
+                parts: Parts::Ag { group, .. },
+            } = event.kind
+            {
+                self.marks.forget_unlisted(group);
             }
-            Err(Error::Unmounted(_)) => vec![EventKind::Unmount],
-            changes => changes?,
-        };
-        changes.iter().for_each(|&change| self.state.apply(change));
-        news.events.extend(changes.into_iter().map(Event::now));
-        Ok(())
+        }
+        self.state.file_data_unknown |= news.may_have_lost;
+        if news.log.lost > 0 {
+            self.note_gap(
+                "records of the kernel's log that were overwritten before they were read".into(),
+            );
+        }
+    }
+
+    fn needs_a_look(&self, news: &News) -> bool {
+        let has_work = self.options.repair || self.state.logged().next().is_some();
+        news.is_due
+            || news.may_have_lost
+            || !news.errors.is_empty()
+            || !news.log.entries.is_empty()
+            || news.events.iter().any(|event| has_work || event.inode().is_some())
     }
 
     fn open_root(&self) -> Result<Root> {
         let root = self.options.mount.root()?;
-        match &self.feed {
-            Feed::Monitor(monitor) if !monitor.covers(root.fd())? => {
-                Err(Error::Unmounted(root.path))
+        let is_same = match &self.feed.monitor {
+            Some(monitor) => monitor.covers(root.fd())?,
+            None => self.instance.is_still_mounted(),
+        };
+        if is_same { Ok(root) } else { Err(Error::Unmounted(root.path)) }
+    }
+
+    /// Adds what the marks say to the news.
+    fn look(&mut self, root: &Root, news: &mut News, walk: Walk) -> Result<()> {
+        // The monitor tells of each change in the marks itself.
+        if self.sight.source != Source::Monitor || walk == Walk::Whole {
+            let walked = self.walk(root, walk)?;
+            let by_fanotify = news.errors.iter().filter_map(|error| Some(error.inode?.number));
+            let by_log = news.log.entries.iter().filter_map(|entry| entry.trouble.inode());
+            let suspects: Vec<Ino> = by_fanotify.chain(by_log).collect();
+            for change in self.marks.changes(root, &self.state, walked, &suspects)? {
+                self.announce(change, news);
             }
-            _ => Ok(root),
+        }
+        self.state.ending = root.last_look()?;
+        Ok(())
+    }
+
+    fn walk(&mut self, root: &Root, wanted: Walk) -> Result<Vec<Parts>> {
+        let walk = match wanted {
+            _ if self.sight.reads_file_marks => wanted,
+            _ if self.options.file_marks_when_busy && self.is_blind_to_files_and_busy() => {
+                Walk::InTurn
+            }
+            _ => Walk::None,
+        };
+        let walked = self.marks.walk(root, walk, &self.options.cancel);
+        if walk != Walk::None && self.marks.is_between_walks() {
+            self.reads_after_walk = self.instance.reads();
+        }
+        match walked {
+            Err(error @ (Error::Idmapped(_) | Error::NeedsPrivilege(_))) => {
+                self.sight.reads_file_marks = false;
+                self.options.file_marks_when_busy = false;
+                self.note_gap(format!("the marks of files: {error}"));
+                Ok(Vec::new())
+            }
+            walked => walked,
         }
     }
 
-    fn read_marks(&mut self, root: &Root, news: &News) -> Result<Vec<EventKind>> {
-        if !news.read_marks {
-            return Ok(Vec::new());
+    /// Damage is met only by reading the disk, so an idle disk can be left to sleep.
+    fn is_blind_to_files_and_busy(&mut self) -> bool {
+        let Sight { source, log, kernel_marks, .. } = self.sight;
+        if source != Source::Polling || log.is_followed() || !kernel_marks {
+            return false;
         }
-        if !(news.all_files && self.options.file_marks) {
-            let suspects: Vec<Inode> = news.errors.iter().filter_map(|error| error.inode).collect();
-            return marks::changes(root, &self.state, Files::Only(&suspects));
+        let reads = self.instance.reads();
+        let before = *self.reads_after_walk.get_or_insert(reads.unwrap_or(0));
+        !self.marks.is_between_walks() || reads != Some(before)
+    }
+
+    /// Turns the error of a look into news, if it is any.
+    fn explain(&mut self, error: Error, news: &mut News) -> Result<()> {
+        let by_monitor = self.sight.source == Source::Monitor;
+        let reasons = match error {
+            Error::Unmounted(_) => {
+                // The monitor lasts as long as any mount of the file system does.
+                news.unmounted |= !by_monitor;
+                return Ok(());
+            }
+            Error::ShutDown(_) => ShutdownReasons::empty(),
+            Error::DeviceRemoved(_) => ShutdownReasons::DEVICE_REMOVED,
+            other => return Err(other),
+        };
+        // The monitor tells of a shutdown itself, and better, unless it has lost the event.
+        let will_be_told = by_monitor && reasons.is_empty() && !news.may_have_lost;
+        if !self.state.shut_down && !will_be_told {
+            self.announce(EventKind::Shutdown { reasons }, news);
         }
-        let started = Instant::now();
-        let changes =
-            marks::changes(root, &self.state, Files::All { cancel: &self.options.cancel });
-        self.next_file_poll = started + started.elapsed() * FILE_POLL_SHARE;
-        changes
+        self.state.shut_down = true;
+        Ok(())
+    }
+
+    fn announce(&mut self, event: EventKind, news: &mut News) {
+        self.state.apply(event);
+        news.events.push(Event::now(event));
+    }
+
+    fn note_gap(&mut self, what: String) {
+        if !self.state.not_covered.contains(&what) {
+            self.state.not_covered.push(what.clone());
+            self.notices.push_back(Notice::NotCovered { what });
+        }
+    }
+
+    fn tell(&mut self, root: Option<&mut Root>, news: &News) {
+        let root = root.filter(|_| self.options.names && !self.state.shut_down);
+        self.notices.extend(self.locator.notices(root, news));
     }
 
     fn repair(&mut self, root: &Root, events: &[Event]) {
+        if !self.options.repair {
+            return;
+        }
         let named = events.iter().filter_map(|event| match event.kind {
             EventKind::Metadata { condition: Condition::Sick | Condition::Corrupt, parts } => {
                 Some(parts.with_bits(self.state.sick_among(parts)))
@@ -263,6 +335,36 @@ impl Watcher {
         for parts in named.filter(|parts| parts.bits() != 0).collect::<BTreeSet<_>>() {
             self.notices.extend(self.healer.heal(root, &self.state, &self.locator, parts));
         }
+    }
+
+    fn drop_what_is_mended(&mut self, root: &Root) {
+        for trouble in self.state.take_corruption_to_confirm() {
+            if root.is_mended(trouble, self.state.saw_cure()) {
+                self.state.forget(trouble);
+                self.notices.push_back(Notice::Mended { trouble });
+            }
+        }
+    }
+
+    /// An unmount writes out all that is pending, so it is a likely time for the last bad news.
+    fn finish(&mut self) {
+        self.instance.wait_for_the_unmount_to_end();
+        let mut last = self.feed.gather(&self.options);
+        self.take_in(&mut last);
+        self.tell(None, &last);
+        if let Some(error) = last.failure {
+            self.note_gap(format!("the unmount: {error}"));
+        }
+        let hears_shutdown = self.sight.source != Source::Polling || self.sight.log.is_followed();
+        if !hears_shutdown && !self.state.shut_down {
+            self.note_gap(format!(
+                "a shutdown between the last poll and the unmount: {}",
+                self.sight.log
+            ));
+        }
+        self.state.apply(EventKind::Unmount);
+        self.notices
+            .push_back(Notice::Event { event: Event::now(EventKind::Unmount), location: None });
     }
 }
 

@@ -11,13 +11,18 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "File data on {{ $labels.path }} is in doubt. Run xfs-health verify-media, and restart the monitor."
+      - alert: XfsMonitorBlind
+        expr: xfs_health_filesystem_blind == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "Damage to {{ $labels.path }} could go unseen. The monitor's log says why."
       - alert: MountpathCondemned
         expr: xfs_health_mountpath_condemned == 1
         labels: {severity: critical}
         annotations:
           summary: "A check has disabled {{ $labels.path }}. xfs-health mountpath show says why."
       - alert: MountpathUnreachable
-        expr: sum without (state) (xfs_health_mountpath_state{state=~"pending|absent|suspect"}) > 0
+        expr: sum without (state) (xfs_health_mountpath_state{state=~"pending|absent|unreachable|suspect"}) > 0
         for: 5m
         labels: {severity: warning}
         annotations:

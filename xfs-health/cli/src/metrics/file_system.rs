@@ -4,18 +4,19 @@ use super::File;
 use super::text::Text;
 use crate::output::Failure;
 use xfs_health::Verdict;
+use xfs_health::kernel_log::Access;
 use xfs_health::watch::{Source, State};
 
 pub(crate) struct FileSystem {
     pub file: File,
-    pub source: Option<Source>,
+    pub sources: Option<(Source, Access)>,
     /// `None` until the kernel's marks have been read.
     pub state: Option<State>,
 }
 
 impl FileSystem {
     pub(crate) fn start(file: File) -> Result<Self, Failure> {
-        let mut metrics = Self { file, source: None, state: None };
+        let mut metrics = Self { file, sources: None, state: None };
         metrics.file.try_write(metrics.text(Verdict::Unknown), false)?;
         Ok(metrics)
     }
@@ -52,9 +53,9 @@ impl FileSystem {
         ];
         text.metric(
             "filesystem_source",
-            "1 for how it is watched. Polling cannot see errors in file data or the medium.",
+            "1 for how it is watched. Polling sees only the errors in file data that the kernel logs.",
             sources.map(|(each, name)| {
-                (format!("{labels},source=\"{name}\""), Some(each) == self.source)
+                (format!("{labels},source=\"{name}\""), self.sources.is_some_and(|(source, _)| source == each))
             }),
         );
         for (name, help, value) in [
@@ -62,6 +63,21 @@ impl FileSystem {
                 "sick_objects",
                 "Groups and files with damaged metadata.",
                 state.sick().count() as u64,
+            ),
+            (
+                "kernel_log",
+                "Whether the kernel's log is followed.",
+                self.sources.is_some_and(|(_, log)| log.is_followed()).into(),
+            ),
+            (
+                "logged_faults",
+                "Entries of the kernel's log that still stand.",
+                state.logged().count() as u64,
+            ),
+            (
+                "blind",
+                "Whether damage could have gone unseen.",
+                (!state.not_covered.is_empty()).into(),
             ),
             ("shut_down", "Whether it has shut down.", state.shut_down.into()),
             ("unmounted", "Whether it was unmounted.", state.unmounted.into()),

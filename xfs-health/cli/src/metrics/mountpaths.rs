@@ -7,8 +7,14 @@ use fshc_core::{Alert, Fshc, State, Verdict};
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-const STATES: [State; 5] =
-    [State::Available, State::Pending, State::Absent, State::Suspect, State::Disabled];
+const STATES: [State; 6] = [
+    State::Available,
+    State::Pending,
+    State::Absent,
+    State::Unreachable,
+    State::Suspect,
+    State::Disabled,
+];
 const VERDICTS: [&str; 5] = ["healthy", "warning", "inconclusive", "degraded", "faulted"];
 
 pub(crate) struct Mountpaths {

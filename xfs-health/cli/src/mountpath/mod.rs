@@ -1,10 +1,12 @@
 //! `xfs-health mountpath`.
 
+mod settings;
 mod watch;
 
-use crate::output::{Failure, Output};
+use crate::output::{Failure, Output, complain};
 use crate::worker;
-use fshc_core::{Config, Fshc, State};
+use fshc_core::{Alert, Fshc, State};
+use settings::Settings;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 use xfs_health::Verdict;
@@ -23,7 +25,7 @@ pub(crate) struct Args {
         default_value = "/var/lib/xfs-health/mountpaths.json"
     )]
     state: PathBuf,
-    /// Settings in JSON: AIStore's `fshc` section, alone or in a cluster's configuration
+    /// Settings: AIStore's `fshc` section, alone or in a cluster's configuration. `-` is standard input
     #[arg(long, global = true, value_name = "FILE")]
     config: Option<PathBuf>,
     #[command(subcommand)]
@@ -47,7 +49,7 @@ enum Action {
         /// The directory
         path: PathBuf,
     },
-    /// Take a disabled mountpath back into use
+    /// Take a disabled mountpath back into use, if its disk takes I/O
     Enable {
         /// The directory
         path: PathBuf,
@@ -80,14 +82,17 @@ impl From<fshc_core::Error> for Failure {
     }
 }
 
-fn config(args: &Args) -> Result<Config, Failure> {
-    Ok(args.config.as_ref().map(Config::load).transpose()?.unwrap_or_default())
+/// Has a child process do the work, and returns its status.
+pub(crate) fn delegate(args: &Args) -> Result<u8, Failure> {
+    let piped = args.config.as_deref().map_or(Ok(None), settings::read_pipe)?;
+    Ok(worker::delegate(piped)?)
 }
 
 pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> {
     let action = args.action.as_ref().unwrap_or(&Action::Show { path: None });
+    let settings = Settings::receive(args.config.as_deref())?;
     if let Action::Watch(own) = action {
-        return watch::run(args, own, output);
+        return watch::run(&args.state, &settings, own, output);
     }
     let json = output.is_json();
     worker::on_parent_gone(move || {
@@ -96,9 +101,20 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
         std::process::exit(2);
     });
     // A single call must start no check of its own accord.
-    let mut config = config(args)?;
+    let mut config = settings.load()?;
     config.enabled = false;
-    let fshc = Fshc::builder(config).checker(XfsChecker::new()).state_file(&args.state).build()?;
+    config.warnings().iter().for_each(|warning| complain(format_args!("warning: {warning}")));
+    // Failures come back from the calls, so of the alerts only a wait is news.
+    let tell = |alert: &Alert| {
+        if matches!(alert, Alert::Waiting { .. }) {
+            complain(alert);
+        }
+    };
+    let fshc = Fshc::builder(config)
+        .checker(XfsChecker::new())
+        .state_file(&args.state)
+        .on_change(tell)
+        .build()?;
     let change = |path: &Path, change: &dyn Fn(&Path) -> fshc_core::Result<()>| {
         Some(recorded(&fshc, path)).map(|path| change(&path).map(|()| path)).transpose()
     };
@@ -112,9 +128,7 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
         Action::Fshc { path } => return check(&fshc, &recorded(&fshc, path), output),
         Action::Watch(_) => None,
     };
-    if matches!(action, Action::Show { .. } | Action::RescanDisks { .. }) {
-        fshc.settle(SETTLE);
-    }
+    fshc.settle(SETTLE);
     let mut shown = fshc.show();
     shown.retain(|status| path.as_ref().is_none_or(|path| *path == status.mountpath.path));
     match path {
@@ -140,11 +154,22 @@ fn check(fshc: &Fshc, path: &Path, output: &mut Output) -> Result<Verdict, Failu
     let verdict = fshc.check_now(path)?;
     let status = fshc.show().into_iter().find(|status| status.mountpath.path == path);
     output.text(format_args!("{path:?}: {verdict}"));
-    status.iter().filter(|status| status.state == State::Disabled).for_each(|_| {
-        output.text("it is disabled; once it is mended, run `xfs-health mountpath enable`")
-    });
+    if let Some(status) = &status {
+        status.not_seen.iter().for_each(|what| output.text(format_args!("not seen: {what}")));
+    }
+    let unsaved = fshc.save().err();
+    if let Some(error) = &unsaved {
+        complain(format_args!(
+            "it should be disabled, but that could not be saved: {error}; mend that, and check it again"
+        ));
+    } else if status.as_ref().is_some_and(|status| status.state == State::Disabled) {
+        output.text("it is disabled; once it is mended, run `xfs-health mountpath enable`");
+    }
     let mut result = serde_json::json!(verdict);
     result["mountpath"] = serde_json::json!(status);
+    if let Some(error) = unsaved {
+        result["error"] = error.to_string().into();
+    }
     output.data(&result);
     Ok(overall(&verdict))
 }

@@ -1,9 +1,10 @@
 //! `xfs-health mountpath watch`.
 
+use super::settings::Settings;
 use crate::output::{Failure, Output, complain};
 use crate::{metrics, worker};
 use fshc_core::{Alert, Config, Fshc, State, Status};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 use xfs_health::Verdict;
@@ -29,18 +30,19 @@ enum Message {
     Stop,
 }
 
-fn config(common: &super::Args, args: &Args) -> Result<Config, Failure> {
-    let mut config = super::config(common)?;
+fn config(settings: &Settings, args: &Args) -> Result<Config, Failure> {
+    let mut config = settings.load()?;
     config.probe_interval = config.probe_interval.or(args.probe_interval);
     Ok(config)
 }
 
 pub(super) fn run(
-    common: &super::Args,
+    state: &Path,
+    settings: &Settings,
     args: &Args,
     output: &mut Output,
 ) -> Result<Verdict, Failure> {
-    let file = metrics::File::new(args.metrics.as_deref(), "mountpath", &common.state);
+    let file = metrics::File::new(args.metrics.as_deref(), "mountpath", state);
     let mut metrics = metrics::Mountpaths::start(file)?;
     let (sender, messages) = mpsc::channel();
     let (to_reload, to_stop) = (sender.clone(), sender.clone());
@@ -48,13 +50,13 @@ pub(super) fn run(
         move || _ = to_reload.send(Message::Reload),
         move || _ = to_stop.send(Message::Stop),
     );
-    let fshc = Fshc::builder(config(common, args)?)
+    let fshc = Fshc::builder(config(settings, args)?)
         .checker(XfsChecker::new().take_monitor(!args.no_monitor))
-        .state_file(&common.state)
+        .state_file(state)
         .on_change(move |alert| _ = sender.send(Message::Alert(alert.clone().into())))
         .build()?;
     if fshc.show().is_empty() {
-        complain(format_args!("{:?} has no mountpaths yet; attach some", common.state));
+        complain(format_args!("{state:?} has no mountpaths yet; attach some"));
     }
     while !output.is_broken() {
         // One write serves all alerts that come together.
@@ -66,8 +68,12 @@ pub(super) fn run(
                 metrics.count(&alert);
                 output.result(&alert);
             }
+            Ok(Message::Reload) if matches!(settings, Settings::Piped(_)) => {
+                complain("the settings came from a pipe, and cannot be read again");
+            }
             Ok(Message::Reload) => {
-                let reloaded = config(common, args).and_then(|config| Ok(fshc.set_config(config)?));
+                let reloaded =
+                    config(settings, args).and_then(|config| Ok(fshc.set_config(config)?));
                 _ = reloaded.map_err(|failure| output.fail(&failure));
             }
             Err(RecvTimeoutError::Timeout) => {}
@@ -75,7 +81,12 @@ pub(super) fn run(
         }
     }
     metrics.finish(&fshc);
-    Ok(fshc.show().iter().map(verdict).max().unwrap_or(Verdict::Healthy))
+    if let Err(error) = fshc.save() {
+        complain(format_args!("a disable is lost, for it could not be saved: {error}"));
+    }
+    let is_too_few = fshc.available().len() < fshc.config().min_available as usize;
+    let at_best = if is_too_few { Verdict::Unknown } else { Verdict::Healthy };
+    Ok(fshc.show().iter().map(verdict).fold(at_best, Verdict::max))
 }
 
 fn verdict(status: &Status) -> Verdict {

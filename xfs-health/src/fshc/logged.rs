@@ -1,0 +1,87 @@
+//! What the kernel's log says of a mountpath.
+
+use super::listener::Heard;
+use crate::kernel_log::{self, Access, Follower, Trouble};
+use crate::mount::Root;
+use crate::owners::Holder;
+use crate::{Inode, Result, SectorRange};
+use fshc_core::{Context, Evidence, Mountpath, Verdict};
+
+const MOST_NAMED: usize = 16;
+
+/// Records are numbered from the boot, so a bookmark names that too.
+fn boot_id() -> Option<String> {
+    Some(std::fs::read_to_string("/proc/sys/kernel/random/boot_id").ok()?.trim().into())
+}
+
+pub(super) fn bookmark() -> Option<String> {
+    Some(format!("{} {}", boot_id()?, kernel_log::next_sequence()?))
+}
+
+/// The first record since an operator last enabled the mountpath, who knew of the I/O errors
+/// before it. Corruption is not forgiven: it stays on the disk.
+pub(super) fn forgiven_before(mountpath: &Mountpath) -> u64 {
+    let bookmark = mountpath.bookmark(super::NAME).and_then(|text| text.split_once(' '));
+    let of_this_boot = bookmark.filter(|(boot, _)| Some(*boot) == boot_id().as_deref());
+    of_this_boot.and_then(|(_, sequence)| sequence.parse().ok()).unwrap_or(0)
+}
+
+/// Adds what the log has now to what a watch has heard, and says how much the two have seen.
+pub(super) fn catch_up(root: &Root, heard: &mut Heard, mountpath: &Mountpath) -> Result<Access> {
+    let (access, _, mut history) = Follower::open(root)?;
+    history.forgive_before(forgiven_before(mountpath));
+    history.entries.iter().for_each(|entry| _ = heard.take_logged(entry));
+    Ok(if heard.has_whole_log { Access::Whole } else { access })
+}
+
+/// Corruption and failed metadata I/O. Errors in file data are for [`super::media`].
+pub(super) fn judge(
+    root: &Root,
+    heard: &Heard,
+    may_be_mended: bool,
+    context: &Context<'_>,
+) -> Verdict {
+    let mut verdict = Verdict::Healthy;
+    for (&trouble, words) in &heard.logged {
+        context.keep_alive();
+        if trouble.is_corruption() && may_be_mended && root.is_mended(trouble, heard.saw_cure) {
+            continue;
+        }
+        if verdict.evidence().is_some_and(|evidence| evidence.notes.len() >= MOST_NAMED)
+            && verdict.disables()
+        {
+            break;
+        }
+        let evidence = Evidence::from(format!("logged: {words}{}", name(root, trouble)));
+        verdict = verdict.and(if trouble.is_damage() {
+            Verdict::Degraded(evidence)
+        } else {
+            Verdict::Warning(evidence)
+        });
+    }
+    verdict
+}
+
+/// What it hurts, to follow its own words.
+fn name(root: &Root, trouble: Trouble) -> String {
+    let holders = |range: SectorRange| -> Result<Vec<String>> {
+        Ok(root
+            .owners(&[range])?
+            .iter()
+            .map(|owner| &owner.holder)
+            .map(Holder::to_string)
+            .collect())
+    };
+    let named = match (trouble.sectors(), trouble.inode()) {
+        (Some(range), _) => holders(range),
+        (_, Some(number)) => {
+            let inode = Inode { number, generation: None };
+            root.locate([inode]).map(|located| vec![located[&inode].to_string()])
+        }
+        _ => return String::new(),
+    };
+    named.map_or_else(
+        |error| format!(" (not named: {error})"),
+        |names| format!(": {}", names.join(", ")),
+    )
+}
