@@ -35,12 +35,16 @@ pub mod check;
 #[cfg(feature = "db")]
 pub mod db;
 #[cfg(feature = "std")]
+mod device;
+#[cfg(feature = "std")]
 mod error;
 pub mod format;
 #[cfg(feature = "std")]
 pub mod metadump;
 #[cfg(feature = "std")]
 mod name;
+#[cfg(feature = "std")]
+mod open;
 #[cfg(feature = "std")]
 mod place;
 #[cfg(feature = "std")]

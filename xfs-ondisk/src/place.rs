@@ -1,5 +1,6 @@
 //! Where in a file system something is.
 
+use crate::device::{Section, failure};
 use crate::format::{Fault, Group, Ino};
 use crate::{Corruption, Error};
 use std::fmt;
@@ -51,6 +52,16 @@ structures! {
     Space = "space",
 }
 
+impl Structure {
+    pub(crate) fn device(section: Section) -> Self {
+        match section {
+            Section::Data => Self::DataDevice,
+            Section::Log => Self::LogDevice,
+            Section::Realtime => Self::RealtimeDevice,
+        }
+    }
+}
+
 /// A structure, and as much of its position as applies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize))]
@@ -92,8 +103,11 @@ impl Place {
 
     #[cold]
     pub(crate) fn unreadable(self, source: std::io::Error) -> Error {
-        if source.get_ref().is_some_and(|cause| cause.is::<crate::metadump::read::NotCaptured>()) {
+        if failure::cause::<failure::NotCaptured>(&source).is_some() {
             return Error::NotCaptured(Box::new(self));
+        }
+        if failure::cause::<failure::Cancelled>(&source).is_some() {
+            return Error::Cancelled;
         }
         Error::Read { place: Box::new(self), source }
     }

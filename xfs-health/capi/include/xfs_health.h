@@ -50,6 +50,11 @@
 #define XFSH_NO_FILE_MARKS 128
 
 /**
+ * For a monitor: do not read the kernel's log. Before Linux 6.9, nothing else tells of corruption.
+ */
+#define XFSH_NO_KERNEL_LOG 256
+
+/**
  * For a scrub or a monitor: repair what is damaged. A repair can discard data and names.
  */
 #define XFSH_REPAIR 1
@@ -121,7 +126,7 @@ typedef enum xfsh_result {
    */
   XFSH_ERROR_UNMOUNTED = 202,
   /**
-   * The file system has shut down. Count this as damage.
+   * The file system has shut down, or has lost a device. Count this as damage.
    */
   XFSH_ERROR_SHUT_DOWN = 203,
   /**
@@ -152,6 +157,10 @@ typedef enum xfsh_result {
    * The disk does not answer.
    */
   XFSH_ERROR_HUNG = 302,
+  /**
+   * The disk takes no I/O, so it was not enabled.
+   */
+  XFSH_ERROR_FAILING = 303,
 } xfsh_result;
 
 /**
@@ -182,6 +191,10 @@ typedef enum xfsh_state {
    * It is only remembered.
    */
   XFSH_STATE_DETACHED = 6,
+  /**
+   * Its root is there, and cannot be opened.
+   */
+  XFSH_STATE_UNREACHABLE = 7,
 } xfsh_state;
 
 /**
@@ -271,6 +284,10 @@ typedef enum xfsh_item_kind {
    * The monitor's first item, which says what it cannot see.
    */
   XFSH_ITEM_STARTED = 13,
+  /**
+   * Something to know that changes no verdict.
+   */
+  XFSH_ITEM_NOTE = 14,
 } xfsh_item_kind;
 
 /**
@@ -534,8 +551,8 @@ typedef struct xfsh_monitor_options {
    */
   size_t size;
   /**
-   * Any of `XFSH_VERBOSE`, `XFSH_REPAIR`, `XFSH_NO_FILE_MARKS` and `XFSH_FALLBACK`, which leaves
-   * the kernel's one monitor to xfs_healer.
+   * Any of `XFSH_VERBOSE`, `XFSH_REPAIR`, `XFSH_NO_FILE_MARKS`, `XFSH_NO_KERNEL_LOG` and
+   * `XFSH_FALLBACK`, which leaves the kernel's one monitor to xfs_healer.
    */
   uint32_t flags;
   /**
@@ -656,6 +673,14 @@ typedef struct xfsh_check_options {
    * For progress and cancelling, if wanted.
    */
   const struct xfsh_control *control;
+  /**
+   * The most bytes to read in a second, or 0 for no limit.
+   */
+  uint64_t bytes_per_second;
+  /**
+   * The most bytes to take for finding out which links and blocks are wrong, or 0 for 64 MiB.
+   */
+  uint64_t memory;
 } xfsh_check_options;
 
 /**
@@ -855,6 +880,12 @@ enum xfsh_result xfsh_monitor_fd(const struct xfsh_monitor *monitor, int *out);
 enum xfsh_result xfsh_monitor_next(struct xfsh_monitor *monitor,
                                    int timeout_ms,
                                    const struct xfsh_item **out);
+
+/**
+ * Looks now, without waiting for the next poll. Call it before a last verdict, which could otherwise
+ * miss a shutdown of a moment ago. What it finds waits as items.
+ */
+enum xfsh_result xfsh_monitor_catch_up(struct xfsh_monitor *monitor);
 
 /**
  * The sum of what it has seen. Healthy means that the kernel has run into nothing that it can see.

@@ -28,10 +28,16 @@ pub struct xfsh_check_options {
     pub realtime_device: *const c_char,
     /// For progress and cancelling, if wanted.
     pub control: *const xfsh_control,
+    /// The most bytes to read in a second, or 0 for no limit.
+    pub bytes_per_second: u64,
+    /// The most bytes to take for finding out which links and blocks are wrong, or 0 for 64 MiB.
+    pub memory: u64,
 }
 
 // SAFETY: it has only numbers and pointers, with no gap between them.
-unsafe impl Growing for xfsh_check_options {}
+unsafe impl Growing for xfsh_check_options {
+    const FIRST_SIZE: usize = std::mem::offset_of!(Self, bytes_per_second);
+}
 
 /// Checks all metadata of an image, a metadump, or a device that is not mounted.
 #[unsafe(no_mangle)]
@@ -63,7 +69,10 @@ pub unsafe extern "C" fn xfsh_check(
         if options.threads > 0 {
             check = check.threads(options.threads as usize);
         }
-        let report = check.run()?;
+        if options.memory > 0 {
+            check = check.memory(options.memory);
+        }
+        let report = check.rate(options.bytes_per_second).run()?;
 
         let verdict = match report.verdict {
             Verdict::Healthy => xfsh_verdict::XFSH_HEALTHY,

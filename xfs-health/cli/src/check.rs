@@ -24,6 +24,12 @@ pub(crate) struct Args {
     /// How many threads to use [default: one for each processor]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
+    /// Read no more than this many MiB a second
+    #[arg(long, value_name = "MIB", value_parser = clap::value_parser!(u32).range(1..))]
+    rate: Option<u32>,
+    /// Take at most this many MiB to find out which links and blocks are wrong [default: 64]
+    #[arg(long, value_name = "MIB", value_parser = clap::value_parser!(u32).range(1..))]
+    memory: Option<u32>,
 }
 
 pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> {
@@ -46,7 +52,10 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
     if let Some(threads) = args.threads {
         check = check.threads(threads.get());
     }
-    let report = check.run()?;
+    if let Some(mebibytes) = args.memory {
+        check = check.memory(u64::from(mebibytes) << 20);
+    }
+    let report = check.rate(u64::from(args.rate.unwrap_or(0)) << 20).run()?;
     drop(bar);
     output.result(&report);
     next_step(&report).into_iter().for_each(|step| output.text(format_args!("next: {step}")));
@@ -81,6 +90,8 @@ fn next_step(report: &Report) -> Option<&'static str> {
         Gap::LogDevice => "give its log with --log-dev",
         Gap::RealtimeDevice => "give its realtime device with --rt-dev",
         Gap::NotCaptured => "check the file system itself, or a whole dump of it in format 2",
+        Gap::Unsteady => "see that nothing writes to it, and check again; if nothing did, the device or its cable is failing",
+        Gap::Memory => "check again with a larger --memory",
         _ => "check again",
     })
 }

@@ -12,7 +12,7 @@ use crate::volume::fork::ForkReader;
 pub(super) fn check(
     reader: &mut ForkReader<'_, Context<'_>>,
     inode: &Inode<'_>,
-    ledger: &mut impl Ledger,
+    ledger: &mut Ledger<'_>,
     names: &mut Vec<u64>,
 ) -> Option<()> {
     let context = reader.observer;
@@ -30,7 +30,7 @@ pub(super) fn check(
                     name: attr.name,
                     fingerprint: name,
                 };
-                ledger.parent_pointer(context, link);
+                ledger.parent_pointer(link);
                 return Ok(());
             }
             (None, AttrValue::Local(value)) if acl::is_acl(&attr) => _ = acl::parse(value)?,

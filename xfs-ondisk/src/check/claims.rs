@@ -1,10 +1,12 @@
 //! Who says that it owns which blocks.
 
-use crate::format::reverse_map::{MAP_BLOCK, Mapping, Owner};
-use crate::format::{Group, Ino};
-use std::collections::BTreeMap;
+use crate::format::Ino;
+use crate::format::refcount::Refcount;
+use crate::format::reverse_map::{MAP_BLOCK, Mapping, OFFSET_MASK, Owner, has_offset};
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
+
+/// What stays the same along a run: the owner, the flags, and the file's offset less the block.
+pub(super) type Lane = (u64, u64, u64);
 
 /// Stands as the owner of free space, which has no reverse map.
 pub(super) const FREE: u64 = u64::MAX;
@@ -51,6 +53,21 @@ impl Claim {
     pub(super) fn end(&self) -> u64 {
         self.start + u64::from(self.blocks)
     }
+
+    #[inline]
+    pub(super) fn blocks(&self) -> Range<u64> {
+        self.start..self.end()
+    }
+
+    #[inline]
+    pub(super) fn lane(&self) -> Lane {
+        let shift = if has_offset(self.owner, self.offset) {
+            (self.offset & OFFSET_MASK).wrapping_sub(self.start)
+        } else {
+            0
+        };
+        (self.owner, self.offset & !OFFSET_MASK, shift)
+    }
 }
 
 pub(super) fn inode_of(owner: u64) -> Option<Ino> {
@@ -64,19 +81,6 @@ pub(super) fn describe(owner: u64) -> String {
     Owner::decode(owner).map_or_else(|| "free space".into(), |owner| owner.to_string())
 }
 
-/// The claims of all threads, by group.
-#[derive(Default)]
-pub(super) struct Claims(Mutex<BTreeMap<Group, Vec<Claim>>>);
-
-impl Claims {
-    pub(super) fn add(&self, claims: &[(Group, Claim)]) {
-        let mut groups = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        for run in claims.chunk_by(|a, b| a.0 == b.0) {
-            groups.entry(run[0].0).or_default().extend(run.iter().map(|&(_, claim)| claim));
-        }
-    }
-
-    pub(super) fn take(&self, group: Group) -> Vec<Claim> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).remove(&group).unwrap_or_default()
-    }
+pub(super) fn run_of(record: &Refcount) -> Range<u64> {
+    u64::from(record.start())..u64::from(record.start()) + u64::from(record.blocks.get())
 }

@@ -1,13 +1,15 @@
 //! Gathers findings from all threads: merged, bounded, and in an order that threads do not affect.
 
 use super::{Coverage, Finding, Gap, HurtFile, NotChecked, Report, Severity, Verdict};
+use crate::device::Section;
+use crate::device::failure::{self, Unreadable};
 use crate::format::{Code, Fault, Group, Ino};
-use crate::{Error, Place, Structure, Volume};
+use crate::{Error, Name, Place, Structure, Volume};
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 const MOST_FILES: usize = 64;
-const MOST_PATHS: usize = 16;
 const MOST_GAPS: usize = 100;
 
 /// One fault, before it is merged with its like.
@@ -20,6 +22,8 @@ pub(super) struct Problem {
     pub found: String,
     /// Files that are hurt besides the one of `place`.
     pub hurt: Vec<Ino>,
+    /// Where the run of bad sectors starts that is to blame.
+    bad_run: Option<(Section, u64)>,
 }
 
 impl Problem {
@@ -37,11 +41,20 @@ impl Problem {
             expected: expected.to_string(),
             found: found.to_string(),
             hurt: Vec::new(),
+            bad_run: None,
         }
     }
 
     pub(super) fn of(place: Place, fault: &Fault) -> Self {
         Self::new(place, fault.code, fault.field_path(), fault.expected, fault.found)
+    }
+
+    pub(super) fn unreadable(place: Place, bad: &Unreadable) -> Self {
+        let found = format!("bad {}: {}", describe_sectors(&bad.run), bad.words);
+        Self {
+            bad_run: Some((bad.section, bad.run.start)),
+            ..Self::new(place, Code::Unreadable, "read", "data", found)
+        }
     }
 
     pub(super) fn hurting(self, inodes: impl IntoIterator<Item = Ino>) -> Self {
@@ -50,6 +63,9 @@ impl Problem {
 
     /// Faults with the same key most likely have one cause.
     fn key(&self, severity: Severity) -> Key {
+        if let Some((section, start)) = self.bad_run {
+            return (severity, Structure::device(section), None, Some(start), self.code);
+        }
         let Place { structure, group, inode, .. } = self.place;
         let about_block = matches!(
             self.code,
@@ -74,6 +90,14 @@ impl Problem {
     }
 }
 
+/// In units of 512 bytes, as the kernel's log counts.
+pub(super) fn describe_sectors(bytes: &Range<u64>) -> String {
+    match (bytes.start / 512, (bytes.end - 1) / 512) {
+        (first, last) if first == last => format!("sector {first}"),
+        (first, last) => format!("sectors {first} to {last}"),
+    }
+}
+
 type Key = (Severity, Structure, Option<Group>, Option<u64>, Code);
 
 struct Merged {
@@ -87,6 +111,30 @@ struct State {
     findings: BTreeMap<Key, Merged>,
     faults: u64,
     gaps: BTreeSet<NotChecked>,
+}
+
+impl State {
+    fn merge(&mut self, key: Key, new: Merged, limit: usize) {
+        let Some(merged) = self.findings.get_mut(&key) else {
+            self.findings.insert(key, new);
+            // Keeping the lowest keys gives the same result in whichever order they come.
+            if self.findings.len() > limit {
+                self.findings.pop_last();
+            }
+            return;
+        };
+        merged.occurrences += new.occurrences;
+        new.hurt.into_iter().for_each(|inode| insert_bounded(&mut merged.hurt, inode, MOST_FILES));
+        if new.first < merged.first {
+            merged.first = new.first;
+        }
+    }
+
+    fn is_new(&self, key: &Key, limit: usize) -> bool {
+        let would_be_kept = self.findings.len() < limit
+            || self.findings.last_key_value().is_some_and(|(last, _)| key < last);
+        would_be_kept && !self.findings.contains_key(key)
+    }
 }
 
 pub(super) struct Collector {
@@ -113,24 +161,60 @@ impl Collector {
 
     #[cold]
     pub(super) fn add(&self, problem: Problem, severity: Severity) {
+        let mut hurt = BTreeSet::new();
+        problem
+            .place
+            .inode
+            .iter()
+            .chain(&problem.hurt)
+            .for_each(|&inode| insert_bounded(&mut hurt, inode, MOST_FILES));
         let mut state = self.state();
         state.faults += 1;
-        let merged = state.findings.entry(problem.key(severity)).or_insert_with(|| Merged {
-            first: problem.clone(),
-            occurrences: 0,
-            hurt: BTreeSet::new(),
-        });
-        merged.occurrences += 1;
-        for &inode in problem.place.inode.iter().chain(&problem.hurt) {
-            insert_bounded(&mut merged.hurt, inode, MOST_FILES);
+        state.merge(
+            problem.key(severity),
+            Merged { first: problem, occurrences: 1, hurt },
+            self.limit,
+        );
+    }
+
+    /// Adds damage unless its like has been reported, or may have been and was left out.
+    pub(super) fn add_if_new(&self, problem: Problem) {
+        if self.state().is_new(&problem.key(Severity::Damage), self.limit) {
+            self.add(problem, Severity::Damage);
         }
-        if problem < merged.first {
-            merged.first = problem;
+    }
+
+    pub(super) fn absorb(&self, other: Self) {
+        let (mut state, other) = (self.state(), other.into_state());
+        state.faults += other.faults;
+        other.findings.into_iter().for_each(|(key, merged)| state.merge(key, merged, self.limit));
+    }
+
+    /// Takes the failed reads of a second reading that the first did not have.
+    pub(super) fn adopt_new_read_errors(&self, other: Self) {
+        let mut state = self.state();
+        for (key, merged) in other.into_state().findings {
+            if merged.first.code == Code::Unreadable && state.is_new(&key, self.limit) {
+                state.faults += merged.occurrences;
+                state.merge(key, merged, self.limit);
+            }
         }
-        // Keeping the lowest keys gives the same result in whichever order they come.
-        if state.findings.len() > self.limit {
-            state.findings.pop_last();
-        }
+    }
+
+    pub(super) fn has_damage(&self) -> bool {
+        self.state()
+            .findings
+            .keys()
+            .next()
+            .is_some_and(|(severity, ..)| *severity == Severity::Damage)
+    }
+
+    pub(super) fn hurt_inodes(&self) -> BTreeSet<Ino> {
+        self.state().findings.values().flat_map(|merged| merged.hurt.iter().copied()).collect()
+    }
+
+    fn into_state(self) -> State {
+        self.state.into_inner().unwrap_or_else(PoisonError::into_inner)
     }
 
     #[cold]
@@ -140,7 +224,11 @@ impl Collector {
                 self.add(Problem::of(corruption.place, &corruption.fault), severity)
             }
             Error::Read { place, source } => {
-                self.add(Problem::new(**place, Code::Unreadable, "read", "data", source), severity)
+                let problem = match failure::cause::<Unreadable>(source) {
+                    Some(bad) => Problem::unreadable(**place, bad),
+                    None => Problem::new(**place, Code::Unreadable, "read", "data", source),
+                };
+                self.add(problem, severity)
             }
             Error::NotCaptured(place) => {
                 self.skip(Gap::NotCaptured, format!("{place}: not captured by the metadump"))
@@ -154,11 +242,13 @@ impl Collector {
         insert_bounded(&mut self.state().gaps, NotChecked { reason, what }, MOST_GAPS);
     }
 
-    pub(super) fn into_report(self, volume: Option<&Volume>, covered: Coverage) -> Report {
-        let State { findings, faults, gaps } =
-            self.state.into_inner().unwrap_or_else(PoisonError::into_inner);
-        let hurt = findings.values().flat_map(|merged| merged.hurt.iter().copied());
-        let paths = volume.map(|volume| volume.paths(hurt, MOST_PATHS)).unwrap_or_default();
+    pub(super) fn into_report(
+        self,
+        volume: Option<&Volume>,
+        covered: Coverage,
+        paths: &BTreeMap<Ino, Vec<Name>>,
+    ) -> Report {
+        let State { findings, faults, gaps } = self.into_state();
         let describe = |((severity, ..), merged): (Key, Merged)| {
             let Problem { place, code, field, expected, found, .. } = merged.first;
             let named =

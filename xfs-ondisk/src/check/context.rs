@@ -5,7 +5,7 @@ use super::{Gap, Options, Severity};
 use crate::format::fault::Verified;
 use crate::format::{Code, Expected, Fault, Geometry, Lsn, Value};
 use crate::volume::Observer;
-use crate::{Error, Place, Result, Volume};
+use crate::{Device, Error, Place, Result, Volume};
 use std::hash::{BuildHasher, Hash};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -35,11 +35,15 @@ impl<'a> Context<'a> {
         }
     }
 
-    /// A context whose findings go nowhere, for reading something a second time.
+    /// A context with a collector of its own, for reading something a second time.
     pub(super) fn muted(&self) -> Self {
         Self {
             key: self.key.clone(),
-            ..Self::new(self.volume, Options { progress: None, ..self.options }, Collector::new(1))
+            ..Self::new(
+                self.volume,
+                Options { progress: None, ..self.options },
+                Collector::new(self.options.max_findings),
+            )
         }
     }
 
@@ -50,14 +54,20 @@ impl<'a> Context<'a> {
 
     pub(super) fn is_cancelled(&self) -> bool {
         self.options.cancel.is_some_and(|flag| flag.load(Relaxed))
+            || self.volume.data().is_cancelled()
     }
 
+    /// After a cancellation reads fail, and so nothing that follows is believed.
     pub(super) fn report(&self, problem: Problem) {
-        self.collector.add(problem, Severity::Damage);
+        if !self.is_cancelled() {
+            self.collector.add(problem, Severity::Damage);
+        }
     }
 
     pub(super) fn unreachable(&self, what: impl ToString) {
-        self.collector.skip(Gap::Unreachable, what.to_string());
+        if !self.is_cancelled() {
+            self.collector.skip(Gap::Unreachable, what.to_string());
+        }
     }
 
     /// Reports any fault, and returns the value if there is none.
@@ -83,14 +93,8 @@ impl<'a> Context<'a> {
         }
     }
 
-    /// Runs `work` on each task, in order of their start, with one state for each thread.
-    pub(super) fn for_each<T: Sync, S: Send>(
-        &self,
-        tasks: &[T],
-        start: impl Fn() -> S + Sync,
-        work: impl Fn(&mut S, &T) + Sync,
-    ) -> Vec<S> {
-        crate::workers::for_each(self.options.threads, tasks, || !self.is_cancelled(), start, work)
+    pub(super) fn in_parallel<S: Send>(&self, worker: impl Fn() -> S + Sync) -> Vec<S> {
+        crate::workers::in_parallel(self.options.threads, worker)
     }
 }
 
@@ -104,6 +108,7 @@ impl Observer for Context<'_> {
     fn failed(&self, error: Error) -> Result<()> {
         let short = self.volume.data().size() < self.geometry.bytes(self.geometry.data_blocks);
         match &error {
+            Error::Cancelled => return Err(error),
             // That the device is short has its own finding.
             Error::Read { source, .. }
                 if short && source.kind() == std::io::ErrorKind::UnexpectedEof =>

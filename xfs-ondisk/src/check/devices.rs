@@ -1,6 +1,6 @@
 //! What comes before any metadata: are the devices whole, and is the log clean?
 
-use super::collector::Problem;
+use super::collector::{Problem, describe_sectors};
 use super::context::Context;
 use super::{Gap, Severity};
 use crate::format::realtime::RealtimeSuperblock;
@@ -16,7 +16,7 @@ pub(super) fn check(context: &Context<'_>) -> bool {
         context.collector.add_error(error, Severity::Damage);
     }
     check_size(context, Structure::DataDevice, volume.data(), geometry.bytes(geometry.data_blocks));
-    if let (None, Some(log)) = (geometry.log_start, &volume.devices.log) {
+    if let (None, Some(log)) = (geometry.log_start, &volume.readers.devices.log) {
         check_size(
             context,
             Structure::LogDevice,
@@ -116,5 +116,21 @@ fn check_realtime_device(context: &Context<'_>, device: &dyn Device, log_is_clea
             );
         }
         parsed => _ = context.verify(place, parsed.map(|_| context.visited(&place, Lsn::NONE))),
+    }
+}
+
+/// Sees to it that no failed read goes unreported, whichever step made it.
+pub(super) fn report_failed_reads(context: &Context<'_>) {
+    for bad in context.volume.readers.needed_and_bad() {
+        let place = Place::new(Structure::device(bad.section)).at(bad.run.start);
+        context.collector.add_if_new(Problem::unreadable(place, &bad));
+    }
+    for (section, bytes) in context.volume.readers.devices.passing_failures() {
+        let what = format!(
+            "whether the {} can be relied on: a read of {} failed, and then worked",
+            Structure::device(section),
+            describe_sectors(&bytes)
+        );
+        context.collector.skip(Gap::Unsteady, what);
     }
 }

@@ -16,7 +16,7 @@ use crate::volume::fork::ForkReader;
 pub(super) fn check(
     reader: &mut ForkReader<'_, Context<'_>>,
     inode: &Inode<'_>,
-    ledger: &mut impl Ledger,
+    ledger: &mut Ledger<'_>,
     index: &mut Index,
 ) -> Option<Option<Ino>> {
     let (context, geometry, number) = (reader.observer, reader.geometry(), inode.number());
@@ -33,7 +33,7 @@ pub(super) fn check(
             name: entry.name,
             fingerprint,
         };
-        ledger.entry(context, link, entry.file_type, metadata);
+        ledger.entry(link, entry.file_type, metadata);
         fingerprint
     };
 
@@ -83,7 +83,7 @@ pub(super) fn check(
         parent?
     };
     if linked {
-        ledger.dots(context, number, parent, metadata);
+        ledger.dots(number, parent, metadata);
     }
     Some(linked.then_some(parent))
 }

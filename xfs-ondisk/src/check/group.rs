@@ -1,9 +1,13 @@
 //! An allocation group's headers, and its btrees against them and each other.
 
-use super::claims::{Claim, Claims, FREE};
+use super::claims::{Claim, FREE};
 use super::collector::Problem;
 use super::context::Context;
+use super::details::Details;
+use super::ledger::Ledger;
 use super::superblocks;
+use super::survey::GroupSpace;
+use crate::device::Blocks;
 use crate::format::agf::Agf;
 use crate::format::agfl::Agfl;
 use crate::format::agi::Agi;
@@ -11,96 +15,131 @@ use crate::format::btree::Tree;
 use crate::format::fault::{Verified, counted};
 use crate::format::free_space::{ByBlock, BySize, FreeExtent};
 use crate::format::inode_chunk::{AllChunks, Chunk, ChunksWithRoom};
-use crate::format::refcount::{Refcount, Refcounts};
+use crate::format::refcount::Refcounts;
 use crate::format::reverse_map::{Owner, ReverseMaps};
 use crate::format::{Be64, Code, Features, Group, Lsn};
-use crate::place::Locate;
-use crate::volume::btree::TreeAt;
-use crate::volume::{Observer, ReadAhead};
-use crate::{Place, Structure};
+use crate::volume::Observer;
+use crate::volume::btree::Walked;
+use crate::volume::descent::TreeAt;
+use crate::volume::inode_sweep::Span;
+use crate::{Place, Result, Structure};
+use bytes::Bytes;
 use std::ops::Range;
 
 /// What later phases need of an AG. `None` stands for what damage has hidden.
-#[derive(Default)]
 pub(super) struct GroupState {
-    pub ag: u32,
-    pub agf: Option<Agf>,
+    pub number: u32,
     pub agi: Option<Agi>,
-    /// The chunks that were found, in order.
-    pub chunks: Vec<Chunk>,
+    /// The inodes that were found, in order.
+    pub spans: Vec<Span>,
     /// Inodes and free inodes, if every chunk was found.
     pub inode_counts: Option<(u64, u64)>,
     pub free_blocks: Option<u64>,
-    pub refcounts: Option<Vec<Refcount>>,
-    /// The order-free sum of the reverse maps.
-    pub reverse_map_sum: Option<u64>,
-    /// Whether the AG's own metadata has claimed all of its blocks.
-    pub claims_complete: bool,
+    pub space: GroupSpace,
 }
 
-struct GroupCheck<'a> {
+struct GroupCheck<'a, 'l> {
     context: &'a Context<'a>,
-    ahead: &'a mut ReadAhead,
-    claims: Vec<(Group, Claim)>,
+    blocks: &'a mut Blocks,
+    ledger: &'a mut Ledger<'l>,
     state: GroupState,
 }
 
-pub(super) fn check(
-    context: &Context<'_>,
-    ag: u32,
-    ahead: &mut ReadAhead,
-    claims: &Claims,
-) -> GroupState {
-    let (volume, geometry, group) = (context.volume, context.geometry, Group::Ag(ag));
-    let start = geometry.group_offset(group, 0);
-    ahead.load(volume.data(), std::iter::once(start..start + 4 * u64::from(geometry.sector_size)));
-    let mut check = GroupCheck {
-        context,
-        ahead,
-        claims: Vec::new(),
-        state: GroupState { ag, claims_complete: true, ..Default::default() },
-    };
-    check.claim(Owner::Headers.encode(), 0..geometry.header_blocks(group));
-    volume.log_blocks(ag).into_iter().for_each(|blocks| check.claim(Owner::Log.encode(), blocks));
-
-    let place = volume.header_place(Structure::Superblock, ag);
-    if ag > 0
-        && let Some(sector) = check.sector(place)
-    {
-        superblocks::check_copy(context, place, sector);
-    }
-    let lsn = |field: Be64| geometry.by_version(Lsn::NONE, Lsn(field.get()));
-    let agf = check.header(Structure::Agf, |sector| {
-        Agf::parse(sector, geometry, ag).map(|agf| (*agf, lsn(agf.lsn)))
+/// Checks `ags`, with a ledger for each thread. The results are in the order of their numbers.
+pub(super) fn check_all<'a>(
+    context: &'a Context<'a>,
+    ags: Vec<u32>,
+    new_ledger: impl Fn() -> Ledger<'a> + Sync,
+) -> (Vec<GroupState>, Details) {
+    let sweep = context.volume.group_sweep(ags.into_iter(), |_| true);
+    let by_thread = context.in_parallel(|| {
+        let (mut blocks, mut ledger, mut states) =
+            (context.volume.blocks(), new_ledger(), Vec::new());
+        while !context.is_cancelled()
+            && let Some(ag) = sweep.next(&mut blocks)
+        {
+            states.push(GroupCheck::new(context, ag, &mut blocks, &mut ledger).run());
+        }
+        (states, ledger.details)
     });
-    let agi = check.header(Structure::Agi, |sector| {
-        Agi::parse(sector, geometry, ag).map(|agi| (*agi, lsn(agi.lsn)))
-    });
-    match &agf {
-        Some(agf) => check.space_trees(agf),
-        None => context.unreachable(format!("the free list and space btrees of {group}")),
+    let (mut all_states, mut all_details) = (Vec::new(), Details::default());
+    for (states, details) in by_thread {
+        all_states.extend(states);
+        all_details.absorb(details);
     }
-    match &agi {
-        Some(agi) => check.inode_trees(agi),
-        None => context.unreachable(format!("the inode btrees of {group}")),
-    }
-    claims.add(&check.claims);
-    GroupState { agf, agi, ..check.state }
+    all_states.sort_unstable_by_key(|state| state.number);
+    (all_states, all_details)
 }
 
-impl GroupCheck<'_> {
+impl<'a, 'l> GroupCheck<'a, 'l> {
+    fn new(
+        context: &'a Context<'a>,
+        number: u32,
+        blocks: &'a mut Blocks,
+        ledger: &'a mut Ledger<'l>,
+    ) -> Self {
+        let space = GroupSpace {
+            group: Group::Ag(number),
+            trace: Default::default(),
+            is_complete: true,
+            is_mapped: false,
+        };
+        let state = GroupState {
+            number,
+            agi: None,
+            spans: Vec::new(),
+            inode_counts: None,
+            free_blocks: None,
+            space,
+        };
+        Self { context, blocks, ledger, state }
+    }
+
+    fn run(mut self) -> GroupState {
+        let (context, geometry, ag, group) =
+            (self.context, self.context.geometry, self.state.number, self.group());
+        let place = context.volume.header_place(Structure::Superblock, ag);
+        if ag > 0
+            && let Some(sector) = self.sector(place)
+        {
+            superblocks::check_copy(context, place, &sector);
+        }
+        let lsn = |field: Be64| geometry.by_version(Lsn::NONE, Lsn(field.get()));
+        let agf = self.header(Structure::Agf, |sector| {
+            Agf::parse(sector, geometry, ag).map(|agf| (*agf, lsn(agf.lsn)))
+        });
+        let agi = self.header(Structure::Agi, |sector| {
+            Agi::parse(sector, geometry, ag).map(|agi| (*agi, lsn(agi.lsn)))
+        });
+        match &agf {
+            Some(agf) => self.space_trees(agf),
+            None => context.unreachable(format!("the free list and space btrees of {group}")),
+        }
+        match &agi {
+            Some(agi) => self.inode_trees(agi),
+            None => context.unreachable(format!("the inode btrees of {group}")),
+        }
+        self.claim(Owner::Headers.encode(), 0..geometry.header_blocks(group));
+        context
+            .volume
+            .log_blocks(ag)
+            .into_iter()
+            .for_each(|blocks| self.claim(Owner::Log.encode(), blocks));
+        self.ledger.expect_owners(group, 0..geometry.group_blocks(group), 1);
+        self.state.space.trace = self.ledger.finish();
+        GroupState { agi, ..self.state }
+    }
+
     fn group(&self) -> Group {
-        Group::Ag(self.state.ag)
+        self.state.space.group
     }
 
     fn claim(&mut self, owner: u64, blocks: Range<u64>) {
-        self.claims.push((self.group(), Claim::new(owner, blocks)));
+        self.ledger.claim(self.group(), Claim::new(owner, blocks));
     }
 
-    fn sector(&mut self, place: Place) -> Option<&[u8]> {
-        let size = self.context.geometry.sector_size as usize;
-        self.context
-            .ok(self.ahead.get(self.context.volume.data(), place.offset?, size).in_place(place))
+    fn sector(&mut self, place: Place) -> Option<Bytes> {
+        self.context.ok(self.context.volume.header_sector(place, self.blocks))
     }
 
     fn header<T>(
@@ -109,29 +148,32 @@ impl GroupCheck<'_> {
         parse: impl FnOnce(&[u8]) -> Verified<(T, Lsn)>,
     ) -> Option<T> {
         let (context, place) =
-            (self.context, self.context.volume.header_place(structure, self.state.ag));
-        let parsed = self.sector(place).and_then(|sector| context.verify(place, parse(sector)));
-        self.state.claims_complete &= parsed.is_some();
+            (self.context, self.context.volume.header_place(structure, self.state.number));
+        let parsed = self.sector(place).and_then(|sector| context.verify(place, parse(&sector)));
+        self.state.space.is_complete &= parsed.is_some();
         let (header, lsn) = parsed?;
         context.visited(&place, lsn);
         Some(header)
     }
 
-    /// Walks a tree and claims its blocks. Returns their number if the tree is sound.
-    fn walk<T: Tree>(
-        &mut self,
-        tree: TreeAt<'_>,
-        owner: Owner,
-        on_record: impl FnMut(&T::Record),
-    ) -> Option<u64> {
-        let walked =
-            self.context.volume.walk_tree::<T>(tree, self.ahead, self.context, on_record).ok()?;
+    /// Claims the blocks of a tree. Returns their number if the tree is sound.
+    fn claim_tree(&mut self, walked: Result<Walked>, owner: Owner) -> Option<u64> {
+        let walked = walked.ok()?;
         for &block in &walked.blocks {
             let block = self.context.geometry.split_block(block, false).1;
             self.claim(owner.encode(), block..block + 1);
         }
-        self.state.claims_complete &= walked.sound;
+        self.state.space.is_complete &= walked.sound;
         walked.sound.then_some(walked.blocks.len() as u64)
+    }
+
+    fn walk<T: Tree>(&mut self, tree: TreeAt<'_>) -> (Vec<T::Record>, Result<Walked>) {
+        let mut records = Vec::new();
+        let walked =
+            self.context
+                .volume
+                .walk_tree::<T>(tree, self.blocks, self.context, |record| records.push(*record));
+        (records, walked)
     }
 
     fn records<T: Tree>(
@@ -139,9 +181,8 @@ impl GroupCheck<'_> {
         tree: TreeAt<'_>,
         owner: Owner,
     ) -> (Vec<T::Record>, Option<u64>) {
-        let mut records = Vec::new();
-        let blocks = self.walk::<T>(tree, owner, |record| records.push(*record));
-        (records, blocks)
+        let (records, walked) = self.walk::<T>(tree);
+        (records, self.claim_tree(walked, owner))
     }
 
     /// Compares a header's counter with the real number, if that is known.
@@ -154,14 +195,26 @@ impl GroupCheck<'_> {
     ) {
         if let Some(real) = real {
             self.context.verify(
-                self.context.volume.header_place(header, self.state.ag),
+                self.context.volume.header_place(header, self.state.number),
                 counted(field, recorded.into(), real),
             );
         }
     }
 
     fn space_trees(&mut self, agf: &Agf) {
-        let (context, geometry) = (self.context, self.context.geometry);
+        let (context, geometry, group) = (self.context, self.context.geometry, self.group());
+        // These go first, since every claim is held against them.
+        if geometry.has(Features::REFLINK) {
+            let (records, walked) = self.walk::<Refcounts>(agf.refcounts());
+            if walked.as_ref().is_ok_and(|walked| walked.sound) {
+                self.ledger.refcounts(group, records);
+            }
+            let blocks = self.claim_tree(walked, Owner::RefcountBtree);
+            self.counter(Structure::Agf, "refcntblocks", agf.refcount_blocks, blocks);
+        } else {
+            self.ledger.refcounts(group, Vec::new());
+        }
+
         let list = self.header(Structure::Agfl, |sector| {
             Agfl::parse(sector, geometry, agf)
                 .map(|list| (list.blocks(agf).collect::<Vec<_>>(), list.lsn))
@@ -180,7 +233,7 @@ impl GroupCheck<'_> {
             (None, Some(_)) => Some(by_size),
             (None, None) => None,
         };
-        self.state.claims_complete &= free.is_some();
+        self.state.space.is_complete &= free.is_some();
         let lengths = || free.iter().flatten().map(|extent| u64::from(extent.blocks.get()));
         let free_blocks = free.as_ref().map(|_| lengths().sum());
         self.counter(Structure::Agf, "freeblks", agf.free_blocks, free_blocks);
@@ -197,13 +250,16 @@ impl GroupCheck<'_> {
 
         let mut trees = vec![by_block_blocks, by_size_blocks];
         if geometry.has(Features::REVERSE_MAP) {
-            let mut sum = 0u64;
-            let blocks =
-                self.walk::<ReverseMaps>(agf.reverse_maps(), Owner::SpaceBtrees, |mapping| {
-                    sum = sum.wrapping_add(Claim::of(mapping).weight(context))
-                });
+            let enter = |mapping: &_| self.ledger.mapping(group, Claim::of(mapping));
+            let walked = context.volume.walk_tree::<ReverseMaps>(
+                agf.reverse_maps(),
+                self.blocks,
+                context,
+                enter,
+            );
+            let blocks = self.claim_tree(walked, Owner::SpaceBtrees);
             self.counter(Structure::Agf, "rmapblocks", agf.rmap_blocks, blocks);
-            self.state.reverse_map_sum = blocks.map(|_| sum);
+            self.state.space.is_mapped = blocks.is_some();
             trees.push(blocks);
         }
         let below_roots = trees.into_iter().map(|blocks| Some(blocks? - 1)).sum::<Option<u64>>();
@@ -213,14 +269,6 @@ impl GroupCheck<'_> {
         self.state.free_blocks = free_blocks
             .zip(below_roots)
             .map(|(free, trees)| free + trees + u64::from(agf.list_count.get()));
-
-        self.state.refcounts = Some(Vec::new());
-        if geometry.has(Features::REFLINK) {
-            let (records, blocks) =
-                self.records::<Refcounts>(agf.refcounts(), Owner::RefcountBtree);
-            self.counter(Structure::Agf, "refcntblocks", agf.refcount_blocks, blocks);
-            self.state.refcounts = blocks.map(|_| records);
-        }
     }
 
     fn agreed_free_space(
@@ -264,7 +312,7 @@ impl GroupCheck<'_> {
     fn inode_trees(&mut self, agi: &Agi) {
         let (context, geometry) = (self.context, self.context.geometry);
         context.verify(
-            context.volume.header_place(Structure::Agi, self.state.ag),
+            context.volume.header_place(Structure::Agi, self.state.number),
             agi.verify_details(geometry),
         );
         let (mut chunks, mut blocks) =
@@ -308,12 +356,15 @@ impl GroupCheck<'_> {
         // With fewer inodes than the header counts, records may be gone from the tree.
         blocks = blocks.filter(|_| total >= agi.inode_count.get().into());
         self.counter(Structure::Agi, "freecount", agi.free_inodes, blocks.map(|_| free));
-        self.state.claims_complete &= blocks.is_some();
+        self.state.space.is_complete &= blocks.is_some();
         self.state.inode_counts = blocks.map(|_| (total, free));
         chunks
             .iter()
             .flat_map(|chunk| chunk.blocks(geometry))
             .for_each(|blocks| self.claim(Owner::Inodes.encode(), blocks));
-        self.state.chunks = chunks;
+        self.state.spans = chunks
+            .iter()
+            .map(|chunk| Span::of_chunk(context.volume, self.state.number, chunk))
+            .collect();
     }
 }

@@ -3,50 +3,62 @@
 use super::claims::Claim;
 use super::collector::Problem;
 use super::context::Context;
+use super::details::Facts;
 use super::directory_index::Index;
-use super::ledger::{Facts, Ledger};
+use super::ledger::Ledger;
 use super::metadata_files::MetadataFiles;
-use super::scan::Tally;
-use super::unlinked::Unlinked;
+use super::tally::{Tally, Unlinked};
 use super::{attributes, directory};
+use crate::device::Blocks;
 use crate::format::extent::Extent;
 use crate::format::fault::{Verified, at_most, counted, require};
 use crate::format::inode::{FileType, Flags, Fork, ForkFormat, Inode, MetadataKind};
 use crate::format::refcount::RealtimeRefcounts;
 use crate::format::reverse_map::{ATTR_FORK, RealtimeReverseMaps, UNWRITTEN};
 use crate::format::{Code, Group, Ino, NULL32};
-use crate::volume::ReadAhead;
 use crate::volume::btree::Walked;
 use crate::volume::fork::ForkReader;
 use crate::{Place, Structure};
 
 /// A thread's buffers, reused from inode to inode.
 #[derive(Default)]
-pub(super) struct Scratch {
-    pub claims: Vec<(Group, Claim)>,
-    ahead: ReadAhead,
+struct Scratch {
+    /// The extents of the forks that hold metadata.
     data: Vec<Extent>,
     attributes: Vec<Extent>,
     index: Index,
     names: Vec<u64>,
 }
 
-pub(super) struct InodeCheck<'a, L> {
-    pub context: &'a Context<'a>,
-    pub files: &'a MetadataFiles,
-    pub tally: &'a mut Tally,
-    pub ledger: &'a mut L,
-    pub scratch: &'a mut Scratch,
+pub(super) struct InodeCheck<'a> {
+    context: &'a Context<'a>,
+    files: &'a MetadataFiles,
+    pub tally: Tally,
+    pub ledger: Ledger<'a>,
+    scratch: Scratch,
 }
 
-impl<L: Ledger> InodeCheck<'_, L> {
+impl<'a> InodeCheck<'a> {
+    pub(super) fn new(
+        context: &'a Context<'a>,
+        files: &'a MetadataFiles,
+        ledger: Ledger<'a>,
+    ) -> Self {
+        Self { context, files, tally: Tally::default(), ledger, scratch: Scratch::default() }
+    }
+
     /// Checks inode `number`, whose `bytes` are `None` if they could not be read.
     #[inline]
-    pub(super) fn run(&mut self, bytes: Option<&[u8]>, number: Ino, in_use: bool) {
+    pub(super) fn run(
+        &mut self,
+        bytes: Option<&[u8]>,
+        number: Ino,
+        in_use: bool,
+        blocks: &mut Blocks,
+    ) {
         let (context, geometry) = (self.context, self.context.geometry);
         let inode =
             bytes.and_then(|bytes| self.verify(number, Inode::parse(bytes, geometry, number)));
-        let claims_before = self.scratch.claims.len();
         let whole = match &inode {
             None => !in_use,
             Some(inode) if in_use != (inode.core().mode.get() != 0) => {
@@ -68,7 +80,7 @@ impl<L: Ledger> InodeCheck<'_, L> {
                 ));
                 false
             }
-            Some(inode) if in_use => self.in_use(inode).is_some(),
+            Some(inode) if in_use => self.in_use(inode, blocks).is_some(),
             Some(inode) => {
                 self.verify(number, inode.verify_free(geometry));
                 true
@@ -76,14 +88,13 @@ impl<L: Ledger> InodeCheck<'_, L> {
         };
         self.tally.inodes += u64::from(in_use);
         if !whole {
-            self.scratch.claims.truncate(claims_before);
             let file_type = inode
                 .filter(|inode| inode.verify_shape(geometry).is_ok())
                 .and_then(|inode| inode.file_type());
-            self.tally
-                .doubts
-                .inodes
-                .push((number, file_type.is_none_or(|file_type| file_type == FileType::Directory)));
+            self.tally.doubts.note_inode(
+                number,
+                file_type.is_none_or(|file_type| file_type == FileType::Directory),
+            );
         }
     }
 
@@ -99,7 +110,7 @@ impl<L: Ledger> InodeCheck<'_, L> {
 
     /// Returns `None` if the inode's blocks, entries or parents are not all known.
     #[inline]
-    fn in_use(&mut self, inode: &Inode<'_>) -> Option<()> {
+    fn in_use(&mut self, inode: &Inode<'_>, blocks: &mut Blocks) -> Option<()> {
         let (context, geometry, number) = (self.context, self.context.geometry, inode.number());
         let file_type = self.verify(number, inode.verify_shape(geometry))?;
         self.verify(
@@ -108,25 +119,26 @@ impl<L: Ledger> InodeCheck<'_, L> {
         );
         self.verify(number, context.verify_lsn(inode.lsn()));
 
-        let (data_blocks, map_blocks) = self.map_fork(inode, Fork::Data, file_type)?;
-        let (attr_blocks, attr_map_blocks) = self.map_fork(inode, Fork::Attributes, file_type)?;
-        let blocks = data_blocks + map_blocks + attr_blocks + attr_map_blocks;
-        self.verify(number, counted("nblocks", inode.core().blocks, blocks))?;
+        let (data_blocks, map_blocks) = self.map_fork(inode, Fork::Data, file_type, blocks)?;
+        let (attr_blocks, attr_map_blocks) =
+            self.map_fork(inode, Fork::Attributes, file_type, blocks)?;
+        let owned = data_blocks + map_blocks + attr_blocks + attr_map_blocks;
+        self.verify(number, counted("nblocks", inode.core().blocks, owned))?;
 
-        let Scratch { ahead, data, attributes, index, names, .. } = &mut *self.scratch;
+        let Scratch { data, attributes, index, names } = &mut self.scratch;
         let mut reader = ForkReader {
             volume: context.volume,
             observer: context,
             inode: number,
             structure: Structure::Attributes,
             extents: attributes,
-            ahead,
+            blocks,
         };
-        let attributes_whole = attributes::check(&mut reader, inode, self.ledger, names);
+        let attributes_whole = attributes::check(&mut reader, inode, &mut self.ledger, names);
         reader.extents = data;
         if file_type == FileType::Directory {
             reader.structure = Structure::Directory;
-            let parent = directory::check(&mut reader, inode, self.ledger, index)?;
+            let parent = directory::check(&mut reader, inode, &mut self.ledger, index)?;
             self.tally.directories.extend(parent.map(|parent| (number, parent)));
         } else if file_type == FileType::Symlink {
             reader.structure = Structure::Symlink;
@@ -136,8 +148,7 @@ impl<L: Ledger> InodeCheck<'_, L> {
         attributes_whole?;
 
         let metadata = inode.has(Flags::METADATA);
-        self.ledger
-            .inode(context, Facts { inode: number, file_type, links: inode.links(), metadata });
+        self.ledger.inode(Facts { inode: number, file_type, links: inode.links(), metadata });
         let next = inode.core().next_unlinked.get();
         if inode.links() == 0 || next != NULL32 {
             self.tally.unlinked.push(Unlinked {
@@ -149,78 +160,79 @@ impl<L: Ledger> InodeCheck<'_, L> {
         }
         if self.files.counts_quota && !metadata && !self.files.is_quota_file(number) {
             let realtime = if inode.is_realtime(Fork::Data) { data_blocks } else { 0 };
-            self.tally.usage.add(inode, blocks - realtime, realtime);
+            self.tally.usage.add(inode, owned - realtime, realtime);
         }
         Some(())
     }
 
-    /// Loads a fork's extents and claims them. Returns the blocks that it maps and that map them.
+    /// Claims a fork's blocks. Returns how many it maps, and how many map those.
     #[inline]
     fn map_fork(
         &mut self,
         inode: &Inode<'_>,
         fork: Fork,
         file_type: FileType,
+        blocks: &mut Blocks,
     ) -> Option<(u64, u64)> {
         let (context, geometry, number) = (self.context, self.context.geometry, inode.number());
-        let Scratch { claims, ahead, data, attributes, .. } = &mut *self.scratch;
-        let (extents, flags) = if fork == Fork::Data { (data, 0) } else { (attributes, ATTR_FORK) };
-        extents.clear();
-        let walked = match inode.format(fork)? {
-            ForkFormat::MetadataBtree => walk_realtime_tree(context, inode, ahead)?,
-            _ if inode.extent_count(fork) == 0 => return Some((0, 0)),
-            _ => context.volume.load_extents(inode, fork, ahead, context, extents).ok()?,
-        };
-        walked.sound.then_some(())?;
-        for &block in &walked.blocks {
-            let (group, block) = geometry.split_block(block, false);
-            claims.push((group, Claim::map_block(number, block, flags)));
+        let Scratch { data, attributes, .. } = &mut self.scratch;
+        let (kept, flags) = if fork == Fork::Data { (data, 0) } else { (attributes, ATTR_FORK) };
+        kept.clear();
+        let format = inode.format(fork)?;
+        if inode.extent_count(fork) == 0 && format != ForkFormat::MetadataBtree {
+            return Some((0, 0));
         }
-        let is_user_data =
-            fork == Fork::Data && file_type == FileType::Regular && !inode.has(Flags::METADATA);
-        let mut blocks = 0;
-        for extent in &*extents {
+        let is_contents = fork == Fork::Data && file_type == FileType::Regular;
+        let is_user_data = is_contents && !inode.has(Flags::METADATA);
+        let mut mapped = 0;
+        let mut verified = Ok(());
+        let claim = |extent: Extent| {
             if !is_user_data {
-                let written = require(
-                    !extent.unwritten,
-                    "extentflag",
-                    1u8,
-                    "no unwritten extent in metadata",
-                );
-                let fits = if file_type == FileType::Regular && fork == Fork::Data {
-                    Ok(())
-                } else {
-                    at_most("startoff", extent.file_end(), 1u64 << 32)
-                };
-                context.verify(
-                    context.volume.inode_place(Structure::Inode, number),
-                    written.and(fits),
-                )?;
+                verified = verified.and_then(|()| verify_metadata_extent(&extent, is_contents));
+            }
+            if !is_contents {
+                kept.push(extent);
             }
             let (group, start) = geometry.split_block(extent.start, inode.is_realtime(fork));
             let offset = extent.file_block | flags | if extent.unwritten { UNWRITTEN } else { 0 };
             let shareable = is_user_data && inode.has(Flags::REFLINK) && !extent.unwritten;
-            claims.push((
+            self.ledger.claim(
                 group,
                 Claim { start, owner: number.0, offset, blocks: extent.blocks as u32, shareable },
-            ));
-            blocks += extent.blocks;
+            );
+            mapped += extent.blocks;
+        };
+        let walked = match format {
+            ForkFormat::MetadataBtree => walk_realtime_tree(context, inode, blocks)?,
+            _ => context.volume.walk_extents(inode, fork, blocks, context, claim).ok()?,
+        };
+        walked.sound.then_some(())?;
+        self.verify(number, verified)?;
+        for &block in &walked.blocks {
+            let (group, block) = geometry.split_block(block, false);
+            self.ledger.claim(group, Claim::map_block(number, block, flags));
         }
-        Some((blocks, walked.blocks.len() as u64))
+        Some((mapped, walked.blocks.len() as u64))
     }
+}
+
+fn verify_metadata_extent(extent: &Extent, is_contents: bool) -> Verified {
+    require(!extent.unwritten, "extentflag", 1u8, "no unwritten extent in metadata")?;
+    // Directories and attributes number their blocks in 32 bits.
+    if is_contents { Ok(()) } else { at_most("startoff", extent.file_end(), 1u64 << 32) }
 }
 
 /// Verifies a realtime group's btree and finds its blocks. Its records are compared later.
 fn walk_realtime_tree(
     context: &Context<'_>,
     inode: &Inode<'_>,
-    ahead: &mut ReadAhead,
+    blocks: &mut Blocks,
 ) -> Option<Walked> {
     let (volume, tree) = (context.volume, context.volume.realtime_tree(inode));
     match inode.metadata_kind()? {
         MetadataKind::RealtimeReverseMaps => {
-            volume.walk_tree::<RealtimeReverseMaps>(tree, ahead, context, |_| {}).ok()
+            volume.walk_tree::<RealtimeReverseMaps>(tree, blocks, context, |_| {}).ok()
         }
-        _ => volume.walk_tree::<RealtimeRefcounts>(tree, ahead, context, |_| {}).ok(),
+        _ => volume.walk_tree::<RealtimeRefcounts>(tree, blocks, context, |_| {}).ok(),
     }
 }

@@ -1,22 +1,21 @@
-//! Double-entry bookkeeping for links, with no memory for each inode.
+//! One thread's pen for the [books](super::books): what is a credit, what a debit, and how much.
 //!
-//! An inode credits its link count and its parent pointers; each entry that leads to it debits
-//! the same. Amounts are keyed fingerprints, so accounts balance only if all details agree. Inodes
-//! share accounts, and a second scan sorts out those that do not balance.
+//! Amounts are keyed fingerprints, so a page balances only if all details agree.
+//!
+//! - An inode credits its link count and its parent pointers. Each entry that leads to it debits the same.
+//! - A run of blocks credits its start and debits its end, so the pieces of a run add up to the whole
+//!   run. Both are multiplied by a *lane*, which says what kind of run it is.
 
+use super::books::{Books, Line, PageNumber};
+use super::claims::{Claim, FREE, run_of};
 use super::context::Context;
-use super::group::GroupState;
+use super::details::{Batch, Details, Facts, MEMORY_FOR_REMARK, MEMORY_FOR_RUN, Naming, Remark};
+use super::trace::{Trace, has_any};
 use crate::format::inode::FileType;
-use crate::format::{Features, Ino};
-
-/// What an inode says of itself.
-#[derive(Clone, Copy)]
-pub(super) struct Facts {
-    pub inode: Ino,
-    pub file_type: FileType,
-    pub links: u32,
-    pub metadata: bool,
-}
+use crate::format::refcount::Refcount;
+use crate::format::reverse_map::Owner;
+use crate::format::{Features, Group, Ino};
+use std::ops::Range;
 
 /// A name for an inode in a directory, as an entry or a parent pointer gives it.
 #[derive(Clone, Copy)]
@@ -30,133 +29,273 @@ pub(super) struct Link<'a> {
     pub fingerprint: u64,
 }
 
-pub(super) trait Ledger: Send {
-    fn inode(&mut self, context: &Context<'_>, facts: Facts);
-
-    fn parent_pointer(&mut self, context: &Context<'_>, link: Link<'_>);
-
-    /// An entry other than `.` and `..`, in a directory that is `metadata` or not.
-    fn entry(
-        &mut self,
-        context: &Context<'_>,
-        link: Link<'_>,
-        file_type: Option<FileType>,
-        metadata: bool,
-    );
-
-    /// A directory's `.` and `..`.
-    fn dots(&mut self, context: &Context<'_>, directory: Ino, parent: Ino, metadata: bool);
+impl Link<'_> {
+    fn naming(&self) -> Naming {
+        Naming { directory: self.directory, name: self.name.into(), generation: self.generation }
+    }
 }
 
-/// The balance of each account.
-pub(super) struct Sums(Vec<u64>);
+/// Entries in a row mostly go to one page, so they are added up before the shared books are touched.
+#[derive(Default)]
+struct OpenPage {
+    number: PageNumber,
+    /// The inode numbers or positions that it covers.
+    keys: Range<u64>,
+    line: Line,
+}
 
-impl Sums {
-    pub(super) fn new(groups: &[GroupState]) -> Self {
-        let chunks: usize = groups.iter().map(|group| group.chunks.len()).sum();
-        Self(vec![0; chunks.next_power_of_two().clamp(2, 1 << 16)])
+pub(super) struct Ledger<'a> {
+    context: &'a Context<'a>,
+    books: &'a Books,
+    /// In a second look the books stay as they are, and the entries of this batch are kept instead.
+    batch: Option<&'a Batch<'a>>,
+    pub details: Details,
+    account: OpenPage,
+    region: OpenPage,
+    trace: Trace,
+    /// The lane that counts each block's owners.
+    ownership: u64,
+}
+
+impl<'a> Ledger<'a> {
+    pub(super) fn new(
+        context: &'a Context<'a>,
+        books: &'a Books,
+        batch: Option<&'a Batch<'a>>,
+    ) -> Self {
+        Self {
+            context,
+            books,
+            batch,
+            details: Details::default(),
+            account: OpenPage::default(),
+            region: OpenPage::default(),
+            trace: Trace::default(),
+            ownership: context.fingerprint("ownership") | 1,
+        }
     }
 
-    pub(super) fn merge(all: Vec<Self>) -> Option<Self> {
-        all.into_iter().reduce(|mut total, other| {
-            total
-                .0
-                .iter_mut()
-                .zip(other.0)
-                .for_each(|(total, part)| *total = total.wrapping_add(part));
-            total
-        })
+    /// Writes out all entries since the last call, and returns their trace.
+    pub(super) fn finish(&mut self) -> Trace {
+        for page in [std::mem::take(&mut self.account), std::mem::take(&mut self.region)] {
+            self.close(page);
+        }
+        std::mem::take(&mut self.trace)
+    }
+
+    fn close(&mut self, page: OpenPage) {
+        if !page.keys.is_empty() {
+            self.trace.note_pages(page.number..=page.number);
+            self.details.effort += page.line.memory;
+            if self.batch.is_none() {
+                self.books.add(page.number, page.line);
+            }
+        }
+    }
+
+    fn keeps(&self, first: PageNumber, last: PageNumber, memory: u64) -> bool {
+        self.batch.is_some_and(|batch| has_any(batch.pages, first..=last) && batch.take(memory))
+    }
+}
+
+/// Links.
+impl Ledger<'_> {
+    #[inline]
+    fn credit(&mut self, inode: Ino, amount: u64, memory: u64) {
+        if !self.account.keys.contains(&inode.0) {
+            let (number, keys) = self.books.account_of(inode);
+            let before = std::mem::replace(
+                &mut self.account,
+                OpenPage { number, keys, line: Line::default() },
+            );
+            self.close(before);
+        }
+        self.account.line.balance = self.account.line.balance.wrapping_add(amount);
+        self.account.line.memory += memory;
+        self.trace.note_amount(amount);
     }
 
     #[inline]
-    fn account(&self, inode: Ino) -> usize {
-        // Neighbours share an account, which keeps it in the cache; the factor spreads the AGs.
-        ((inode.0 / 64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - self.0.len().ilog2())) as usize
+    fn remark(&mut self, inode: Ino, amount: u64, name: &[u8], remark: impl FnOnce() -> Remark) {
+        let memory = MEMORY_FOR_REMARK + name.len() as u64;
+        self.credit(inode, amount, memory);
+        if self.keeps(self.account.number, self.account.number, memory) {
+            self.details.remarks.push((inode, remark()));
+        }
     }
 
     #[inline]
-    fn credit(&mut self, inode: Ino, amount: u64) {
-        let account = self.account(inode);
-        self.0[account] = self.0[account].wrapping_add(amount);
+    fn one_link(&self, inode: Ino, file_type: Option<FileType>, metadata: bool) -> u64 {
+        let has_types = self.context.geometry.has(Features::FILE_TYPE);
+        let file_type = file_type.filter(|_| has_types).map_or(0, |file_type| file_type as u8);
+        // Odd, so that no multiple of it by a link count is zero.
+        self.context.fingerprint((inode.0, file_type << 1 | u8::from(metadata))) | 1
     }
 
-    pub(super) fn all_balance(&self) -> bool {
-        self.0.iter().all(|&balance| balance == 0)
+    #[inline]
+    fn one_name(&self, link: Link<'_>) -> u64 {
+        self.context.fingerprint((
+            link.inode.0,
+            link.directory.0,
+            link.fingerprint,
+            link.generation,
+        ))
     }
 
-    pub(super) fn balances(&self, inode: Ino) -> bool {
-        self.0[self.account(inode)] == 0
+    /// That a directory lies in another. Without file types an entry cannot debit it, and so every
+    /// directory gets a second look.
+    #[inline]
+    fn placement(&self, directory: Ino, parent: Ino) -> u64 {
+        self.context.fingerprint((directory.0, parent.0, u8::MAX))
+    }
+
+    #[inline]
+    pub(super) fn inode(&mut self, facts: Facts) {
+        let link = self.one_link(facts.inode, Some(facts.file_type), facts.metadata);
+        self.remark(facts.inode, link.wrapping_mul(facts.links.into()), b"", || {
+            Remark::Facts(facts)
+        });
+    }
+
+    #[inline]
+    pub(super) fn parent_pointer(&mut self, link: Link<'_>) {
+        self.remark(link.inode, self.one_name(link), link.name, || {
+            Remark::ParentPointer(link.naming())
+        });
+    }
+
+    /// An entry other than `.` and `..`, in a directory that is `metadata` or not.
+    #[inline]
+    pub(super) fn entry(&mut self, link: Link<'_>, file_type: Option<FileType>, metadata: bool) {
+        let mut amount = self.one_link(link.inode, file_type, metadata);
+        if self.context.geometry.has(Features::PARENT) {
+            amount = amount.wrapping_add(self.one_name(link));
+        }
+        if file_type == Some(FileType::Directory) {
+            amount = amount.wrapping_add(self.placement(link.inode, link.directory));
+        }
+        self.remark(link.inode, amount.wrapping_neg(), link.name, || {
+            Remark::Entry(link.naming(), file_type, metadata)
+        });
+    }
+
+    /// A directory's `.` and `..`.
+    pub(super) fn dots(&mut self, directory: Ino, parent: Ino, metadata: bool) {
+        let [to_itself, to_parent] = [directory, parent]
+            .map(|target| self.one_link(target, Some(FileType::Directory), metadata));
+        self.remark(
+            directory,
+            self.placement(directory, parent).wrapping_sub(to_itself),
+            b"",
+            || Remark::Parent(parent),
+        );
+        self.remark(parent, to_parent.wrapping_neg(), b"", || Remark::Child);
     }
 
     /// Debits a reference that no entry makes: one from the superblock.
-    pub(super) fn anchor(&mut self, context: &Context<'_>, inode: Ino) {
-        self.credit(inode, one_link(context, inode, Some(FileType::Regular), false).wrapping_neg());
+    pub(super) fn anchor(&mut self, inode: Ino) {
+        self.credit(inode, self.one_link(inode, Some(FileType::Regular), false).wrapping_neg(), 0);
     }
 
     /// Takes back what a root's `..` says, since no entry leads to a root.
-    pub(super) fn root(&mut self, context: &Context<'_>, root: Ino) {
-        self.credit(root, placement(context, root, root).wrapping_neg());
+    pub(super) fn root(&mut self, root: Ino) {
+        self.credit(root, self.placement(root, root).wrapping_neg(), 0);
     }
 }
 
-#[inline]
-fn one_link(context: &Context<'_>, inode: Ino, file_type: Option<FileType>, metadata: bool) -> u64 {
-    let file_type = file_type
-        .filter(|_| context.geometry.has(Features::FILE_TYPE))
-        .map_or(0, |file_type| file_type as u8);
-    // Odd, so that no multiple of it by a link count is zero.
-    context.fingerprint((inode.0, file_type << 1 | u8::from(metadata))) | 1
-}
-
-#[inline]
-fn one_name(context: &Context<'_>, link: Link<'_>) -> u64 {
-    context.fingerprint((link.inode.0, link.directory.0, link.fingerprint, link.generation))
-}
-
-/// That a directory lies in another. Without file types an entry cannot debit it, and so every
-/// directory gets the second scan.
-#[inline]
-fn placement(context: &Context<'_>, directory: Ino, parent: Ino) -> u64 {
-    context.fingerprint((directory.0, parent.0, u8::MAX))
-}
-
-impl Ledger for Sums {
+/// Space.
+impl Ledger<'_> {
     #[inline]
-    fn inode(&mut self, context: &Context<'_>, facts: Facts) {
-        let link = one_link(context, facts.inode, Some(facts.file_type), facts.metadata);
-        self.credit(facts.inode, link.wrapping_mul(facts.links.into()));
-    }
-
-    #[inline]
-    fn parent_pointer(&mut self, context: &Context<'_>, link: Link<'_>) {
-        self.credit(link.inode, one_name(context, link));
-    }
-
-    #[inline]
-    fn entry(
-        &mut self,
-        context: &Context<'_>,
-        link: Link<'_>,
-        file_type: Option<FileType>,
-        metadata: bool,
-    ) {
-        let mut amount = one_link(context, link.inode, file_type, metadata);
-        if context.geometry.has(Features::PARENT) {
-            amount = amount.wrapping_add(one_name(context, link));
-        }
-        if file_type == Some(FileType::Directory) {
-            amount = amount.wrapping_add(placement(context, link.inode, link.directory));
-        }
-        self.credit(link.inode, amount.wrapping_neg());
-    }
-
-    fn dots(&mut self, context: &Context<'_>, directory: Ino, parent: Ino, metadata: bool) {
-        for target in [directory, parent] {
-            self.credit(
-                target,
-                one_link(context, target, Some(FileType::Directory), metadata).wrapping_neg(),
+    fn step(&mut self, position: u64, lane: u64) -> PageNumber {
+        if !self.region.keys.contains(&position) {
+            let (number, keys) = self.books.region_of(position);
+            let before = std::mem::replace(
+                &mut self.region,
+                OpenPage { number, keys, line: Line::default() },
             );
+            self.close(before);
         }
-        self.credit(directory, placement(context, directory, parent));
+        let amount = lane.wrapping_mul(self.context.fingerprint(position));
+        self.region.line.balance = self.region.line.balance.wrapping_add(amount);
+        self.region.line.carried = self.region.line.carried.wrapping_add(lane);
+        self.trace.note_amount(amount);
+        self.region.number
     }
+
+    /// Enters a run, and says whether a second look wants it kept.
+    #[inline]
+    fn run(&mut self, group: Group, blocks: Range<u64>, lane: u64, memory: u64) -> bool {
+        let Some(start) = self.books.start_of(group) else { return false };
+        let first = self.step(start.saturating_add(blocks.start), lane);
+        self.region.line.memory += memory;
+        let last = self.step(start.saturating_add(blocks.end), lane.wrapping_neg());
+        if first != last {
+            self.trace.note_pages(first..=last);
+        }
+        self.keeps(first, last, memory)
+    }
+
+    /// The lane in which a claim and its reverse map cancel.
+    #[inline]
+    fn lane_of(&self, claim: &Claim) -> u64 {
+        self.context.fingerprint(claim.lane()) | 1
+    }
+
+    /// Credits an owner of some blocks. The group's refcounts must have been entered.
+    #[inline]
+    pub(super) fn claim(&mut self, group: Group, claim: Claim) {
+        let mut lane = self.ownership;
+        if claim.owner != FREE && self.context.geometry.has_reverse_maps(group) {
+            lane = lane.wrapping_add(self.lane_of(&claim));
+        }
+        if !claim.shareable && is_shared(self.books.refcounts(group).unwrap_or_default(), &claim) {
+            // The count of owners may well be right. Nothing cancels this, so the pages get a look.
+            lane = lane.wrapping_add(self.context.fingerprint("must not be shared") | 1);
+        }
+        if self.run(group, claim.blocks(), lane, MEMORY_FOR_RUN) {
+            self.details.claims.push((group, claim));
+        }
+    }
+
+    /// Debits a reverse map.
+    #[inline]
+    pub(super) fn mapping(&mut self, group: Group, mapping: Claim) {
+        if self.run(group, mapping.blocks(), self.lane_of(&mapping).wrapping_neg(), MEMORY_FOR_RUN)
+        {
+            self.details.mappings.push((group, mapping));
+        }
+    }
+
+    /// Debits so many owners for each of `blocks`. Free space counts as one.
+    pub(super) fn expect_owners(&mut self, group: Group, blocks: Range<u64>, owners: u64) {
+        self.run(group, blocks, self.ownership.wrapping_mul(owners).wrapping_neg(), 0);
+    }
+
+    /// Enters a sound refcount btree: the further owners of shared blocks, and staged blocks.
+    pub(super) fn refcounts(&mut self, group: Group, records: Vec<Refcount>) {
+        let staged: Vec<_> =
+            records.iter().filter(|record| record.is_staging()).map(run_of).collect();
+        for record in records.iter().filter(|record| !record.is_staging()) {
+            self.expect_owners(group, run_of(record), u64::from(record.count.get()) - 1);
+        }
+        if !self.books.keep_refcounts(group, records) {
+            let what = format!(
+                "the shared blocks of {group}: the device did not give the same metadata twice"
+            );
+            self.context.collector.skip(super::Gap::Unsteady, what);
+        }
+        staged
+            .into_iter()
+            .for_each(|blocks| self.claim(group, Claim::new(Owner::CowStaging.encode(), blocks)));
+    }
+}
+
+/// Records of staged blocks come after all others.
+#[inline]
+fn is_shared(records: &[Refcount], claim: &Claim) -> bool {
+    let next =
+        records.partition_point(|record| !record.is_staging() && run_of(record).end <= claim.start);
+    records
+        .get(next)
+        .is_some_and(|record| !record.is_staging() && run_of(record).start < claim.end())
 }

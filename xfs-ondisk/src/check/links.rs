@@ -1,22 +1,16 @@
-//! Finds out why accounts of the ledger do not balance: a second scan, exact for those inodes.
+//! Says what is wrong with an inode's links, from all that is said of it.
 
-use super::collector::Problem;
+use super::Severity;
+use super::books::PageNumber;
+use super::collector::{Collector, Problem};
 use super::context::Context;
-use super::group::GroupState;
-use super::ledger::{Facts, Ledger, Link, Sums};
+use super::details::{Facts, Naming, Remark};
 use super::metadata_files::MetadataFiles;
-use super::scan::{self, Tally};
+use super::survey::Survey;
+use super::tally::Tally;
+use crate::Structure;
 use crate::format::inode::FileType;
 use crate::format::{Code, Features, Ino};
-use crate::{Name, Structure};
-use std::collections::BTreeMap;
-
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Naming {
-    directory: Ino,
-    name: Name,
-    generation: u32,
-}
 
 /// All that is said of one inode.
 #[derive(Default)]
@@ -28,110 +22,102 @@ struct Account {
     /// What its own `..` leads to.
     parent: Option<Ino>,
     /// The directories whose `..` leads to it.
-    children: Vec<Ino>,
+    children: usize,
 }
 
-struct Exact<'a> {
-    sums: &'a Sums,
-    accounts: BTreeMap<Ino, Account>,
-}
-
-impl Exact<'_> {
-    fn note(&mut self, inode: Ino, write: impl FnOnce(&mut Account)) {
-        if !self.sums.balances(inode) {
-            write(self.accounts.entry(inode).or_default());
+impl Account {
+    fn add(&mut self, remark: Remark) {
+        match remark {
+            Remark::Facts(facts) => self.facts = Some(facts),
+            Remark::Entry(naming, file_type, metadata) => {
+                self.entries.push((naming, file_type, metadata))
+            }
+            Remark::ParentPointer(naming) => self.pointers.push(naming),
+            Remark::Parent(parent) => self.parent = Some(parent),
+            Remark::Child => self.children += 1,
         }
     }
-}
 
-fn naming(link: Link<'_>) -> Naming {
-    Naming { directory: link.directory, name: link.name.into(), generation: link.generation }
-}
-
-impl Ledger for Exact<'_> {
-    fn inode(&mut self, _: &Context<'_>, facts: Facts) {
-        self.note(facts.inode, |account| account.facts = Some(facts));
-    }
-
-    fn parent_pointer(&mut self, _: &Context<'_>, link: Link<'_>) {
-        self.note(link.inode, |account| account.pointers.push(naming(link)));
-    }
-
-    fn entry(
-        &mut self,
-        _: &Context<'_>,
-        link: Link<'_>,
-        file_type: Option<FileType>,
-        metadata: bool,
-    ) {
-        self.note(link.inode, |account| account.entries.push((naming(link), file_type, metadata)));
-    }
-
-    fn dots(&mut self, _: &Context<'_>, directory: Ino, parent: Ino, _: bool) {
-        self.note(directory, |account| account.parent = Some(parent));
-        self.note(parent, |account| account.children.push(directory));
-    }
-}
-
-pub(super) fn check(
-    context: &Context<'_>,
-    groups: &[GroupState],
-    files: &MetadataFiles,
-    tally: &mut Tally,
-    sums: Vec<Sums>,
-) {
-    let Some(mut sums) = Sums::merge(sums) else { return };
-    files.anchored(context).for_each(|inode| sums.anchor(context, inode));
-    files.roots.iter().for_each(|&root| sums.root(context, root));
-    if sums.all_balance() {
-        return;
-    }
-    let (_, ledgers) = scan::run(&context.muted(), groups, files, None, || Exact {
-        sums: &sums,
-        accounts: BTreeMap::new(),
-    });
-    if context.is_cancelled() {
-        return;
-    }
-    let mut accounts: BTreeMap<Ino, Account> = BTreeMap::new();
-    for (inode, part) in ledgers.into_iter().flat_map(|ledger| ledger.accounts) {
-        let account = accounts.entry(inode).or_default();
-        (account.facts, account.parent) =
-            (account.facts.or(part.facts), account.parent.or(part.parent));
-        account.entries.extend(part.entries);
-        account.pointers.extend(part.pointers);
-        account.children.extend(part.children);
-    }
-    // An entry's type can tell that an unreadable inode held no entries of its own.
-    let held_entries = |&(inode, may_be_directory): &(Ino, bool)| {
-        let typed_as_file = |(_, file_type, _): &(Naming, Option<FileType>, bool)| {
+    fn is_named_as_no_directory(&self) -> bool {
+        self.entries.iter().any(|(_, file_type, _)| {
             file_type.is_some_and(|file_type| file_type != FileType::Directory)
-        };
-        may_be_directory
-            && !accounts
-                .get(&inode)
-                .is_some_and(|account| account.entries.iter().any(typed_as_file))
-    };
-    let entries_lost = tally.doubts.has_lost_groups()
-        || !files.complete
-        || tally.doubts.inodes.iter().any(held_entries);
-    if entries_lost {
-        context.unreachable(
+        })
+    }
+}
+
+/// An inode with too few names is damaged only if no directory was lost. An unreadable inode was no
+/// directory if the entry that leads to it says so, but that entry may come in the last batch. Until
+/// then, the findings that depend on it are gathered for both cases.
+pub(super) struct LinkAudit<'a> {
+    context: &'a Context<'a>,
+    survey: &'a Survey,
+    /// The damaged inodes that may still be directories.
+    suspects: usize,
+    if_entries_lost: Collector,
+    if_none_lost: Collector,
+}
+
+impl<'a> LinkAudit<'a> {
+    pub(super) fn new(context: &'a Context<'a>, survey: &'a Survey) -> Self {
+        Self {
+            context,
+            survey,
+            suspects: survey.tally.doubts.hiding_entries().count(),
+            if_entries_lost: Collector::new(context.options.max_findings),
+            if_none_lost: Collector::new(context.options.max_findings),
+        }
+    }
+
+    /// Goes through the accounts among `pages`.
+    pub(super) fn audit(&mut self, mut remarks: Vec<(Ino, Remark)>, pages: &[PageNumber]) {
+        remarks.sort_unstable_by_key(|(inode, _)| *inode);
+        let mut remarks = remarks.into_iter().peekable();
+        while let Some(&(inode, _)) = remarks.peek().filter(|_| !self.context.is_cancelled()) {
+            let mut account = Account::default();
+            while let Some((_, remark)) = remarks.next_if(|(next, _)| *next == inode) {
+                account.add(remark);
+            }
+            if pages.binary_search(&self.survey.books.account_of(inode).0).is_ok() {
+                self.audit_inode(inode, account);
+            }
+        }
+    }
+
+    fn audit_inode(&mut self, inode: Ino, mut account: Account) {
+        let Survey { files, tally, .. } = self.survey;
+        if tally.doubts.may_hide_entries(inode) && account.is_named_as_no_directory() {
+            self.suspects -= 1;
+        }
+        let audit = |entries_lost| Audit { context: self.context, files, tally, entries_lost };
+        if audit(true).doubts(inode) {
+            return;
+        }
+        account.entries.retain(|(naming, ..)| !audit(true).doubts(naming.directory));
+        account.entries.sort();
+        account.pointers.sort();
+        for (collector, entries_lost) in
+            [(&self.if_entries_lost, true), (&self.if_none_lost, false)]
+        {
+            if let Some(problem) = audit(entries_lost).first_problem(inode, &account) {
+                collector.add(problem, Severity::Damage);
+            }
+        }
+    }
+
+    pub(super) fn conclude(self) {
+        let Survey { files, tally, .. } = self.survey;
+        if self.suspects == 0 && files.complete && !tally.doubts.has_lost_groups() {
+            return self.context.collector.absorb(self.if_none_lost);
+        }
+        self.context.unreachable(
             "whether every inode has all of its names: some directories could not be read",
         );
+        self.context.collector.absorb(self.if_entries_lost);
     }
-    let audit = Audit { context, files, tally, entries_lost };
-    for (inode, mut account) in accounts {
-        if !audit.doubts(inode) {
-            account.entries.retain(|(naming, ..)| !audit.doubts(naming.directory));
-            account.entries.sort();
-            account.pointers.sort();
-            account.children.sort();
-            audit
-                .first_problem(inode, &account)
-                .into_iter()
-                .for_each(|problem| context.report(problem));
-        }
+
+    /// Whether damage has been found that stands in either case.
+    pub(super) fn has_damage(&self) -> bool {
+        self.if_entries_lost.has_damage() || self.suspects == 0 && self.if_none_lost.has_damage()
     }
 }
 
@@ -265,7 +251,7 @@ impl Audit<'_> {
         is_anchored: bool,
         is_root: bool,
     ) -> Option<Problem> {
-        let dots = if account.parent.is_some() { 1 + account.children.len() } else { 0 };
+        let dots = if account.parent.is_some() { 1 + account.children } else { 0 };
         let (real, recorded) = (
             (account.entries.len() + dots + usize::from(is_anchored)) as u64,
             u64::from(facts.links),

@@ -7,8 +7,8 @@ use crate::format::fault::{Verified, equal, require};
 use crate::format::inode::{FileType, Flags, Inode, MetadataKind};
 use crate::format::quota::QuotaKind;
 use crate::format::{Code, Features, Ino};
-use crate::volume::{File, MetadataFile};
-use crate::{Place, Structure};
+use crate::volume::{File, MetadataFile, Observer};
+use crate::{Error, Place, Structure};
 
 pub(super) struct MetadataFiles {
     /// The root directory, then any metadata directory.
@@ -83,28 +83,36 @@ impl MetadataFiles {
     ) -> Option<File<'a>> {
         let inode =
             self.inode(kind, group).filter(|&inode| !doubts.covers(context.geometry, inode))?;
-        context
+        let file = context
             .volume
             .file(inode)
             .ok()
-            .filter(|file| verify_role(context, file, kind, group).is_ok())
+            .filter(|file| verify_role(context, file, kind, group).is_ok());
+        if file.is_none() {
+            context.unreachable(format!("what the file {} holds", field_of(kind)));
+        }
+        file
     }
 
     pub(super) fn check(&self, context: &Context<'_>, doubts: &Doubts) {
         let (volume, geometry) = (context.volume, context.geometry);
         let in_superblock = volume.header_place(Structure::Superblock, 0);
         let open = |role: &str, inode: Ino| {
-            let file = volume.file(inode);
-            if file.is_err() && !doubts.covers(geometry, inode) {
-                context.report(Problem::new(
+            if doubts.covers(geometry, inode) {
+                return None;
+            }
+            match volume.file(inode) {
+                Ok(file) => return Some(file),
+                Err(error @ (Error::Read { .. } | Error::Cancelled)) => _ = context.failed(error),
+                Err(_) => context.report(Problem::new(
                     in_superblock,
                     Code::DanglingEntry,
                     role,
                     "an inode in use",
                     format!("inode {inode}, which is not"),
-                ));
+                )),
             }
-            file.ok().filter(|_| !doubts.covers(geometry, inode))
+            None
         };
         for (&root, (field, metadata)) in
             self.roots.iter().zip([("rootino", false), ("metadirino", true)])

@@ -14,9 +14,11 @@
 //! ```
 
 mod attributes;
+mod books;
 mod claims;
 mod collector;
 mod context;
+mod details;
 mod devices;
 mod directory;
 mod directory_index;
@@ -27,19 +29,25 @@ mod inspect;
 mod ledger;
 mod links;
 mod metadata_files;
+mod naming;
 mod phases;
 mod quota;
 mod realtime;
 mod report;
 mod reverse_maps;
 mod scan;
+mod second_look;
 mod space;
 mod superblocks;
+mod survey;
+mod tally;
+mod trace;
 mod tree;
 mod unlinked;
 
 pub use report::{Coverage, Finding, Gap, HurtFile, NotChecked, Report, Severity, Verdict};
 
+use crate::device::Readers;
 use crate::{Devices, Error, Result, Volume};
 use collector::Collector;
 use context::Context;
@@ -67,6 +75,7 @@ pub struct Check<'a> {
 struct Options<'a> {
     threads: usize,
     max_findings: usize,
+    memory: u64,
     progress: Option<&'a (dyn Fn(Progress) + Sync)>,
     cancel: Option<&'a AtomicBool>,
 }
@@ -77,7 +86,13 @@ impl<'a> Check<'a> {
         let threads = crate::workers::default_threads();
         Self {
             devices,
-            options: Options { threads, max_findings: 1000, progress: None, cancel: None },
+            options: Options {
+                threads,
+                max_findings: 1000,
+                memory: 64 << 20,
+                progress: None,
+                cancel: None,
+            },
         }
     }
 
@@ -93,13 +108,27 @@ impl<'a> Check<'a> {
         self
     }
 
+    /// How many bytes it may take to find out which links and blocks are wrong: 64 MiB unless set,
+    /// and at least 1 MiB. With less, damaged parts are read more often, and what still does not fit
+    /// is listed as [`Gap::Memory`]. It does not cover the memory that a healthy disk takes.
+    pub fn memory(mut self, bytes: u64) -> Self {
+        self.options.memory = bytes.max(1 << 20);
+        self
+    }
+
+    /// Reads at most this many bytes a second, as [`Devices::with_rate`] does.
+    pub fn rate(self, bytes_per_second: u64) -> Self {
+        Self { devices: self.devices.with_rate(bytes_per_second), ..self }
+    }
+
     /// Calls `callback` from the working threads as inodes are read.
     pub fn progress(mut self, callback: &'a (dyn Fn(Progress) + Sync)) -> Self {
         self.options.progress = Some(callback);
         self
     }
 
-    /// Ends the check soon after `flag` is set. The report then lists [`Gap::Cancelled`].
+    /// Ends the check within a second after `flag` is set, unless one read takes longer.
+    /// The report then lists [`Gap::Cancelled`].
     pub fn cancel_on(mut self, flag: &'a AtomicBool) -> Self {
         self.options.cancel = Some(flag);
         self
@@ -111,20 +140,33 @@ impl<'a> Check<'a> {
     ///
     /// [`Error::NotXfs`] and [`Error::Unsupported`], when there is nothing that can be checked.
     pub fn run(self) -> Result<Report> {
-        let collector = Collector::new(self.options.max_findings);
-        let volume = match Volume::open(self.devices) {
-            Ok(volume) => volume,
-            Err(error @ (Error::Corrupt(_) | Error::Read { .. })) => {
-                collector.add_error(&error, Severity::Damage);
-                collector.skip(Gap::Unreachable, "everything: no superblock is usable".into());
-                return Ok(collector.into_report(None, Coverage::default()));
+        let readers = Readers::new(self.devices);
+        readers.cancelling_on(self.options.cancel, || match Volume::read_through(readers.clone()) {
+            Ok(volume) => {
+                let context =
+                    Context::new(&volume, self.options, Collector::new(self.options.max_findings));
+                let (covered, paths) = phases::run(&context);
+                Ok(context.collector.into_report(Some(&volume), covered, &paths))
             }
-            Err(error) => return Err(error),
-        };
-        let context = Context::new(&volume, self.options, collector);
-        let covered = phases::run(&context);
-        Ok(context.collector.into_report(Some(&volume), covered))
+            Err(error) => report_on_nothing(error),
+        })
     }
+}
+
+/// The report when no superblock can be had.
+fn report_on_nothing(error: Error) -> Result<Report> {
+    let collector = Collector::new(1);
+    match error {
+        Error::Corrupt(_) | Error::Read { .. } => {
+            collector.add_error(&error, Severity::Damage);
+            collector.skip(Gap::Unreachable, "everything: no superblock is usable".into());
+        }
+        Error::Cancelled => {
+            collector.skip(Gap::Cancelled, "everything: the check was cancelled".into())
+        }
+        _ => return Err(error),
+    }
+    Ok(collector.into_report(None, Coverage::default(), &Default::default()))
 }
 
 impl fmt::Debug for Check<'_> {

@@ -1,61 +1,76 @@
 //! The order of the check.
 
-use super::claims::Claims;
+use super::books::Books;
 use super::context::Context;
-use super::group::GroupState;
-use super::ledger::Sums;
+use super::ledger::Ledger;
 use super::metadata_files::MetadataFiles;
+use super::survey::Survey;
 use super::{
-    Coverage, Gap, devices, group, links, quota, realtime, scan, space, superblocks, tree, unlinked,
+    Coverage, Gap, devices, group, naming, quota, realtime, scan, second_look, space, superblocks,
+    tree, unlinked,
 };
-use crate::volume::ReadAhead;
+use crate::Name;
+use crate::format::Ino;
+use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::Relaxed;
 
-pub(super) fn run(context: &Context<'_>) -> Coverage {
+/// Returns what was covered, and the paths of the hurt files.
+pub(super) fn run(context: &Context<'_>) -> (Coverage, BTreeMap<Ino, Vec<Name>>) {
     let mut covered = Coverage::default();
-    if devices::check(context) && run_phases(context, &mut covered).is_none() {
+    let survey =
+        if devices::check(context) { read_everything(context, &mut covered) } else { None };
+    if let Some(survey) = &survey {
+        second_look::run(context, survey);
+    }
+    let paths = naming::hurt_files(context, survey.as_ref());
+    devices::report_failed_reads(context);
+    if context.is_cancelled() {
         context.collector.skip(Gap::Cancelled, "the rest: the check was cancelled".into());
     }
-    Coverage { metadata_blocks: context.blocks_visited.load(Relaxed), ..covered }
+    (Coverage { metadata_blocks: context.blocks_visited.load(Relaxed), ..covered }, paths)
 }
 
-/// Returns `None` if cancelled. Each phase needs the earlier ones whole.
-fn run_phases(context: &Context<'_>, covered: &mut Coverage) -> Option<()> {
+/// Reads all metadata once. Returns `None` if cancelled, since each step needs the earlier ones whole.
+fn read_everything(context: &Context<'_>, covered: &mut Coverage) -> Option<Survey> {
     let go_on = || (!context.is_cancelled()).then_some(());
-    let claims = Claims::default();
     superblocks::check_primary(context);
-
-    let ags: Vec<u32> = (0..context.volume.ags_present()).collect();
-    let by_thread =
-        context.for_each(&ags, <(ReadAhead, Vec<GroupState>)>::default, |(ahead, groups), &ag| {
-            groups.push(group::check(context, ag, ahead, &claims));
-        });
-    go_on()?;
-    let mut groups: Vec<GroupState> =
-        by_thread.into_iter().flat_map(|(_, groups)| groups).collect();
-    groups.sort_unstable_by_key(|group| group.ag);
-    covered.allocation_groups = groups.len() as u32;
-
     let files = MetadataFiles::find(context);
-    let (mut tally, sums) =
-        scan::run(context, &groups, &files, Some(&claims), || Sums::new(&groups));
+    let ag_count = context.volume.ags_present();
+    let realtime_groups = realtime::groups_found(context, &files);
+    let mut books = Books::new(context.geometry, ag_count, realtime_groups);
+
+    // The AGs' headers and btrees, which say where the inodes are.
+    let (mut ags, _) =
+        group::check_all(context, (0..ag_count).collect(), || Ledger::new(context, &books, None));
+    go_on()?;
+    covered.allocation_groups = ag_count;
+    let spans: Vec<_> = ags.iter_mut().flat_map(|ag| std::mem::take(&mut ag.spans)).collect();
+    books.open_accounts(&spans);
+    realtime::preview_refcounts(context, &files, &books, realtime_groups);
+
+    // The inodes, with their directories and attributes.
+    let scan::Scanned { mut tally, traces, .. } =
+        scan::run(context, &spans, &files, || Ledger::new(context, &books, None));
     go_on()?;
     (covered.inodes, covered.directories) = (tally.inodes, tally.directories.len() as u64);
-    tally.doubts.note_lost_groups(context, &groups);
+    let lost_groups = ags.iter().filter(|ag| ag.inode_counts.is_none()).map(|ag| ag.number);
+    tally.doubts.conclude(context, lost_groups.collect());
+    tree::check(context, &tally);
+    unlinked::check(context, &ags, &mut tally);
 
+    // The files that hold metadata.
+    let mut ledger = Ledger::new(context, &books, None);
     files.check(context, &tally.doubts);
-    links::check(context, &groups, &files, &mut tally, sums);
-    go_on()?;
-    tree::check(context, &mut tally);
-    unlinked::check(context, &groups, &mut tally);
-
-    context.for_each(&groups, ReadAhead::default, |ahead, group| {
-        space::check_ag(context, group, &claims, &tally.doubts, ahead)
-    });
-    let realtime = realtime::check(context, &files, &claims, &tally.doubts);
+    files.anchored(context).for_each(|inode| ledger.anchor(inode));
+    files.roots.iter().for_each(|&root| ledger.root(root));
+    ledger.finish();
+    let realtime = realtime::check_all(context, &files, &tally.doubts, &books, realtime_groups);
     quota::check(context, &files, &tally);
     go_on()?;
-    covered.realtime_groups = realtime.groups;
-    superblocks::check_counters(context, &groups, realtime.free_extents);
-    Some(())
+    covered.realtime_groups = realtime_groups.min(context.geometry.realtime.group_count);
+    superblocks::check_counters(context, &ags, realtime.free_extents);
+
+    let groups: Vec<_> = ags.iter().map(|ag| ag.space).chain(realtime.groups).collect();
+    space::report_gaps(context, &groups, &tally.doubts);
+    Some(Survey { books, files, groups, spans, traces, tally })
 }

@@ -3,38 +3,10 @@
 use super::collector::Problem;
 use super::context::Context;
 use super::metadata_files::MetadataFiles;
-use super::scan::Tally;
-use crate::format::inode::Inode;
+use super::tally::Tally;
 use crate::format::quota::{QuotaKind, QuotaRecord};
 use crate::format::{Be32, Be64, Code};
 use crate::{Place, Structure};
-
-/// Blocks, inodes and realtime blocks.
-type Counts = [u64; 3];
-
-/// The real usage of each ID, for users, groups and projects.
-#[derive(Default)]
-pub(super) struct Usage([foldhash::HashMap<u32, Counts>; 3]);
-
-fn add(total: &mut Counts, part: Counts) {
-    total.iter_mut().zip(part).for_each(|(total, part)| *total = total.saturating_add(part));
-}
-
-impl Usage {
-    #[inline]
-    pub(super) fn add(&mut self, inode: &Inode<'_>, blocks: u64, realtime_blocks: u64) {
-        let ids = [inode.core().uid.get(), inode.core().gid.get(), inode.project()];
-        for (by_id, id) in self.0.iter_mut().zip(ids) {
-            add(by_id.entry(id).or_default(), [blocks, 1, realtime_blocks]);
-        }
-    }
-
-    pub(super) fn absorb(&mut self, other: Self) {
-        for (by_id, parts) in self.0.iter_mut().zip(other.0) {
-            parts.into_iter().for_each(|(id, part)| add(by_id.entry(id).or_default(), part));
-        }
-    }
-}
 
 /// One of the three things that a record limits.
 struct Resource {

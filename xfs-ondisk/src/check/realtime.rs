@@ -1,25 +1,36 @@
 //! The realtime groups: bitmap, summary, btrees and zones, against the files' extents.
 
-use super::claims::{Claim, Claims, FREE};
+use super::books::Books;
+use super::claims::{Claim, FREE};
 use super::collector::Problem;
 use super::context::Context;
 use super::doubts::Doubts;
+use super::ledger::Ledger;
 use super::metadata_files::MetadataFiles;
-use super::space::Space;
+use super::survey::GroupSpace;
 use crate::format::btree::Tree;
 use crate::format::fault::counted;
 use crate::format::inode::MetadataKind;
-use crate::format::refcount::RealtimeRefcounts;
+use crate::format::refcount::{RealtimeRefcounts, Refcount};
 use crate::format::reverse_map::{Owner, RealtimeReverseMaps};
 use crate::format::{Code, Features, Group};
-use crate::volume::{File, Lenient, ReadAhead};
+use crate::volume::{File, Lenient};
 use crate::{Place, Structure};
 use std::ops::Range;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+/// A claim counts its blocks in 32 bits.
+const LONGEST_CLAIM: u64 = 1 << 31;
 
 pub(super) struct Totals {
-    pub groups: u32,
+    pub groups: Vec<GroupSpace>,
     /// `None` if some bitmap could not be read.
     pub free_extents: Option<u64>,
+}
+
+pub(super) struct GroupTotals {
+    pub space: GroupSpace,
+    free_extents: Option<u64>,
 }
 
 struct GroupCheck<'a> {
@@ -29,36 +40,79 @@ struct GroupCheck<'a> {
     number: u32,
 }
 
-pub(super) fn check(
+/// Without groups, the files of one exist, empty, even if there is no realtime device.
+fn groups_expected(context: &Context<'_>) -> u32 {
+    if context.geometry.has(Features::METADIR) { context.geometry.realtime.group_count } else { 1 }
+}
+
+/// How many groups in a row have their files.
+pub(super) fn groups_found(context: &Context<'_>, files: &MetadataFiles) -> u32 {
+    let is_zoned = context.geometry.has(Features::ZONED);
+    let marker =
+        if is_zoned { MetadataKind::RealtimeReverseMaps } else { MetadataKind::RealtimeBitmap };
+    (0..groups_expected(context))
+        .take_while(|&number| files.inode(marker, number).is_some())
+        .count() as u32
+}
+
+/// Tells the books which blocks are shared, before any file claims them. The scan reports any damage.
+pub(super) fn preview_refcounts(
     context: &Context<'_>,
     files: &MetadataFiles,
-    claims: &Claims,
-    doubts: &Doubts,
-) -> Totals {
-    let geometry = context.geometry;
-    let marker = if geometry.has(Features::ZONED) {
-        MetadataKind::RealtimeReverseMaps
-    } else {
-        MetadataKind::RealtimeBitmap
-    };
-    // Without groups, the two files exist, empty, even if there is no realtime device.
-    let count = if geometry.has(Features::METADIR) { geometry.realtime.group_count } else { 1 };
-    let groups: Vec<u32> =
-        (0..count).take_while(|&number| files.inode(marker, number).is_some()).collect();
-    let by_thread = context.for_each(
-        &groups,
-        || Some(0),
-        |total: &mut Option<u64>, &number| {
-            let free = GroupCheck { context, files, doubts, number }.run(claims);
-            *total = total.zip(free).map(|(total, free)| total + free);
-        },
-    );
-    let all_found = groups.len() == count as usize;
-    if !all_found {
-        context.unreachable(format!("the realtime groups from {} on", groups.len()));
+    books: &Books,
+    groups: u32,
+) {
+    let (context, doubts) = (&context.muted(), &Doubts::default());
+    for number in 0..groups {
+        let records = GroupCheck { context, files, doubts, number }.refcounts();
+        books.keep_refcounts(Group::Realtime(number), records.unwrap_or_default());
     }
-    let free_extents = by_thread.into_iter().sum::<Option<u64>>().filter(|_| all_found);
-    Totals { groups: geometry.realtime.group_count.min(groups.len() as u32), free_extents }
+}
+
+pub(super) fn check_all(
+    context: &Context<'_>,
+    files: &MetadataFiles,
+    doubts: &Doubts,
+    books: &Books,
+    groups: u32,
+) -> Totals {
+    let next = AtomicU32::new(0);
+    let by_thread = context.in_parallel(|| {
+        let mut ledger = Ledger::new(context, books, None);
+        let numbers = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
+        let numbers = numbers.take_while(|&number| number < groups && !context.is_cancelled());
+        numbers
+            .map(|number| check_group(context, files, doubts, number, &mut ledger))
+            .collect::<Vec<_>>()
+    });
+    let mut all: Vec<GroupTotals> = by_thread.into_iter().flatten().collect();
+    all.sort_unstable_by_key(|totals| totals.space.group);
+    let all_found = groups == groups_expected(context);
+    if !all_found {
+        context.unreachable(format!("the realtime groups from {groups} on"));
+    }
+    Totals {
+        free_extents: all
+            .iter()
+            .map(|totals| totals.free_extents)
+            .sum::<Option<u64>>()
+            .filter(|_| all_found),
+        groups: all
+            .iter()
+            .map(|totals| totals.space)
+            .filter(|_| context.geometry.realtime.blocks > 0)
+            .collect(),
+    }
+}
+
+pub(super) fn check_group(
+    context: &Context<'_>,
+    files: &MetadataFiles,
+    doubts: &Doubts,
+    number: u32,
+    ledger: &mut Ledger<'_>,
+) -> GroupTotals {
+    GroupCheck { context, files, doubts, number }.run(ledger)
 }
 
 impl<'a> GroupCheck<'a> {
@@ -66,84 +120,101 @@ impl<'a> GroupCheck<'a> {
         self.files.open(self.context, self.doubts, kind, self.number)
     }
 
-    /// Returns the free extents.
-    fn run(&self, claims: &Claims) -> Option<u64> {
-        let (context, geometry, group) =
-            (self.context, self.context.geometry, Group::Realtime(self.number));
-        let mut claims = claims.take(group);
+    fn run(&self, ledger: &mut Ledger<'_>) -> GroupTotals {
+        let (geometry, group) = (self.context.geometry, Group::Realtime(self.number));
+        let has_refcounts =
+            self.refcounts().map(|records| ledger.refcounts(group, records)).is_some();
         if geometry.header_blocks(group) > 0 {
-            claims.push(Claim::new(Owner::Headers.encode(), 0..geometry.header_blocks(group)));
-        }
-        let free = if geometry.has(Features::ZONED) { Some(Vec::new()) } else { self.free_runs() };
-        let unit = u64::from(geometry.realtime.extent_blocks);
-        for run in free.iter().flatten() {
-            let (step, end) = (1 << 31, run.end * unit);
-            claims.extend(
-                (run.start * unit..end)
-                    .step_by(step)
-                    .map(|start| Claim::new(FREE, start..end.min(start + step as u64))),
+            ledger.claim(
+                group,
+                Claim::new(Owner::Headers.encode(), 0..geometry.header_blocks(group)),
             );
         }
-        let has = |feature| geometry.has(Features::METADIR | feature);
-        let refcounts = if has(Features::REFLINK) {
-            self.records::<RealtimeRefcounts>(MetadataKind::RealtimeRefcounts)
-        } else {
+        let free = if geometry.has(Features::ZONED) {
             Some(Vec::new())
+        } else {
+            ledger.expect_owners(group, 0..geometry.group_blocks(group), 1);
+            self.free_runs()
         };
-        let mappings = has(Features::REVERSE_MAP).then(|| self.mappings()).flatten();
-        let sum = mappings.as_ref().map(|mappings| super::reverse_maps::sum(context, mappings));
-        let complete = free.is_some() && refcounts.is_some();
-        if geometry.realtime.blocks > 0 {
-            Space {
-                context,
-                doubts: self.doubts,
-                group,
-                claims,
-                refcounts: refcounts.as_deref(),
-                complete,
+        let unit = u64::from(geometry.realtime.extent_blocks);
+        for run in free.iter().flatten() {
+            for start in (run.start * unit..run.end * unit).step_by(LONGEST_CLAIM as usize) {
+                ledger.claim(
+                    group,
+                    Claim::new(FREE, start..(run.end * unit).min(start + LONGEST_CLAIM)),
+                );
             }
-            .check(sum, || mappings);
         }
-        free.map(|runs| runs.iter().map(|run| run.end - run.start).sum())
+        let is_mapped = geometry.has_reverse_maps(group) && self.enter_mappings(ledger).is_some();
+        GroupTotals {
+            space: GroupSpace {
+                group,
+                trace: ledger.finish(),
+                is_complete: free.is_some() && has_refcounts,
+                is_mapped,
+            },
+            free_extents: free.map(|runs| runs.iter().map(|run| run.end - run.start).sum()),
+        }
     }
 
-    /// The records of a tree that the scan has verified.
-    fn records<T: Tree>(&self, kind: MetadataKind) -> Option<Vec<T::Record>> {
-        let (volume, file, mut records) = (self.context.volume, self.open(kind), Vec::new());
-        let walked = file.and_then(|file| {
-            volume
-                .walk_tree::<T>(
-                    volume.realtime_tree(&file.inode()),
-                    &mut ReadAhead::default(),
-                    &Lenient,
-                    |record| records.push(*record),
-                )
-                .ok()
+    /// Visits the records of a tree that the scan verifies. Returns its file if all were there.
+    fn walk<T: Tree>(
+        &self,
+        kind: MetadataKind,
+        on_record: impl FnMut(&T::Record),
+    ) -> Option<File<'a>> {
+        let volume = self.context.volume;
+        let file = self.open(kind).filter(|file| {
+            let walked = volume.walk_tree::<T>(
+                volume.realtime_tree(&file.inode()),
+                &mut volume.blocks(),
+                &Lenient,
+                on_record,
+            );
+            walked.is_ok_and(|walked| walked.sound)
         });
-        let sound = walked.is_some_and(|walked| walked.sound);
-        if !sound {
+        if file.is_none() {
             self.context.unreachable(format!(
                 "a btree of {} against the blocks' owners",
                 Group::Realtime(self.number)
             ));
         }
-        sound.then_some(records)
+        file
     }
 
-    fn mappings(&self) -> Option<Vec<Claim>> {
-        let kind = MetadataKind::RealtimeReverseMaps;
-        let mappings: Vec<Claim> =
-            self.records::<RealtimeReverseMaps>(kind)?.iter().map(Claim::of).collect();
-        if self.context.geometry.has(Features::ZONED) {
-            let file = self.open(kind)?;
-            let used = mappings.iter().map(|mapping| u64::from(mapping.blocks)).sum::<u64>();
+    fn refcounts(&self) -> Option<Vec<Refcount>> {
+        let mut records = Vec::new();
+        if self.context.geometry.has(Features::METADIR | Features::REFLINK) {
+            self.walk::<RealtimeRefcounts>(MetadataKind::RealtimeRefcounts, |record| {
+                records.push(*record)
+            })?;
+        }
+        Some(records)
+    }
+
+    fn enter_mappings(&self, ledger: &mut Ledger<'_>) -> Option<()> {
+        let group = Group::Realtime(self.number);
+        let is_zoned = self.context.geometry.has(Features::ZONED);
+        let (mut used, mut mapped_until) = (0, 0);
+        let file =
+            self.walk::<RealtimeReverseMaps>(MetadataKind::RealtimeReverseMaps, |record| {
+                let mapping = Claim::of(record);
+                ledger.mapping(group, mapping);
+                used += u64::from(mapping.blocks);
+                // A zone has no record of free space, so only what is mapped must have an owner.
+                if is_zoned && mapping.end() > mapped_until {
+                    ledger.expect_owners(group, mapping.start.max(mapped_until)..mapping.end(), 1);
+                    mapped_until = mapping.end();
+                }
+            })?;
+        if is_zoned {
             let place = self.context.volume.inode_place(Structure::Inode, file.number());
             self.context.verify(
                 place,
                 counted("used_blocks", file.inode().extension()?.cow_extent_size_hint, used),
             );
         }
-        Some(mappings)
+        Some(())
     }
 
     /// The runs of free extents in the bitmap, which are also held against the summary.

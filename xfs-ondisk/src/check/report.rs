@@ -117,6 +117,10 @@ pub enum Gap {
     Unreachable,
     /// A metadump does not hold it.
     NotCaptured,
+    /// The device failed a read that worked later, or gave other bytes the second time.
+    Unsteady,
+    /// It would take more than [`Check::memory`](super::Check::memory) allows.
+    Memory,
 }
 
 /// A part that was not checked.

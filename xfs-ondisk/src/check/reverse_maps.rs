@@ -1,50 +1,26 @@
 //! Compares claims with reverse maps, however each side has cut its runs into records.
 
-use super::claims::{self, Claim, FREE};
-use super::context::Context;
+use super::claims::{self, Claim, FREE, Lane};
 use crate::format::reverse_map::{ATTR_FORK, MAP_BLOCK, OFFSET_MASK, UNWRITTEN, has_offset};
 use std::fmt;
 use std::ops::Range;
 
-/// What stays the same along a run: the owner, the flags, and the file's offset less the block.
-type Lane = (u64, u64, u64);
-
-impl Claim {
-    #[inline]
-    fn lane(&self) -> Lane {
-        let shift = if has_offset(self.owner, self.offset) {
-            (self.offset & OFFSET_MASK).wrapping_sub(self.start)
-        } else {
-            0
-        };
-        (self.owner, self.offset & !OFFSET_MASK, shift)
-    }
-
-    /// A fingerprint of the end less one of the start. Pieces of a run add up to the whole run.
-    #[inline]
-    pub(super) fn weight(&self, context: &Context<'_>) -> u64 {
-        let lane = context.fingerprint(self.lane());
-        context
-            .fingerprint((lane, self.end()))
-            .wrapping_sub(context.fingerprint((lane, self.start)))
-    }
-}
-
-/// The sum that the reverse maps must have.
-pub(super) fn sum(context: &Context<'_>, claims: &[Claim]) -> u64 {
-    claims
-        .iter()
-        .filter(|claim| claim.owner != FREE)
-        .fold(0, |sum, claim| sum.wrapping_add(claim.weight(context)))
-}
-
 /// Blocks that one side gives an owner and the other does not.
+#[derive(Clone)]
 pub(super) struct Difference {
     pub blocks: Range<u64>,
     pub owner: u64,
     offset: u64,
     /// Whether it is the reverse map that is missing.
     pub unmapped: bool,
+}
+
+impl Difference {
+    pub(super) fn cut_to(&self, blocks: Range<u64>) -> Self {
+        let skipped =
+            if has_offset(self.owner, self.offset) { blocks.start - self.blocks.start } else { 0 };
+        Self { blocks, offset: self.offset.wrapping_add(skipped), ..*self }
+    }
 }
 
 impl fmt::Display for Difference {

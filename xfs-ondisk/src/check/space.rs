@@ -1,15 +1,14 @@
 //! That each block of a group has one owner, or as many as its reference count.
 
-use super::claims::{self, Claim, Claims};
+use super::books::PageNumber;
+use super::claims::{self, Claim, run_of};
 use super::collector::Problem;
 use super::context::Context;
 use super::doubts::Doubts;
-use super::group::GroupState;
 use super::reverse_maps::{self, Difference, imbalances};
+use super::survey::{GroupSpace, Survey};
 use crate::format::refcount::Refcount;
-use crate::format::reverse_map::{Owner, ReverseMaps};
 use crate::format::{Code, Features, Group};
-use crate::volume::{Lenient, ReadAhead};
 use crate::{Place, Structure};
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap};
@@ -18,16 +17,17 @@ use std::ops::Range;
 /// How many owners of one run of blocks a finding names.
 const MOST_OWNERS: usize = 8;
 
-/// All that is known of one group's space.
-pub(super) struct Space<'a> {
-    pub context: &'a Context<'a>,
-    pub doubts: &'a Doubts,
-    pub group: Group,
-    pub claims: Vec<Claim>,
-    /// `None` if the refcount btree is damaged.
-    pub refcounts: Option<&'a [Refcount]>,
+/// All that is known of some stretches of one group.
+struct Space<'a> {
+    context: &'a Context<'a>,
+    doubts: &'a Doubts,
+    group: Group,
+    /// The stretches, in order. Of the blocks between them, only some claims are known.
+    windows: Vec<Range<u64>>,
+    /// Sorted.
+    claims: Vec<Claim>,
     /// Whether free space and the group's own metadata have all their claims.
-    pub complete: bool,
+    complete: bool,
 }
 
 /// What a sweep over the claims finds, besides conflicts.
@@ -39,60 +39,74 @@ struct Sweep {
     blamed: BTreeSet<u64>,
 }
 
-pub(super) fn check_ag(
-    context: &Context<'_>,
-    state: &GroupState,
-    claims: &Claims,
-    doubts: &Doubts,
-    ahead: &mut ReadAhead,
-) {
-    let group = Group::Ag(state.ag);
-    let space = Space {
-        context,
-        doubts,
-        group,
-        claims: claims.take(group),
-        refcounts: state.refcounts.as_deref(),
-        complete: state.claims_complete,
-    };
-    let reread = || {
-        let mut mappings = Vec::new();
-        let tree = state.agf.as_ref()?.reverse_maps();
-        let walked = context.volume.walk_tree::<ReverseMaps>(tree, ahead, &Lenient, |mapping| {
-            mappings.push(Claim::of(mapping))
-        });
-        walked.ok()?.sound.then_some(mappings)
-    };
-    if context.geometry.has(Features::REVERSE_MAP) && state.reverse_map_sum.is_none() {
-        context.unreachable(format!("the reverse maps of {group} against the blocks' owners"));
+/// Says what damage keeps from being compared.
+pub(super) fn report_gaps(context: &Context<'_>, groups: &[GroupSpace], doubts: &Doubts) {
+    for &GroupSpace { group, is_complete, is_mapped, .. } in groups {
+        if matches!(group, Group::Ag(_)) && context.geometry.has_reverse_maps(group) && !is_mapped {
+            context.unreachable(format!("the reverse maps of {group} against the blocks' owners"));
+        }
+        if !(is_complete && doubts.is_empty()) {
+            let scope = if doubts.is_empty() { format!(" in {group}") } else { String::new() };
+            context.unreachable(format!(
+                "leaked blocks and reference counts{scope}: not all owners are known"
+            ));
+        }
     }
-    space.check(state.reverse_map_sum, reread);
+}
+
+/// Reports what is wrong in the regions among `pages`, from all claims and mappings that touch them.
+pub(super) fn audit(
+    context: &Context<'_>,
+    survey: &Survey,
+    mut claims: Vec<(Group, Claim)>,
+    mut mappings: Vec<(Group, Claim)>,
+    pages: &[PageNumber],
+) {
+    let doubts = &survey.tally.doubts;
+    // What a damaged inode says of its blocks may be the damage.
+    claims.retain(|(_, claim)| {
+        claims::inode_of(claim.owner).is_none_or(|inode| !doubts.was_not_read_whole(inode))
+    });
+    claims.sort_unstable();
+    mappings.sort_unstable_by_key(|(group, _)| *group);
+    let of_group = |all: &[(Group, Claim)], wanted: Group| -> Vec<Claim> {
+        let from = &all[all.partition_point(|(group, _)| *group < wanted)..];
+        from.iter().take_while(|(group, _)| *group == wanted).map(|(_, claim)| *claim).collect()
+    };
+    for &GroupSpace { group, is_complete, is_mapped, .. } in &survey.groups {
+        let windows = survey.books.blocks_on(pages, group, context.geometry.group_blocks(group));
+        if !windows.is_empty() && !context.is_cancelled() {
+            let space = Space {
+                context,
+                doubts,
+                group,
+                windows,
+                claims: of_group(&claims, group),
+                complete: is_complete,
+            };
+            space.check(
+                is_mapped.then(|| of_group(&mappings, group)),
+                survey.books.refcounts(group),
+            );
+        }
+    }
 }
 
 impl Space<'_> {
-    /// `mapped` is the sum of the reverse maps, if they are sound; `reread` lists them.
-    pub(super) fn check(
-        mut self,
-        mapped: Option<u64>,
-        reread: impl FnOnce() -> Option<Vec<Claim>>,
-    ) {
-        let staged = self.refcounts.unwrap_or_default().iter().filter(|record| record.is_staging());
-        self.claims
-            .extend(staged.map(|record| Claim::new(Owner::CowStaging.encode(), run_of(record))));
-        self.claims.sort_unstable();
+    /// The parts of `run` that lie in the windows.
+    fn known_parts(&self, run: Range<u64>) -> impl Iterator<Item = Range<u64>> {
+        let from = &self.windows[self.windows.partition_point(|window| window.end <= run.start)..];
+        let touched = from.iter().take_while(move |window| window.start < run.end);
+        touched.map(move |window| window.start.max(run.start)..window.end.min(run.end))
+    }
+
+    /// `mappings` and `refcounts` are `None` if their btrees are damaged.
+    fn check(&self, mappings: Option<Vec<Claim>>, refcounts: Option<&[Refcount]>) {
         let sweep = self.sweep();
-        let differences = match mapped {
-            Some(sum) if sum != reverse_maps::sum(self.context, &self.claims) => {
-                self.compare_maps(reread, &sweep)
-            }
-            _ => Vec::new(),
-        };
+        let differences =
+            mappings.map(|mappings| self.compare_maps(&mappings, &sweep)).unwrap_or_default();
         if !(self.complete && self.doubts.is_empty()) {
-            let scope =
-                if self.doubts.is_empty() { format!(" in {}", self.group) } else { String::new() };
-            return self.context.unreachable(format!(
-                "leaked blocks and reference counts{scope}: not all owners are known"
-            ));
+            return;
         }
         // Blocks that were mapped to someone have their finding already.
         let mut explained: Vec<&Range<u64>> =
@@ -112,7 +126,7 @@ impl Space<'_> {
                 "neither",
             ));
         }
-        if let Some(refcounts) = self.refcounts {
+        if let Some(refcounts) = refcounts {
             self.compare_refcounts(&sweep.shared, refcounts, |run| {
                 is_explained(run) || !sweep.blamed.is_empty()
             });
@@ -165,32 +179,34 @@ impl Space<'_> {
             let run = position
                 ..active.peek().map_or(next_start, |Reverse((end, _))| next_start.min(*end));
             position = run.end;
-            match active.len() {
-                0 => sweep.unowned.extend(self.whole_units(run)),
-                1 => {}
-                owners if exclusive == 0 => sweep.shared.push((run, owners as u64)),
-                _ => {
-                    let owners: Vec<u64> = active
-                        .iter()
-                        .take(MOST_OWNERS)
-                        .map(|Reverse((_, claim))| self.claims[*claim].owner)
-                        .collect();
-                    let names: Vec<String> = owners.iter().copied().map(claims::describe).collect();
-                    let problem = self.problem(
-                        Structure::Space,
-                        Code::DoublyOwned,
-                        &run,
-                        "one owner",
-                        names.join(" and "),
-                    );
-                    self.context.report(
-                        problem.hurting(owners.iter().copied().filter_map(claims::inode_of)),
-                    );
-                    sweep.blamed.extend(owners);
+            for run in self.known_parts(run) {
+                match active.len() {
+                    0 => sweep.unowned.extend(self.whole_units(run)),
+                    1 => {}
+                    owners if exclusive == 0 => sweep.shared.push((run, owners as u64)),
+                    _ => {
+                        let named = active.iter().take(MOST_OWNERS);
+                        let owners: Vec<u64> =
+                            named.map(|Reverse((_, claim))| self.claims[*claim].owner).collect();
+                        self.report_conflict(&run, &owners);
+                        sweep.blamed.extend(owners);
+                    }
                 }
             }
         }
         sweep
+    }
+
+    fn report_conflict(&self, run: &Range<u64>, owners: &[u64]) {
+        let names: Vec<String> = owners.iter().copied().map(claims::describe).collect();
+        let problem = self.problem(
+            Structure::Space,
+            Code::DoublyOwned,
+            run,
+            "one owner",
+            names.join(" and "),
+        );
+        self.context.report(problem.hurting(owners.iter().copied().filter_map(claims::inode_of)));
     }
 
     /// A file owns all of a realtime extent that it maps a part of.
@@ -207,19 +223,12 @@ impl Space<'_> {
             .filter(|run| !run.is_empty() && !zoned)
     }
 
-    fn compare_maps(
-        &self,
-        reread: impl FnOnce() -> Option<Vec<Claim>>,
-        sweep: &Sweep,
-    ) -> Vec<Difference> {
-        let Some(mappings) = reread() else {
-            self.context.unreachable(format!(
-                "the reverse maps of {}: they could not be read again",
-                self.group
-            ));
-            return Vec::new();
-        };
-        let differences = reverse_maps::differences(&self.claims, &mappings);
+    fn compare_maps(&self, mappings: &[Claim], sweep: &Sweep) -> Vec<Difference> {
+        let mut differences = Vec::new();
+        for whole in reverse_maps::differences(&self.claims, mappings) {
+            differences
+                .extend(self.known_parts(whole.blocks.clone()).map(|part| whole.cut_to(part)));
+        }
         for difference in &differences {
             let inode = claims::inode_of(difference.owner);
             let unknown = inode
@@ -250,9 +259,10 @@ impl Space<'_> {
     ) {
         let real = shared.iter().map(|(run, owners)| ((), run.clone(), *owners as i64));
         let recorded = refcounts.iter().filter(|record| !record.is_staging());
-        let wrong = imbalances(
-            real.chain(recorded.map(|record| ((), run_of(record), -i64::from(record.count.get())))),
-        );
+        let recorded = recorded.flat_map(|record| {
+            self.known_parts(run_of(record)).map(|run| ((), run, -i64::from(record.count.get())))
+        });
+        let wrong = imbalances(real.chain(recorded));
         for (position, ((), run, surplus)) in
             wrong.into_iter().filter(|(_, run, _)| !is_explained(run)).enumerate()
         {
@@ -281,8 +291,4 @@ impl Space<'_> {
             );
         }
     }
-}
-
-fn run_of(record: &Refcount) -> Range<u64> {
-    u64::from(record.start())..u64::from(record.start()) + u64::from(record.blocks.get())
 }

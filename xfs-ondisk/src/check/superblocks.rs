@@ -60,7 +60,8 @@ fn predates_growth(context: &Context<'_>, copy: &Superblock) -> bool {
     let agrees = |ag| {
         let sector =
             context.volume.read(context.volume.header_place(Structure::Superblock, ag), 512);
-        sector.is_ok_and(|sector| {
+        // A copy that cannot be read has its own finding.
+        sector.ok().is_none_or(|sector| {
             Superblock::view(&sector).is_ok_and(|other| other.same_size(copy).is_ok())
         })
     };

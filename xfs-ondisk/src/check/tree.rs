@@ -1,20 +1,20 @@
 //! That directories form a tree: `..` never leads round in a circle.
 //!
-//! The ledger has shown that each directory's one entry is where its `..` leads, so without
+//! The books show that each directory's one entry is where its `..` leads, so without
 //! circles each can be reached from a root.
 
 use super::collector::Problem;
 use super::context::Context;
-use super::scan::Tally;
+use super::tally::Tally;
 use crate::Structure;
 use crate::format::Code;
 
-pub(super) fn check(context: &Context<'_>, tally: &mut Tally) {
+pub(super) fn check(context: &Context<'_>, tally: &Tally) {
     let directories = &tally.directories;
     let roots = [Some(context.volume.root()), context.volume.metadata_root()];
     // For each directory, the climb that first came through it.
     let mut climbed = vec![usize::MAX; directories.len()];
-    for start in 0..directories.len() {
+    for start in (0..directories.len()).take_while(|_| !context.is_cancelled()) {
         let mut at = start;
         while climbed[at] == usize::MAX {
             climbed[at] = start;

@@ -3,25 +3,16 @@
 use super::collector::Problem;
 use super::context::Context;
 use super::group::GroupState;
-use super::scan::Tally;
-use crate::format::{Code, Group, Ino, NULL32};
+use super::tally::Tally;
+use crate::format::{Code, Group, NULL32};
 use crate::{Place, Structure};
-
-/// An inode that has no links, or says that it is on a list.
-pub(super) struct Unlinked {
-    pub inode: Ino,
-    pub next: u32,
-    pub links: u32,
-    pub listed: bool,
-}
 
 pub(super) fn check(context: &Context<'_>, groups: &[GroupState], tally: &mut Tally) {
     let (volume, geometry) = (context.volume, context.geometry);
     let (unlinked, doubts) = (&mut tally.unlinked, &tally.doubts);
-    unlinked.sort_unstable_by_key(|inode| inode.inode);
     // Lists that damage has cut short, by AG and bucket.
     let mut cut = std::collections::BTreeSet::new();
-    for (ag, agi) in groups.iter().filter_map(|group| Some((group.ag, group.agi.as_ref()?))) {
+    for (ag, agi) in groups.iter().filter_map(|group| Some((group.number, group.agi.as_ref()?))) {
         for (bucket, head) in (0..).zip(&agi.unlinked) {
             let (mut next, mut holder) = (head.get(), None);
             while next != NULL32 {

@@ -1,11 +1,13 @@
 //! What each block of the data device is used for.
 
 use super::{Inspector, Kind};
+use crate::device::Blocks;
 use crate::format::free_space::{ByBlock, BySize, FreeExtent};
 use crate::format::inode::{Fork, ForkFormat};
 use crate::format::inode_chunk::AllChunks;
 use crate::format::refcount::Refcounts;
 use crate::format::{Features, FsBlock, Geometry, Group, Ino};
+use crate::volume::inode_sweep::Need;
 use crate::{Result, Structure};
 use std::ops::Range;
 
@@ -169,36 +171,48 @@ impl Inspector {
     #[doc(alias("blockget", "blockuse"))]
     pub fn block_map(&self) -> Result<BlockMap> {
         let mut map = BlockMap { geometry: *self.geometry(), runs: Vec::new() };
-        for ag in 0..self.volume.ags_present() {
-            self.map_group(ag, &mut map)?;
+        let groups = self.volume.group_sweep(0..self.volume.ags_present(), |_| true);
+        let mut blocks = self.volume.blocks();
+        while let Some(ag) = groups.next(&mut blocks) {
+            self.map_group(ag, &mut blocks, &mut map)?;
         }
         let mut extents = Vec::new();
-        self.each_inode(|inode| {
-            for fork in [Fork::Data, Fork::Attributes] {
-                let owner = Some(inode.number());
-                let held = contents(self.kind_in(inode, fork));
-                let tree = if inode.format(fork) == Some(ForkFormat::MetadataBtree) {
-                    Use::RealtimeBtree
-                } else {
-                    held
-                };
-                self.volume.salvage_extents(inode, fork, self, &mut extents, |_, block| {
-                    block
-                        .number
-                        .into_iter()
-                        .for_each(|number| map.claim_at(number, 1, tree, owner));
-                    Ok(())
-                })?;
-                for extent in extents.iter().filter(|_| !inode.is_realtime(fork)) {
-                    map.claim_at(extent.start, extent.blocks, held, owner);
+        self.each_inode(
+            |_, _| Need::Extents,
+            |inode, blocks| {
+                for fork in [Fork::Data, Fork::Attributes] {
+                    let owner = Some(inode.number());
+                    let held = contents(self.kind_in(inode, fork));
+                    let tree = if inode.format(fork) == Some(ForkFormat::MetadataBtree) {
+                        Use::RealtimeBtree
+                    } else {
+                        held
+                    };
+                    self.volume.salvage_extents(
+                        inode,
+                        fork,
+                        blocks,
+                        self,
+                        &mut extents,
+                        |_, block| {
+                            block
+                                .number
+                                .into_iter()
+                                .for_each(|number| map.claim_at(number, 1, tree, owner));
+                            Ok(())
+                        },
+                    )?;
+                    for extent in extents.iter().filter(|_| !inode.is_realtime(fork)) {
+                        map.claim_at(extent.start, extent.blocks, held, owner);
+                    }
                 }
-            }
-            Ok(())
-        })?;
+                Ok(())
+            },
+        )?;
         Ok(map)
     }
 
-    fn map_group(&self, ag: u32, map: &mut BlockMap) -> Result<()> {
+    fn map_group(&self, ag: u32, blocks: &mut Blocks, map: &mut BlockMap) -> Result<()> {
         let (volume, geometry, group) = (&self.volume, self.geometry(), Group::Ag(ag));
         let headers = [Use::Superblock, Use::Agf, Use::Agi, Use::Agfl]
             .into_iter()
@@ -213,7 +227,7 @@ impl Inspector {
             .for_each(|blocks| map.claim(group, blocks, Use::Log, None));
         let listed = volume.free_list(ag).unwrap_or_default().into_iter().map(u64::from);
         listed.for_each(|block| map.claim(group, block..block + 1, Use::FreeList, None));
-        let (agf, agi) = volume.salvage_headers(ag, self)?;
+        let (agf, agi) = volume.salvage_headers(ag, blocks, self)?;
         for (shape, tree) in volume.ag_trees(agf.as_ref(), agi.as_ref()) {
             let used_for = match tree.place.structure {
                 Structure::FreeSpaceByBlock => Use::FreeSpaceByBlock,
@@ -223,7 +237,7 @@ impl Inspector {
                 Structure::FreeInodeBtree => Use::FreeInodeBtree,
                 _ => Use::InodeBtree,
             };
-            volume.salvage_tree(&shape, tree, self, |block| {
+            volume.salvage_tree(&shape, tree, blocks, self, |block| {
                 block.number.into_iter().for_each(|number| map.claim_at(number, 1, used_for, None));
                 Ok(())
             })?;
@@ -235,10 +249,10 @@ impl Inspector {
             let mut free = |extent: &FreeExtent| {
                 map.claim(group, run(extent.start.get(), extent.blocks.get()), Use::HalfFree, None)
             };
-            volume.salvage_records::<ByBlock>(agf.by_block(), quiet, &mut free)?;
-            volume.salvage_records::<BySize>(agf.by_size(), quiet, &mut free)?;
+            volume.salvage_records::<ByBlock>(agf.by_block(), blocks, quiet, &mut free)?;
+            volume.salvage_records::<BySize>(agf.by_size(), blocks, quiet, &mut free)?;
             if geometry.has(Features::REFLINK) {
-                volume.salvage_records::<Refcounts>(agf.refcounts(), quiet, |record| {
+                volume.salvage_records::<Refcounts>(agf.refcounts(), blocks, quiet, |record| {
                     let used_for =
                         if record.is_staging() { Use::CowStaging } else { Use::SharedData };
                     map.claim(group, run(record.start(), record.blocks.get()), used_for, None);
@@ -246,7 +260,7 @@ impl Inspector {
             }
         }
         agi.map_or(Ok(()), |agi| {
-            volume.salvage_records::<AllChunks>(agi.all_chunks(), quiet, |chunk| {
+            volume.salvage_records::<AllChunks>(agi.all_chunks(), blocks, quiet, |chunk| {
                 chunk
                     .blocks(geometry)
                     .for_each(|blocks| map.claim(group, blocks, Use::Inodes, None));

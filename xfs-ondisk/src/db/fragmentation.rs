@@ -4,6 +4,7 @@ use super::{Inspector, Kind};
 use crate::Result;
 use crate::format::Ino;
 use crate::format::inode::{FileType, Fork};
+use crate::volume::inode_sweep::Need;
 
 bitflags::bitflags! {
     /// Which forks to count.
@@ -56,39 +57,53 @@ impl Inspector {
         mut on_file: impl FnMut(Ino, Fragmentation),
     ) -> Result<Fragmentation> {
         let (mut total, mut extents) = (Fragmentation::default(), Vec::new());
-        self.each_inode(|inode| {
-            let data = match self.kind_in(inode, Fork::Data) {
-                Kind::Directory => Selection::DIRECTORIES,
-                Kind::Symlink => Selection::SYMLINKS,
-                Kind::Quota => Selection::QUOTAS,
-                Kind::Data if inode.file_type() != Some(FileType::Regular) => Selection::empty(),
-                Kind::Data if inode.is_realtime(Fork::Data) => Selection::REALTIME_FILES,
-                Kind::Data => Selection::FILES,
-                _ => Selection::REALTIME_METADATA,
-            };
-            let attributes = if inode.core().fork_offset == 0 {
-                Selection::empty()
-            } else {
-                Selection::ATTRIBUTES
-            };
-            let mut own = Fragmentation::default();
-            for (fork, _) in [(Fork::Data, data), (Fork::Attributes, attributes)]
-                .into_iter()
-                .filter(|(_, class)| selection.intersects(*class))
-            {
-                self.volume.salvage_extents(inode, fork, self, &mut extents, |_, _| Ok(()))?;
-                own.actual += extents.len() as u64;
-                own.ideal += extents
-                    .chunk_by(|before, after| before.file_end() == after.file_block)
-                    .count() as u64;
-            }
-            if selection.intersects(data | attributes) {
-                on_file(inode.number(), own);
-            }
-            total =
-                Fragmentation { actual: total.actual + own.actual, ideal: total.ideal + own.ideal };
-            Ok(())
-        })?;
+        self.each_inode(
+            |_, _| Need::Extents,
+            |inode, blocks| {
+                let data = match self.kind_in(inode, Fork::Data) {
+                    Kind::Directory => Selection::DIRECTORIES,
+                    Kind::Symlink => Selection::SYMLINKS,
+                    Kind::Quota => Selection::QUOTAS,
+                    Kind::Data if inode.file_type() != Some(FileType::Regular) => {
+                        Selection::empty()
+                    }
+                    Kind::Data if inode.is_realtime(Fork::Data) => Selection::REALTIME_FILES,
+                    Kind::Data => Selection::FILES,
+                    _ => Selection::REALTIME_METADATA,
+                };
+                let attributes = if inode.core().fork_offset == 0 {
+                    Selection::empty()
+                } else {
+                    Selection::ATTRIBUTES
+                };
+                let mut own = Fragmentation::default();
+                for (fork, _) in [(Fork::Data, data), (Fork::Attributes, attributes)]
+                    .into_iter()
+                    .filter(|(_, class)| selection.intersects(*class))
+                {
+                    self.volume.salvage_extents(
+                        inode,
+                        fork,
+                        blocks,
+                        self,
+                        &mut extents,
+                        |_, _| Ok(()),
+                    )?;
+                    own.actual += extents.len() as u64;
+                    own.ideal += extents
+                        .chunk_by(|before, after| before.file_end() == after.file_block)
+                        .count() as u64;
+                }
+                if selection.intersects(data | attributes) {
+                    on_file(inode.number(), own);
+                }
+                total = Fragmentation {
+                    actual: total.actual + own.actual,
+                    ideal: total.ideal + own.ideal,
+                };
+                Ok(())
+            },
+        )?;
         Ok(total)
     }
 }

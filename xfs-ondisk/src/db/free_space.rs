@@ -107,9 +107,19 @@ impl Inspector {
             .map(|block| FreeExtent { start: block.into(), blocks: 1.into() })
             .collect();
         if by_size {
-            self.volume.salvage_records::<BySize>(agf.by_size(), self, |run| runs.push(*run))?;
+            self.volume.salvage_records::<BySize>(
+                agf.by_size(),
+                &mut self.volume.blocks(),
+                self,
+                |run| runs.push(*run),
+            )?;
         } else {
-            self.volume.salvage_records::<ByBlock>(agf.by_block(), self, |run| runs.push(*run))?;
+            self.volume.salvage_records::<ByBlock>(
+                agf.by_block(),
+                &mut self.volume.blocks(),
+                self,
+                |run| runs.push(*run),
+            )?;
         }
         Ok(runs)
     }

@@ -57,6 +57,7 @@ impl Inspector {
         match group {
             Group::Ag(ag) => self.volume.salvage_records::<ReverseMaps>(
                 self.salvaged_agf(ag)?.reverse_maps(),
+                &mut self.volume.blocks(),
                 self,
                 visit,
             ),
@@ -64,6 +65,7 @@ impl Inspector {
                 let file = self.volume.metadata_file(MetadataKind::RealtimeReverseMaps, number)?;
                 self.volume.salvage_records::<RealtimeReverseMaps>(
                     self.volume.realtime_tree(&file.inode()),
+                    &mut self.volume.blocks(),
                     self,
                     visit,
                 )
@@ -101,10 +103,16 @@ impl Inspector {
             let shape = crate::format::tree_shape::TreeShape::of::<
                 crate::format::inode_chunk::ChunksWithRoom,
             >();
-            self.volume.salvage_tree(&shape, agi.chunks_with_room(), self, |_| {
-                used += 1;
-                Ok(())
-            })?;
+            self.volume.salvage_tree(
+                &shape,
+                agi.chunks_with_room(),
+                &mut self.volume.blocks(),
+                self,
+                |_| {
+                    used += 1;
+                    Ok(())
+                },
+            )?;
         }
         Ok(Reservation {
             length,

@@ -2,14 +2,15 @@
 
 use super::fields::{self, Link};
 use super::{Inspector, Kind, Object, invalid};
+use crate::device::Blocks;
 use crate::format::extent::Extent;
 use crate::format::inode::{FileType, Fork, Inode, MetadataKind};
 use crate::format::quota::{QuotaKind, QuotaRecord};
 use crate::format::superblock::optional_inode;
 use crate::format::{Features, FsBlock, Group, Ino, remote};
 use crate::place::Locate;
+use crate::volume::Section;
 use crate::volume::fork::{clip, pieces};
-use crate::volume::{Section, read_pieces};
 use crate::{Place, Result, Structure};
 use std::ops::Range;
 
@@ -36,8 +37,10 @@ impl Inspector {
             Section::Realtime => Structure::RealtimeDevice,
         };
         let start = pieces.first().map_or(0, |piece| piece.start);
-        let bytes = read_pieces(self.volume.device(section)?, &pieces)
-            .in_place(Place::new(device).at(start))?;
+        let bytes = Blocks::new(self.volume.device(section)?)
+            .get_joined(pieces.iter().cloned())
+            .in_place(Place::new(device).at(start))?
+            .to_vec();
         let buffer =
             start - start % 512..start.saturating_add(bytes.len() as u64).next_multiple_of(512);
         Ok(Object {
@@ -159,7 +162,14 @@ impl Inspector {
 
     pub(super) fn extents_of(&self, inode: &Inode<'_>, fork: Fork) -> Result<Vec<Extent>> {
         let mut extents = Vec::new();
-        self.volume.salvage_extents(inode, fork, self, &mut extents, |_, _| Ok(()))?;
+        self.volume.salvage_extents(
+            inode,
+            fork,
+            &mut self.volume.blocks(),
+            self,
+            &mut extents,
+            |_, _| Ok(()),
+        )?;
         Ok(extents)
     }
 

@@ -149,6 +149,12 @@ impl Geometry {
         }
     }
 
+    #[inline]
+    pub(crate) fn has_reverse_maps(&self, group: Group) -> bool {
+        self.has(Features::REVERSE_MAP)
+            && (matches!(group, Group::Ag(_)) || self.has(Features::METADIR))
+    }
+
     pub(crate) fn has_realtime_superblock(&self) -> bool {
         self.realtime.blocks > 0 && self.has(Features::METADIR) && !self.has(Features::ZONED)
     }

@@ -45,13 +45,7 @@ impl Chunk {
 
     /// The runs of inodes that exist, each as its first index in the chunk and its length.
     pub fn runs(&self) -> impl Iterator<Item = (u32, u32)> + use<> {
-        let mut rest = self.present();
-        core::iter::from_fn(move || {
-            let start = rest.trailing_zeros();
-            let length = rest.checked_shr(start)?.trailing_ones();
-            rest &= u64::MAX.checked_shl(start + length).unwrap_or(0);
-            Some((start, length))
-        })
+        runs_of(self.present())
     }
 
     fn verify(&self, geometry: &Geometry, group: Group) -> Verified {
@@ -77,6 +71,16 @@ impl Chunk {
         }
         counted("recs[].freecount", self.free_count, (self.free.get() & present).count_ones())
     }
+}
+
+/// The runs of set bits, each as its first index and its length.
+pub(crate) fn runs_of(mut bits: u64) -> impl Iterator<Item = (u32, u32)> {
+    core::iter::from_fn(move || {
+        let start = bits.trailing_zeros();
+        let length = bits.checked_shr(start)?.trailing_ones();
+        bits &= u64::MAX.checked_shl(start + length).unwrap_or(0);
+        Some((start, length))
+    })
 }
 
 macro_rules! chunk_tree {

@@ -15,7 +15,7 @@ pub(crate) struct TreeShape {
     pub pointer_size: usize,
     pub header_size: fn(&Geometry) -> usize,
     pub verify: fn(&[u8], &Geometry, Origin) -> Verified,
-    root_key_space: usize,
+    pub root_key_space: usize,
 }
 
 /// The bytes in use of a block or root, cut to what fits.

@@ -8,7 +8,7 @@ use std::path::Path;
 pub(super) fn save(dump: &Dump<'_>, path: &Path) -> Result<Summary> {
     let failed = |source| Error::Open { path: path.into(), source };
     let existing = path.metadata().ok();
-    if existing.as_ref().is_some_and(|existing| dump.volume.devices.includes(existing)) {
+    if existing.as_ref().is_some_and(|existing| dump.volume.readers.devices.includes(existing)) {
         return Err(Error::InvalidRequest(format!(
             "{path:?} is a device of the file system that is being dumped"
         )));

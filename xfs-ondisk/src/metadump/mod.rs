@@ -156,8 +156,9 @@ impl<'a> Dump<'a> {
     pub fn write_to(&self, output: impl Write) -> Result<Summary> {
         let volume = self.volume;
         let geometry = volume.geometry();
-        let external_log = geometry.log_start.is_none() && volume.devices.log.is_some();
-        let realtime = geometry.has_realtime_superblock() && volume.devices.realtime.is_some();
+        let external_log = geometry.log_start.is_none() && volume.readers.devices.log.is_some();
+        let realtime =
+            geometry.has_realtime_superblock() && volume.readers.devices.realtime.is_some();
         let needed = if external_log || realtime { Version::V2 } else { Version::V1 };
         let version = self.version.unwrap_or(needed);
         let [external_log, realtime] =

@@ -1,5 +1,6 @@
 //! A metadump as the devices that it was made of.
 
+use crate::device::failure::NotCaptured;
 use crate::format::Layout;
 use crate::format::metadump::{
     DEVICE_SHIFT, HAS_REALTIME, Header, INDEX_SLOTS, Index, MAGIC_V1, MAGIC_V2, RunHeader,
@@ -9,11 +10,6 @@ use crate::{Device, Devices, Error, Result, Volume};
 use std::collections::BTreeMap;
 use std::io;
 use std::sync::Arc;
-
-/// The cause of the error with which a dump answers a read of what it does not hold.
-#[derive(Debug, thiserror::Error)]
-#[error("the metadump does not hold it")]
-pub(crate) struct NotCaptured;
 
 /// Sectors that follow each other both on the device and in the dump, by the first one's address.
 #[derive(Default)]

@@ -1,30 +1,13 @@
-//! The one walk for every btree: level by level, so that blocks are read in batches and each
-//! block's neighbours are known.
+//! The walk of a btree that verifies all of it: each block, each record, and how the blocks fit together.
 
-use super::{Observer, ReadAhead, Volume};
+use super::descent::{Child, Descent, Root, TreeAt, Visit};
+use super::{Observer, Volume};
+use crate::device::Blocks;
 use crate::format::btree::{Key, Node, Tree};
-use crate::format::fault::{Refine, Verified, at_least, equal, require};
-use crate::format::{Code, Fault, FsBlock, Group, Origin, Value};
+use crate::format::fault::{Refine, Verified, at_least, equal};
+use crate::format::{Code, Fault, FsBlock, Value};
 use crate::place::Locate;
 use crate::{Place, Result};
-
-#[derive(Clone, Copy)]
-pub(crate) enum Root<'a> {
-    /// A block of the AG, and the height that its header gives.
-    Block(u32, u32),
-    /// An inode's fork.
-    Fork(&'a [u8]),
-}
-
-/// A tree, and where to find it.
-#[derive(Clone, Copy)]
-pub(crate) struct TreeAt<'a> {
-    /// The tree's place. For a root in an inode, it has the inode and its offset.
-    pub place: Place,
-    /// The group that its records describe.
-    pub group: Group,
-    pub root: Root<'a>,
-}
 
 /// What a walk went through.
 pub(crate) struct Walked {
@@ -33,11 +16,8 @@ pub(crate) struct Walked {
     pub sound: bool,
 }
 
-/// A block to visit, and what its parent says of it.
-struct Child {
-    pointer: u64,
-    claim: Option<ParentClaim>,
-}
+/// What a parent says of a block. A root has no parent.
+type Note = Option<ParentClaim>;
 
 struct ParentClaim {
     parent: Place,
@@ -51,12 +31,9 @@ struct Walk<'a, O, F> {
     tree: TreeAt<'a>,
     observer: &'a O,
     on_record: F,
-    /// The next level. `None` stands where children were lost.
-    below: Vec<Option<Child>>,
-    /// The lowest key that may come next on this level.
+    /// The lowest key that the next record may have.
     next_key: Key,
-    seen: foldhash::HashSet<u64>,
-    sound: bool,
+    walked: Walked,
 }
 
 impl Volume {
@@ -64,121 +41,85 @@ impl Volume {
     pub(crate) fn walk_tree<T: Tree>(
         &self,
         tree: TreeAt<'_>,
-        ahead: &mut ReadAhead,
+        blocks: &mut Blocks,
         observer: &impl Observer,
         on_record: impl FnMut(&T::Record),
     ) -> Result<Walked> {
-        let mut walk = Walk {
-            volume: self,
-            tree,
-            observer,
-            on_record,
-            below: Vec::new(),
-            next_key: [0; 3],
-            seen: Default::default(),
-            sound: true,
-        };
-        let mut blocks = Vec::new();
-        let levels = walk.start::<T>()?;
-        for level in (0..levels).rev() {
-            let children = std::mem::take(&mut walk.below);
-            walk.next_key = [0; 3];
-            walk.visit_level::<T>(level, &children, ahead, &mut blocks)?;
-        }
-        Ok(Walked { blocks, sound: walk.sound })
+        let walked = Walked { blocks: Vec::new(), sound: true };
+        let mut walk = Walk { volume: self, tree, observer, on_record, next_key: [0; 3], walked };
+        let mut descent = Descent::new(self, tree);
+        let height = walk.start::<T>(&mut descent)?;
+        descent.run(blocks, |descent, visit| walk.visit::<T>(descent, height, visit))?;
+        Ok(walk.walked)
     }
 }
 
 impl<O: Observer, F> Walk<'_, O, F> {
-    fn accept(&mut self, place: Place, result: Verified) -> Result<bool> {
-        let passed = self.observer.passes(result.in_place(place))?;
-        self.sound &= passed;
-        Ok(passed)
+    fn accept(&mut self, place: Place, result: Verified) -> Result<()> {
+        self.walked.sound &= self.observer.passes(result.in_place(place))?;
+        Ok(())
     }
 
-    /// Queues the root's blocks, and returns the number of levels that are blocks.
-    fn start<T: Tree>(&mut self) -> Result<u32>
+    /// Follows the root, and returns the number of levels that are blocks.
+    fn start<T: Tree>(&mut self, descent: &mut Descent<'_, Note>) -> Result<u32>
     where
         F: FnMut(&T::Record),
     {
+        let place = self.tree.place;
         match self.tree.root {
-            Root::Block(block, levels) => {
-                self.below.push(Some(Child { pointer: block.into(), claim: None }));
-                Ok(levels)
+            Root::Block(block, height) => {
+                self.accept(place, descent.follow(block.into(), None)).map(|()| height)
             }
             Root::Fork(fork) => match Node::<T>::parse_root(fork) {
-                Ok(node) => self.visit_contents(&node, self.tree.place).map(|()| node.level.into()),
-                Err(fault) => self.accept(self.tree.place, Err(fault)).map(|_| 0),
+                Ok(node) => self.visit_contents(descent, &node, place).map(|()| node.level.into()),
+                Err(fault) => self.accept(place, Err(fault)).map(|()| 0),
             },
         }
     }
 
-    fn block_of(&self, pointer: u64) -> FsBlock {
-        match self.tree.root {
-            Root::Block(..) => self.volume.geometry().join_block(self.tree.group, pointer),
-            Root::Fork(_) => FsBlock(pointer),
-        }
-    }
-
-    fn visit_level<T: Tree>(
+    fn visit<T: Tree>(
         &mut self,
-        level: u32,
-        children: &[Option<Child>],
-        ahead: &mut ReadAhead,
-        blocks: &mut Vec<FsBlock>,
+        descent: &mut Descent<'_, Note>,
+        height: u32,
+        visit: Visit<'_, Note>,
     ) -> Result<()>
     where
         F: FnMut(&T::Record),
     {
-        let (volume, geometry) = (self.volume, self.volume.geometry());
-        let size = geometry.block_size as usize;
-        let per_window = ReadAhead::WINDOW / size;
-        let owner = match (self.tree.place.inode, self.tree.group) {
-            (Some(inode), _) => inode.0,
-            (None, Group::Ag(number) | Group::Realtime(number)) => number.into(),
+        let Visit { depth, level, position, note, number, place, origin, bytes } = visit;
+        let mut give_up = |error| {
+            self.walked.sound = false;
+            descent.lose_children();
+            self.observer.failed(error)
         };
-        for (position, child) in children.iter().enumerate() {
-            if position % per_window == 0 {
-                let window = children[position..].iter().take(per_window).flatten();
-                let offsets =
-                    window.map(|child| geometry.block_offset(self.block_of(child.pointer)));
-                ahead.load(volume.data(), offsets.map(|offset| offset..offset + size as u64));
-            }
-            let Some(child) = child else {
-                self.below.push(None);
-                continue;
-            };
-            let block = self.block_of(child.pointer);
-            let offset = geometry.block_offset(block);
-            let place = self.tree.place.at(offset);
-            let parsed = ahead.get(volume.data(), offset, size).in_place(place).and_then(|bytes| {
-                let node =
-                    Node::<T>::parse(bytes, geometry, Origin { sector: offset / 512, owner })
-                        .in_place(place)?;
-                equal("level", node.level, level).in_place(place).map(|()| node)
-            });
-            match parsed {
-                Ok(node) => {
-                    blocks.push(block);
-                    self.observer.visited(&place, node.lsn);
-                    self.accept(place, verify_position(&node, children, position))?;
-                    self.visit_contents(&node, place)?;
-                    // Only now, so that a bad record is not also blamed on the parent's key.
-                    if let Some(claim) = child.claim.as_ref().filter(|_| self.sound) {
-                        self.accept(claim.parent, verify_claim(&node, claim).at(claim.index + 1))?;
-                    }
-                }
-                Err(error) => {
-                    self.sound = false;
-                    self.below.push(None);
-                    self.observer.failed(error)?;
-                }
-            }
+        let bytes = match bytes {
+            Ok(bytes) => bytes,
+            Err(error) => return give_up(error),
+        };
+        let parsed = Node::<T>::parse(&bytes, self.volume.geometry(), origin);
+        let node = match parsed.and_then(|node| {
+            equal("level", node.level, height.saturating_sub(depth + 1)).map(|()| node)
+        }) {
+            Ok(node) => node,
+            Err(fault) => return give_up(place.corrupt(fault)),
+        };
+        self.walked.blocks.push(number);
+        self.observer.visited(&place, node.lsn);
+        self.accept(place, verify_position(&node, level, position))?;
+        self.visit_contents(descent, &node, place)?;
+        // Only now, so that a bad record is not also blamed on the parent's key.
+        if let Some(claim) = note.as_ref().filter(|_| self.walked.sound) {
+            self.accept(claim.parent, verify_claim(&node, claim).at(claim.index + 1))?;
         }
         Ok(())
     }
 
-    fn visit_contents<T: Tree>(&mut self, node: &Node<'_, T>, place: Place) -> Result<()>
+    fn visit_contents<T: Tree>(
+        &mut self,
+        descent: &mut Descent<'_, Note>,
+        node: &Node<'_, T>,
+        place: Place,
+    ) -> Result<()>
     where
         F: FnMut(&T::Record),
     {
@@ -190,33 +131,17 @@ impl<O: Observer, F> Walk<'_, O, F> {
             });
             match verified {
                 Ok(()) => (self.on_record)(record),
-                Err(fault) => _ = self.accept(place, Err(fault.at(index + 1)))?,
+                Err(fault) => self.accept(place, Err(fault.at(index + 1)))?,
             }
         }
         for (index, (keys, pointer)) in node.keys.iter().zip(node.children()).enumerate() {
-            let (group, block) = match self.tree.root {
-                Root::Block(..) => (self.tree.group, pointer),
-                Root::Fork(_) => geometry.split_block(FsBlock(pointer), false),
-            };
-            let valid = geometry.verify_block("ptrs[]", group, block);
-            let valid = valid.and_then(|()| {
-                require(
-                    self.seen.insert(pointer),
-                    "ptrs[]",
-                    pointer,
-                    "a block that the tree has only once",
-                )
-            });
             let claim = ParentClaim {
                 parent: place,
                 index,
                 low: T::child_key(keys),
                 high: T::child_high_key(keys),
             };
-            let child = self
-                .accept(place, valid.at(index + 1))?
-                .then_some(Child { pointer, claim: Some(claim) });
-            self.below.push(child);
+            self.accept(place, descent.follow(pointer, Some(claim)).at(index + 1))?;
         }
         Ok(())
     }
@@ -238,7 +163,7 @@ fn first_difference(found: Key, wanted: Key) -> (u64, u64) {
 /// Verifies a block's sibling links and fill, by its position on its level.
 fn verify_position<T: Tree>(
     node: &Node<'_, T>,
-    level: &[Option<Child>],
+    level: &[Option<Child<Note>>],
     position: usize,
 ) -> Verified {
     let neighbours =
@@ -257,7 +182,7 @@ fn verify_position<T: Tree>(
         }
     }
     // A level's only block is a root, or has just outgrown the root in an inode.
-    let is_root = level[position].as_ref().is_some_and(|child| child.claim.is_none());
+    let is_root = level[position].as_ref().is_some_and(|child| child.note.is_none());
     let fewest = match (is_root, level.len()) {
         (true, _) => 0,
         (false, 1) => 1,

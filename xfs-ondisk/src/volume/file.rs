@@ -1,11 +1,11 @@
 //! One inode, and what can be read through it.
 
 use super::fork::{ForkReader, clip};
-use super::{Observer, ReadAhead, Strict, Volume};
+use super::{Device, Observer, Strict, Volume};
 use crate::format::attr::{AttrValue, Namespace};
 use crate::format::extent::Extent;
 use crate::format::inode::{FileType, Fork, Inode};
-use crate::format::{Ino, Layout, attr};
+use crate::format::{Code, Fault, Ino, Layout, Value, attr};
 use crate::place::Locate;
 use crate::{Error, Name, Place, Result, Structure};
 
@@ -60,14 +60,23 @@ impl Volume {
                 "inode {number} is outside the file system"
             )));
         }
+        self.file_if_in_use(number)?
+            .ok_or_else(|| Error::InvalidRequest(format!("inode {number} is free")))
+    }
+
+    /// `None` if the inode is free, or there can be none with this number.
+    pub(crate) fn file_if_in_use(&self, number: Ino) -> Result<Option<File<'_>>> {
+        if !self.geometry().is_valid_inode(number) {
+            return Ok(None);
+        }
         let place = self.inode_place(Structure::Inode, number);
         let bytes = self.read(place, self.geometry().inode_size)?;
         let inode = Inode::parse(&bytes, self.geometry(), number).in_place(place)?;
         if inode.core().mode.get() == 0 {
-            return Err(Error::InvalidRequest(format!("inode {number} is free")));
+            return Ok(None);
         }
         let file_type = inode.verify_shape(self.geometry()).in_place(place)?;
-        Ok(File { volume: self, number, file_type, bytes })
+        Ok(Some(File { volume: self, number, file_type, bytes }))
     }
 
     /// Follows a path from the root directory. Symlinks are not followed.
@@ -96,12 +105,12 @@ impl<'v> File<'v> {
     /// The extents of a fork, in the order of the file.
     pub fn extents(&self, fork: Fork) -> Result<Vec<Extent>> {
         let mut extents = Vec::new();
-        self.volume.load_extents(
+        self.volume.walk_extents(
             &self.inode(),
             fork,
-            &mut ReadAhead::default(),
+            &mut self.volume.blocks(),
             &Strict,
-            &mut extents,
+            |extent| extents.push(extent),
         )?;
         Ok(extents)
     }
@@ -113,18 +122,7 @@ impl<'v> File<'v> {
         observer: &O,
         read: impl FnOnce(&mut ForkReader<'_, O>) -> Result<T>,
     ) -> Result<T> {
-        let fork = if structure == Structure::Attributes { Fork::Attributes } else { Fork::Data };
-        let (mut ahead, mut extents) = (ReadAhead::default(), Vec::new());
-        self.volume.load_extents(&self.inode(), fork, &mut ahead, observer, &mut extents)?;
-        extents.sort_by_key(|extent| extent.file_block);
-        read(&mut ForkReader {
-            volume: self.volume,
-            observer,
-            inode: self.number,
-            structure,
-            extents: &extents,
-            ahead: &mut ahead,
-        })
+        self.volume.with_fork(&self.inode(), structure, &mut self.volume.blocks(), observer, read)
     }
 
     fn expect(&self, file_type: FileType) -> Result<()> {
@@ -155,20 +153,26 @@ impl<'v> File<'v> {
         Ok(entries)
     }
 
-    /// Follows a path from this directory. Symlinks are not followed.
+    /// Follows a path from this directory. Symlinks are not followed. Damage in a directory matters
+    /// only if it is in the block that holds the name, or leaves open whether there is one.
     pub fn lookup(&self, path: impl AsRef<[u8]>) -> Result<File<'v>> {
         let mut names =
             path.as_ref().split(|&byte| byte == b'/').filter(|name| !matches!(*name, b"" | b"."));
         names.try_fold(self.clone(), |directory, name| {
             directory.expect(FileType::Directory)?;
-            let mut found = None;
-            let parent = directory.with_reader(Structure::Directory, &Strict, |reader| {
-                reader.walk_entries(&directory.inode(), |entry| {
-                    found = found.or((entry.name == name).then_some(entry.inode))
-                })
-            })?;
-            let next = if name == b".." { parent } else { found };
-            self.volume.file(next.ok_or_else(|| Error::NotFound(path.as_ref().into()))?)
+            let place = self.volume.inode_place(Structure::Directory, directory.number);
+            self.volume.short_dir(&directory.inode()).transpose().in_place(place)?;
+            let found = self.volume.find_entry(&directory.inode(), name, &Strict)?;
+            let number = found.ok_or_else(|| Error::NotFound(path.as_ref().into()))?;
+            let dangling = || {
+                Fault::new(
+                    Code::DanglingEntry,
+                    "inumber",
+                    Value::Number(number.0),
+                    Value::Text("an inode in use"),
+                )
+            };
+            self.volume.file_if_in_use(number)?.ok_or_else(|| place.corrupt(dangling()))
         })
     }
 

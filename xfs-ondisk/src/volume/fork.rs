@@ -1,7 +1,9 @@
 //! A fork's extents, and reading the metadata blocks that they map.
 
-use super::btree::{Root, TreeAt, Walked, in_order};
-use super::{Observer, ReadAhead, Volume};
+use super::btree::{Walked, in_order};
+use super::descent::{Root, TreeAt};
+use super::{Observer, Volume};
+use crate::device::Blocks;
 use crate::format::btree::{RootHeader, Tree};
 use crate::format::extent::{BlockMap, Extent, PackedExtent};
 use crate::format::fault::{Refine, Verified, at_least, counted};
@@ -9,6 +11,7 @@ use crate::format::inode::{Fork, ForkFormat, Inode};
 use crate::format::{Fault, Geometry, Group, Ino, Layout, Lsn, Origin};
 use crate::place::Locate;
 use crate::{Place, Result, Structure};
+use bytes::Bytes;
 use std::ops::Range;
 use zerocopy::FromBytes;
 
@@ -16,17 +19,39 @@ use zerocopy::FromBytes;
 const GIVE_UP_AFTER: usize = 256;
 
 impl Volume {
-    /// Replaces `extents` with those of a fork. The inode's shape must have been verified.
+    /// Runs `read` with a reader for the fork that holds `structure`.
+    pub(crate) fn with_fork<O: Observer, T>(
+        &self,
+        inode: &Inode<'_>,
+        structure: Structure,
+        blocks: &mut Blocks,
+        observer: &O,
+        read: impl FnOnce(&mut ForkReader<'_, O>) -> Result<T>,
+    ) -> Result<T> {
+        let fork = if structure == Structure::Attributes { Fork::Attributes } else { Fork::Data };
+        let mut extents = Vec::new();
+        self.walk_extents(inode, fork, blocks, observer, |extent| extents.push(extent))?;
+        extents.sort_by_key(|extent| extent.file_block);
+        read(&mut ForkReader {
+            volume: self,
+            observer,
+            inode: inode.number(),
+            structure,
+            extents: &extents,
+            blocks,
+        })
+    }
+
+    /// Visits the valid extents of a fork, in order. The inode's shape must have been verified.
     #[inline]
-    pub(crate) fn load_extents(
+    pub(crate) fn walk_extents(
         &self,
         inode: &Inode<'_>,
         fork: Fork,
-        ahead: &mut ReadAhead,
+        blocks: &mut Blocks,
         observer: &impl Observer,
-        extents: &mut Vec<Extent>,
+        mut visit: impl FnMut(Extent),
     ) -> Result<Walked> {
-        extents.clear();
         let structure =
             if fork == Fork::Data { Structure::DataMap } else { Structure::AttributeMap };
         let place = || self.inode_place(structure, inode.number());
@@ -35,18 +60,20 @@ impl Volume {
         let mut walked = Walked { blocks: Vec::new(), sound: true };
         let verified = if inode.format(fork) == Some(ForkFormat::Btree) {
             let tree = TreeAt { place: place(), group, root: Root::Fork(bytes) };
-            walked = self.walk_tree::<BlockMap>(tree, ahead, observer, |record| {
-                extents.push(record.unpack())
+            let mut found = 0u64;
+            walked = self.walk_tree::<BlockMap>(tree, blocks, observer, |record| {
+                found += 1;
+                visit(record.unpack());
             })?;
             let has_blocks =
                 RootHeader::view(bytes).and_then(|root| at_least("level", root.level, 1u8));
             if walked.sound {
-                has_blocks.and_then(|()| counted("nextents", count, extents.len()))
+                has_blocks.and_then(|()| counted("nextents", count, found))
             } else {
                 Ok(())
             }
         } else {
-            load_list(bytes, count as usize, self.geometry(), group, extents)
+            walk_list(bytes, count as usize, self.geometry(), group, visit)
         };
         if let Err(fault) = verified {
             walked.sound = false;
@@ -57,12 +84,12 @@ impl Volume {
 }
 
 #[inline]
-fn load_list(
+fn walk_list(
     bytes: &[u8],
     count: usize,
     geometry: &Geometry,
     group: Group,
-    extents: &mut Vec<Extent>,
+    mut visit: impl FnMut(Extent),
 ) -> Verified {
     let records = <[PackedExtent]>::ref_from_prefix(bytes).map_or(&[][..], |(records, _)| records);
     let mut next = [0; 3];
@@ -70,7 +97,7 @@ fn load_list(
         BlockMap::verify_record(record, geometry, group).at(index)?;
         in_order("recs[]", BlockMap::record_key(record), next).at(index)?;
         next = BlockMap::next_key(record);
-        extents.push(record.unpack());
+        visit(record.unpack());
     }
     Ok(())
 }
@@ -90,7 +117,7 @@ pub(crate) struct ForkReader<'a, O> {
     pub inode: Ino,
     pub structure: Structure,
     pub extents: &'a [Extent],
-    pub ahead: &'a mut ReadAhead,
+    pub blocks: &'a mut Blocks,
 }
 
 impl<'a, O: Observer> ForkReader<'a, O> {
@@ -117,8 +144,8 @@ impl<'a, O: Observer> ForkReader<'a, O> {
     /// Reads a small fork whole, which merges more reads than going part by part.
     pub(crate) fn preload(&mut self) {
         let blocks: u64 = self.extents.iter().map(|extent| extent.blocks).sum();
-        if self.geometry().bytes(blocks) <= ReadAhead::WINDOW as u64 {
-            self.ahead.load(self.volume.data(), pieces(self.extents, self.geometry(), 0..u64::MAX));
+        if self.geometry().bytes(blocks) <= self.blocks.window() as u64 {
+            self.blocks.load(pieces(self.extents, self.geometry(), 0..u64::MAX));
         }
     }
 
@@ -139,26 +166,28 @@ impl<'a, O: Observer> ForkReader<'a, O> {
         mut verify: impl FnMut(ForkBlock<'_>) -> Verified<Lsn>,
     ) -> Result<bool> {
         let (geometry, extents) = (self.geometry(), self.extents);
-        let per_window = (ReadAhead::WINDOW / geometry.bytes(unit) as usize).max(1);
-        let (mut starts, mut window, mut joined) = (starts.into_iter(), Vec::new(), Vec::new());
-        let (mut sound, mut bad_in_a_row) = (true, 0);
+        let mut starts = starts.into_iter();
+        let mut window = Vec::new();
+        let mut sound = true;
+        let mut bad_in_a_row = 0;
         while bad_in_a_row < GIVE_UP_AFTER {
             window.clear();
-            window.extend(starts.by_ref().take(per_window));
+            window.extend(
+                starts.by_ref().take((self.blocks.window() / geometry.bytes(unit) as usize).max(1)),
+            );
             if window.is_empty() {
                 break;
             }
-            self.ahead.load(
-                self.volume.data(),
+            self.blocks.load(
                 window.iter().flat_map(|&start| pieces(extents, geometry, start..start + unit)),
             );
             for &number in &window {
                 let place = self.place(number);
                 let origin =
                     Origin { sector: place.offset.unwrap_or(0) / 512, owner: self.inode.0 };
-                let verified = self
-                    .read(place, number..number + unit, &mut joined)
-                    .and_then(|bytes| verify(ForkBlock { bytes, origin, number }).in_place(place));
+                let verified = self.read(place, number..number + unit).and_then(|bytes| {
+                    verify(ForkBlock { bytes: &bytes, origin, number }).in_place(place)
+                });
                 let good =
                     self.observer.passes(verified.map(|lsn| self.observer.visited(&place, lsn)))?;
                 bad_in_a_row = if good { 0 } else { bad_in_a_row + 1 };
@@ -168,30 +197,15 @@ impl<'a, O: Observer> ForkReader<'a, O> {
         Ok(sound)
     }
 
-    fn read<'b>(
-        &'b mut self,
-        place: Place,
-        blocks: Range<u64>,
-        joined: &'b mut Vec<u8>,
-    ) -> Result<&'b [u8]> {
-        let (device, geometry) = (self.volume.data(), self.geometry());
+    fn read(&mut self, place: Place, blocks: Range<u64>) -> Result<Bytes> {
+        let geometry = self.geometry();
         let length = geometry.bytes(blocks.end - blocks.start);
-        let mut parts = pieces(self.extents, geometry, blocks).peekable();
-        if let Some(whole) = parts.next_if(|piece| piece.end - piece.start == length) {
-            return self.ahead.get(device, whole.start, length as usize).in_place(place);
-        }
-        joined.clear();
-        for piece in parts {
-            joined.extend_from_slice(
-                self.ahead
-                    .get(device, piece.start, (piece.end - piece.start) as usize)
-                    .in_place(place)?,
-            );
-        }
-        if joined.len() as u64 != length {
+        let bytes =
+            self.blocks.get_joined(pieces(self.extents, geometry, blocks)).in_place(place)?;
+        if bytes.len() as u64 != length {
             return Err(place.corrupt(Fault::text("mapping", "a hole", "a block")));
         }
-        Ok(joined)
+        Ok(bytes)
     }
 }
 

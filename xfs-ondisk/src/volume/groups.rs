@@ -1,7 +1,7 @@
 //! The headers and btrees of allocation groups and realtime groups.
 
-use super::btree::{Root, TreeAt};
-use super::{File, ReadAhead, Strict, Volume};
+use super::descent::{Root, TreeAt};
+use super::{File, Strict, Volume};
 use crate::format::agf::Agf;
 use crate::format::agfl::Agfl;
 use crate::format::agi::Agi;
@@ -80,9 +80,7 @@ impl Volume {
 
     fn records<T: Tree>(&self, tree: TreeAt<'_>) -> Result<Vec<T::Record>> {
         let mut records = Vec::new();
-        self.walk_tree::<T>(tree, &mut ReadAhead::default(), &Strict, |record| {
-            records.push(*record)
-        })?;
+        self.walk_tree::<T>(tree, &mut self.blocks(), &Strict, |record| records.push(*record))?;
         Ok(records)
     }
 

@@ -1,6 +1,6 @@
 //! The files that hold metadata: quota records, and the realtime bitmap, summary and btrees.
 
-use super::{File, Observer, Strict, Volume};
+use super::{Device, File, Observer, Strict, Volume};
 use crate::format::fault::{Verified, at_most, require};
 use crate::format::inode::MetadataKind;
 use crate::format::quota::{QuotaKind, QuotaRecord};

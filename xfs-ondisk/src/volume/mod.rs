@@ -17,36 +17,34 @@
 
 mod attributes;
 pub(crate) mod btree;
-mod device;
+pub(crate) mod descent;
 mod directory;
 mod file;
-pub(crate) mod file_device;
 pub(crate) mod find_superblock;
 pub(crate) mod fork;
 mod groups;
 pub(crate) mod hash_tree;
 mod identify;
-#[cfg(target_os = "linux")]
-mod in_use;
+pub(crate) mod inode_sweep;
+pub(crate) mod links;
+pub(crate) mod listing;
 mod log;
+mod lookup;
 mod metadata_files;
 mod observer;
 mod owners;
 mod paths;
-mod read_ahead;
 pub(crate) mod salvage;
 
-pub use device::{Device, Devices, Section};
+pub use crate::device::{Device, Devices, FileDevice, Section};
 pub use file::{Attribute, DirEntry, File, Parent};
-pub use file_device::FileDevice;
 pub use log::LogState;
 pub use metadata_files::MetadataFile;
 pub use owners::Ownership;
 
-pub(crate) use device::read_pieces;
 pub(crate) use observer::{Lenient, Observer, Strict};
-pub(crate) use read_ahead::ReadAhead;
 
+use crate::device::{Blocks, Readers, Scheduler};
 use crate::format::superblock::Superblock;
 use crate::format::{Geometry, Group, Ino};
 use crate::place::Locate;
@@ -56,7 +54,7 @@ use std::sync::Arc;
 /// An XFS on its devices. Cloning it is cheap, and threads can share it.
 #[derive(Clone, Debug)]
 pub struct Volume {
-    pub(crate) devices: Devices,
+    pub(crate) readers: Readers,
     superblock: Superblock,
     geometry: Geometry,
     primary_error: Option<Arc<Error>>,
@@ -66,9 +64,13 @@ impl Volume {
     /// Reads the superblock. If it is damaged, a copy stands in: see
     /// [`primary_error`](Self::primary_error).
     pub fn open(devices: Devices) -> Result<Self> {
-        let found = find_superblock::find(&*devices.data)?;
+        Self::read_through(Readers::new(devices))
+    }
+
+    pub(crate) fn read_through(readers: Readers) -> Result<Self> {
+        let found = find_superblock::find(&readers.data)?;
         Ok(Self {
-            devices,
+            readers,
             superblock: found.superblock,
             geometry: found.geometry,
             primary_error: found.primary_error.map(Arc::new),
@@ -78,7 +80,7 @@ impl Volume {
     /// Goes by a superblock that is not known to be right.
     #[cfg(feature = "db")]
     pub(crate) fn assume(devices: Devices, superblock: Superblock, geometry: Geometry) -> Self {
-        Self { devices, superblock, geometry, primary_error: None }
+        Self { readers: Readers::new(devices), superblock, geometry, primary_error: None }
     }
 
     /// The superblock in use.
@@ -109,22 +111,27 @@ impl Volume {
     }
 
     #[inline]
-    pub(crate) fn data(&self) -> &dyn Device {
-        &*self.devices.data
+    pub(crate) fn data(&self) -> &Scheduler {
+        &self.readers.data
     }
 
-    pub(crate) fn realtime_device(&self) -> Result<&dyn Device> {
+    /// A new reader of the data device, for one thread.
+    pub(crate) fn blocks(&self) -> Blocks {
+        Blocks::new(self.data())
+    }
+
+    pub(crate) fn realtime_device(&self) -> Result<&Scheduler> {
         if self.geometry.realtime.internal_start.is_some() {
             return Ok(self.data());
         }
-        self.devices.realtime.as_deref().ok_or(Error::MissingDevice(Structure::RealtimeDevice))
+        self.readers.realtime.as_ref().ok_or(Error::MissingDevice(Structure::RealtimeDevice))
     }
 
-    pub(crate) fn device(&self, section: Section) -> Result<&dyn Device> {
+    pub(crate) fn device(&self, section: Section) -> Result<&Scheduler> {
         match section {
             Section::Data => Ok(self.data()),
             Section::Log => {
-                self.devices.log.as_deref().ok_or(Error::MissingDevice(Structure::LogDevice))
+                self.readers.log.as_ref().ok_or(Error::MissingDevice(Structure::LogDevice))
             }
             Section::Realtime => self.realtime_device(),
         }
@@ -151,6 +158,15 @@ impl Volume {
         let start = self.geometry.group_offset(Group::Ag(ag), 0);
         Place::in_group(structure, Group::Ag(ag))
             .at(start + sector * u64::from(self.geometry.sector_size))
+    }
+
+    /// The sector of an AG header. The four of an AG are read together.
+    pub(crate) fn header_sector(&self, place: Place, blocks: &mut Blocks) -> Result<bytes::Bytes> {
+        let size = u64::from(self.geometry.sector_size);
+        let first = place.group.map_or(0, |group| self.geometry.group_offset(group, 0));
+        blocks.load(std::iter::once(first..first + 4 * size));
+        let start = place.offset.unwrap_or(first);
+        blocks.get(start..start + size).in_place(place)
     }
 
     #[inline]

@@ -33,7 +33,24 @@ impl Observer for Strict {
 pub(crate) struct Lenient;
 
 impl Observer for Lenient {
-    fn failed(&self, _: Error) -> Result<()> {
+    fn failed(&self, error: Error) -> Result<()> {
+        if matches!(error, Error::Cancelled) { Err(error) } else { Ok(()) }
+    }
+}
+
+/// Steps over damage, and keeps the first.
+#[derive(Default)]
+pub(crate) struct FirstError(std::cell::OnceCell<Error>);
+
+impl FirstError {
+    pub(crate) fn into_result(self) -> Result<()> {
+        self.0.into_inner().map_or(Ok(()), Err)
+    }
+}
+
+impl Observer for FirstError {
+    fn failed(&self, error: Error) -> Result<()> {
+        _ = self.0.set(error);
         Ok(())
     }
 }

@@ -1,13 +1,15 @@
 //! Who owns a run of blocks.
 
-use super::{ReadAhead, Strict, Volume};
-use crate::Result;
+use super::inode_sweep::Need;
+use super::{Strict, Volume};
 use crate::format::free_space::{ByBlock, BySize};
-use crate::format::inode::Fork;
+use crate::format::inode::{Fork, Inode};
 use crate::format::inode_chunk::{AllChunks, Chunk, ChunksWithRoom};
 use crate::format::refcount::Refcounts;
 use crate::format::reverse_map::Owner;
 use crate::format::{Features, FsBlock, Geometry, Group};
+use crate::place::Locate;
+use crate::{Result, Structure};
 use std::ops::Range;
 
 /// One owner of some blocks of a group.
@@ -75,33 +77,34 @@ impl Volume {
     }
 
     fn group_metadata(&self, ag: u32, mut keep: impl FnMut(Range<u64>, Owner)) -> Result<()> {
-        let (geometry, ahead) = (self.geometry(), &mut ReadAhead::default());
+        let geometry = self.geometry();
+        let blocks = &mut self.blocks();
         let (agf, agi) = (self.agf(ag)?, self.agi(ag)?);
         self.log_blocks(ag).into_iter().for_each(|run| keep(run, Owner::Log));
         self.free_list(ag)?
             .into_iter()
             .map(u64::from)
             .for_each(|block| keep(block..block + 1, Owner::SpaceBtrees));
-        let chunks = self.walk_tree::<AllChunks>(agi.all_chunks(), ahead, &Strict, |chunk| {
+        let chunks = self.walk_tree::<AllChunks>(agi.all_chunks(), blocks, &Strict, |chunk| {
             chunk.blocks(geometry).for_each(|run| keep(run, Owner::Inodes))
         })?;
         let mut trees = vec![
             (chunks, Owner::InodeBtrees),
             (
-                self.walk_tree::<ByBlock>(agf.by_block(), ahead, &Strict, |_| {})?,
+                self.walk_tree::<ByBlock>(agf.by_block(), blocks, &Strict, |_| {})?,
                 Owner::SpaceBtrees,
             ),
-            (self.walk_tree::<BySize>(agf.by_size(), ahead, &Strict, |_| {})?, Owner::SpaceBtrees),
+            (self.walk_tree::<BySize>(agf.by_size(), blocks, &Strict, |_| {})?, Owner::SpaceBtrees),
         ];
         if geometry.has(Features::FREE_INODE_BTREE) {
             trees.push((
-                self.walk_tree::<ChunksWithRoom>(agi.chunks_with_room(), ahead, &Strict, |_| {})?,
+                self.walk_tree::<ChunksWithRoom>(agi.chunks_with_room(), blocks, &Strict, |_| {})?,
                 Owner::InodeBtrees,
             ));
         }
         if geometry.has(Features::REFLINK) {
             let walked =
-                self.walk_tree::<Refcounts>(agf.refcounts(), ahead, &Strict, |record| {
+                self.walk_tree::<Refcounts>(agf.refcounts(), blocks, &Strict, |record| {
                     let start = u64::from(record.start());
                     if record.is_staging() {
                         keep(start..start + u64::from(record.blocks.get()), Owner::CowStaging);
@@ -123,29 +126,36 @@ impl Volume {
         &self,
         keep: &mut impl FnMut(Group, Range<u64>, Owner, Option<(Fork, u64)>),
     ) -> Result<()> {
-        let (mut ahead, mut extents) = (ReadAhead::default(), Vec::new());
-        for ag in 0..self.geometry().ag_count {
-            for number in self.inodes(ag)? {
-                let file = self.file(number)?;
-                let mut keep_run = |start: FsBlock, length, realtime, position| {
-                    let (group, block) = self.geometry().split_block(start, realtime);
-                    keep(group, block..block + length, Owner::Inode(number), position);
-                };
-                for fork in [Fork::Data, Fork::Attributes] {
-                    let walked =
-                        self.load_extents(&file.inode(), fork, &mut ahead, &Strict, &mut extents)?;
-                    walked.blocks.into_iter().for_each(|block| keep_run(block, 1, false, None));
-                    for extent in &extents {
-                        keep_run(
-                            extent.start,
-                            extent.blocks,
-                            file.inode().is_realtime(fork),
-                            Some((fork, extent.file_block)),
-                        );
+        let geometry = self.geometry();
+        self.sweep_inodes(
+            &self.all_spans(&Strict)?,
+            |_, _| Need::Extents,
+            &Strict,
+            |run, blocks| {
+                for (number, _, bytes) in run.inodes().filter(|(_, in_use, _)| *in_use) {
+                    let place = self.inode_place(Structure::Inode, number);
+                    let inode = Inode::parse(bytes.unwrap_or_default(), geometry, number)
+                        .in_place(place)?;
+                    inode.verify_shape(geometry).in_place(place)?;
+                    let mut keep_run = |start: FsBlock, length, realtime, position| {
+                        let (group, block) = geometry.split_block(start, realtime);
+                        keep(group, block..block + length, Owner::Inode(number), position);
+                    };
+                    for fork in [Fork::Data, Fork::Attributes] {
+                        let walked =
+                            self.walk_extents(&inode, fork, blocks, &Strict, |extent| {
+                                keep_run(
+                                    extent.start,
+                                    extent.blocks,
+                                    inode.is_realtime(fork),
+                                    Some((fork, extent.file_block)),
+                                )
+                            })?;
+                        walked.blocks.into_iter().for_each(|block| keep_run(block, 1, false, None));
                     }
                 }
-            }
-        }
-        Ok(())
+                Ok(())
+            },
+        )
     }
 }

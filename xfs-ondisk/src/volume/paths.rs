@@ -1,30 +1,25 @@
 //! From inode numbers to paths.
+//!
+//! An inode does not know its name, so directories must be searched for it: all of them from the
+//! root down, unless the caller knows which can hold it.
 
+use super::inode_sweep::{Need, Span};
+use super::links::Links;
 use super::{Lenient, Volume};
 use crate::format::Ino;
-use crate::format::inode::FileType;
+use crate::format::dir::Entry;
+use crate::format::inode::{FileType, Fork, Inode};
 use crate::{Name, Structure};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// Stands before the paths of the metadata directory, which no user can reach.
 const METADATA_PREFIX: &[u8] = b"metadir:";
+/// Each round of a search from below climbs one level. Deeper trees are searched from the root.
+const MOST_ROUNDS: usize = 64;
 
-/// A directory that the walk reached.
-struct Folder {
-    inode: Ino,
-    /// Its parent's place in the list, unless it is a root.
-    parent: Option<usize>,
-    name: Box<[u8]>,
-}
-
-fn path_of(folders: &[Folder], folder: usize, name: &[u8]) -> Name {
-    let ancestors =
-        std::iter::successors(Some(&folders[folder]), |folder| Some(&folders[folder.parent?]));
-    let mut names: Vec<&[u8]> =
-        [name].into_iter().chain(ancestors.map(|folder| &*folder.name)).collect();
-    names.reverse();
-    names.join(&b'/').into()
-}
+/// For some inodes, the spans whose directories can hold entries for them. `None` if there are too
+/// many to be worth it.
+pub(crate) type Holders<'a> = &'a dyn Fn(&BTreeSet<Ino>) -> Option<Vec<Span>>;
 
 impl Volume {
     /// The paths of `inodes`: up to `most` hard links of each, from one walk of the directories.
@@ -37,72 +32,173 @@ impl Volume {
         inodes: impl IntoIterator<Item = Ino>,
         most: usize,
     ) -> BTreeMap<Ino, Vec<Name>> {
-        let mut paths: BTreeMap<Ino, Vec<Name>> =
-            inodes.into_iter().map(|inode| (inode, Vec::new())).collect();
-        if paths.is_empty() {
-            return paths;
-        }
-        let roots = [(Some(self.root()), &b""[..]), (self.metadata_root(), METADATA_PREFIX)];
-        let mut folders: Vec<Folder> = roots
-            .into_iter()
-            .filter_map(|(inode, name)| {
-                Some(Folder { inode: inode?, parent: None, name: name.into() })
-            })
-            .collect();
-        let mut reached: foldhash::HashMap<Ino, usize> =
-            folders.iter().enumerate().map(|(at, folder)| (folder.inode, at)).collect();
-        for (at, root) in folders.iter().enumerate() {
-            paths.entry(root.inode).and_modify(|found| found.push(path_of(&folders, at, b"")));
-        }
-        let mut next = 0;
-        while let Some(folder) = folders.get(next) {
-            if let Some(directory) =
-                self.file(folder.inode).ok().filter(|file| file.file_type() == FileType::Directory)
-            {
-                _ = directory.with_reader(Structure::Directory, &Lenient, |reader| {
-                    reader.walk_entries(&directory.inode(), |entry| {
-                        if let Some(found) =
-                            paths.get_mut(&entry.inode).filter(|found| found.len() < most)
-                        {
-                            found.push(path_of(&folders, next, entry.name));
-                        }
-                        if entry.file_type.is_none_or(|file_type| file_type == FileType::Directory)
-                            && !reached.contains_key(&entry.inode)
-                        {
-                            reached.insert(entry.inode, folders.len());
-                            folders.push(Folder {
-                                inode: entry.inode,
-                                parent: Some(next),
-                                name: entry.name.into(),
-                            });
-                        }
-                    })
-                });
-            }
-            next += 1;
-        }
-        for (&inode, found) in paths.iter_mut().filter(|(_, found)| found.is_empty()) {
-            found.extend(
-                self.climb(inode, &reached).map(|(folder, rest)| path_of(&folders, folder, &rest)),
-            );
-        }
-        paths
+        self.paths_among(inodes.into_iter().collect(), most, &|_| None)
     }
 
-    /// Follows parent pointers up to a directory that was reached, and returns the way down.
-    fn climb(
+    pub(crate) fn paths_among(
+        &self,
+        wanted: BTreeSet<Ino>,
+        most: usize,
+        holders: Holders<'_>,
+    ) -> BTreeMap<Ino, Vec<Name>> {
+        if wanted.is_empty() {
+            return BTreeMap::new();
+        }
+        let roots: BTreeMap<Ino, &[u8]> = [(self.root(), &b""[..])]
+            .into_iter()
+            .chain(self.metadata_root().map(|root| (root, METADATA_PREFIX)))
+            .collect();
+        let mut links =
+            self.search_from_below(&wanted, most, &roots, holders).unwrap_or_else(|| {
+                let mut links = Links::default();
+                let mut counts = BTreeMap::from_iter(wanted.iter().map(|&inode| (inode, 0)));
+                self.walk_from_roots(
+                    roots.keys().copied(),
+                    |directory, entry, is_new_directory| {
+                        let count = counts.get_mut(&entry.inode).filter(|count| **count < most);
+                        if count.map(|count| *count += 1).is_some() || is_new_directory {
+                            links.add(entry.inode, directory, entry.name);
+                        }
+                    },
+                );
+                links
+            });
+        links.sort();
+        let whole_paths = |links: &Links, inode: Ino| -> Vec<Name> {
+            let climbs = links
+                .to(inode)
+                .iter()
+                .map(|link| links.climb(link, |top| roots.contains_key(&top)));
+            let climbs =
+                roots.contains_key(&inode).then(|| (inode, Vec::new())).into_iter().chain(climbs);
+            climbs
+                .filter_map(|(top, rest)| Some([*roots.get(&top)?, &rest].join(&b'/').into()))
+                .take(most)
+                .collect()
+        };
+        let name = |&inode: &Ino| {
+            let mut paths = whole_paths(&links, inode);
+            if paths.is_empty() {
+                paths.extend(self.path_by_pointers(inode, |directory| {
+                    whole_paths(&links, directory).into_iter().next()
+                }));
+            }
+            (inode, paths)
+        };
+        wanted.iter().map(name).collect()
+    }
+
+    /// Finds the entries for `wanted`, then those for their directories, and so on up.
+    fn search_from_below(
+        &self,
+        wanted: &BTreeSet<Ino>,
+        most: usize,
+        roots: &BTreeMap<Ino, &[u8]>,
+        holders: Holders<'_>,
+    ) -> Option<Links> {
+        let mut links = Links::default();
+        let mut sought: BTreeSet<Ino> = roots.keys().copied().collect();
+        let mut round = wanted.clone();
+        for _ in 0..MOST_ROUNDS {
+            round.retain(|&inode| sought.insert(inode));
+            if round.is_empty() {
+                return Some(links);
+            }
+            let spans = holders(&round)?;
+            let mut counts =
+                BTreeMap::from_iter(std::mem::take(&mut round).into_iter().map(|inode| (inode, 0)));
+            self.each_entry_in(&spans, |directory, entry| {
+                if let Some(count) = counts.get_mut(&entry.inode).filter(|count| **count < most) {
+                    *count += 1;
+                    links.add(entry.inode, directory, entry.name);
+                    round.insert(directory);
+                }
+            });
+            // A parent pointer may have to stand in for an entry that was not found.
+            for (&inode, _) in counts.iter().filter(|(_, count)| **count == 0) {
+                round.extend(self.first_parent(inode).map(|parent| parent.directory));
+            }
+        }
+        None
+    }
+
+    /// Visits every entry that can be reached from `roots`, a level of directories at a time. It
+    /// needs no inode btree. `visit` is told if the entry is the first for what may be a directory.
+    pub(crate) fn walk_from_roots(
+        &self,
+        roots: impl Iterator<Item = Ino>,
+        mut visit: impl FnMut(Ino, Entry<'_>, bool),
+    ) {
+        let mut level: Vec<Ino> =
+            roots.filter(|&root| self.geometry().is_valid_inode(root)).collect();
+        let mut reached: foldhash::HashSet<Ino> = level.iter().copied().collect();
+        while !level.is_empty() {
+            level.sort_unstable();
+            let spans: Vec<Span> = level.drain(..).map(Span::of_inode).collect();
+            self.each_entry_in(&spans, |directory, entry| {
+                let may_be_directory =
+                    entry.file_type.is_none_or(|file_type| file_type == FileType::Directory);
+                let is_new = may_be_directory && reached.insert(entry.inode);
+                level.extend(is_new.then_some(entry.inode));
+                visit(directory, entry, is_new);
+            });
+        }
+    }
+
+    /// What a sweep must read to list directories.
+    pub(crate) fn entries_only(&self) -> impl Fn(&Inode<'_>, Fork) -> Need + Sync + use<> {
+        let end = self.geometry().dir_leaf_block();
+        move |inode, fork| {
+            let has_entries = fork == Fork::Data && inode.file_type() == Some(FileType::Directory);
+            if has_entries { Need::BlocksBefore(end) } else { Need::Nothing }
+        }
+    }
+
+    /// Visits the entries in the sound blocks of the directories of `spans`. Damage only costs
+    /// names here, and a path that is not found says so by itself.
+    fn each_entry_in(&self, spans: &[Span], mut visit: impl FnMut(Ino, Entry<'_>)) {
+        let geometry = self.geometry();
+        _ = self.sweep_inodes(spans, self.entries_only(), &Lenient, |run, blocks| {
+            for (number, in_use, bytes) in run.inodes() {
+                let Some(inode) = bytes
+                    .filter(|_| in_use)
+                    .and_then(|bytes| Inode::view(bytes, geometry, number).ok())
+                else {
+                    continue;
+                };
+                let is_sound_directory = inode.file_type() == Some(FileType::Directory)
+                    && bytes.is_some_and(|bytes| Inode::parse(bytes, geometry, number).is_ok())
+                    && inode.verify_shape(geometry).is_ok();
+                if is_sound_directory {
+                    self.with_fork(&inode, Structure::Directory, blocks, &Lenient, |reader| {
+                        reader.walk_entries(&inode, |entry| visit(number, entry))
+                    })?;
+                }
+            }
+            Ok(())
+        });
+    }
+
+    fn first_parent(&self, inode: Ino) -> Option<super::Parent> {
+        self.file(inode).ok()?.parents().ok()?.into_iter().next()
+    }
+
+    /// Follows parent pointers up to a directory whose path is known.
+    fn path_by_pointers(
         &self,
         mut inode: Ino,
-        reached: &foldhash::HashMap<Ino, usize>,
-    ) -> Option<(usize, Vec<u8>)> {
-        let (mut names, mut seen) = (Vec::new(), BTreeSet::new());
+        path_of: impl Fn(Ino) -> Option<Name>,
+    ) -> Option<Name> {
+        let mut names = Vec::new();
+        let mut seen = BTreeSet::new();
         while seen.insert(inode) {
-            let parent = self.file(inode).ok()?.parents().ok()?.into_iter().next()?;
+            let parent = self.first_parent(inode)?;
             names.push(parent.name.as_bytes().to_vec());
             inode = parent.directory;
-            if let Some(&folder) = reached.get(&inode) {
+            if let Some(path) = path_of(inode) {
+                names.push(path.as_bytes().strip_suffix(b"/").unwrap_or(path.as_bytes()).to_vec());
                 names.reverse();
-                return Some((folder, names.join(&b'/')));
+                return Some(names.join(&b'/').into());
             }
         }
         None

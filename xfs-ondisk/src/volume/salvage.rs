@@ -3,9 +3,11 @@
 //! `db` and metadumps must reach what lies behind a bad checksum or a wrong count, where the
 //! verifying walks stop. Each walk here still tells its observer of what it had to leave out.
 
-use super::btree::{Root, TreeAt};
+use super::descent::{Descent, Root, TreeAt};
 use super::fork::pieces;
-use super::{Observer, Volume};
+use super::inode_sweep::Span;
+use super::{Device, Observer, Volume};
+use crate::device::{Blocks, Sweep};
 use crate::format::agf::Agf;
 use crate::format::agi::Agi;
 use crate::format::extent::{BlockMap, Extent, PackedExtent};
@@ -15,9 +17,10 @@ use crate::format::inode_chunk::{AllChunks, CHUNK_INODES, Chunk, ChunksWithRoom}
 use crate::format::refcount::{RealtimeRefcounts, Refcounts};
 use crate::format::reverse_map::{RealtimeReverseMaps, ReverseMaps};
 use crate::format::tree_shape::{Parts, TreeShape};
-use crate::format::{Features, FsBlock, Group, Ino, Layout, Origin, btree::Tree};
+use crate::format::{Features, FsBlock, Group, Layout, btree::Tree};
 use crate::place::Locate;
-use crate::{Result, Structure};
+use crate::{Place, Result, Structure};
+use bytes::Bytes;
 use std::ops::Range;
 
 /// A block of a tree, or its root in an inode.
@@ -37,13 +40,13 @@ impl TreeBlock<'_> {
     }
 }
 
-/// Inodes that follow each other on disk, or the one that a bad sector has left of them.
-pub(crate) struct InodeRun<'a> {
-    pub first: Ino,
-    pub bytes: &'a mut [u8],
-    /// A bit for each, from the lowest.
-    #[cfg_attr(not(feature = "db"), allow(dead_code))]
-    pub in_use: u64,
+/// A block of a fork, or for a directory as many as make one of its own.
+pub(crate) struct Unit {
+    /// Its first block in the file.
+    pub number: u64,
+    /// Its parts on the device.
+    pub pieces: Vec<Range<u64>>,
+    pub place: Place,
 }
 
 impl Volume {
@@ -52,64 +55,71 @@ impl Volume {
         &self,
         shape: &TreeShape,
         tree: TreeAt<'_>,
+        blocks: &mut Blocks,
         observer: &impl Observer,
         mut visit: impl FnMut(TreeBlock<'_>) -> Result<()>,
     ) -> Result<()> {
         let geometry = self.geometry();
-        let mut waiting = std::collections::VecDeque::new();
+        let follow = |descent: &mut Descent<'_, ()>, pointer| {
+            observer.passes(descent.follow(pointer, ()).in_place(tree.place)).map(drop)
+        };
+        let mut descent = Descent::new(self, tree);
         match tree.root {
-            Root::Block(block, _) => waiting.push_back(u64::from(block)),
+            Root::Block(block, _) => follow(&mut descent, block.into())?,
             Root::Fork(bytes) => {
                 let parts = shape.root(bytes);
-                waiting.extend(shape.children(bytes, &parts));
+                shape
+                    .children(bytes, &parts)
+                    .try_for_each(|pointer| follow(&mut descent, pointer))?;
                 visit(TreeBlock { number: None, bytes, parts: Some(parts) })?;
             }
         }
-        let (Group::Ag(group_number) | Group::Realtime(group_number)) = tree.group;
-        let owner = tree.place.inode.map_or(group_number.into(), |inode| inode.0);
-        let (mut seen, mut bytes) =
-            (foldhash::HashSet::default(), vec![0; geometry.block_size as usize]);
-        while let Some(pointer) = waiting.pop_front() {
-            let (group, block) = if shape.in_inode {
-                geometry.split_block(FsBlock(pointer), false)
-            } else {
-                (tree.group, pointer)
+        descent.run(blocks, |descent, block| {
+            let bytes = match block.bytes {
+                Ok(bytes) => bytes,
+                Err(error) => return observer.failed(error),
             };
-            let valid = geometry.verify_block("ptrs", group, block).and_then(|()| {
-                crate::format::fault::require(
-                    seen.insert(pointer),
-                    "ptrs",
-                    pointer,
-                    "a block that the tree has only once",
-                )
-            });
-            let offset = geometry.group_offset(group, block);
-            let place = tree.place.at(offset);
-            if !observer.passes(valid.in_place(tree.place))?
-                || !observer.passes(self.data().read_at(offset, &mut bytes).in_place(place))?
-            {
-                continue;
-            }
-            let origin = Origin { sector: offset / 512, owner };
-            observer.passes((shape.verify)(&bytes, geometry, origin).in_place(place))?;
+            observer
+                .passes((shape.verify)(&bytes, geometry, block.origin).in_place(block.place))?;
             let parts = shape.has_magic(&bytes, geometry).then(|| shape.block(&bytes, geometry));
-            waiting.extend(parts.iter().flat_map(|parts| shape.children(&bytes, parts)));
-            visit(TreeBlock {
-                number: Some(geometry.join_block(group, block)),
-                bytes: &bytes,
-                parts,
-            })?;
-        }
-        Ok(())
+            parts
+                .iter()
+                .flat_map(|parts| shape.children(&bytes, parts))
+                .try_for_each(|pointer| follow(descent, pointer))?;
+            visit(TreeBlock { number: Some(block.number), bytes: &bytes, parts })
+        })
+    }
+
+    /// Asks for the blocks of a tree in a rehearsal, and spends no time on their checksums.
+    pub(super) fn scout_tree(&self, shape: &TreeShape, tree: TreeAt<'_>, blocks: &mut Blocks) {
+        let trusting = TreeShape { verify: |_, _, _| Ok(()), ..*shape };
+        _ = self.salvage_tree(&trusting, tree, blocks, &super::Lenient, |_| Ok(()));
+    }
+
+    /// A sweep over AGs, each with its headers and those of its btrees that are `needed`.
+    pub(crate) fn group_sweep<'a>(
+        &'a self,
+        ags: impl Iterator<Item = u32> + Send + 'a,
+        needed: impl Fn(Structure) -> bool + Sync + 'a,
+    ) -> Sweep<'a, u32> {
+        Sweep::new(self.data(), ags, move |&ag, blocks| {
+            let (agf, agi) = self.salvage_headers(ag, blocks, &super::Lenient).unwrap_or_default();
+            for (shape, tree) in self.ag_trees(agf.as_ref(), agi.as_ref()) {
+                if needed(tree.place.structure) {
+                    self.scout_tree(&shape, tree, blocks);
+                }
+            }
+        })
     }
 
     pub(crate) fn salvage_records<T: Tree>(
         &self,
         tree: TreeAt<'_>,
+        blocks: &mut Blocks,
         observer: &impl Observer,
         mut on_record: impl FnMut(&T::Record),
     ) -> Result<()> {
-        self.salvage_tree(&TreeShape::of::<T>(), tree, observer, |block| {
+        self.salvage_tree(&TreeShape::of::<T>(), tree, blocks, observer, |block| {
             block.records().for_each(&mut on_record);
             Ok(())
         })
@@ -119,16 +129,22 @@ impl Volume {
     pub(crate) fn salvage_headers(
         &self,
         ag: u32,
+        blocks: &mut Blocks,
         observer: &impl Observer,
     ) -> Result<(Option<Agf>, Option<Agi>)> {
-        fn read<H: Layout>(volume: &Volume, structure: Structure, ag: u32) -> Option<H> {
-            H::view(&volume.read(volume.header_place(structure, ag), 512).ok()?).ok().copied()
-        }
-        observer.passes(self.agf(ag).map(drop))?;
-        observer.passes(self.agi(ag).map(drop))?;
+        let geometry = self.geometry();
+        let mut read = |structure, verify: &dyn Fn(&[u8]) -> crate::format::fault::Verified| {
+            let place = self.header_place(structure, ag);
+            match self.header_sector(place, blocks) {
+                Ok(sector) => observer.passes(verify(&sector).in_place(place)).map(|_| sector),
+                Err(error) => observer.failed(error).map(|()| Bytes::new()),
+            }
+        };
+        let agf = read(Structure::Agf, &|sector| Agf::parse(sector, geometry, ag).map(drop))?;
+        let agi = read(Structure::Agi, &|sector| Agi::parse(sector, geometry, ag).map(drop))?;
         Ok((
-            read(self, Structure::Agf, ag).map(|agf| Agf { ag: ag.into(), ..agf }),
-            read(self, Structure::Agi, ag).map(|agi| Agi { ag: ag.into(), ..agi }),
+            Agf::view(&agf).ok().map(|agf| Agf { ag: ag.into(), ..*agf }),
+            Agi::view(&agi).ok().map(|agi| Agi { ag: ag.into(), ..*agi }),
         ))
     }
 
@@ -154,26 +170,28 @@ impl Volume {
         present.filter_map(|(_, shape, tree)| Some((shape, tree?))).collect()
     }
 
-    /// Reads the inodes that an AG's btree lists, free ones too, in the order of the disk.
-    pub(crate) fn salvage_inodes(
+    /// The inodes that an AG's btree lists, free ones too, in the order of the disk.
+    pub(crate) fn salvage_spans(
         &self,
         agi: &Agi,
+        blocks: &mut Blocks,
         observer: &impl Observer,
-        mut visit: impl FnMut(InodeRun<'_>) -> Result<()>,
-    ) -> Result<()> {
-        let (geometry, ag) = (self.geometry(), agi.ag.get());
+    ) -> Result<Vec<Span>> {
+        let geometry = self.geometry();
+        let ag = agi.ag.get();
         let mut chunks = Vec::new();
-        self.salvage_records::<AllChunks>(agi.all_chunks(), observer, |chunk| chunks.push(*chunk))?;
+        self.salvage_records::<AllChunks>(agi.all_chunks(), blocks, observer, |chunk| {
+            chunks.push(*chunk)
+        })?;
         chunks.sort_by_key(|chunk| chunk.first.get());
         chunks.dedup_by_key(|chunk| chunk.first.get());
-        let size = geometry.inode_size as usize;
-        let mut buffer = vec![0; CHUNK_INODES as usize * size];
+        let mut spans = Vec::new();
         for mut chunk in chunks {
             if !geometry.has(Features::SPARSE_INODES) {
                 chunk = Chunk { holes: 0.into(), ..chunk };
             }
             let ends = [chunk.first.get(), chunk.first.get().saturating_add(CHUNK_INODES - 1)];
-            let aligned = (ends[0] as usize * size).is_multiple_of(512);
+            let aligned = (u64::from(ends[0]) * u64::from(geometry.inode_size)).is_multiple_of(512);
             let inside = aligned && ends.iter().all(|&inode| geometry.is_valid_ag_inode(ag, inode));
             let verified = crate::format::fault::require(
                 inside,
@@ -181,29 +199,24 @@ impl Volume {
                 chunk.first,
                 "a chunk inside this AG",
             );
-            if !observer.passes(verified.in_place(agi.all_chunks().place))? {
-                continue;
-            }
-            for (start, length) in chunk.runs() {
-                let mut read = |start: u32, length: u32| {
-                    let first = geometry.join_inode(ag, ends[0] + start);
-                    let bytes = &mut buffer[..length as usize * size];
-                    let place = self.inode_place(Structure::Inode, first);
-                    match self.data().read_at(geometry.inode_offset(first), bytes).in_place(place) {
-                        Ok(()) => visit(InodeRun { first, bytes, in_use: chunk.in_use() >> start })
-                            .map(Ok),
-                        unreadable => Ok(unreadable),
-                    }
-                };
-                if read(start, length)?.is_err() {
-                    let per_sector = (512 / geometry.inode_size).max(1);
-                    for start in (start..start + length).step_by(per_sector as usize) {
-                        observer.passes(read(start, per_sector)?)?;
-                    }
-                }
+            if observer.passes(verified.in_place(agi.all_chunks().place))? {
+                spans.push(Span::of_chunk(self, ag, &chunk));
             }
         }
-        Ok(())
+        Ok(spans)
+    }
+
+    /// [`salvage_spans`](Self::salvage_spans) of every AG.
+    pub(crate) fn all_spans(&self, observer: &impl Observer) -> Result<Vec<Span>> {
+        let sweep = self.group_sweep(0..self.ags_present(), |tree| tree == Structure::InodeBtree);
+        let mut blocks = self.blocks();
+        let mut spans = Vec::new();
+        while let Some(ag) = sweep.next(&mut blocks) {
+            if let (_, Some(agi)) = self.salvage_headers(ag, &mut blocks, observer)? {
+                spans.extend(self.salvage_spans(&agi, &mut blocks, observer)?);
+            }
+        }
+        Ok(spans)
     }
 
     /// The tree whose root is in a fork, if it has one.
@@ -238,6 +251,7 @@ impl Volume {
         &self,
         inode: &Inode<'_>,
         fork: Fork,
+        blocks: &mut Blocks,
         observer: &impl Observer,
         extents: &mut Vec<Extent>,
         mut visit: impl FnMut(&TreeShape, &TreeBlock<'_>) -> Result<()>,
@@ -250,7 +264,7 @@ impl Volume {
                 records.filter_map(|record| Some(PackedExtent::view(record).ok()?.unpack())),
             );
         } else if let Some((shape, tree)) = self.fork_tree(inode, fork) {
-            self.salvage_tree(&shape, tree, observer, |block| {
+            self.salvage_tree(&shape, tree, blocks, observer, |block| {
                 if inode.format(fork) == Some(ForkFormat::Btree) {
                     extents.extend(block.records().map(PackedExtent::unpack));
                 }
@@ -299,6 +313,34 @@ impl Volume {
         super::fork::unit_starts(extents, 0..u64::MAX, unit)
             .take(usize::try_from(most).unwrap_or(usize::MAX))
             .map(move |start| (start, pieces(extents, geometry, start..start + unit).collect()))
+    }
+
+    /// Reads `units` of the fork at `place`, many at a time.
+    pub(crate) fn read_units(
+        &self,
+        units: impl Iterator<Item = (u64, Vec<Range<u64>>)>,
+        place: Place,
+        blocks: &mut Blocks,
+        mut visit: impl FnMut(Unit, Result<Bytes>) -> Result<()>,
+    ) -> Result<()> {
+        let mut units = units.peekable();
+        while units.peek().is_some() {
+            let window: Vec<_> = units
+                .by_ref()
+                .take(blocks.window() / self.geometry().dir_block_size as usize)
+                .collect();
+            blocks.load(window.iter().flat_map(|(_, pieces)| pieces.clone()));
+            for (number, pieces) in window {
+                let place = Place {
+                    file_block: Some(number),
+                    offset: pieces.first().map(|piece| piece.start),
+                    ..place
+                };
+                let read = blocks.get_joined(pieces.iter().cloned()).in_place(place);
+                visit(Unit { number, pieces, place }, read)?;
+            }
+        }
+        Ok(())
     }
 }
 

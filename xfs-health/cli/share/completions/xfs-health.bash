@@ -82,7 +82,7 @@ _xfs__health() {
             return 0
             ;;
         xfs__subcmd__health__subcmd__check)
-            opts="-h --rt-dev --log-dev --threads --json --help"
+            opts="-h --rt-dev --log-dev --threads --rate --memory --json --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -97,6 +97,14 @@ _xfs__health() {
                     return 0
                     ;;
                 --threads)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --rate)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --memory)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -154,7 +162,7 @@ _xfs__health() {
             return 0
             ;;
         xfs__subcmd__health__subcmd__monitor)
-            opts="-h --verbose --repair --fallback --metrics --json --help"
+            opts="-h --verbose --repair --fallback --no-kernel-log --metrics --json --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0

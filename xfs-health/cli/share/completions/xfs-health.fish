@@ -37,6 +37,8 @@ complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "mountpath" -d
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l rt-dev -d 'The realtime device, if the file system has one' -r -F
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l log-dev -d 'The log, if it is on a device of its own' -r -F
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l threads -d 'How many threads to use [default: one for each processor]' -r
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l rate -d 'Read no more than this many MiB a second' -r
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l memory -d 'Take at most this many MiB to find out which links and blocks are wrong [default: 64]' -r
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -s h -l help -d 'Print help'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s c -d 'Run this command, then those of each further -c, and exit' -r
@@ -74,53 +76,54 @@ polling\t'Polling alone, as on a kernel before 7.0'"
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand monitor" -l metrics -d 'Keep Prometheus metrics in this file, for node_exporter\'s textfile collector' -r -F
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand monitor" -l verbose -d 'Also print metadata that a scrub finds healthy'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand monitor" -l repair -d 'Repair what is reported as damaged. A repair can discard data and names'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand monitor" -l no-kernel-log -d 'Do not read the kernel\'s log. Before Linux 6.9, nothing else tells of corruption'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand monitor" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand monitor" -s h -l help -d 'Print help (see more with \'--help\')'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -l state -d 'The file that keeps the mountpaths' -r -F
-complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -l config -d 'Settings in JSON: AIStore\'s `fshc` section, alone or in a cluster\'s configuration' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -l config -d 'Settings: AIStore\'s `fshc` section, alone or in a cluster\'s configuration. `-` is standard input' -r -F
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -s h -l help -d 'Print help'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -f -a "show" -d 'List the mountpaths, detached ones too (the default)'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -f -a "attach" -d 'Take a directory into use'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -f -a "detach" -d 'Take a mountpath out of use for good'
-complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -f -a "enable" -d 'Take a disabled mountpath back into use'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -f -a "enable" -d 'Take a disabled mountpath back into use, if its disk takes I/O'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -f -a "disable" -d 'Take a mountpath out of use until it is enabled'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -f -a "fshc" -d 'Check a mountpath now, and disable it if it fails'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -f -a "rescan-disks" -d 'Find a mountpath\'s disks and capacity again'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and not __fish_seen_subcommand_from show attach detach enable disable fshc rescan-disks watch" -f -a "watch" -d 'Keep watch, and print each change, until a signal. SIGHUP reads the settings again'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from show" -l state -d 'The file that keeps the mountpaths' -r -F
-complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from show" -l config -d 'Settings in JSON: AIStore\'s `fshc` section, alone or in a cluster\'s configuration' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from show" -l config -d 'Settings: AIStore\'s `fshc` section, alone or in a cluster\'s configuration. `-` is standard input' -r -F
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from show" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from show" -s h -l help -d 'Print help'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from attach" -l state -d 'The file that keeps the mountpaths' -r -F
-complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from attach" -l config -d 'Settings in JSON: AIStore\'s `fshc` section, alone or in a cluster\'s configuration' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from attach" -l config -d 'Settings: AIStore\'s `fshc` section, alone or in a cluster\'s configuration. `-` is standard input' -r -F
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from attach" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from attach" -s h -l help -d 'Print help'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from detach" -l state -d 'The file that keeps the mountpaths' -r -F
-complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from detach" -l config -d 'Settings in JSON: AIStore\'s `fshc` section, alone or in a cluster\'s configuration' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from detach" -l config -d 'Settings: AIStore\'s `fshc` section, alone or in a cluster\'s configuration. `-` is standard input' -r -F
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from detach" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from detach" -s h -l help -d 'Print help'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from enable" -l state -d 'The file that keeps the mountpaths' -r -F
-complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from enable" -l config -d 'Settings in JSON: AIStore\'s `fshc` section, alone or in a cluster\'s configuration' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from enable" -l config -d 'Settings: AIStore\'s `fshc` section, alone or in a cluster\'s configuration. `-` is standard input' -r -F
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from enable" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from enable" -s h -l help -d 'Print help'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from disable" -l reason -d 'Why, for `show`' -r
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from disable" -l state -d 'The file that keeps the mountpaths' -r -F
-complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from disable" -l config -d 'Settings in JSON: AIStore\'s `fshc` section, alone or in a cluster\'s configuration' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from disable" -l config -d 'Settings: AIStore\'s `fshc` section, alone or in a cluster\'s configuration. `-` is standard input' -r -F
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from disable" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from disable" -s h -l help -d 'Print help'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from fshc" -l state -d 'The file that keeps the mountpaths' -r -F
-complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from fshc" -l config -d 'Settings in JSON: AIStore\'s `fshc` section, alone or in a cluster\'s configuration' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from fshc" -l config -d 'Settings: AIStore\'s `fshc` section, alone or in a cluster\'s configuration. `-` is standard input' -r -F
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from fshc" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from fshc" -s h -l help -d 'Print help'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from rescan-disks" -l state -d 'The file that keeps the mountpaths' -r -F
-complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from rescan-disks" -l config -d 'Settings in JSON: AIStore\'s `fshc` section, alone or in a cluster\'s configuration' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from rescan-disks" -l config -d 'Settings: AIStore\'s `fshc` section, alone or in a cluster\'s configuration. `-` is standard input' -r -F
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from rescan-disks" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from rescan-disks" -s h -l help -d 'Print help'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from watch" -l probe-interval -d 'Check each mountpath this often, such as 1h, unless the settings say how often' -r
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from watch" -l metrics -d 'Keep Prometheus metrics in this file, for node_exporter\'s textfile collector' -r -F
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from watch" -l state -d 'The file that keeps the mountpaths' -r -F
-complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from watch" -l config -d 'Settings in JSON: AIStore\'s `fshc` section, alone or in a cluster\'s configuration' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from watch" -l config -d 'Settings: AIStore\'s `fshc` section, alone or in a cluster\'s configuration. `-` is standard input' -r -F
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from watch" -l no-monitor -d 'Leave each XFS\'s health monitor to xfs_healer'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from watch" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand mountpath; and __fish_seen_subcommand_from watch" -s h -l help -d 'Print help'

@@ -1,7 +1,7 @@
 //! Devices that can be written to.
 
+use crate::device::file::Access;
 use crate::volume::FileDevice;
-use crate::volume::file_device::Access;
 use crate::{Device, Result};
 use std::io;
 use std::path::Path;

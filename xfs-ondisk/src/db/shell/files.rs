@@ -158,10 +158,10 @@ pub(super) fn metadump(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
     }
     let (geometry, is_format_1) = (volume.geometry(), args.value("v") == Some(b"1"));
     for (is_needed, is_given, what) in [
-        (geometry.log_start.is_none(), volume.devices.log.is_some(), "log, which takes -l"),
+        (geometry.log_start.is_none(), volume.readers.devices.log.is_some(), "log, which takes -l"),
         (
             geometry.has_realtime_superblock() && geometry.realtime.internal_start.is_none(),
-            volume.devices.realtime.is_some(),
+            volume.readers.devices.realtime.is_some(),
             "realtime superblock, which takes -R",
         ),
     ] {

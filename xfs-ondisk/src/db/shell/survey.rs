@@ -74,7 +74,7 @@ pub(super) fn blockget(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
     let check = session
         .cancel
         .into_iter()
-        .fold(Check::new(session.inspector.volume.devices.clone()), Check::cancel_on);
+        .fold(Check::new(session.inspector.volume.readers.devices.clone()), Check::cancel_on);
     let mut report = check.run()?;
     session.doubt(report.verdict);
     report.findings.retain(|finding| finding.severity == Severity::Damage || !args.has("s"));

@@ -72,7 +72,10 @@ pub(super) fn log(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
         ([b"start", _], Some(path)) => return Err(invalid!("already logging to {path}")),
         ([b"start", path], None) => {
             let path = file_path(path);
-            if path.metadata().is_ok_and(|file| session.inspector.volume.devices.includes(&file)) {
+            if path
+                .metadata()
+                .is_ok_and(|file| session.inspector.volume.readers.devices.includes(&file))
+            {
                 return Err(invalid!("{path:?} is a device of this file system"));
             }
             let file = File::options().create(true).append(true).open(&path);

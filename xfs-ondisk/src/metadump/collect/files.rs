@@ -1,6 +1,7 @@
 //! Inodes, and the blocks of their directories, attributes and symlinks.
 
 use super::Collector;
+use crate::device::Blocks;
 use crate::format::block_form::Form;
 use crate::format::extent::Extent;
 use crate::format::fault::at_most;
@@ -12,7 +13,8 @@ use crate::format::{Features, Ino, Uuid, realtime, remote};
 use crate::metadump::redact::{Redactor, remote_values};
 use crate::place::Locate;
 use crate::volume::Observer;
-use crate::volume::salvage::InodeRun;
+use crate::volume::inode_sweep::InodeRun;
+use crate::volume::salvage::Unit;
 use crate::{Place, Result, Structure};
 use std::collections::BTreeMap;
 use std::io::Write;
@@ -57,14 +59,15 @@ impl<W: Write> Collector<'_, W> {
             || records.any(|record| record.starts_with(&quota::MAGIC.to_be_bytes()))
     }
 
-    pub(super) fn inode_run(&mut self, run: &InodeRun<'_>) -> Result<()> {
+    pub(super) fn inode_run(&mut self, run: &InodeRun, blocks: &mut Blocks) -> Result<()> {
+        let Some(bytes) = &run.bytes else { return Ok(()) };
         let (volume, geometry) = (self.volume, self.volume.geometry());
         let size = geometry.inode_size as usize;
-        let (mut copy, mut extents) = (vec![0; run.bytes.len()], Vec::new());
+        let (mut copy, mut extents) = (vec![0; bytes.len()], Vec::new());
         let (uuid, mut known) =
             (size_of::<inode::Core>() + offset_of!(Extension, uuid), Vec::new());
         for ((from, to), number) in
-            run.bytes.chunks_exact(size).zip(copy.chunks_exact_mut(size)).zip(run.first.0..)
+            bytes.chunks_exact(size).zip(copy.chunks_exact_mut(size)).zip(run.first.0..)
         {
             let Ok(inode) = Inode::view(from, geometry, Ino(number)) else { continue };
             if self.warnings.dump.warn.is_some() {
@@ -94,7 +97,7 @@ impl<W: Write> Collector<'_, W> {
         let start = geometry.inode_offset(run.first);
         let pieces = &[start..start + copy.len() as u64];
         if known.is_empty() {
-            return self.put_stranger(pieces, run.bytes);
+            return self.put_stranger(pieces, bytes);
         }
         self.put(pieces, &copy)?;
         self.inodes += known.len() as u64;
@@ -103,12 +106,13 @@ impl<W: Write> Collector<'_, W> {
                 volume.salvage_extents(
                     inode,
                     fork,
+                    blocks,
                     self.warnings,
                     &mut extents,
                     |shape, block| self.tree_block(shape, block),
                 )?;
                 if !extents.is_empty() {
-                    self.fork(inode, fork, redactor, &mut extents)?;
+                    self.fork(inode, fork, redactor, &mut extents, blocks)?;
                 }
             }
         }
@@ -121,6 +125,7 @@ impl<W: Write> Collector<'_, W> {
         fork: Fork,
         redactor: &Redactor<'_>,
         extents: &mut Vec<Extent>,
+        blocks: &mut Blocks,
     ) -> Result<()> {
         let is_metadata = self.is_metadata(inode);
         let structure = match (fork, inode.file_type()) {
@@ -139,24 +144,20 @@ impl<W: Write> Collector<'_, W> {
         extents.retain(|extent| extent.blocks <= limit);
         volume.keep_usable(inode, fork, extents, self.warnings)?;
         if structure == Structure::Symlink {
-            return self.symlink(inode, extents, place);
+            return self.symlink(inode, extents, place, blocks);
         }
         let unit =
             if structure == Structure::Directory { geometry.blocks_per_dir_block() } else { 1 };
         let (mut values, mut not_leaves) = (BTreeMap::new(), Vec::new());
-        for (number, pieces) in volume.units(inode, extents, unit) {
-            let Some(budget) = self.budget.checked_sub(geometry.bytes(unit)) else { break };
-            self.budget = budget;
-            let Some(bytes) = self.read(Place { file_block: Some(number), ..place }, &pieces)?
-            else {
-                continue;
-            };
+        let units = volume
+            .units(inode, extents, unit)
+            .take(usize::try_from(self.budget / geometry.bytes(unit)).unwrap_or(usize::MAX));
+        volume.read_units(units, place, blocks, |Unit { number, pieces, .. }, read| {
+            self.budget -= geometry.bytes(unit);
+            let Some(bytes) = self.readable(read)? else { return Ok(()) };
             let form = match structure {
                 _ if is_metadata && !self.is_own(inode, structure, number, &bytes) => None,
-                Structure::FileData => {
-                    self.put(&pieces, &bytes)?;
-                    continue;
-                }
+                Structure::FileData => return self.put(&pieces, &bytes),
                 _ if bytes.len() as u64 != geometry.bytes(unit) => None,
                 Structure::Directory => Form::of_directory(&bytes, geometry),
                 _ => Form::of_attributes(&bytes, geometry),
@@ -176,37 +177,52 @@ impl<W: Write> Collector<'_, W> {
                 None if structure == Structure::Attributes => not_leaves.push((number, pieces)),
                 None => self.put_stranger(&pieces, &bytes)?,
             }
-        }
+            Ok(())
+        })?;
         // Only the leaves tell what the values are, and those can come later in the fork.
-        for (number, pieces) in not_leaves {
-            let Some(bytes) = self.read(place, &pieces)? else { continue };
-            let value = value_at(&values, number, geometry);
-            let is_acl = value.is_some_and(|(_, acl)| acl);
-            let redactor = if is_acl { redactor.keeping_names() } else { self.redactor };
-            match value {
-                _ if Form::of_attributes(&bytes, geometry) == Some(Form::AttrValue) => self
-                    .put_redacted(&pieces, &bytes, |copy| {
-                        redactor.block(&bytes, copy, Form::AttrValue)
-                    }),
-                Some((length, _)) if !geometry.is_v5() => {
-                    self.put_redacted(&pieces, &bytes, |copy| {
-                        redactor.bare_value(&bytes, copy, length)
-                    })
+        volume.read_units(
+            not_leaves.into_iter(),
+            place,
+            blocks,
+            |Unit { number, pieces, .. }, read| {
+                let Some(bytes) = self.readable(read)? else { return Ok(()) };
+                let value = value_at(&values, number, geometry);
+                let is_acl = value.is_some_and(|(_, acl)| acl);
+                let redactor = if is_acl { redactor.keeping_names() } else { self.redactor };
+                match value {
+                    _ if Form::of_attributes(&bytes, geometry) == Some(Form::AttrValue) => self
+                        .put_redacted(&pieces, &bytes, |copy| {
+                            redactor.block(&bytes, copy, Form::AttrValue)
+                        }),
+                    Some((length, _)) if !geometry.is_v5() => {
+                        self.put_redacted(&pieces, &bytes, |copy| {
+                            redactor.bare_value(&bytes, copy, length)
+                        })
+                    }
+                    _ => self.put_stranger(&pieces, &bytes),
                 }
-                _ => self.put_stranger(&pieces, &bytes),
-            }?;
-        }
-        Ok(())
+            },
+        )
     }
 
-    fn symlink(&mut self, inode: &Inode<'_>, extents: &[Extent], place: Place) -> Result<()> {
+    fn symlink(
+        &mut self,
+        inode: &Inode<'_>,
+        extents: &[Extent],
+        place: Place,
+        blocks: &mut Blocks,
+    ) -> Result<()> {
         let (geometry, redactor) = (self.volume.geometry(), self.redactor);
         let mut length = inode.size().min(remote::MAX_SYMLINK as u64) as usize;
         let most = remote::blocks_for(geometry, remote::MAX_SYMLINK);
         for extent in extents.iter().filter(|extent| extent.file_block < most) {
             let start = geometry.block_offset(extent.start);
             let pieces = &[start..start + geometry.bytes(extent.blocks.min(most))];
-            let Some(bytes) = self.read(place, pieces)? else { continue };
+            let Some(bytes) =
+                self.readable(blocks.get(pieces[0].clone()).in_place(place.at(start)))?
+            else {
+                continue;
+            };
             let is_target = bytes.starts_with(&remote::SYMLINK_MAGIC.to_be_bytes())
                 || geometry.stamps(&bytes, offset_of!(remote::Header, uuid));
             if geometry.is_v5() && !is_target {

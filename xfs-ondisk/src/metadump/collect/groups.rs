@@ -1,24 +1,35 @@
 //! An AG's headers and btrees.
 
 use super::Collector;
+use crate::device::Blocks;
 use crate::format::block_form::Form;
 use crate::format::btree::{LongHeader, ShortHeader};
 use crate::format::superblock::Superblock;
 use crate::format::tree_shape::TreeShape;
+use crate::volume::Observer;
+use crate::volume::inode_sweep::Need;
 use crate::volume::salvage::TreeBlock;
-use crate::volume::{Lenient, Observer};
 use crate::{Error, Result, Structure};
 use std::io::Write;
 use std::mem::offset_of;
 
+/// For reading again what has been read, whose read errors are counted already.
+struct OnlyCorruption<'a, O>(&'a O);
+
+impl<O: Observer> Observer for OnlyCorruption<'_, O> {
+    fn failed(&self, error: Error) -> Result<()> {
+        if matches!(error, Error::Corrupt(_)) { self.0.failed(error) } else { Ok(()) }
+    }
+}
+
 impl<W: Write> Collector<'_, W> {
-    pub(super) fn group(&mut self, ag: u32) -> Result<()> {
+    pub(super) fn group(&mut self, ag: u32, blocks: &mut Blocks) -> Result<()> {
         let (volume, redactor, warnings) = (self.volume, self.redactor, self.warnings);
         for structure in [Structure::Superblock, Structure::Agf, Structure::Agi, Structure::Agfl] {
             let place = volume.header_place(structure, ag);
             let start = place.offset.unwrap_or(0);
             let sector = &[start..start + u64::from(volume.geometry().sector_size)];
-            let Some(bytes) = self.read(place, sector)? else {
+            let Some(bytes) = self.readable(volume.header_sector(place, blocks))? else {
                 // A dump must start with this sector.
                 if start == 0 {
                     self.put(sector, &vec![0; volume.geometry().sector_size as usize])?;
@@ -35,16 +46,17 @@ impl<W: Write> Collector<'_, W> {
                 _ => copy.copy_from_slice(&bytes),
             })?;
         }
-        let (agf, agi) = volume.salvage_headers(ag, &Lenient)?;
-        for header in [volume.agf(ag).map(drop), volume.agi(ag).map(drop)] {
-            warnings.passes(header.or_else(|error| {
-                if matches!(error, Error::Corrupt(_)) { Err(error) } else { Ok(()) }
-            }))?;
-        }
+        let (agf, agi) = volume.salvage_headers(ag, blocks, &OnlyCorruption(warnings))?;
         for (shape, tree) in volume.ag_trees(agf.as_ref(), agi.as_ref()) {
-            volume.salvage_tree(&shape, tree, warnings, |block| self.tree_block(&shape, &block))?;
+            volume.salvage_tree(&shape, tree, blocks, warnings, |block| {
+                self.tree_block(&shape, &block)
+            })?;
         }
-        agi.map_or(Ok(()), |agi| volume.salvage_inodes(&agi, warnings, |run| self.inode_run(&run)))
+        let Some(agi) = agi else { return Ok(()) };
+        let spans = volume.salvage_spans(&agi, blocks, warnings)?;
+        volume.sweep_inodes(&spans, Need::metadata, warnings, |run, blocks| {
+            self.inode_run(run, blocks)
+        })
     }
 
     pub(super) fn tree_block(&mut self, shape: &TreeShape, block: &TreeBlock<'_>) -> Result<()> {

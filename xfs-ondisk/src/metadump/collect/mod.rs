@@ -15,8 +15,9 @@ use super::respell::Speller;
 use super::{Dump, Summary};
 use crate::format::realtime::RealtimeSuperblock;
 use crate::place::Locate;
-use crate::volume::{Observer, Section};
+use crate::volume::{Device, Observer, Section};
 use crate::{Error, Place, Result, Structure, Volume};
+use bytes::Bytes;
 use std::cell::Cell;
 use std::io::Write;
 use std::mem::offset_of;
@@ -78,8 +79,10 @@ pub(super) fn run<W: Write>(
         strangers: Vec::new(),
         budget: volume.data().size().min(geometry.bytes(geometry.data_blocks)).saturating_mul(2),
     };
-    for ag in 0..volume.ags_present() {
-        collector.group(ag)?;
+    let groups = volume.group_sweep(0..volume.ags_present(), |_| true);
+    let mut blocks = volume.blocks();
+    while let Some(ag) = groups.next(&mut blocks) {
+        collector.group(ag, &mut blocks)?;
         dump.progress.inspect(|progress| {
             progress(super::Progress { groups: ag + 1, inodes: collector.inodes })
         });
@@ -156,9 +159,8 @@ impl<W: Write> Collector<'_, W> {
         Ok(())
     }
 
-    fn read(&mut self, place: Place, pieces: &[Range<u64>]) -> Result<Option<Vec<u8>>> {
-        let place = place.at(pieces.first().map_or(0, |piece| piece.start));
-        let read = crate::volume::read_pieces(self.volume.data(), pieces).in_place(place);
+    /// `None`, with a warning, for what could not be read.
+    fn readable(&self, read: Result<Bytes>) -> Result<Option<Bytes>> {
         read.map(Some).or_else(|error| self.warnings.failed(error).map(|()| None))
     }
 

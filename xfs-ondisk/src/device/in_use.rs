@@ -1,6 +1,6 @@
 //! Opening a device on Linux, and telling whether the kernel is using it.
 
-use super::file_device::Access;
+use super::file::Access;
 use crate::{Error, Result};
 use std::ffi::OsStr;
 use std::fs::{self, File, Metadata};

@@ -78,9 +78,16 @@ impl FileDevice {
         }
     }
 
-    /// Direct I/O wants the offset, the length and the buffer's address all aligned.
+    /// Direct I/O wants the offset, the length and the buffer's address all aligned. The scheduler's
+    /// reads are; any other goes through a buffer that is.
     fn read_direct(&self, sector: usize, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         let skipped = (offset % sector as u64) as usize;
+        if skipped == 0
+            && buffer.len().is_multiple_of(sector)
+            && buffer.as_ptr().addr().is_multiple_of(sector)
+        {
+            return read_exact_at(&self.file, buffer, offset);
+        }
         let length = (skipped + buffer.len()).next_multiple_of(sector);
         let alignment = sector.max(4096);
         let mut space = vec![0; length + alignment];

@@ -1,10 +1,35 @@
-//! Where the bytes come from.
+//! Where the bytes come from, and how reads are scheduled. Nothing here knows XFS.
+//!
+//! ```text
+//! a file, a block device or a metadump
+//!   -> Guard       remembers bad sectors, so that none is read again
+//!   -> Scheduler   orders, joins and overlaps reads
+//!   -> Blocks      what one walk reads through; a Sweep fills it ahead of time
+//! ```
 
-use super::FileDevice;
-use crate::{Result, metadump};
+mod blocks;
+mod buffers;
+pub(crate) mod failure;
+pub(crate) mod file;
+mod guard;
+#[cfg(target_os = "linux")]
+mod in_use;
+mod pace;
+mod queue;
+mod readers;
+mod scheduler;
+mod sweep;
+
+pub use file::FileDevice;
+
+pub(crate) use blocks::Blocks;
+pub(crate) use readers::Readers;
+pub(crate) use scheduler::Scheduler;
+pub(crate) use sweep::Sweep;
+
+use guard::Guard;
 use std::fs::Metadata;
 use std::ops::Range;
-use std::path::Path;
 use std::sync::Arc;
 use std::{fmt, io};
 
@@ -13,7 +38,8 @@ pub trait Device: Send + Sync {
     /// Its length in bytes.
     fn size(&self) -> u64;
 
-    /// Fills `buffer` from `offset`, or fails. Neither need be aligned. Threads call this at once.
+    /// Fills `buffer` from `offset`, or fails. Neither need be aligned. Threads call this at once:
+    /// up to 32 of them if it is slower than memory.
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
 
     /// The smallest unit that can fail to read.
@@ -37,17 +63,6 @@ pub enum Section {
     Log = 1,
     /// The realtime device.
     Realtime = 2,
-}
-
-/// Reads ranges of a device into one buffer.
-pub(crate) fn read_pieces(device: &dyn Device, pieces: &[Range<u64>]) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    for piece in pieces {
-        let filled = bytes.len();
-        bytes.resize(filled + (piece.end - piece.start) as usize, 0);
-        device.read_at(piece.start, &mut bytes[filled..])?;
-    }
-    Ok(bytes)
 }
 
 impl Device for Vec<u8> {
@@ -95,28 +110,48 @@ pub struct Devices {
     pub(crate) data: Arc<dyn Device>,
     pub(crate) log: Option<Arc<dyn Device>>,
     pub(crate) realtime: Option<Arc<dyn Device>>,
+    rate: Option<u64>,
+    guards: Vec<(Section, Arc<Guard>)>,
 }
 
 impl Devices {
     /// Starts from the data device.
     pub fn new(data: impl Device + 'static) -> Self {
-        Self { data: Arc::new(data), log: None, realtime: None }
+        Self { data: Arc::new(data), log: None, realtime: None, rate: None, guards: Vec::new() }
     }
 
-    /// Starts from the image, block device or metadump at `path`, as [`FileDevice::open`] opens it.
-    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Self::detect(FileDevice::open(path)?)
+    /// Reads no more than this many bytes a second from each device, for a disk that has other work
+    /// too. 0 lifts the cap.
+    #[must_use]
+    pub fn with_rate(self, bytes_per_second: u64) -> Self {
+        Self { rate: Some(bytes_per_second).filter(|&rate| rate > 0), ..self }
     }
 
-    /// Starts from a data device, or from the devices in a metadump, whichever `source` holds.
-    ///
-    /// Reading what a metadump does not hold fails with [`Error::NotCaptured`](crate::Error::NotCaptured).
-    pub fn detect(source: impl Device + 'static) -> Result<Self> {
-        if metadump::read::is_dump(&source) {
-            metadump::read::open(Arc::new(source))
-        } else {
-            Ok(Self::new(source))
+    /// Puts a guard before each device, unless that has been done.
+    fn guarded(mut self) -> Self {
+        if self.guards.is_empty() {
+            let all = [
+                (Section::Data, Some(&mut self.data)),
+                (Section::Log, self.log.as_mut()),
+                (Section::Realtime, self.realtime.as_mut()),
+            ];
+            for (section, device) in
+                all.into_iter().filter_map(|(section, device)| Some((section, device?)))
+            {
+                let guard = Arc::new(Guard::new(device.clone(), section));
+                *device = guard.clone();
+                self.guards.push((section, guard));
+            }
         }
+        self
+    }
+
+    /// The reads that failed, though all of their sectors have been read well since.
+    pub(crate) fn passing_failures(&self) -> Vec<(Section, Range<u64>)> {
+        let each = self.guards.iter().map(|(section, guard)| {
+            guard.passing_failures().into_iter().map(|read| (*section, read))
+        });
+        each.flatten().collect()
     }
 
     pub(crate) fn includes(&self, file: &Metadata) -> bool {

@@ -1,0 +1,136 @@
+//! The one way down a btree: level by level, so that blocks are read in batches and each block's
+//! neighbours are known. Those who use it decide how much of each block to believe.
+
+use super::Volume;
+use crate::device::Blocks;
+use crate::format::fault::{Verified, require};
+use crate::format::{FsBlock, Group, Origin};
+use crate::place::Locate;
+use crate::{Place, Result};
+use bytes::Bytes;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Root<'a> {
+    /// A block of the AG, and the height that its header gives.
+    Block(u32, u32),
+    /// An inode's fork.
+    Fork(&'a [u8]),
+}
+
+/// A tree, and where to find it.
+#[derive(Clone, Copy)]
+pub(crate) struct TreeAt<'a> {
+    /// The tree's place. For a root in an inode, it has the inode and its offset.
+    pub place: Place,
+    /// The group that its records describe.
+    pub group: Group,
+    pub root: Root<'a>,
+}
+
+/// A block to visit, and a note from its parent.
+pub(super) struct Child<N> {
+    pub pointer: u64,
+    pub note: N,
+}
+
+/// A block, as the walk comes to it.
+pub(super) struct Visit<'l, N> {
+    /// How many levels of blocks lie above it.
+    pub depth: u32,
+    /// Its whole level, where `None` stands for blocks that damage has hidden.
+    pub level: &'l [Option<Child<N>>],
+    pub position: usize,
+    pub note: &'l N,
+    pub number: FsBlock,
+    pub place: Place,
+    pub origin: Origin,
+    pub bytes: Result<Bytes>,
+}
+
+pub(super) struct Descent<'a, N> {
+    volume: &'a Volume,
+    tree: TreeAt<'a>,
+    below: Vec<Option<Child<N>>>,
+    /// No block is visited twice, so the walk ends whatever the pointers say.
+    seen: foldhash::HashSet<u64>,
+}
+
+impl<'a, N> Descent<'a, N> {
+    pub(super) fn new(volume: &'a Volume, tree: TreeAt<'a>) -> Self {
+        Self { volume, tree, below: Vec::new(), seen: Default::default() }
+    }
+
+    /// A tree in an inode can have blocks anywhere. An AG's counts them from its own start.
+    fn locate(&self, pointer: u64) -> (Group, u64) {
+        match self.tree.root {
+            Root::Block(..) => (self.tree.group, pointer),
+            Root::Fork(_) => self.volume.geometry().split_block(FsBlock(pointer), false),
+        }
+    }
+
+    /// Adds a block to the next level. If the pointer is wrong, the level gets a gap instead.
+    pub(super) fn follow(&mut self, pointer: u64, note: N) -> Verified {
+        let (group, block) = self.locate(pointer);
+        let verified = self.volume.geometry().verify_block("ptrs[]", group, block).and_then(|()| {
+            require(
+                self.seen.insert(pointer),
+                "ptrs[]",
+                pointer,
+                "a block that the tree has only once",
+            )
+        });
+        self.below.push(verified.is_ok().then_some(Child { pointer, note }));
+        verified
+    }
+
+    /// Leaves a gap in the next level, for the children of a block that could not be used.
+    pub(super) fn lose_children(&mut self) {
+        self.below.push(None);
+    }
+
+    /// Visits the blocks that were followed, and then those that `visit` follows, and so on.
+    pub(super) fn run(
+        &mut self,
+        blocks: &mut Blocks,
+        mut visit: impl FnMut(&mut Self, Visit<'_, N>) -> Result<()>,
+    ) -> Result<()> {
+        let geometry = self.volume.geometry();
+        let owner = match (self.tree.place.inode, self.tree.group) {
+            (Some(inode), _) => inode.0,
+            (None, Group::Ag(number) | Group::Realtime(number)) => number.into(),
+        };
+        let bytes_of = |(group, block)| {
+            let offset = geometry.group_offset(group, block);
+            offset..offset + geometry.bytes(1)
+        };
+        let mut depth = 0;
+        while self.below.iter().any(Option::is_some) && !blocks.has_rehearsed_enough() {
+            let level = std::mem::take(&mut self.below);
+            let mut loaded_until = 0;
+            for (position, child) in level.iter().enumerate() {
+                if position == loaded_until {
+                    loaded_until =
+                        level.len().min(position + blocks.window() / geometry.block_size as usize);
+                    let window = level[position..loaded_until].iter().flatten();
+                    blocks.load(window.map(|child| bytes_of(self.locate(child.pointer))));
+                }
+                let Some(Child { pointer, note }) = child else {
+                    self.lose_children();
+                    continue;
+                };
+                let (group, block) = self.locate(*pointer);
+                let range = bytes_of((group, block));
+                let place = self.tree.place.at(range.start);
+                let origin = Origin { sector: range.start / 512, owner };
+                let number = geometry.join_block(group, block);
+                let bytes = blocks.get(range).in_place(place);
+                visit(
+                    self,
+                    Visit { depth, level: &level, position, note, number, place, origin, bytes },
+                )?;
+            }
+            depth += 1;
+        }
+        Ok(())
+    }
+}
