@@ -90,7 +90,9 @@ fn next_step(report: &Report) -> Option<&'static str> {
         Gap::LogDevice => "give its log with --log-dev",
         Gap::RealtimeDevice => "give its realtime device with --rt-dev",
         Gap::NotCaptured => "check the file system itself, or a whole dump of it in format 2",
-        Gap::Unsteady => "see that nothing writes to it, and check again; if nothing did, the device or its cable is failing",
+        Gap::Unsteady => {
+            "see that nothing writes to it, and check again; if nothing did, the device or its cable is failing"
+        }
         Gap::Memory => "check again with a larger --memory",
         _ => "check again",
     })

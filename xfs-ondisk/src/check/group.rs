@@ -17,11 +17,12 @@ use crate::format::free_space::{ByBlock, BySize, FreeExtent};
 use crate::format::inode_chunk::{AllChunks, Chunk, ChunksWithRoom};
 use crate::format::refcount::Refcounts;
 use crate::format::reverse_map::{Owner, ReverseMaps};
-use crate::format::{Be64, Code, Features, Group, Lsn};
+use crate::format::{Be32, Be64, Code, Features, Group, Lsn};
 use crate::volume::Observer;
-use crate::volume::btree::Walked;
+use crate::volume::btree::{Leaves, Walked};
 use crate::volume::descent::TreeAt;
 use crate::volume::inode_sweep::Span;
+use crate::volume::salvage::Reach;
 use crate::{Place, Result, Structure};
 use bytes::Bytes;
 use std::ops::Range;
@@ -34,8 +35,57 @@ pub(super) struct GroupState {
     pub spans: Vec<Span>,
     /// Inodes and free inodes, if every chunk was found.
     pub inode_counts: Option<(u64, u64)>,
+    /// All that the superblock counts as free, once [`conclude`](Self::conclude) has run.
     pub free_blocks: Option<u64>,
     pub space: GroupSpace,
+    pub map_leaves: Option<Leaves>,
+    agf: Option<Agf>,
+    counted: CountedBlocks,
+}
+
+#[derive(Default)]
+struct CountedBlocks {
+    in_free_extents: Option<u64>,
+    /// The blocks of the two free-space btrees, less their roots.
+    in_free_space_trees: Option<u64>,
+    in_map_tree: Option<u64>,
+}
+
+impl GroupState {
+    /// Checks the counters that had to wait for the leaves of the reverse maps.
+    pub(super) fn conclude(&mut self, context: &Context<'_>, are_leaves_sound: bool) {
+        let Some(agf) = self.agf else { return };
+        let mut below_roots = self.counted.in_free_space_trees;
+        if context.geometry.has(Features::REVERSE_MAP) {
+            let blocks = self.counted.in_map_tree.filter(|_| are_leaves_sound);
+            self.counter(context, Structure::Agf, "rmapblocks", agf.rmap_blocks, blocks);
+            self.space.is_mapped = blocks.is_some();
+            self.space.is_complete &= blocks.is_some();
+            below_roots = below_roots.zip(blocks).map(|(others, blocks)| others + blocks - 1);
+        }
+        if context.geometry.has(Features::LAZY_COUNTERS) {
+            self.counter(context, Structure::Agf, "btreeblks", agf.btree_blocks, below_roots);
+        }
+        let in_list = Some(agf.list_count.get().into());
+        self.free_blocks = [self.counted.in_free_extents, below_roots, in_list].into_iter().sum();
+    }
+
+    /// Compares a header's counter with the real number, if that is known.
+    fn counter(
+        &self,
+        context: &Context<'_>,
+        header: Structure,
+        field: &'static str,
+        recorded: Be32,
+        real: Option<u64>,
+    ) {
+        if let Some(real) = real {
+            context.verify(
+                context.volume.header_place(header, self.number),
+                counted(field, recorded.get(), real),
+            );
+        }
+    }
 }
 
 struct GroupCheck<'a, 'l> {
@@ -51,7 +101,9 @@ pub(super) fn check_all<'a>(
     ags: Vec<u32>,
     new_ledger: impl Fn() -> Ledger<'a> + Sync,
 ) -> (Vec<GroupState>, Details) {
-    let sweep = context.volume.group_sweep(ags.into_iter(), |_| true);
+    let reach =
+        |tree| if tree == Structure::ReverseMapBtree { Reach::AboveLeaves } else { Reach::Whole };
+    let sweep = context.volume.group_sweep(ags.into_iter(), reach);
     let by_thread = context.in_parallel(|| {
         let (mut blocks, mut ledger, mut states) =
             (context.volume.blocks(), new_ledger(), Vec::new());
@@ -90,6 +142,9 @@ impl<'a, 'l> GroupCheck<'a, 'l> {
             spans: Vec::new(),
             inode_counts: None,
             free_blocks: None,
+            map_leaves: None,
+            agf: None,
+            counted: CountedBlocks::default(),
             space,
         };
         Self { context, blocks, ledger, state }
@@ -127,7 +182,7 @@ impl<'a, 'l> GroupCheck<'a, 'l> {
             .for_each(|blocks| self.claim(Owner::Log.encode(), blocks));
         self.ledger.expect_owners(group, 0..geometry.group_blocks(group), 1);
         self.state.space.trace = self.ledger.finish();
-        GroupState { agi, ..self.state }
+        GroupState { agf, agi, ..self.state }
     }
 
     fn group(&self) -> Group {
@@ -185,20 +240,8 @@ impl<'a, 'l> GroupCheck<'a, 'l> {
         (records, self.claim_tree(walked, owner))
     }
 
-    /// Compares a header's counter with the real number, if that is known.
-    fn counter(
-        &self,
-        header: Structure,
-        field: &'static str,
-        recorded: impl Into<u32>,
-        real: Option<u64>,
-    ) {
-        if let Some(real) = real {
-            self.context.verify(
-                self.context.volume.header_place(header, self.state.number),
-                counted(field, recorded.into(), real),
-            );
-        }
+    fn counter(&self, header: Structure, field: &'static str, recorded: Be32, real: Option<u64>) {
+        self.state.counter(self.context, header, field, recorded, real);
     }
 
     fn space_trees(&mut self, agf: &Agf) {
@@ -248,27 +291,21 @@ impl<'a, 'l> GroupCheck<'a, 'l> {
             self.claim(FREE, start..start + u64::from(extent.blocks.get()));
         }
 
-        let mut trees = vec![by_block_blocks, by_size_blocks];
-        if geometry.has(Features::REVERSE_MAP) {
-            let enter = |mapping: &_| self.ledger.mapping(group, Claim::of(mapping));
-            let walked = context.volume.walk_tree::<ReverseMaps>(
+        self.state.counted.in_free_extents = free_blocks;
+        self.state.counted.in_free_space_trees =
+            by_block_blocks.zip(by_size_blocks).map(|(one, other)| one + other - 2);
+
+        if geometry.has(Features::REVERSE_MAP)
+            && let Ok((walked, leaves)) = context.volume.walk_above_leaves::<ReverseMaps>(
                 agf.reverse_maps(),
                 self.blocks,
                 context,
-                enter,
-            );
-            let blocks = self.claim_tree(walked, Owner::SpaceBtrees);
-            self.counter(Structure::Agf, "rmapblocks", agf.rmap_blocks, blocks);
-            self.state.space.is_mapped = blocks.is_some();
-            trees.push(blocks);
+            )
+        {
+            let above = self.claim_tree(Ok(walked), Owner::SpaceBtrees);
+            self.state.counted.in_map_tree = above.map(|blocks| blocks + leaves.count());
+            self.state.map_leaves = Some(leaves);
         }
-        let below_roots = trees.into_iter().map(|blocks| Some(blocks? - 1)).sum::<Option<u64>>();
-        if geometry.has(Features::LAZY_COUNTERS) {
-            self.counter(Structure::Agf, "btreeblks", agf.btree_blocks, below_roots);
-        }
-        self.state.free_blocks = free_blocks
-            .zip(below_roots)
-            .map(|(free, trees)| free + trees + u64::from(agf.list_count.get()));
     }
 
     fn agreed_free_space(

@@ -28,6 +28,7 @@ mod inode;
 mod inspect;
 mod ledger;
 mod links;
+mod map_leaves;
 mod metadata_files;
 mod naming;
 mod phases;

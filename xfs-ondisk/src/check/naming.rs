@@ -40,8 +40,12 @@ fn possible_holders(survey: &Survey, inodes: &BTreeSet<Ino>, most: usize) -> Opt
             &directories[directories.partition_point(|(directory, _)| *directory < span.first)..];
         from.iter().map(|(directory, _)| *directory).take_while(move |directory| directory.0 < end)
     };
-    let spans =
-        survey.spans.iter().zip(&survey.traces).filter(|(_, trace)| trace.touches(&accounts));
+    let spans = survey
+        .route
+        .spans
+        .iter()
+        .zip(&survey.span_traces)
+        .filter(|(_, trace)| trace.touches(&accounts));
     let sound = spans.flat_map(|(span, _)| directories_in(span));
     let mut holders: Vec<Ino> =
         sound.chain(survey.tally.doubts.hiding_entries()).take(most + 1).collect();

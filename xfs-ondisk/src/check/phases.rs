@@ -3,7 +3,9 @@
 use super::books::Books;
 use super::context::Context;
 use super::ledger::Ledger;
+use super::map_leaves::MapTrees;
 use super::metadata_files::MetadataFiles;
+use super::scan::{Route, Scanned};
 use super::survey::Survey;
 use super::{
     Coverage, Gap, devices, group, naming, quota, realtime, scan, second_look, space, superblocks,
@@ -45,14 +47,19 @@ fn read_everything(context: &Context<'_>, covered: &mut Coverage) -> Option<Surv
     go_on()?;
     covered.allocation_groups = ag_count;
     let spans: Vec<_> = ags.iter_mut().flat_map(|ag| std::mem::take(&mut ag.spans)).collect();
-    books.open_accounts(&spans);
+    let map_trees = MapTrees(ags.iter_mut().map(|ag| ag.map_leaves.take()).collect());
+    let route = Route { spans, leaves: map_trees.leaves(context) };
+    books.open_accounts(&route.spans);
     realtime::preview_refcounts(context, &files, &books, realtime_groups);
 
-    // The inodes, with their directories and attributes.
-    let scan::Scanned { mut tally, traces, .. } =
-        scan::run(context, &spans, &files, || Ledger::new(context, &books, None));
+    // The inodes, with their directories and attributes, and the reverse maps.
+    let Scanned { mut tally, span_traces, leaf_traces, .. } =
+        scan::run(context, &route, &files, &map_trees, || Ledger::new(context, &books, None));
     go_on()?;
     (covered.inodes, covered.directories) = (tally.inodes, tally.directories.len() as u64);
+    for ag in &mut ags {
+        ag.conclude(context, !tally.unsound_maps.contains(&ag.number));
+    }
     let lost_groups = ags.iter().filter(|ag| ag.inode_counts.is_none()).map(|ag| ag.number);
     tally.doubts.conclude(context, lost_groups.collect());
     tree::check(context, &tally);
@@ -72,5 +79,5 @@ fn read_everything(context: &Context<'_>, covered: &mut Coverage) -> Option<Surv
 
     let groups: Vec<_> = ags.iter().map(|ag| ag.space).chain(realtime.groups).collect();
     space::report_gaps(context, &groups, &tally.doubts);
-    Some(Survey { books, files, groups, spans, traces, tally })
+    Some(Survey { books, files, groups, map_trees, route, span_traces, leaf_traces, tally })
 }

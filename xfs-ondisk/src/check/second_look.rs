@@ -8,6 +8,7 @@ use super::context::Context;
 use super::details::{Batch, Details};
 use super::ledger::Ledger;
 use super::links::LinkAudit;
+use super::scan::Route;
 use super::survey::Survey;
 use super::trace::Trace;
 use super::{Gap, group, realtime, scan, space};
@@ -78,47 +79,54 @@ fn batches<'a>(
 fn read_again(context: &Context<'_>, survey: &Survey, batch: &Batch<'_>) -> (Details, Vec<Trace>) {
     let again = context.muted();
     let new_ledger = || Ledger::new(&again, &survey.books, Some(batch));
-    let mut changed = Vec::new();
 
-    let groups: Vec<_> =
-        survey.groups.iter().filter(|group| group.trace.touches(batch.pages)).collect();
+    let group_traces = survey.groups.iter().map(|space| &space.trace);
+    let (groups, groups_before) = touching(batch, &survey.groups, group_traces);
     let ags = groups
         .iter()
         .filter_map(|space| if let Group::Ag(ag) = space.group { Some(ag) } else { None });
     let (states, mut details) = group::check_all(&again, ags.collect(), new_ledger);
-    let mut now: Vec<_> = states.into_iter().map(|state| state.space).collect();
+    let mut groups_now: Vec<_> = states.into_iter().map(|state| state.space.trace).collect();
     let mut ledger = new_ledger();
     for space in &groups {
         if let Group::Realtime(number) = space.group {
-            now.push(
-                realtime::check_group(
-                    &again,
-                    &survey.files,
-                    &survey.tally.doubts,
-                    number,
-                    &mut ledger,
-                )
-                .space,
+            let totals = realtime::check_group(
+                &again,
+                &survey.files,
+                &survey.tally.doubts,
+                number,
+                &mut ledger,
             );
+            groups_now.push(totals.space.trace);
         }
     }
     details.absorb(ledger.details);
-    for (before, now) in groups.into_iter().zip(&now).filter(|(before, now)| before != now) {
-        changed.extend([before.trace, now.trace]);
-    }
 
-    let wanted =
-        survey.spans.iter().zip(&survey.traces).filter(|(_, trace)| trace.touches(batch.pages));
-    let (spans, traces): (Vec<_>, Vec<&Trace>) = wanted.map(|(span, trace)| (*span, trace)).unzip();
-    let scanned = scan::run(&again, &spans, &survey.files, new_ledger);
+    let (spans, spans_before) = touching(batch, &survey.route.spans, &survey.span_traces);
+    let (leaves, leaves_before) = touching(batch, &survey.route.leaves, &survey.leaf_traces);
+    let scanned =
+        scan::run(&again, &Route { spans, leaves }, &survey.files, &survey.map_trees, new_ledger);
     details.absorb(scanned.details);
-    for (before, now) in
-        traces.into_iter().zip(&scanned.traces).filter(|(before, now)| before != now)
-    {
-        changed.extend([*before, *now]);
-    }
     context.collector.adopt_new_read_errors(again.collector);
-    (details, changed)
+
+    let before = groups_before.into_iter().chain(spans_before).chain(leaves_before);
+    let now = groups_now.into_iter().chain(scanned.span_traces).chain(scanned.leaf_traces);
+    let changed = before.zip(now).filter(|(before, now)| before != now);
+    (details, changed.flat_map(|(before, now)| [before, now]).collect())
+}
+
+/// The items that may have written to the batch's pages, and their traces.
+fn touching<'a, T: Copy>(
+    batch: &Batch<'_>,
+    items: &[T],
+    traces: impl IntoIterator<Item = &'a Trace>,
+) -> (Vec<T>, Vec<Trace>) {
+    items
+        .iter()
+        .copied()
+        .zip(traces.into_iter().copied())
+        .filter(|(_, trace)| trace.touches(batch.pages))
+        .unzip()
 }
 
 fn report_left_out(context: &Context<'_>, survey: &Survey, pages: &[PageNumber]) {
@@ -132,6 +140,7 @@ fn report_left_out(context: &Context<'_>, survey: &Survey, pages: &[PageNumber])
     let is_left_out = |inode| pages.binary_search(&survey.books.account_of(inode).0).is_ok();
     if pages.iter().any(|&page| survey.books.is_account(page)) {
         let inodes: u64 = survey
+            .route
             .spans
             .iter()
             .filter(|span| is_left_out(span.first))

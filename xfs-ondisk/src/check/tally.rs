@@ -3,6 +3,7 @@
 use super::doubts::Doubts;
 use crate::format::Ino;
 use crate::format::inode::Inode;
+use std::collections::BTreeSet;
 
 #[derive(Default)]
 pub(super) struct Tally {
@@ -12,6 +13,8 @@ pub(super) struct Tally {
     pub unlinked: Vec<Unlinked>,
     pub usage: Usage,
     pub doubts: Doubts,
+    /// The AGs whose reverse maps have a damaged leaf.
+    pub unsound_maps: BTreeSet<u32>,
 }
 
 impl Tally {
@@ -24,6 +27,7 @@ impl Tally {
             all.unlinked.extend(part.unlinked);
             all.usage.absorb(part.usage);
             all.doubts.absorb(part.doubts);
+            all.unsound_maps.extend(part.unsound_maps);
         }
         all.directories.sort_unstable();
         all.unlinked.sort_unstable_by_key(|inode| inode.inode);

@@ -8,6 +8,7 @@ use crate::format::inode_chunk::AllChunks;
 use crate::format::refcount::Refcounts;
 use crate::format::{Features, FsBlock, Geometry, Group, Ino};
 use crate::volume::inode_sweep::Need;
+use crate::volume::salvage::Reach;
 use crate::{Result, Structure};
 use std::ops::Range;
 
@@ -171,7 +172,7 @@ impl Inspector {
     #[doc(alias("blockget", "blockuse"))]
     pub fn block_map(&self) -> Result<BlockMap> {
         let mut map = BlockMap { geometry: *self.geometry(), runs: Vec::new() };
-        let groups = self.volume.group_sweep(0..self.volume.ags_present(), |_| true);
+        let groups = self.volume.group_sweep(0..self.volume.ags_present(), |_| Reach::Whole);
         let mut blocks = self.volume.blocks();
         while let Some(ag) = groups.next(&mut blocks) {
             self.map_group(ag, &mut blocks, &mut map)?;

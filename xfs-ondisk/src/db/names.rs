@@ -24,12 +24,12 @@ impl Inspector {
     pub fn names(&self) -> Result<Names> {
         let volume = &self.volume;
         let spans = volume.all_spans(self)?;
-        let sweep = volume.inode_sweep(&spans, volume.entries_only());
+        let sweep = volume.inode_sweep(&spans, &[], volume.entries_only());
         let parts = workers::in_parallel(workers::default_threads(), || -> Result<Names> {
             let mut names = Names::default();
             let mut blocks = volume.blocks();
-            while let Some(unit) = sweep.next(&mut blocks) {
-                volume.read_spans(&spans[unit], &mut blocks, self, |_, run, blocks| {
+            while let Some(stretch) = sweep.next(&mut blocks) {
+                volume.read_spans(&spans[stretch.spans], &mut blocks, self, |_, run, blocks| {
                     self.inodes_in(run)
                         .try_for_each(|inode| self.add_names(&inode, blocks, &mut names))
                 })?;

@@ -1,11 +1,11 @@
 //! The walk of a btree that verifies all of it: each block, each record, and how the blocks fit together.
 
-use super::descent::{Child, Descent, Root, TreeAt, Visit};
+use super::descent::{Child, Descent, Level, Root, TreeAt, Visit};
 use super::{Observer, Volume};
 use crate::device::Blocks;
 use crate::format::btree::{Key, Node, Tree};
 use crate::format::fault::{Refine, Verified, at_least, equal};
-use crate::format::{Code, Fault, FsBlock, Value};
+use crate::format::{Code, Fault, FsBlock, Group, Value};
 use crate::place::Locate;
 use crate::{Place, Result};
 
@@ -24,6 +24,36 @@ struct ParentClaim {
     index: usize,
     low: Key,
     high: Option<Key>,
+}
+
+/// The leaves of an AG's tree, as the blocks above them give them. They can be walked in any order.
+pub(crate) struct Leaves {
+    tree: TreeAt<'static>,
+    height: u32,
+    level: Level<Note>,
+    is_sound_above: bool,
+}
+
+impl Leaves {
+    pub(crate) fn group(&self) -> Group {
+        self.tree.group
+    }
+
+    pub(crate) fn count(&self) -> u64 {
+        self.level.len() as u64
+    }
+
+    /// Each one's position, and its offset on the device.
+    pub(crate) fn offsets<'a>(
+        &'a self,
+        volume: &'a Volume,
+    ) -> impl Iterator<Item = (usize, u64)> + 'a {
+        let descent = Descent::<Note>::new(volume, self.tree);
+        let children = self.level.iter().enumerate();
+        children.filter_map(move |(position, child)| {
+            Some((position, descent.bytes_of(child.as_ref()?.pointer).start))
+        })
+    }
 }
 
 struct Walk<'a, O, F> {
@@ -45,16 +75,65 @@ impl Volume {
         observer: &impl Observer,
         on_record: impl FnMut(&T::Record),
     ) -> Result<Walked> {
-        let walked = Walked { blocks: Vec::new(), sound: true };
-        let mut walk = Walk { volume: self, tree, observer, on_record, next_key: [0; 3], walked };
+        let mut walk = Walk::new(self, tree, observer, on_record);
         let mut descent = Descent::new(self, tree);
         let height = walk.start::<T>(&mut descent)?;
-        descent.run(blocks, |descent, visit| walk.visit::<T>(descent, height, visit))?;
+        descent.run(u32::MAX, blocks, |descent, visit| walk.visit::<T>(descent, height, visit))?;
+        Ok(walk.walked)
+    }
+
+    /// Walks a tree but for its leaves, which are left to [`walk_leaf`](Self::walk_leaf).
+    pub(crate) fn walk_above_leaves<T: Tree>(
+        &self,
+        tree: TreeAt<'static>,
+        blocks: &mut Blocks,
+        observer: &impl Observer,
+    ) -> Result<(Walked, Leaves)> {
+        let mut walk = Walk::new(self, tree, observer, |_: &T::Record| {});
+        let mut descent = Descent::new(self, tree);
+        let height = walk.start::<T>(&mut descent)?;
+        let mut level = descent.run(height.saturating_sub(1), blocks, |descent, visit| {
+            walk.visit::<T>(descent, height, visit)
+        })?;
+        level.shrink_to_fit();
+        let leaves = Leaves { tree, height, level, is_sound_above: walk.walked.sound };
+        Ok((walk.walked, leaves))
+    }
+
+    pub(crate) fn walk_leaf<T: Tree>(
+        &self,
+        leaves: &Leaves,
+        position: usize,
+        blocks: &mut Blocks,
+        observer: &impl Observer,
+        on_record: impl FnMut(&T::Record),
+    ) -> Result<Walked> {
+        let mut walk = Walk::new(self, leaves.tree, observer, on_record);
+        walk.walked.sound = leaves.is_sound_above;
+        let mut descent = Descent::new(self, leaves.tree);
+        if let Some(visit) =
+            descent.arrive(&leaves.level, position, leaves.height.saturating_sub(1), blocks)
+        {
+            walk.visit::<T>(&mut descent, leaves.height, visit)?;
+        }
+        // The next leaf is held to the key that its parent has for it, so this one must end before that key.
+        let next = leaves.level.get(position + 1).and_then(|next| next.as_ref()?.note.as_ref());
+        if let Some(claim) = next.filter(|_| walk.walked.sound) {
+            walk.accept(
+                claim.parent,
+                in_order("keys[]", claim.low, walk.next_key).code(Code::BadKey).at(claim.index + 1),
+            )?;
+        }
         Ok(walk.walked)
     }
 }
 
-impl<O: Observer, F> Walk<'_, O, F> {
+impl<'a, O: Observer, F> Walk<'a, O, F> {
+    fn new(volume: &'a Volume, tree: TreeAt<'a>, observer: &'a O, on_record: F) -> Self {
+        let walked = Walked { blocks: Vec::new(), sound: true };
+        Self { volume, tree, observer, on_record, next_key: [0; 3], walked }
+    }
+
     fn accept(&mut self, place: Place, result: Verified) -> Result<()> {
         self.walked.sound &= self.observer.passes(result.in_place(place))?;
         Ok(())

@@ -8,6 +8,7 @@ use crate::format::{FsBlock, Group, Origin};
 use crate::place::Locate;
 use crate::{Place, Result};
 use bytes::Bytes;
+use std::ops::Range;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Root<'a> {
@@ -33,12 +34,14 @@ pub(super) struct Child<N> {
     pub note: N,
 }
 
+/// The blocks at one depth, from left to right. `None` stands for some that damage has hidden.
+pub(super) type Level<N> = Vec<Option<Child<N>>>;
+
 /// A block, as the walk comes to it.
 pub(super) struct Visit<'l, N> {
     /// How many levels of blocks lie above it.
     pub depth: u32,
-    /// Its whole level, where `None` stands for blocks that damage has hidden.
-    pub level: &'l [Option<Child<N>>],
+    pub level: &'l Level<N>,
     pub position: usize,
     pub note: &'l N,
     pub number: FsBlock,
@@ -50,7 +53,7 @@ pub(super) struct Visit<'l, N> {
 pub(super) struct Descent<'a, N> {
     volume: &'a Volume,
     tree: TreeAt<'a>,
-    below: Vec<Option<Child<N>>>,
+    below: Level<N>,
     /// No block is visited twice, so the walk ends whatever the pointers say.
     seen: foldhash::HashSet<u64>,
 }
@@ -88,49 +91,67 @@ impl<'a, N> Descent<'a, N> {
         self.below.push(None);
     }
 
-    /// Visits the blocks that were followed, and then those that `visit` follows, and so on.
+    /// Visits the blocks that were followed, and then those that `visit` follows, and so on: for at
+    /// most so many `levels`. Returns the level that would have been next.
     pub(super) fn run(
         &mut self,
+        levels: u32,
         blocks: &mut Blocks,
         mut visit: impl FnMut(&mut Self, Visit<'_, N>) -> Result<()>,
-    ) -> Result<()> {
-        let geometry = self.volume.geometry();
+    ) -> Result<Level<N>> {
+        for depth in 0..levels {
+            if self.below.iter().all(Option::is_none) || blocks.has_rehearsed_enough() {
+                break;
+            }
+            let level = std::mem::take(&mut self.below);
+            let mut loaded_until = 0;
+            for position in 0..level.len() {
+                if position == loaded_until {
+                    let at_once = blocks.window() / self.volume.geometry().block_size as usize;
+                    loaded_until = level.len().min(position + at_once);
+                    let window = level[position..loaded_until].iter().flatten();
+                    blocks.load(window.map(|child| self.bytes_of(child.pointer)));
+                }
+                match self.arrive(&level, position, depth, blocks) {
+                    Some(block) => visit(self, block)?,
+                    None => self.lose_children(),
+                }
+            }
+        }
+        Ok(std::mem::take(&mut self.below))
+    }
+
+    pub(super) fn bytes_of(&self, pointer: u64) -> Range<u64> {
+        let (group, block) = self.locate(pointer);
+        let offset = self.volume.geometry().group_offset(group, block);
+        offset..offset + self.volume.geometry().bytes(1)
+    }
+
+    /// Reads one block of a level, unless there is a gap in its place.
+    pub(super) fn arrive<'l>(
+        &self,
+        level: &'l Level<N>,
+        position: usize,
+        depth: u32,
+        blocks: &mut Blocks,
+    ) -> Option<Visit<'l, N>> {
+        let Child { pointer, note } = level[position].as_ref()?;
         let owner = match (self.tree.place.inode, self.tree.group) {
             (Some(inode), _) => inode.0,
             (None, Group::Ag(number) | Group::Realtime(number)) => number.into(),
         };
-        let bytes_of = |(group, block)| {
-            let offset = geometry.group_offset(group, block);
-            offset..offset + geometry.bytes(1)
-        };
-        let mut depth = 0;
-        while self.below.iter().any(Option::is_some) && !blocks.has_rehearsed_enough() {
-            let level = std::mem::take(&mut self.below);
-            let mut loaded_until = 0;
-            for (position, child) in level.iter().enumerate() {
-                if position == loaded_until {
-                    loaded_until =
-                        level.len().min(position + blocks.window() / geometry.block_size as usize);
-                    let window = level[position..loaded_until].iter().flatten();
-                    blocks.load(window.map(|child| bytes_of(self.locate(child.pointer))));
-                }
-                let Some(Child { pointer, note }) = child else {
-                    self.lose_children();
-                    continue;
-                };
-                let (group, block) = self.locate(*pointer);
-                let range = bytes_of((group, block));
-                let place = self.tree.place.at(range.start);
-                let origin = Origin { sector: range.start / 512, owner };
-                let number = geometry.join_block(group, block);
-                let bytes = blocks.get(range).in_place(place);
-                visit(
-                    self,
-                    Visit { depth, level: &level, position, note, number, place, origin, bytes },
-                )?;
-            }
-            depth += 1;
-        }
-        Ok(())
+        let (group, block) = self.locate(*pointer);
+        let range = self.bytes_of(*pointer);
+        let place = self.tree.place.at(range.start);
+        Some(Visit {
+            depth,
+            level,
+            position,
+            note,
+            number: self.volume.geometry().join_block(group, block),
+            place,
+            origin: Origin { sector: range.start / 512, owner },
+            bytes: blocks.get(range).in_place(place),
+        })
     }
 }

@@ -1,6 +1,7 @@
 //! Reads many inodes in the order of the disk, with the blocks that they lead to.
 
 use super::fork::{clip, pieces};
+use super::salvage::Reach;
 use super::{Lenient, Observer, Volume};
 use crate::device::{Blocks, Sweep};
 use crate::format::Ino;
@@ -13,6 +14,7 @@ use std::ops::Range;
 
 /// From memory, spans are handed out this many at a time, so that threads seldom meet.
 const SPANS_AT_ONCE: usize = 64;
+const OTHERS_AT_ONCE: usize = 32;
 /// The most blocks of one extent that are asked for as one range.
 const LONGEST_PIECE: u64 = 256 << 10;
 
@@ -34,6 +36,12 @@ impl Span {
     pub(crate) fn of_inode(number: Ino) -> Self {
         Self { first: number, present: 1, in_use: 1 }
     }
+}
+
+/// One step of a sweep, as indexes into its two lists.
+pub(crate) struct Stretch {
+    pub spans: Range<usize>,
+    pub others: Range<usize>,
 }
 
 /// What a sweep's user will read of a fork.
@@ -78,25 +86,40 @@ impl InodeRun {
 }
 
 impl Volume {
-    /// A sweep whose units are ranges of `spans`, for [`read_spans`](Self::read_spans).
+    /// A sweep over `spans`, for [`read_spans`](Self::read_spans). It also fetches the blocks that start
+    /// at `others` as it passes them. Both lists must be in the order of the disk.
     pub(crate) fn inode_sweep<'a>(
         &'a self,
         spans: &'a [Span],
+        others: &'a [u64],
         need: impl Fn(&Inode<'_>, Fork) -> Need + Sync + 'a,
-    ) -> Sweep<'a, Range<usize>> {
-        let mut next = 0;
-        let units = std::iter::from_fn(move || {
+    ) -> Sweep<'a, Stretch> {
+        let (mut next_span, mut next_other) = (0, 0);
+        let stretches = std::iter::from_fn(move || {
             let count = if self.data().is_slow() { 1 } else { SPANS_AT_ONCE };
-            let unit = next..spans.len().min(next + count);
-            next = unit.end;
-            Some(unit).filter(|unit| !unit.is_empty())
+            let end = spans.len().min(next_span + count);
+            let end_offset =
+                spans.get(end).map_or(u64::MAX, |span| self.geometry().inode_offset(span.first));
+            let passed = others[next_other..].partition_point(|&offset| offset < end_offset);
+            // Where many other blocks come first, the spans wait.
+            let stretch = Stretch {
+                spans: next_span..if passed > OTHERS_AT_ONCE { next_span } else { end },
+                others: next_other..next_other + passed.min(OTHERS_AT_ONCE),
+            };
+            (next_span, next_other) = (stretch.spans.end, stretch.others.end);
+            Some(stretch).filter(|stretch| !(stretch.spans.is_empty() && stretch.others.is_empty()))
         });
-        let scout = move |unit: &Range<usize>, blocks: &mut Blocks| {
-            for span in &spans[unit.clone()] {
+        let scout = move |stretch: &Stretch, blocks: &mut Blocks| {
+            blocks.load(
+                others[stretch.others.clone()]
+                    .iter()
+                    .map(|&offset| offset..offset + self.geometry().bytes(1)),
+            );
+            for span in &spans[stretch.spans.clone()] {
                 self.scout_span(span, blocks, &need);
             }
         };
-        Sweep::new(self.data(), units, scout)
+        Sweep::new(self.data(), stretches, scout)
     }
 
     /// Visits the runs of `spans` on this thread, in order.
@@ -107,10 +130,10 @@ impl Volume {
         observer: &impl Observer,
         mut visit: impl FnMut(&InodeRun, &mut Blocks) -> Result<()>,
     ) -> Result<()> {
-        let sweep = self.inode_sweep(spans, need);
+        let sweep = self.inode_sweep(spans, &[], need);
         let mut blocks = self.blocks();
-        while let Some(unit) = sweep.next(&mut blocks) {
-            self.read_spans(&spans[unit], &mut blocks, observer, |_, run, blocks| {
+        while let Some(stretch) = sweep.next(&mut blocks) {
+            self.read_spans(&spans[stretch.spans], &mut blocks, observer, |_, run, blocks| {
                 visit(run, blocks)
             })?;
         }
@@ -229,7 +252,7 @@ impl Volume {
                 return self
                     .fork_tree(inode, fork)
                     .into_iter()
-                    .for_each(|(shape, tree)| self.scout_tree(&shape, tree, blocks));
+                    .for_each(|(shape, tree)| self.scout_tree(&shape, tree, Reach::Whole, blocks));
             }
             Need::BlocksBefore(end) => end,
         };

@@ -49,12 +49,32 @@ pub(crate) struct Unit {
     pub place: Place,
 }
 
+/// How much of a btree a sweep's user will read.
+#[derive(Clone, Copy)]
+pub(crate) enum Reach {
+    Nothing,
+    AboveLeaves,
+    Whole,
+}
+
 impl Volume {
     /// Visits the blocks of a tree level by level, so that its records come last and in order.
     pub(crate) fn salvage_tree(
         &self,
         shape: &TreeShape,
         tree: TreeAt<'_>,
+        blocks: &mut Blocks,
+        observer: &impl Observer,
+        visit: impl FnMut(TreeBlock<'_>) -> Result<()>,
+    ) -> Result<()> {
+        self.salvage_levels(shape, tree, u32::MAX, blocks, observer, visit)
+    }
+
+    fn salvage_levels(
+        &self,
+        shape: &TreeShape,
+        tree: TreeAt<'_>,
+        levels: u32,
         blocks: &mut Blocks,
         observer: &impl Observer,
         mut visit: impl FnMut(TreeBlock<'_>) -> Result<()>,
@@ -74,7 +94,7 @@ impl Volume {
                 visit(TreeBlock { number: None, bytes, parts: Some(parts) })?;
             }
         }
-        descent.run(blocks, |descent, block| {
+        descent.run(levels, blocks, |descent, block| {
             let bytes = match block.bytes {
                 Ok(bytes) => bytes,
                 Err(error) => return observer.failed(error),
@@ -87,27 +107,37 @@ impl Volume {
                 .flat_map(|parts| shape.children(&bytes, parts))
                 .try_for_each(|pointer| follow(descent, pointer))?;
             visit(TreeBlock { number: Some(block.number), bytes: &bytes, parts })
-        })
+        })?;
+        Ok(())
     }
 
     /// Asks for the blocks of a tree in a rehearsal, and spends no time on their checksums.
-    pub(super) fn scout_tree(&self, shape: &TreeShape, tree: TreeAt<'_>, blocks: &mut Blocks) {
+    pub(super) fn scout_tree(
+        &self,
+        shape: &TreeShape,
+        tree: TreeAt<'_>,
+        reach: Reach,
+        blocks: &mut Blocks,
+    ) {
+        let levels = match (reach, tree.root) {
+            (Reach::Nothing, _) => return,
+            (Reach::AboveLeaves, Root::Block(_, height)) => height.saturating_sub(1),
+            _ => u32::MAX,
+        };
         let trusting = TreeShape { verify: |_, _, _| Ok(()), ..*shape };
-        _ = self.salvage_tree(&trusting, tree, blocks, &super::Lenient, |_| Ok(()));
+        _ = self.salvage_levels(&trusting, tree, levels, blocks, &super::Lenient, |_| Ok(()));
     }
 
-    /// A sweep over AGs, each with its headers and those of its btrees that are `needed`.
+    /// A sweep over AGs, each with its headers and as much of each btree as `reach` says.
     pub(crate) fn group_sweep<'a>(
         &'a self,
         ags: impl Iterator<Item = u32> + Send + 'a,
-        needed: impl Fn(Structure) -> bool + Sync + 'a,
+        reach: impl Fn(Structure) -> Reach + Sync + 'a,
     ) -> Sweep<'a, u32> {
         Sweep::new(self.data(), ags, move |&ag, blocks| {
             let (agf, agi) = self.salvage_headers(ag, blocks, &super::Lenient).unwrap_or_default();
             for (shape, tree) in self.ag_trees(agf.as_ref(), agi.as_ref()) {
-                if needed(tree.place.structure) {
-                    self.scout_tree(&shape, tree, blocks);
-                }
+                self.scout_tree(&shape, tree, reach(tree.place.structure), blocks);
             }
         })
     }
@@ -208,7 +238,9 @@ impl Volume {
 
     /// [`salvage_spans`](Self::salvage_spans) of every AG.
     pub(crate) fn all_spans(&self, observer: &impl Observer) -> Result<Vec<Span>> {
-        let sweep = self.group_sweep(0..self.ags_present(), |tree| tree == Structure::InodeBtree);
+        let sweep = self.group_sweep(0..self.ags_present(), |tree| {
+            if tree == Structure::InodeBtree { Reach::Whole } else { Reach::Nothing }
+        });
         let mut blocks = self.blocks();
         let mut spans = Vec::new();
         while let Some(ag) = sweep.next(&mut blocks) {

@@ -15,6 +15,7 @@ use super::respell::Speller;
 use super::{Dump, Summary};
 use crate::format::realtime::RealtimeSuperblock;
 use crate::place::Locate;
+use crate::volume::salvage::Reach;
 use crate::volume::{Device, Observer, Section};
 use crate::{Error, Place, Result, Structure, Volume};
 use bytes::Bytes;
@@ -79,7 +80,7 @@ pub(super) fn run<W: Write>(
         strangers: Vec::new(),
         budget: volume.data().size().min(geometry.bytes(geometry.data_blocks)).saturating_mul(2),
     };
-    let groups = volume.group_sweep(0..volume.ags_present(), |_| true);
+    let groups = volume.group_sweep(0..volume.ags_present(), |_| Reach::Whole);
     let mut blocks = volume.blocks();
     while let Some(ag) = groups.next(&mut blocks) {
         collector.group(ag, &mut blocks)?;
