@@ -6,7 +6,7 @@ use crate::kernel::events;
 use crate::kernel_log::{self, Follower};
 use crate::monitor::{Event, EventKind, Monitor};
 use crate::mount::Root;
-use crate::{Availability, Errno, Error, Facility, Result};
+use crate::{Availability, Errno, Error, Facility, Result, Support};
 use std::fs::File;
 use std::io::{ErrorKind, Read};
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
@@ -51,10 +51,9 @@ impl Feed {
         root: &Root,
     ) -> Result<(Self, kernel_log::Access, kernel_log::Batch)> {
         let monitor = start_monitor(options)?;
-        // Older kernels accept the fanotify mark, but XFS feeds it only where it can verify media.
         let wants_fanotify = monitor.is_none()
             && options.best_source != Source::Polling
-            && options.mount.support()?.verify_media == Availability::Available;
+            && xfs_feeds_fanotify(&options.mount.support()?, root);
         // If it is refused, the source is polling, and the first notice says so.
         let fanotify = if wants_fanotify { events::watch_errors(&root.file).ok() } else { None };
         let (access, log, history) = if options.kernel_log {
@@ -148,6 +147,13 @@ impl Feed {
         news.unmounted |= news.log.unmounted;
         Ok(())
     }
+}
+
+/// Older kernels accept the fanotify mark, but XFS has fed it only since it has had the monitor and
+/// media verification. A subfolder cannot ask for the monitor.
+fn xfs_feeds_fanotify(support: &Support, root: &Root) -> bool {
+    support.verify_media == Availability::Available
+        && (support.monitor != Availability::Missing || !root.is_whole)
 }
 
 /// `None` where a fallback is called for.
