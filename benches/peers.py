@@ -1,6 +1,7 @@
 """What the side-by-side benchmarks share."""
 
 import os
+import re
 import subprocess
 import sys
 import time
@@ -8,6 +9,7 @@ from pathlib import Path
 
 REPOSITORY = Path(__file__).resolve().parent.parent
 OURS = str(REPOSITORY / "target/release/xfs-health")
+MODELS = ["flash", "cloud", "hdd"]
 
 
 def prepare() -> Path:
@@ -36,3 +38,18 @@ def measure(command: list[str], may_fail: bool) -> list[float]:
 def median(command: list[str], runs: int, may_fail: bool = False) -> list[float]:
     """Seconds, peak MiB, reads, and MiB read, of the run in the middle."""
     return sorted(measure(command, may_fail) for _ in range(runs))[runs // 2]
+
+
+def read_floor() -> str:
+    program = REPOSITORY / "target/read-floor"
+    subprocess.run(["cc", "-O2", REPOSITORY / "tests/lab/read-floor.c", "-o", program], check=True)
+    return str(program)
+
+
+def cold(image: Path, model: str, command: list[str]) -> tuple[float, float]:
+    """Seconds and peak MiB of a command on a slow disk, for which `{}` stands."""
+    done = subprocess.run([str(REPOSITORY / "tests/lab/slow-disk"), str(image), model, *command], capture_output=True)
+    if done.returncode and command[0] != "xfs_db":
+        sys.exit(f"{command} failed with status {done.returncode}: {done.stderr!r}")
+    seconds, peak = re.findall(rb"([\d.]+) s, (\d+) KiB", done.stdout[-1000:])[-1]
+    return float(seconds), int(peak) / 1024

@@ -2,11 +2,13 @@
 
 mod damage;
 pub mod exercise;
+mod flaky;
 mod image;
 mod listing;
 mod mutate;
 
 pub use damage::{Case, Label, cases};
+pub use flaky::{Decay, Flaky, Read};
 pub use image::{Image, devices, editor, image_names};
 pub use listing::{assert_current, assert_json_fields};
 pub use mutate::{Mutant, Target};
