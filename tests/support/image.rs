@@ -88,11 +88,15 @@ impl Image {
     /// Writes it out as a sparse file.
     pub fn save(&self, path: impl AsRef<Path>) {
         let file = std::fs::File::create(path).unwrap();
-        self.unpacked
-            .iter()
-            .chain(&self.changed)
-            .for_each(|(&start, page)| file.write_all_at(&page[..], start).unwrap());
-        file.set_len(self.size).unwrap();
+        self.save_into(&file, 0);
+    }
+
+    /// Adds it to the end of a file, which is `offset` bytes long.
+    pub fn save_into(&self, file: &std::fs::File, offset: u64) {
+        for (start, page) in self.unpacked.iter().chain(&self.changed) {
+            file.write_all_at(&page[..], offset + start).unwrap();
+        }
+        file.set_len(offset + self.size).unwrap();
     }
 }
 

@@ -1,5 +1,6 @@
 //! The images and damage tables that the examples, tests and benchmarks share.
 
+mod crashes;
 mod damage;
 pub mod exercise;
 mod flaky;
@@ -7,6 +8,7 @@ mod image;
 mod listing;
 mod mutate;
 
+pub use crashes::{Crash, Recording, Tear, describe_tree, devices_in_slot};
 pub use damage::{Case, Label, cases};
 pub use flaky::{Decay, Flaky, Read};
 pub use image::{Image, devices, editor, image_names};

@@ -113,7 +113,7 @@ impl Facility {
         match self {
             Self::Monitor | Self::VerifyMedia => "it needs Linux 7.0 or later",
             Self::Scrub => {
-                "it was built without CONFIG_XFS_ONLINE_SCRUB; unmount and run `xfs-health check` on the device"
+                "it was built without CONFIG_XFS_ONLINE_SCRUB; run `xfs-health check` on a snapshot of the device, or unmount and run it on the device"
             }
             Self::Repair => {
                 "it was built without CONFIG_XFS_ONLINE_REPAIR; unmount and run xfs_repair"

@@ -106,3 +106,14 @@ pub enum Foreign {
     #[error("it has no superblock, and no copy of one was found")]
     Unknown,
 }
+
+impl Error {
+    /// Where on the disk it is, if it is about the disk.
+    pub(crate) fn place(&self) -> Option<&Place> {
+        match self {
+            Self::Corrupt(corruption) => Some(&corruption.place),
+            Self::Read { place, .. } | Self::NotCaptured(place) => Some(place),
+            _ => None,
+        }
+    }
+}

@@ -4,6 +4,7 @@
 //! |---|---|
 //! | [`format`](mod@format) | The layouts, and what makes one block valid. It builds without `std`. |
 //! | [`volume`] | Walks a device: groups, btrees, inodes, directories, attributes, paths. |
+//! | [`log`] | Reads the log of a crashed file system, and replays it in memory. |
 //! | [`check`] | Compares everything with everything, in parallel, and reports typed findings. |
 //! | [`metadump`] | Reads and writes metadumps. |
 //! | `db` | xfs_db's commands, as API and as text. It needs the feature `db`. |
@@ -39,6 +40,8 @@ mod device;
 #[cfg(feature = "std")]
 mod error;
 pub mod format;
+#[cfg(feature = "std")]
+pub mod log;
 #[cfg(feature = "std")]
 pub mod metadump;
 #[cfg(feature = "std")]

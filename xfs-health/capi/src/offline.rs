@@ -12,13 +12,16 @@ use xfs_ondisk::format::Group;
 use xfs_ondisk::volume::FileDevice;
 use xfs_ondisk::{Check, Devices, Structure};
 
+/// For an offline check: do not replay the log in memory. If it needs replay, nothing is checked.
+pub const XFSH_NO_REPLAY: u32 = 512;
+
 /// How to run `xfsh_check`.
 #[derive(Debug)]
 #[repr(C)]
 pub struct xfsh_check_options {
     /// The size of this struct.
     pub size: usize,
-    /// None yet.
+    /// `XFSH_NO_REPLAY`, or 0.
     pub flags: u32,
     /// How many threads, or 0 for one for each processor.
     pub threads: u32,
@@ -54,7 +57,7 @@ pub unsafe extern "C" fn xfsh_check(
             let paths = [image, options.log_device, options.realtime_device];
             (paths.map(|path| path_at(path)), options.control.as_ref())
         };
-        flags_among(options.flags, [])?;
+        let [no_replay] = flags_among(options.flags, [XFSH_NO_REPLAY])?;
         let mut devices = Devices::open(required(image, "image")?)?;
         if let Some(log) = log {
             devices = devices.with_log(FileDevice::open(log)?);
@@ -65,7 +68,8 @@ pub unsafe extern "C" fn xfsh_check(
         let unused = xfsh_control::default();
         let control = control.unwrap_or(&unused);
         let record = |progress: Progress| control.record(progress.done, progress.total);
-        let mut check = Check::new(devices).progress(&record).cancel_on(&control.cancelled);
+        let mut check =
+            Check::new(devices).replay(!no_replay).progress(&record).cancel_on(&control.cancelled);
         if options.threads > 0 {
             check = check.threads(options.threads as usize);
         }
@@ -82,7 +86,10 @@ pub unsafe extern "C" fn xfsh_check(
         let findings = report.findings.iter().map(item_of);
         let gaps = report.not_checked.iter();
         let gaps = gaps.map(|gap| Item::new(XFSH_ITEM_NOT_CHECKED, gap).code(gap.reason));
-        let mut made = xfsh_report::new(verdict, &report, &report, findings.chain(gaps));
+        let replay =
+            report.replay.iter().map(|replay| Item::new(XFSH_ITEM_NOTE, replay).code("replay"));
+        let mut made =
+            xfsh_report::new(verdict, &report, &report, findings.chain(gaps).chain(replay));
         made.summary.omitted = report.omitted;
         Ok(made)
     })

@@ -1,26 +1,23 @@
 //! `xfs-health check`.
 
+use crate::disk::Disk;
 use crate::output::{Failure, Output};
 use crate::progress::Bar;
 use crate::signals::Stop;
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
 use xfs_health::Verdict;
+use xfs_ondisk::Check;
 use xfs_ondisk::check::{self, Gap, Progress, Report};
 use xfs_ondisk::format::Code;
-use xfs_ondisk::volume::FileDevice;
-use xfs_ondisk::{Check, Devices};
+use xfs_ondisk::log::Obstacle;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// An image file, a block device or a metadump
-    image: PathBuf,
-    /// The realtime device, if the file system has one
-    #[arg(long, value_name = "FILE")]
-    rt_dev: Option<PathBuf>,
-    /// The log, if it is on a device of its own
-    #[arg(long, value_name = "FILE")]
-    log_dev: Option<PathBuf>,
+    #[command(flatten)]
+    disk: Disk,
+    /// Do not replay the log in memory: if it needs replay, check nothing
+    #[arg(long)]
+    no_replay: bool,
     /// How many threads to use [default: one for each processor]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
@@ -33,22 +30,11 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> {
-    if args.image.is_dir() {
-        return Err(Failure::new(format_args!(
-            "{:?} is a directory; for a mounted file system, run `xfs-health scrub`",
-            args.image
-        )));
-    }
-    let mut devices = Devices::open(&args.image)?;
-    if let Some(log) = &args.log_dev {
-        devices = devices.with_log(FileDevice::open(log)?);
-    }
-    if let Some(realtime) = &args.rt_dev {
-        devices = devices.with_realtime(FileDevice::open(realtime)?);
-    }
+    let devices = args.disk.open()?;
     let (stop, bar) = (Stop::on_signals()?, Bar::new("inodes"));
     let show = |progress: Progress| bar.show(progress.done, progress.total);
-    let mut check = Check::new(devices).progress(&show).cancel_on(&stop.flag);
+    let mut check =
+        Check::new(devices).replay(!args.no_replay).progress(&show).cancel_on(&stop.flag);
     if let Some(threads) = args.threads {
         check = check.threads(threads.get());
     }
@@ -72,6 +58,7 @@ pub(crate) fn verdict(offline: check::Verdict) -> Verdict {
 
 fn next_step(report: &Report) -> Option<&'static str> {
     let found = |code| report.findings.iter().any(|finding| finding.code == code);
+    let obstacle = report.replay.as_ref().and_then(|replay| replay.obstacle.as_ref());
     if report.verdict == check::Verdict::Damaged {
         return Some(match () {
             () if found(Code::Truncated) => {
@@ -80,12 +67,22 @@ fn next_step(report: &Report) -> Option<&'static str> {
             () if found(Code::Unreadable) => {
                 "copy the device to a sound one, with ddrescue for example, and run xfs_repair on the copy"
             }
+            () if obstacle.is_some_and(Obstacle::is_damage) => crate::log::next_step(obstacle?),
+            // xfs_repair refuses a log that needs replay, and suggests -L.
+            () if report.replay.is_some() => {
+                "copy the whole device first; mount and unmount the copy, so that its log is not lost, \
+                 then run xfs_repair on it, and compare the hurt files with a backup"
+            }
             () => {
                 "keep it unmounted, back it up, run xfs_repair, and compare the hurt files with a backup"
             }
         });
     }
+    if let Some(obstacle) = obstacle {
+        return Some(crate::log::next_step(obstacle));
+    }
     Some(match report.not_checked.first()?.reason {
+        Gap::DirtyLog if report.replay.is_none() => "check again without --no-replay",
         Gap::DirtyLog => "mount and unmount it to replay the log, then check again",
         Gap::LogDevice => "give its log with --log-dev",
         Gap::RealtimeDevice => "give its realtime device with --rt-dev",

@@ -10,8 +10,9 @@ use std::path::{Path, PathBuf};
 use xfs_health::Verdict;
 use xfs_ondisk::db::edit::{Editor, WritableFile};
 use xfs_ondisk::db::{Inspector, Session};
+use xfs_ondisk::log::Replay;
 use xfs_ondisk::volume::{FileDevice, Section};
-use xfs_ondisk::{Devices, Error, Foreign};
+use xfs_ondisk::{Devices, Error, Foreign, Volume};
 
 #[derive(clap::Args)]
 #[command(version, args_override_self = true, after_help = "The command `help` lists the others.")]
@@ -45,6 +46,9 @@ pub(crate) struct Args {
     /// Allow the commands that write, unless -r or -i is given
     #[arg(short = 'x')]
     expert: bool,
+    /// Show the file system as it is once its log is replayed, in memory
+    #[arg(long, conflicts_with = "expert")]
+    replay: bool,
 }
 
 fn open(args: &Args) -> xfs_ondisk::Result<(Devices, Option<Editor>)> {
@@ -64,6 +68,26 @@ fn open(args: &Args) -> xfs_ondisk::Result<(Devices, Option<Editor>)> {
         [&args.log, &args.realtime].map(|path| path.as_deref().map(open).transpose());
     let devices = log?.into_iter().fold(Devices::detect(open(&args.image)?)?, Devices::with_log);
     Ok((realtime?.into_iter().fold(devices, Devices::with_realtime), None))
+}
+
+/// With damage in the way, what could be replayed is still shown.
+fn replayed(devices: Devices) -> Result<(Devices, Verdict), Failure> {
+    let replay = Replay::run(&Volume::open(devices)?)?;
+    let obstacle = replay.summary().obstacle.as_ref();
+    match obstacle {
+        Some(obstacle) if obstacle.is_damage() => {
+            complain(format_args!("only a part of the log is replayed: {obstacle}"))
+        }
+        Some(obstacle) => {
+            return Err(Failure::new(format_args!("cannot replay the log: {obstacle}")));
+        }
+        None => {}
+    }
+    let unfinished = replay.summary().unfinished.len();
+    if unfinished > 0 {
+        complain(format_args!("{unfinished} intents are unfinished; `xfs-health log` lists them"));
+    }
+    Ok((replay.devices(), crate::log::verdict(obstacle)))
 }
 
 /// The shell can point standard output at an image without truncating it.
@@ -90,6 +114,8 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Verdict, Failure> {
         }
         other => other.into(),
     })?;
+    let (devices, of_log) =
+        if args.replay { replayed(devices)? } else { (devices, Verdict::Healthy) };
     let inspector =
         if args.force { Inspector::open_anyway(devices) } else { Inspector::open(devices) };
     let inspector = inspector.map_err(|error| match error {
@@ -128,7 +154,7 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Verdict, Failure> {
         }
         last = session.run(command.as_bytes());
     }
-    let verdict = crate::check::verdict(session.verdict());
+    let verdict = crate::check::verdict(session.verdict()).max(of_log);
     match last {
         // The session could not say this one itself.
         Err(Error::Write(error))

@@ -2,6 +2,8 @@
 
 mod check;
 mod db;
+mod disk;
+mod log;
 #[cfg(test)]
 mod manual;
 mod media;
@@ -42,6 +44,8 @@ enum Command {
     Check(check::Args),
     /// Look at the structures of an image, device or metadump, with xfs_db's commands
     Db(db::Args),
+    /// Tell what was going on at a crash: what the log holds, and which files it changes
+    Log(log::Args),
     /// Show what the kernel has marked as sick or checked
     Status(status::Args),
     /// Have the kernel check all metadata of a mounted file system
@@ -80,6 +84,7 @@ fn status_of(verdict: Verdict) -> u8 {
 fn run(command: Command, output: &mut Output) -> Result<Verdict, Failure> {
     match command {
         Command::Check(args) => check::run(&args, output),
+        Command::Log(args) => log::run(&args, output),
         Command::Db(args) => db::run(&args, output.is_json()),
         Command::Status(args) => status::run(&args, output),
         Command::Scrub(args) => scrub::run(&args, output),

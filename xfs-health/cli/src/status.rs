@@ -21,7 +21,7 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
         Verdict::Damaged => "to confirm it and name the hurt files",
         _ => "to have it checked",
     };
-    let offline = "unmount it and run `xfs-health check` on its device";
+    let offline = "run `xfs-health check` on a snapshot of its device, or unmount it and run that on the device,";
     match mount.support().map_err(|error| Failure::from(error).after(status.verdict))?.scrub {
         Availability::Available => {
             output.text(format_args!("next: run `xfs-health scrub` {purpose}"))

@@ -16,21 +16,37 @@ pub(super) fn check(
     names: &mut Vec<u64>,
 ) -> Option<()> {
     let context = reader.observer;
+    // The mount will go on deleting this file, whose attribute blocks may be half gone.
+    if inode.links() == 0 && context.pending.is_logged(inode.number()) {
+        return Some(());
+    }
+    let changing = context.pending.on_file(inode.number()).map(|work| &work.parent_pointers);
+    let mut enter = |directory, generation, name: &[u8]| {
+        let fingerprint = context.fingerprint(name);
+        ledger.parent_pointer(Link {
+            inode: inode.number(),
+            directory,
+            generation,
+            name,
+            fingerprint,
+        });
+    };
+    let to_come = changing.into_iter().flatten().filter(|(_, will_be_there)| **will_be_there);
+    to_come.for_each(|((directory, generation, name), _)| {
+        enter(*directory, *generation, name.as_bytes())
+    });
     let mut remote = Vec::new();
     names.clear();
     let whole = reader.walk_attributes(inode, |attr| {
-        let name = context.fingerprint(attr.name);
         match (attr.parent(), attr.value) {
             // One name can stand in many directories, and a twin shows as a pointer too many.
             (Some(parent), _) => {
-                let link = Link {
-                    inode: inode.number(),
-                    directory: Ino(parent.inode.get()),
-                    generation: parent.generation.get(),
-                    name: attr.name,
-                    fingerprint: name,
-                };
-                ledger.parent_pointer(link);
+                let (directory, generation) = (Ino(parent.inode.get()), parent.generation.get());
+                if !changing
+                    .is_some_and(|all| all.contains_key(&(directory, generation, attr.name.into())))
+                {
+                    enter(directory, generation, attr.name);
+                }
                 return Ok(());
             }
             (None, AttrValue::Local(value)) if acl::is_acl(&attr) => _ = acl::parse(value)?,
@@ -39,7 +55,7 @@ pub(super) fn check(
                 remote.push((block, length, acl::is_acl(&attr)))
             }
         }
-        names.push(name.wrapping_add(attr.namespace as u64));
+        names.push(context.fingerprint(attr.name).wrapping_add(attr.namespace as u64));
         Ok(())
     });
     whole.ok()?.then_some(())?;

@@ -49,6 +49,12 @@ impl Claim {
         }
     }
 
+    /// The inverse of [`lane`](Self::lane).
+    pub(super) fn in_lane((owner, flags, shift): Lane, blocks: Range<u64>) -> Self {
+        let offset = if has_offset(owner, flags) { shift.wrapping_add(blocks.start) } else { 0 };
+        Self { offset: flags | offset & OFFSET_MASK, ..Self::new(owner, blocks) }
+    }
+
     #[inline]
     pub(super) fn end(&self) -> u64 {
         self.start + u64::from(self.blocks)

@@ -218,6 +218,14 @@ impl Collector {
     }
 
     #[cold]
+    /// Whether a finding is about this very place.
+    pub(super) fn has_finding_at(&self, place: &Place) -> bool {
+        let is_there = |known: &Place| {
+            known.offset == place.offset || known.inode.is_some() && known.inode == place.inode
+        };
+        self.state().findings.values().any(|merged| is_there(&merged.first.place))
+    }
+
     pub(super) fn add_error(&self, error: &Error, severity: Severity) {
         match error {
             Error::Corrupt(corruption) => {
@@ -278,6 +286,6 @@ impl Collector {
             _ => Verdict::Unknown,
         };
         let omitted = faults - findings.iter().map(|finding| finding.occurrences).sum::<u64>();
-        Report { verdict, findings, omitted, not_checked, covered }
+        Report { verdict, findings, omitted, not_checked, covered, replay: None }
     }
 }

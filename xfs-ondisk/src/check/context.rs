@@ -1,11 +1,13 @@
 //! What every part of a running check shares.
 
 use super::collector::{Collector, Problem};
+use super::pending::Pending;
 use super::{Gap, Options, Severity};
 use crate::format::fault::Verified;
-use crate::format::{Code, Expected, Fault, Geometry, Lsn, Value};
+use crate::format::{Code, Expected, Fault, Geometry, Ino, Lsn, Value};
+use crate::log::Replay;
 use crate::volume::Observer;
-use crate::{Device, Error, Place, Result, Volume};
+use crate::{Device, Error, Place, Result, Structure, Volume};
 use std::hash::{BuildHasher, Hash};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -15,6 +17,9 @@ pub(super) struct Context<'a> {
     pub geometry: &'a Geometry,
     pub options: Options<'a>,
     pub collector: Collector,
+    /// What made `volume`, if the log needed it.
+    pub replay: Option<&'a Replay>,
+    pub pending: &'a Pending,
     /// Unset while the log's head is unknown.
     pub log_head: OnceLock<Lsn>,
     pub blocks_visited: AtomicU64,
@@ -23,12 +28,19 @@ pub(super) struct Context<'a> {
 }
 
 impl<'a> Context<'a> {
-    pub(super) fn new(volume: &'a Volume, options: Options<'a>, collector: Collector) -> Self {
+    pub(super) fn new(
+        volume: &'a Volume,
+        options: Options<'a>,
+        replay: Option<&'a Replay>,
+        pending: &'a Pending,
+    ) -> Self {
         Self {
             volume,
             geometry: volume.geometry(),
             options,
-            collector,
+            collector: Collector::new(options.max_findings),
+            replay,
+            pending,
             log_head: OnceLock::new(),
             blocks_visited: AtomicU64::new(0),
             key: Default::default(),
@@ -42,7 +54,8 @@ impl<'a> Context<'a> {
             ..Self::new(
                 self.volume,
                 Options { progress: None, ..self.options },
-                Collector::new(self.options.max_findings),
+                self.replay,
+                self.pending,
             )
         }
     }
@@ -59,9 +72,22 @@ impl<'a> Context<'a> {
 
     /// After a cancellation reads fail, and so nothing that follows is believed.
     pub(super) fn report(&self, problem: Problem) {
-        if !self.is_cancelled() {
+        if !self.is_cancelled() && !self.excuses(&problem.place) {
             self.collector.add(problem, Severity::Damage);
         }
+    }
+
+    /// Whether replay had to guess at this place, which is then listed as not checked.
+    fn excuses(&self, place: &Place) -> bool {
+        let Some(replay) = self.replay else { return false };
+        let inode = place.inode.filter(|&inode| self.geometry.is_valid_inode(inode));
+        let mut offsets =
+            place.offset.into_iter().chain(inode.map(|inode| self.geometry.inode_offset(inode)));
+        let is_guessed = offsets.any(|offset| replay.remarks.guessed.contains(&offset));
+        if is_guessed {
+            self.collector.add_error(&Error::NotCaptured(Box::new(*place)), Severity::Damage);
+        }
+        is_guessed
     }
 
     pub(super) fn unreachable(&self, what: impl ToString) {
@@ -105,10 +131,21 @@ impl Observer for Context<'_> {
         self.verify(*place, self.verify_lsn(lsn));
     }
 
+    /// A crash leaves one behind, which the kernel ignores. On any other inode it is damage.
+    fn passes_over_half_written(&self, inode: Ino, fault: &Fault) -> bool {
+        let is_logged = self.pending.is_logged(inode);
+        if is_logged {
+            let problem = Problem::of(Place::in_inode(Structure::Attributes, inode), fault);
+            self.collector.add(problem, Severity::Warning);
+        }
+        is_logged
+    }
+
     fn failed(&self, error: Error) -> Result<()> {
         let short = self.volume.data().size() < self.geometry.bytes(self.geometry.data_blocks);
         match &error {
             Error::Cancelled => return Err(error),
+            Error::Corrupt(corruption) if self.excuses(&corruption.place) => {}
             // That the device is short has its own finding.
             Error::Read { source, .. }
                 if short && source.kind() == std::io::ErrorKind::UnexpectedEof =>

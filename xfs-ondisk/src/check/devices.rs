@@ -5,6 +5,7 @@ use super::context::Context;
 use super::{Gap, Severity};
 use crate::format::realtime::RealtimeSuperblock;
 use crate::format::{Code, Group, Layout, Lsn};
+use crate::log::Log;
 use crate::place::Locate;
 use crate::volume::Observer;
 use crate::{Device, Error, Place, Structure};
@@ -51,12 +52,19 @@ fn check_size(context: &Context<'_>, structure: Structure, device: &dyn Device, 
 }
 
 fn check_log(context: &Context<'_>) -> bool {
+    if let Some(replay) = context.replay {
+        return super::replayed::is_whole(context, replay);
+    }
     let skip = |reason, why: &str| context.collector.skip(reason, format!("all metadata: {why}"));
     let external = context.geometry.log_start.is_none();
     match context.volume.log_state() {
         Ok(state) if state.clean => return context.log_head.set(state.head).is_ok(),
+        Ok(_) if !context.options.replay => {
+            skip(Gap::DirtyLog, "the log needs replay, and that was turned off")
+        }
         Ok(_) => {
-            skip(Gap::DirtyLog, "the log needs replay; mount and unmount the file system first")
+            context.ok(Log::open(context.volume));
+            skip(Gap::Unreachable, "the log needs replay, but its tail cannot be found");
         }
         Err(Error::MissingDevice(_)) => {
             skip(Gap::LogDevice, "the external log was not given, and it may need replay")

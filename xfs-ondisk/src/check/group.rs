@@ -180,6 +180,10 @@ impl<'a, 'l> GroupCheck<'a, 'l> {
             .log_blocks(ag)
             .into_iter()
             .for_each(|blocks| self.claim(Owner::Log.encode(), blocks));
+        if let Some(work) = context.pending.in_group(group) {
+            work.enter_claims(group, true, self.ledger);
+            work.new_mappings().for_each(|mapping| self.ledger.enter_mapping(group, mapping));
+        }
         self.ledger.expect_owners(group, 0..geometry.group_blocks(group), 1);
         self.state.space.trace = self.ledger.finish();
         GroupState { agf, agi, ..self.state }

@@ -8,7 +8,7 @@ use super::directory_index::Index;
 use super::ledger::Ledger;
 use super::metadata_files::MetadataFiles;
 use super::tally::{Tally, Unlinked};
-use super::{attributes, directory};
+use super::{Gap, attributes, directory};
 use crate::device::Blocks;
 use crate::format::extent::Extent;
 use crate::format::fault::{Verified, at_most, counted, require};
@@ -119,6 +119,17 @@ impl<'a> InodeCheck<'a> {
         );
         self.verify(number, context.verify_lsn(inode.lsn()));
 
+        let work = context.pending.on_file(number);
+        if work.is_some_and(|work| {
+            work.exchanges_attributes || work.exchanges_data && file_type != FileType::Regular
+        }) {
+            let what = format!(
+                "inode {number}: an online repair of it was under way, which a mount will finish"
+            );
+            context.collector.skip(Gap::DirtyLog, what);
+            return None;
+        }
+
         let (data_blocks, map_blocks) = self.map_fork(inode, Fork::Data, file_type, blocks)?;
         let (attr_blocks, attr_map_blocks) =
             self.map_fork(inode, Fork::Attributes, file_type, blocks)?;
@@ -160,7 +171,9 @@ impl<'a> InodeCheck<'a> {
         }
         if self.files.counts_quota && !metadata && !self.files.is_quota_file(number) {
             let realtime = if inode.is_realtime(Fork::Data) { data_blocks } else { 0 };
-            self.tally.usage.add(inode, owned - realtime, realtime);
+            let [more, more_realtime] = work.map_or([0; 2], |work| work.gained);
+            let blocks = (owned - realtime).saturating_add_signed(more);
+            self.tally.usage.add(inode, blocks, realtime.saturating_add_signed(more_realtime));
         }
         Some(())
     }

@@ -244,6 +244,19 @@ impl Ledger<'_> {
     /// Credits an owner of some blocks. The group's refcounts must have been entered.
     #[inline]
     pub(super) fn claim(&mut self, group: Group, claim: Claim) {
+        match self.context.pending.in_group(group) {
+            None => self.enter_claim(group, claim),
+            Some(work) => work
+                .claims
+                .remains_of(claim)
+                .into_iter()
+                .for_each(|part| self.enter_claim(group, part)),
+        }
+    }
+
+    /// The same, for a claim that the log's unfinished work will leave as it is.
+    #[inline]
+    pub(super) fn enter_claim(&mut self, group: Group, claim: Claim) {
         let mut lane = self.ownership;
         if claim.owner != FREE && self.context.geometry.has_reverse_maps(group) {
             lane = lane.wrapping_add(self.lane_of(&claim));
@@ -260,6 +273,18 @@ impl Ledger<'_> {
     /// Debits a reverse map.
     #[inline]
     pub(super) fn mapping(&mut self, group: Group, mapping: Claim) {
+        match self.context.pending.in_group(group) {
+            None => self.enter_mapping(group, mapping),
+            Some(work) => work
+                .remains_of_mapping(mapping)
+                .into_iter()
+                .for_each(|part| self.enter_mapping(group, part)),
+        }
+    }
+
+    /// The same, for one that the log's unfinished work will leave as it is.
+    #[inline]
+    pub(super) fn enter_mapping(&mut self, group: Group, mapping: Claim) {
         if self.run(group, mapping.blocks(), self.lane_of(&mapping).wrapping_neg(), MEMORY_FOR_RUN)
         {
             self.details.mappings.push((group, mapping));
@@ -273,6 +298,8 @@ impl Ledger<'_> {
 
     /// Enters a sound refcount btree: the further owners of shared blocks, and staged blocks.
     pub(super) fn refcounts(&mut self, group: Group, records: Vec<Refcount>) {
+        let (records, freed) = self.context.pending.refcounts_after(group, records);
+        freed.into_iter().for_each(|blocks| self.claim(group, Claim::new(FREE, blocks)));
         let staged: Vec<_> =
             records.iter().filter(|record| record.is_staging()).map(run_of).collect();
         for record in records.iter().filter(|record| !record.is_staging()) {

@@ -31,9 +31,11 @@ mod links;
 mod map_leaves;
 mod metadata_files;
 mod naming;
+mod pending;
 mod phases;
 mod quota;
 mod realtime;
+mod replayed;
 mod report;
 mod reverse_maps;
 mod scan;
@@ -46,12 +48,16 @@ mod trace;
 mod tree;
 mod unlinked;
 
-pub use report::{Coverage, Finding, Gap, HurtFile, NotChecked, Report, Severity, Verdict};
+pub use report::{
+    Coverage, Finding, Gap, HurtFile, NotChecked, Replayed, Report, Severity, Verdict,
+};
 
 use crate::device::Readers;
+use crate::log::{Log, Replay};
 use crate::{Devices, Error, Result, Volume};
 use collector::Collector;
 use context::Context;
+use pending::Pending;
 use std::fmt;
 use std::sync::atomic::AtomicBool;
 
@@ -77,6 +83,7 @@ struct Options<'a> {
     threads: usize,
     max_findings: usize,
     memory: u64,
+    replay: bool,
     progress: Option<&'a (dyn Fn(Progress) + Sync)>,
     cancel: Option<&'a AtomicBool>,
 }
@@ -91,6 +98,7 @@ impl<'a> Check<'a> {
                 threads,
                 max_findings: 1000,
                 memory: 64 << 20,
+                replay: true,
                 progress: None,
                 cancel: None,
             },
@@ -114,6 +122,13 @@ impl<'a> Check<'a> {
     /// is listed as [`Gap::Memory`]. It does not cover the memory that a healthy disk takes.
     pub fn memory(mut self, bytes: u64) -> Self {
         self.options.memory = bytes.max(1 << 20);
+        self
+    }
+
+    /// Whether to replay the log in memory first, if it needs that: yes unless set. Without, such a
+    /// file system is not checked, and the report lists [`Gap::DirtyLog`].
+    pub fn replay(mut self, replay: bool) -> Self {
+        self.options.replay = replay;
         self
     }
 
@@ -141,16 +156,38 @@ impl<'a> Check<'a> {
     ///
     /// [`Error::NotXfs`] and [`Error::Unsupported`], when there is nothing that can be checked.
     pub fn run(self) -> Result<Report> {
-        let readers = Readers::new(self.devices);
-        readers.cancelling_on(self.options.cancel, || match Volume::read_through(readers.clone()) {
-            Ok(volume) => {
-                let context =
-                    Context::new(&volume, self.options, Collector::new(self.options.max_findings));
-                let (covered, paths) = phases::run(&context);
-                Ok(context.collector.into_report(Some(&volume), covered, &paths))
-            }
-            Err(error) => report_on_nothing(error),
+        // A replay's own devices have a clean log, which no longer tells of the unfinished intents.
+        let (devices, options) = match self.devices.without_replay() {
+            Some(devices) => (devices, Options { replay: true, ..self.options }),
+            None => (self.devices, self.options),
+        };
+        let readers = Readers::new(devices);
+        let opened = readers.cancelling_on(options.cancel, || {
+            let volume = Volume::read_through(readers.clone())?;
+            Ok((if options.replay { replay_if_needed(&volume)? } else { None }, volume))
+        });
+        let (replay, as_on_disk) = match opened {
+            Ok(opened) => opened,
+            Err(error) => return report_on_nothing(error),
+        };
+        let volume = replay.as_ref().map_or(&as_on_disk, Replay::volume).clone();
+        let pending =
+            replay.as_ref().map(|replay| Pending::new(replay.summary(), volume.geometry()));
+        let pending = pending.unwrap_or_default();
+        volume.readers.cancelling_on(options.cancel, || {
+            let context = Context::new(&volume, options, replay.as_ref(), &pending);
+            let (covered, paths) = phases::run(&context);
+            let report = context.collector.into_report(Some(&volume), covered, &paths);
+            Ok(Report { replay: replay.map(replayed::describe), ..report })
         })
+    }
+}
+
+/// `None` too if the log has no head, or is missing. The check says why when it looks at the devices.
+fn replay_if_needed(volume: &Volume) -> Result<Option<Replay>> {
+    match Log::open(volume) {
+        Ok(log) if !log.is_clean() => Replay::of_log(volume, &log).map(Some),
+        _ => Ok(None),
     }
 }
 

@@ -6,10 +6,10 @@ use super::ledger::Ledger;
 use super::map_leaves::MapTrees;
 use super::metadata_files::MetadataFiles;
 use super::scan::{Route, Scanned};
-use super::survey::Survey;
+use super::survey::{GroupSpace, Survey};
 use super::{
-    Coverage, Gap, devices, group, naming, quota, realtime, scan, second_look, space, superblocks,
-    tree, unlinked,
+    Coverage, Gap, devices, group, naming, quota, realtime, replayed, scan, second_look, space,
+    superblocks, tree, unlinked,
 };
 use crate::Name;
 use crate::format::Ino;
@@ -24,6 +24,7 @@ pub(super) fn run(context: &Context<'_>) -> (Coverage, BTreeMap<Ino, Vec<Name>>)
     if let Some(survey) = &survey {
         second_look::run(context, survey);
     }
+    replayed::report_errors(context);
     let paths = naming::hurt_files(context, survey.as_ref());
     devices::report_failed_reads(context);
     if context.is_cancelled() {
@@ -78,6 +79,12 @@ fn read_everything(context: &Context<'_>, covered: &mut Coverage) -> Option<Surv
     superblocks::check_counters(context, &ags, realtime.free_extents);
 
     let groups: Vec<_> = ags.iter().map(|ag| ag.space).chain(realtime.groups).collect();
+    let is_whole = |space: &GroupSpace| {
+        space.is_complete && space.is_mapped == context.geometry.has_reverse_maps(space.group)
+    };
+    if tally.doubts.is_empty() && groups.iter().all(is_whole) {
+        context.pending.report_unmet(context);
+    }
     space::report_gaps(context, &groups, &tally.doubts);
     Some(Survey { books, files, groups, map_trees, route, span_traces, leaf_traces, tally })
 }

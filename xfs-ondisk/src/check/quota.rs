@@ -46,7 +46,21 @@ fn resources(record: &QuotaRecord) -> [Resource; 3] {
 
 pub(super) fn check(context: &Context<'_>, files: &MetadataFiles, tally: &Tally) {
     for (kind, usage) in QuotaKind::ALL.into_iter().zip(&tally.usage.0) {
-        let checked = files.counts_quota && kind.is_checked(context.volume.superblock());
+        let sb = context.volume.superblock();
+        let checked = files.counts_quota && kind.is_checked(sb);
+        // The crash came while these were being counted or turned off. A mount makes them anew.
+        if context.replay.is_some_and(|replay| {
+            replay.remarks.quotas_off.contains(&kind)
+                || kind.is_accounted(sb) && !kind.is_checked(sb)
+        }) {
+            let place = context.volume.header_place(Structure::Superblock, 0);
+            let (field, found) =
+                (format!("{} quotas", kind.name()), "records that a mount will count anew");
+            let problem =
+                Problem::new(place, Code::WrongQuota, field, "records that can be checked", found);
+            context.collector.add(problem, super::Severity::Warning);
+            continue;
+        }
         let file = files.open(context, &tally.doubts, kind.into(), 0);
         let comparable = checked && file.is_some() && tally.doubts.is_empty();
         if checked && !comparable {

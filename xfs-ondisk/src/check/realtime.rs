@@ -65,7 +65,11 @@ pub(super) fn preview_refcounts(
     let (context, doubts) = (&context.muted(), &Doubts::default());
     for number in 0..groups {
         let records = GroupCheck { context, files, doubts, number }.refcounts();
-        books.keep_refcounts(Group::Realtime(number), records.unwrap_or_default());
+        let group = Group::Realtime(number);
+        books.keep_refcounts(
+            group,
+            context.pending.refcounts_after(group, records.unwrap_or_default()).0,
+        );
     }
 }
 
@@ -145,6 +149,9 @@ impl<'a> GroupCheck<'a> {
                 );
             }
         }
+        if let Some(work) = self.context.pending.in_group(group) {
+            work.enter_claims(group, !geometry.has(Features::ZONED), ledger);
+        }
         let is_mapped = geometry.has_reverse_maps(group) && self.enter_mappings(ledger).is_some();
         GroupTotals {
             space: GroupSpace {
@@ -195,18 +202,27 @@ impl<'a> GroupCheck<'a> {
     fn enter_mappings(&self, ledger: &mut Ledger<'_>) -> Option<()> {
         let group = Group::Realtime(self.number);
         let is_zoned = self.context.geometry.has(Features::ZONED);
-        let (mut used, mut mapped_until) = (0, 0);
+        let work = self.context.pending.in_group(group);
+        // A zone counts blocks as used until they are freed.
+        let freed = work.iter().flat_map(|work| &work.freed);
+        let mut used: u64 = freed.map(|run| run.end - run.start).sum();
+        let mut enter = |mapping: Claim, mapped_until: &mut u64| {
+            ledger.enter_mapping(group, mapping);
+            used += u64::from(mapping.blocks);
+            // A zone has no record of free space, so only what is mapped must have an owner.
+            if is_zoned && mapping.end() > *mapped_until {
+                ledger.expect_owners(group, mapping.start.max(*mapped_until)..mapping.end(), 1);
+                *mapped_until = mapping.end();
+            }
+        };
+        let mut mapped_until = 0;
         let file =
             self.walk::<RealtimeReverseMaps>(MetadataKind::RealtimeReverseMaps, |record| {
-                let mapping = Claim::of(record);
-                ledger.mapping(group, mapping);
-                used += u64::from(mapping.blocks);
-                // A zone has no record of free space, so only what is mapped must have an owner.
-                if is_zoned && mapping.end() > mapped_until {
-                    ledger.expect_owners(group, mapping.start.max(mapped_until)..mapping.end(), 1);
-                    mapped_until = mapping.end();
-                }
+                let Some(work) = work else { return enter(Claim::of(record), &mut mapped_until) };
+                let remains = work.remains_of_mapping(Claim::of(record));
+                remains.into_iter().for_each(|part| enter(part, &mut mapped_until));
             })?;
+        work.iter().flat_map(|work| work.new_mappings()).for_each(|mapping| enter(mapping, &mut 0));
         if is_zoned {
             let place = self.context.volume.inode_place(Structure::Inode, file.number());
             self.context.verify(

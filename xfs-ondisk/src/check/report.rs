@@ -1,6 +1,7 @@
 //! What a check returns.
 
 use crate::format::{Code, Ino};
+use crate::log::{Obstacle, TouchedFile};
 use crate::{Name, Place};
 use std::fmt;
 
@@ -32,6 +33,30 @@ pub struct Report {
     pub not_checked: Vec<NotChecked>,
     /// What was checked.
     pub covered: Coverage,
+    /// What was done about the log, if it needed replay. The findings are about the result.
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
+    pub replay: Option<Replayed>,
+}
+
+/// The replay of the log, in memory, that came before a check. [`log`](crate::log) tells more.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct Replayed {
+    /// The committed transactions in the log. `xfs_repair -L` would lose them.
+    pub transactions: u64,
+    /// How much of the log they fill.
+    pub bytes: u64,
+    /// The records that were left out, because the crash tore them or one before them.
+    pub torn_records: u64,
+    /// The pieces of work that the next mount will finish. The check has allowed for each.
+    pub unfinished_intents: u64,
+    /// How many files the transactions change.
+    pub files_changed: u64,
+    /// Why the log cannot be replayed, if so.
+    pub obstacle: Option<Obstacle>,
+    /// If it cannot: the 64 newest of those files.
+    pub files_at_risk: Vec<TouchedFile>,
 }
 
 /// How much was checked. File contents never are.
@@ -105,7 +130,7 @@ pub struct HurtFile {
 #[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
 #[non_exhaustive]
 pub enum Gap {
-    /// The log holds changes that the metadata does not have yet.
+    /// The log holds changes that the metadata does not have yet, and they were not replayed.
     DirtyLog,
     /// The external log was not given, or another one was.
     LogDevice,
@@ -176,9 +201,38 @@ impl fmt::Display for Coverage {
     }
 }
 
+impl fmt::Display for Replayed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { transactions, files_changed, .. } = self;
+        match &self.obstacle {
+            None => write!(f, "log: replayed in memory: ")?,
+            Some(obstacle) => {
+                write!(f, "log: cannot be replayed: {obstacle}\nlog: `xfs_repair -L` would lose ")?
+            }
+        }
+        write!(
+            f,
+            "{transactions} transactions ({} KiB), which change {files_changed} files",
+            self.bytes >> 10
+        )?;
+        if self.unfinished_intents > 0 {
+            write!(f, "; {} intents are unfinished", self.unfinished_intents)?;
+        }
+        if self.torn_records > 0 {
+            write!(f, "; {} records are left out after a torn write", self.torn_records)?;
+        }
+        self.files_at_risk.iter().try_for_each(|file| write!(f, "\n  changes {file}"))?;
+        if self.obstacle.is_some() && *files_changed > self.files_at_risk.len() as u64 {
+            f.write_str("\n  and more files")?;
+        }
+        Ok(())
+    }
+}
+
 /// The findings, the gaps and the verdict, a line each.
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.replay.iter().try_for_each(|replay| writeln!(f, "{replay}"))?;
         self.findings.iter().try_for_each(|finding| writeln!(f, "{finding}"))?;
         if self.omitted > 0 {
             writeln!(f, "left out: {} more faults", self.omitted)?;

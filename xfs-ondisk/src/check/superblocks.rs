@@ -65,10 +65,11 @@ fn predates_growth(context: &Context<'_>, copy: &Superblock) -> bool {
             Superblock::view(&sector).is_ok_and(|other| other.same_size(copy).is_ok())
         })
     };
-    copy.data_blocks.get() < context.geometry.data_blocks
-        && context.geometry.ag_count > 2
-        && agrees(1)
-        && agrees(2)
+    // A growth writes the copies last, and not through the log.
+    let was_cut_short = context.replay.is_some_and(|replay| replay.remarks.changed_superblock);
+    let is_smaller = copy.data_blocks.get() < context.geometry.data_blocks;
+    was_cut_short && (is_smaller || copy.rt_blocks.get() < context.geometry.realtime.blocks)
+        || is_smaller && context.geometry.ag_count > 2 && agrees(1) && agrees(2)
 }
 
 /// Compares the summary counters with the groups, where all of those could be counted.

@@ -136,14 +136,7 @@ impl Inspector {
             geometry.inode_offset(number),
             geometry.inode_size.into(),
         )?;
-        let wide = (8192 * geometry.inode_size / 256) >> geometry.block_log;
-        let cluster = if geometry.is_v5() && geometry.inode_alignment >= wide {
-            wide
-        } else {
-            8192 >> geometry.block_log
-        };
-        let blocks =
-            u64::from(if geometry.inode_alignment >= cluster { cluster.max(1) } else { 1 });
+        let blocks = geometry.cluster_blocks();
         let start = geometry.group_offset(Group::Ag(ag), block - block % blocks);
         Ok(Object { inode: Some(number), buffer: start..start + geometry.bytes(blocks), ..object })
     }

@@ -3,6 +3,7 @@
 //! ```text
 //! a file, a block device or a metadump
 //!   -> Guard       remembers bad sectors, so that none is read again
+//!   -> Overlay     after a replay, holds the blocks that the log changed
 //!   -> Scheduler   orders, joins and overlaps reads
 //!   -> Blocks      what one walk reads through; a Sweep fills it ahead of time
 //! ```
@@ -14,6 +15,7 @@ pub(crate) mod file;
 mod guard;
 #[cfg(target_os = "linux")]
 mod in_use;
+mod overlay;
 mod pace;
 mod queue;
 mod readers;
@@ -23,6 +25,7 @@ mod sweep;
 pub use file::FileDevice;
 
 pub(crate) use blocks::Blocks;
+pub(crate) use overlay::Overlay;
 pub(crate) use readers::Readers;
 pub(crate) use scheduler::Scheduler;
 pub(crate) use sweep::Sweep;
@@ -112,12 +115,21 @@ pub struct Devices {
     pub(crate) realtime: Option<Arc<dyn Device>>,
     rate: Option<u64>,
     guards: Vec<(Section, Arc<Guard>)>,
+    /// If these show the result of a replay: the devices that it read.
+    pub(crate) before_replay: Option<Box<Devices>>,
 }
 
 impl Devices {
     /// Starts from the data device.
     pub fn new(data: impl Device + 'static) -> Self {
-        Self { data: Arc::new(data), log: None, realtime: None, rate: None, guards: Vec::new() }
+        Self {
+            data: Arc::new(data),
+            log: None,
+            realtime: None,
+            rate: None,
+            guards: Vec::new(),
+            before_replay: None,
+        }
     }
 
     /// Reads no more than this many bytes a second from each device, for a disk that has other work
@@ -144,6 +156,22 @@ impl Devices {
             }
         }
         self
+    }
+
+    /// The devices that a replay read to make these, with what has been set on these since.
+    pub(crate) fn without_replay(&self) -> Option<Self> {
+        let before = (**self.before_replay.as_ref()?).clone();
+        let realtime = before.realtime.clone().or(self.realtime.clone());
+        Some(Self { realtime, rate: self.rate, ..before })
+    }
+
+    /// The device that is given for a section.
+    pub(crate) fn slot(&mut self, section: Section) -> Option<&mut Arc<dyn Device>> {
+        match section {
+            Section::Data => Some(&mut self.data),
+            Section::Log => self.log.as_mut(),
+            Section::Realtime => self.realtime.as_mut(),
+        }
     }
 
     /// The reads that failed, though all of their sectors have been read well since.

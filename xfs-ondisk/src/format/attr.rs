@@ -11,6 +11,13 @@ pub(crate) const INCOMPLETE: u8 = 1 << 7;
 /// The longest value.
 pub(crate) const MAX_VALUE: u32 = 1 << 16;
 
+const HALF_WRITTEN: &str = "a half-written attribute";
+
+/// Whether a fault is only that an attribute is marked as incomplete.
+pub(crate) fn is_half_written(fault: &Fault) -> bool {
+    fault.found == super::Value::Text(HALF_WRITTEN)
+}
+
 /// Who may see an attribute.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
@@ -33,9 +40,7 @@ impl Namespace {
             TRUSTED => Ok(Self::Trusted),
             SECURITY => Ok(Self::Security),
             PARENT => Ok(Self::Parent),
-            _ if flags & INCOMPLETE != 0 => {
-                Err(Fault::text(field, "a half-written attribute", "a complete one"))
-            }
+            _ if flags & INCOMPLETE != 0 => Err(Fault::text(field, HALF_WRITTEN, "a complete one")),
             _ => Err(Fault::rule(field, flags, "the flag of one namespace")),
         }
     }

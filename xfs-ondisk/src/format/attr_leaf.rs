@@ -1,6 +1,6 @@
 //! The leaves of an attribute fork: an index from the front, names and values from the back.
 
-use super::attr::{Attr, AttrValue, LOCAL, MAX_VALUE, Namespace};
+use super::attr::{Attr, AttrValue, INCOMPLETE, LOCAL, MAX_VALUE, Namespace};
 use super::fault::{
     Fault, Refine, Verified, at_least, at_most, between, counted, equal, equal_bits, require,
 };
@@ -92,6 +92,24 @@ impl Usage {
 impl<'a> AttrLeaf<'a> {
     /// Verifies a leaf.
     pub fn parse(block: &'a [u8], geometry: &Geometry, origin: Origin) -> Verified<Self> {
+        Self::parse_ignoring(0, block, geometry, origin)
+    }
+
+    /// The same, but half-written attributes are allowed. [`iter`](Self::iter) leaves them out.
+    pub(crate) fn parse_leniently(
+        block: &'a [u8],
+        geometry: &Geometry,
+        origin: Origin,
+    ) -> Verified<Self> {
+        Self::parse_ignoring(INCOMPLETE, block, geometry, origin)
+    }
+
+    fn parse_ignoring(
+        flags: u8,
+        block: &'a [u8],
+        geometry: &Geometry,
+        origin: Origin,
+    ) -> Verified<Self> {
         equal("length", block.len(), geometry.block_size)?;
         let (links, rest) = hash_tree::verify_header(block, geometry, origin, MAGIC)?;
         let header = Header::view(rest)?;
@@ -106,7 +124,7 @@ impl<'a> AttrLeaf<'a> {
         usage.take(0..index_end);
         let (mut used, mut lowest) = (0, block.len());
         for (at, entry) in index.iter().enumerate() {
-            let (attr, bytes) = leaf.attr(entry).at(at)?;
+            let (attr, bytes) = leaf.attr(entry, flags).at(at)?;
             attr.verify(geometry).at(at)?;
             equal_bits("entries[].hashval", entry.hash, attr.hash(geometry))
                 .at(at)
@@ -151,11 +169,12 @@ impl<'a> AttrLeaf<'a> {
     }
 
     /// The attribute behind an index entry, and the bytes that it takes.
-    fn attr(&self, entry: &IndexEntry) -> Verified<(Attr<'a>, Range<usize>)> {
+    fn attr(&self, entry: &IndexEntry, ignored_flags: u8) -> Verified<(Attr<'a>, Range<usize>)> {
         let start = usize::from(entry.offset.get());
         let overrun =
             || Fault::rule("entries[].nameidx", start, "an aligned attribute inside the block");
-        let namespace = Namespace::decode("entries[].flags", entry.flags & !LOCAL)?;
+        let namespace =
+            Namespace::decode("entries[].flags", entry.flags & !(LOCAL | ignored_flags))?;
         let bytes = self.block.get(start..).filter(|_| start % 4 == 0).ok_or_else(overrun)?;
         let (name, value, size) = if entry.flags & LOCAL != 0 {
             let (header, rest) = split::<LocalHeader>(bytes).map_err(|_| overrun())?;
@@ -166,8 +185,11 @@ impl<'a> AttrLeaf<'a> {
         } else {
             let (header, rest) = split::<RemoteHeader>(bytes).map_err(|_| overrun())?;
             let name = rest.get(..header.name_length.into()).ok_or_else(overrun)?;
-            at_least("nvlist[].valueblk", header.block, 1u8)?;
-            between("nvlist[].valuelen", header.value_length, 1u8, MAX_VALUE)?;
+            // These two are filled in last.
+            if entry.flags & INCOMPLETE == 0 {
+                at_least("nvlist[].valueblk", header.block, 1u8)?;
+                between("nvlist[].valuelen", header.value_length, 1u8, MAX_VALUE)?;
+            }
             let value =
                 AttrValue::Remote { block: header.block.get(), length: header.value_length.get() };
             // The format counts two bytes of padding that the first C structure had.
@@ -182,6 +204,7 @@ impl<'a> AttrLeaf<'a> {
     /// The attributes, in the order of their hashes.
     pub fn iter(&self) -> impl Iterator<Item = Attr<'a>> + use<'a> {
         let leaf = *self;
-        self.index.iter().map_while(move |entry| Some(leaf.attr(entry).ok()?.0))
+        let complete = self.index.iter().filter(|entry| entry.flags & INCOMPLETE == 0);
+        complete.map_while(move |entry| Some(leaf.attr(entry, 0).ok()?.0))
     }
 }

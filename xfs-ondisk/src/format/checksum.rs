@@ -39,8 +39,43 @@ pub(crate) fn verify(bytes: &[u8], stored: &Le32) -> Verified {
         .code(Code::BadChecksum)
 }
 
+/// The one byte that, if it alone is wrong, makes the checksum at `at` fail as it does.
+///
+/// A CRC is linear, so the difference of the two checksums is the checksum of the error. Running the
+/// CRC backwards over zeroes brings that down to a single byte at the place where the error went in.
+pub(crate) fn wrong_byte(bytes: &[u8], at: usize) -> Option<usize> {
+    const POLYNOMIAL: u32 = 0x82f6_3b78;
+    let mut difference = stored(bytes, at) ^ compute(bytes, at);
+    if difference == 0 {
+        return None;
+    }
+    if let Some(byte) = (0..4).find(|byte| difference & !(0xff << (8 * byte)) == 0) {
+        return Some(at + byte);
+    }
+    (0..bytes.len()).rev().find(|_| {
+        for _ in 0..8 {
+            let was_odd = difference >> 31 == 1;
+            difference = if was_odd { (difference ^ POLYNOMIAL) << 1 | 1 } else { difference << 1 };
+        }
+        difference <= 0xff
+    })
+}
+
 #[cfg(test)]
 mod tests {
+    #[test]
+    fn any_one_wrong_byte_is_found() {
+        let mut sound: [u8; 512] = core::array::from_fn(|at| (at * 7) as u8);
+        let checksum = super::compute(&sound, 100);
+        super::store(&mut sound, 100, checksum);
+        assert_eq!(super::wrong_byte(&sound, 100), None);
+        for at in 0..sound.len() {
+            let mut hurt = sound;
+            hurt[at] ^= at as u8 | 1;
+            assert_eq!(super::wrong_byte(&hurt, 100), Some(at));
+        }
+    }
+
     #[test]
     fn the_field_counts_as_zero() {
         let mut bytes = [0; 32];

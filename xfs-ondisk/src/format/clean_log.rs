@@ -1,13 +1,13 @@
 //! The sectors of a log that has nothing to replay.
 
-use super::log::{BYTES_PER_HEADER, MAGIC, MAX_RECORD, OperationHeader, RecordHeader, SECTOR};
+use super::log::{
+    BYTES_PER_HEADER, LITTLE_ENDIAN_HOST, MAGIC, MAX_RECORD, OperationHeader, RecordHeader, SECTOR,
+};
 use super::{Lsn, NULL32, Uuid};
 use zerocopy::{FromZeros, IntoBytes};
 
 /// What mkfs and xfs_db put in the transaction field of their unmount records.
 const TOOL_TRANSACTION: u32 = 0xb0c0_d0d0;
-const LOG_CLIENT: u8 = 0xaa;
-const LITTLE_ENDIAN_HOST: u32 = 1;
 /// `Un` in that byte order, and six bytes of padding.
 const UNMOUNT_BODY: [u8; 8] = *b"nU\0\0\0\0\0\0";
 
@@ -80,7 +80,7 @@ impl CleanLog {
         if index == headers {
             let operation = OperationHeader {
                 length: (UNMOUNT_BODY.len() as u32).into(),
-                client: LOG_CLIENT,
+                client: OperationHeader::LOG_CLIENT,
                 flags: OperationHeader::UNMOUNT,
                 ..OperationHeader::new_zeroed()
             };

@@ -269,6 +269,14 @@ impl Geometry {
         self.verify_run([field; 2], group, block, 1)
     }
 
+    /// The blocks in a *cluster*: the inodes that the kernel reads and writes together.
+    pub(crate) fn cluster_blocks(&self) -> u64 {
+        let wide = (8192 * self.inode_size / 256) >> self.block_log;
+        let is_wide = self.is_v5() && self.inode_alignment >= wide;
+        let cluster = if is_wide { wide } else { 8192 >> self.block_log };
+        u64::from(if self.inode_alignment >= cluster { cluster.max(1) } else { 1 })
+    }
+
     /// File system blocks in one directory block.
     #[inline]
     pub fn blocks_per_dir_block(&self) -> u64 {

@@ -1,4 +1,4 @@
-//! The log's records, as far as finding its head and tail needs them.
+//! The headers of the log's records, and of the operations in them.
 
 use super::{Be16, Be32, Be64, Le32, Uuid};
 
@@ -9,6 +9,8 @@ pub const SECTOR: usize = 512;
 /// The most bytes in a record, and the share of them that one header sector describes.
 pub(crate) const MAX_RECORD: u32 = 256 << 10;
 pub(crate) const BYTES_PER_HEADER: u32 = 32 << 10;
+/// A record's `format` if its items are little-endian. The headers are big-endian everywhere.
+pub(crate) const LITTLE_ENDIAN_HOST: u32 = 1;
 
 layout! {
     /// The first sector of a record.
@@ -45,7 +47,14 @@ layout! {
 }
 
 impl OperationHeader {
+    pub(crate) const START: u8 = 0x01;
+    pub(crate) const COMMIT: u8 = 0x02;
+    /// It holds more of the region that the operation before it began.
+    pub(crate) const RESUMES: u8 = 0x08;
     pub(crate) const UNMOUNT: u8 = 0x20;
+
+    pub(crate) const TRANSACTION_CLIENT: u8 = 0x69;
+    pub(crate) const LOG_CLIENT: u8 = 0xaa;
 
     /// Whether it marks a clean unmount.
     pub fn is_unmount(&self) -> bool {

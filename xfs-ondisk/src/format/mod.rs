@@ -31,6 +31,7 @@ pub mod realtime;
 pub mod refcount;
 pub mod remote;
 pub mod reverse_map;
+pub(crate) mod seal;
 pub mod superblock;
 
 pub(crate) mod block_form;

@@ -38,12 +38,12 @@ impl QuotaKind {
 
     /// Whether usage is being counted.
     pub fn is_accounted(self, sb: &Superblock) -> bool {
-        let flag = match self {
-            Self::User => 0x1,
-            Self::Group => 0x40,
-            Self::Project => 0x8,
-        };
-        sb.quota_flags.get() & flag != 0
+        Self::accounted_in(sb.quota_flags.get()).any(|kind| kind == self)
+    }
+
+    pub(crate) fn accounted_in(quota_flags: u16) -> impl Iterator<Item = Self> {
+        let flags = Self::ALL.into_iter().zip([0x1, 0x40, 0x8]);
+        flags.filter(move |(_, flag)| quota_flags & flag != 0).map(|(kind, _)| kind)
     }
 
     /// Whether the records are marked as matching the real usage.

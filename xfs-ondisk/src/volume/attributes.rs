@@ -4,7 +4,7 @@ use super::Observer;
 use super::fork::{ForkReader, clip};
 use super::hash_tree::LeafSummary;
 use crate::Result;
-use crate::format::attr::Attr;
+use crate::format::attr::{Attr, is_half_written};
 use crate::format::attr_leaf::AttrLeaf;
 use crate::format::attr_short::ShortAttrs;
 use crate::format::fault::{Verified, counted};
@@ -29,8 +29,17 @@ impl<O: Observer> ForkReader<'_, O> {
             return Ok(true);
         }
         self.preload();
+        let observer = self.observer;
         let blocks = self.walk_hash_tree(0..self.end(), 1, |block| {
-            let leaf = AttrLeaf::parse(block.bytes, geometry, block.origin)?;
+            let leaf = match AttrLeaf::parse(block.bytes, geometry, block.origin) {
+                Err(fault)
+                    if is_half_written(&fault)
+                        && observer.passes_over_half_written(inode.number(), &fault) =>
+                {
+                    AttrLeaf::parse_leniently(block.bytes, geometry, block.origin)
+                }
+                parsed => parsed,
+            }?;
             leaf.iter().try_for_each(&mut on_attr)?;
             let ends = leaf.index.first().zip(leaf.index.last());
             Ok(LeafSummary {

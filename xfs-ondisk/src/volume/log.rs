@@ -1,6 +1,7 @@
 //! Finds the log's head and tail, and so whether it needs replay.
 
 use super::{Device, Section, Volume};
+use crate::device::Scheduler;
 use crate::format::clean_log::CleanLog;
 use crate::format::fault::{Refine, at_most, equal};
 use crate::format::log::{self, OperationHeader, RecordHeader, SECTOR, cycle_of};
@@ -8,6 +9,7 @@ use crate::format::stamp::same_uuid;
 use crate::format::{Code, Fault, Features, Layout, Lsn, Uuid};
 use crate::place::Locate;
 use crate::{Place, Result, Structure};
+use std::ops::Range;
 
 /// Up to eight records can be in flight, so holes can lie this many sectors before the last write.
 const IN_FLIGHT: u32 = 8 * log::MAX_RECORD / SECTOR as u32;
@@ -24,10 +26,21 @@ pub struct LogState {
     pub clean: bool,
 }
 
-struct Log<'a> {
-    device: &'a dyn Device,
+/// The log's sectors. They are written round and round, and each holds the number of its pass.
+///
+/// A *position* counts sectors from the start of pass 0, so that going round needs no thought.
+#[derive(Clone)]
+pub(crate) struct Ring {
+    device: Scheduler,
     start: u64,
-    sectors: u32,
+    pub sectors: u32,
+}
+
+/// A record that all its sectors were written for.
+pub(crate) struct WholeRecord {
+    pub header: RecordHeader,
+    pub positions: Range<u64>,
+    pub is_unmount: bool,
 }
 
 impl Volume {
@@ -62,52 +75,67 @@ impl Volume {
 
     /// The log's state, with the sector and the header of the record before its head.
     pub(crate) fn last_log_record(&self) -> Result<(LogState, u32, RecordHeader)> {
+        let ring = self.log_ring()?;
+        let last = ring.last_whole_record(ring.head()?)?;
+        same_uuid("fs_uuid", &last.header.uuid, &self.superblock().uuid)
+            .in_place(ring.place(last.positions.start))?;
+        let head = ring.lsn(last.positions.end);
+        let tail = if last.is_unmount { head } else { Lsn(last.header.tail_lsn.get()) };
+        let state = LogState { head, tail, clean: last.is_unmount };
+        Ok((state, ring.lsn(last.positions.start).sector(), last.header))
+    }
+
+    pub(crate) fn log_ring(&self) -> Result<Ring> {
         let (section, start) = self.log_position();
-        let log = Log { device: self.device(section)?, start, sectors: self.log_sectors() };
-        let (head, record, at) = log.last_whole_record(log.head()?)?;
-        same_uuid("fs_uuid", &record.uuid, &self.superblock().uuid).in_place(log.place(at))?;
-        let operation = log.read((at + record.header_sectors()) % log.sectors, 1)?;
-        let clean = record.operations.get() == 1
-            && OperationHeader::view(&operation).is_ok_and(OperationHeader::is_unmount);
-        let tail = if clean { head } else { Lsn(record.tail_lsn.get()) };
-        Ok((LogState { head, tail, clean }, at, record))
+        Ok(Ring { device: self.device(section)?.clone(), start, sectors: self.log_sectors() })
     }
 }
 
-impl Log<'_> {
-    fn place(&self, sector: u32) -> Place {
+impl Ring {
+    pub(crate) fn place(&self, position: u64) -> Place {
+        let sector = self.lsn(position).sector();
         Place::new(Structure::Log).at(self.start + u64::from(sector) * SECTOR as u64)
     }
 
-    fn read(&self, sector: u32, count: u32) -> Result<Vec<u8>> {
-        let (place, mut bytes) = (self.place(sector), vec![0; count as usize * SECTOR]);
-        self.device.read_at(place.offset.unwrap_or(0), &mut bytes).in_place(place)?;
-        Ok(bytes)
+    /// Adds the sectors at `positions` to `bytes`.
+    pub(crate) fn read(&self, mut positions: Range<u64>, bytes: &mut Vec<u8>) -> Result<()> {
+        while !positions.is_empty() {
+            let until_wrap = self.sectors - self.lsn(positions.start).sector();
+            let count = (positions.end - positions.start).min(until_wrap.into());
+            let (place, filled) = (self.place(positions.start), bytes.len());
+            bytes.resize(filled + count as usize * SECTOR, 0);
+            self.device.read_at(place.offset.unwrap_or(0), &mut bytes[filled..]).in_place(place)?;
+            positions.start += count;
+        }
+        Ok(())
+    }
+
+    fn sector(&self, position: u64) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.read(position..position + 1, &mut bytes).map(|()| bytes)
     }
 
     fn cycle(&self, sector: u32) -> Result<u32> {
-        Ok(self.read(sector, 1)?.first_chunk().map_or(0, cycle_of))
+        Ok(self.sector(sector.into())?.first_chunk().map_or(0, cycle_of))
     }
 
-    /// Counts sectors from the start of the first pass, so that wrapping needs no thought.
-    fn lsn(&self, position: u64) -> Lsn {
+    pub(crate) fn lsn(&self, position: u64) -> Lsn {
         Lsn::new(
             (position / u64::from(self.sectors)) as u32,
             (position % u64::from(self.sectors)) as u32,
         )
     }
 
-    /// The sectors before `end`, oldest first, each with its position. None precede pass 1.
-    fn before(&self, end: u64, count: u32) -> Result<(u64, Vec<u8>)> {
+    /// The sectors before `end`, and the position of the first. None precede pass 1.
+    pub(crate) fn before(&self, end: u64, count: u32) -> Result<(u64, Vec<u8>)> {
         let first =
             end.saturating_sub(count.min(self.sectors).into()).max(self.sectors.into()).min(end);
-        let (sector, count) = (self.lsn(first).sector(), (end - first) as u32);
-        let until_wrap = count.min(self.sectors - sector);
-        Ok((first, [self.read(sector, until_wrap)?, self.read(0, count - until_wrap)?].concat()))
+        let mut bytes = Vec::new();
+        self.read(first..end, &mut bytes).map(|()| (first, bytes))
     }
 
     /// The position of the first sector that the latest pass has not written.
-    fn head(&self) -> Result<u64> {
+    pub(crate) fn head(&self) -> Result<u64> {
         let latest = self.cycle(0)?;
         let (mut written, mut unwritten) = (0, self.sectors);
         while unwritten - written > 1 {
@@ -123,8 +151,8 @@ impl Log<'_> {
         Ok(hole.map_or(end, |(_, position)| position))
     }
 
-    /// The last record that was written whole before `head`: its end, its header and its sector.
-    fn last_whole_record(&self, head: u64) -> Result<(Lsn, RecordHeader, u32)> {
+    /// The last record that was written whole before `head`.
+    pub(crate) fn last_whole_record(&self, head: u64) -> Result<WholeRecord> {
         let (first, bytes) = self.before(head, 2 * (log::MAX_RECORD / SECTOR as u32 + 8))?;
         let mut end = head;
         for (index, sector) in bytes.chunks(SECTOR).enumerate().rev() {
@@ -134,10 +162,9 @@ impl Log<'_> {
                 continue;
             };
             let position = first + index as u64;
-            let at = self.lsn(position).sector();
             at_most("len", record.length, log::MAX_RECORD)
                 .code(Code::BadLog)
-                .in_place(self.place(at))?;
+                .in_place(self.place(position))?;
             let record_end = position + u64::from(record.sectors());
             // A record that a crash cut short counts as never written.
             if record_end > end && end == head {
@@ -146,10 +173,13 @@ impl Log<'_> {
             }
             equal("len", record.sectors(), end - position)
                 .code(Code::BadLog)
-                .in_place(self.place(at))?;
-            return Ok((self.lsn(end), *record, at));
+                .in_place(self.place(position))?;
+            let first_operation = self.sector(position + u64::from(record.header_sectors()))?;
+            let is_unmount = record.operations.get() == 1
+                && OperationHeader::view(&first_operation).is_ok_and(OperationHeader::is_unmount);
+            return Ok(WholeRecord { header: *record, positions: position..end, is_unmount });
         }
         let fault = Fault::text("head", "no record", "a record before it").code(Code::BadLog);
-        Err(self.place(self.lsn(head).sector()).corrupt(fault))
+        Err(self.place(head).corrupt(fault))
     }
 }

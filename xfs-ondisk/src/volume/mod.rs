@@ -1,8 +1,8 @@
 //! Walks an unmounted file system: groups, btrees, inodes, directories, attributes and paths.
 //!
 //! Every block is verified as it is read, and the first damage ends a walk with
-//! [`Error::Corrupt`]. The log is not replayed: ask [`Volume::log_state`]
-//! whether what is read is complete.
+//! [`Error::Corrupt`]. After a crash, what is on the disk is incomplete:
+//! [`Volume::log_state`] says so, and [`Replay`](crate::log::Replay) gives a volume that is whole.
 //!
 //! ```no_run
 //! use xfs_ondisk::format::inode::Fork;
@@ -28,7 +28,7 @@ mod identify;
 pub(crate) mod inode_sweep;
 pub(crate) mod links;
 pub(crate) mod listing;
-mod log;
+pub(crate) mod log;
 mod lookup;
 mod metadata_files;
 mod observer;

@@ -1,6 +1,6 @@
 //! Lets one walk serve both a reader, which stops at damage, and the check, which goes on.
 
-use crate::format::Lsn;
+use crate::format::{Fault, Ino, Lsn};
 use crate::{Error, Place, Result};
 
 pub(crate) trait Observer {
@@ -9,6 +9,11 @@ pub(crate) trait Observer {
 
     /// Something is damaged or unreadable. Returning the error ends the walk.
     fn failed(&self, error: Error) -> Result<()>;
+
+    /// An attribute was being set or removed at a crash. Says whether to go on without it, as the kernel does.
+    fn passes_over_half_written(&self, _inode: Ino, _fault: &Fault) -> bool {
+        true
+    }
 
     /// Passes any error to [`failed`](Self::failed), and says whether there was none.
     #[inline]

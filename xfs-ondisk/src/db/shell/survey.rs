@@ -71,10 +71,10 @@ pub(super) fn blockget(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
     }
     let (blocks, inodes): (Vec<u64>, Vec<u64>) =
         (args.numbers("b", "block number")?, args.numbers("i", "inode number")?);
-    let check = session
-        .cancel
-        .into_iter()
-        .fold(Check::new(session.inspector.volume.readers.devices.clone()), Check::cancel_on);
+    let check = session.cancel.into_iter().fold(
+        Check::new(session.inspector.volume.readers.devices.clone()).replay(false),
+        Check::cancel_on,
+    );
     let mut report = check.run()?;
     session.doubt(report.verdict);
     report.findings.retain(|finding| finding.severity == Severity::Damage || !args.has("s"));

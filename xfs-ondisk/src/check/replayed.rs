@@ -1,0 +1,65 @@
+//! What the check makes of a replay: whether to go on, and what to report of it.
+
+use super::collector::Problem;
+use super::context::Context;
+use super::{Gap, Replayed, Severity};
+use crate::format::Code;
+use crate::log::{Obstacle, Replay};
+use crate::{Place, Structure};
+
+/// How many of the files that the log changed a report names, if they are at risk.
+const MOST_FILES: usize = 64;
+
+/// Says whether the replayed metadata is complete, and so worth checking.
+pub(super) fn is_whole(context: &Context<'_>, replay: &Replay) -> bool {
+    let (reason, obstacle) = match &replay.summary().obstacle {
+        None | Some(Obstacle::DamagedMetadata(_)) => {
+            return context.log_head.set(replay.summary().head).is_ok();
+        }
+        Some(Obstacle::DamagedLog(_)) => (Gap::Unreachable, "it is damaged".into()),
+        Some(obstacle @ Obstacle::NotCaptured) => (Gap::NotCaptured, obstacle.to_string()),
+        Some(obstacle) => (Gap::DirtyLog, obstacle.to_string()),
+    };
+    context.collector.skip(reason, format!("all metadata: the log needs replay, but {obstacle}"));
+    false
+}
+
+/// Reports what stood in replay's way, unless the check has come upon it too.
+pub(super) fn report_errors(context: &Context<'_>) {
+    let Some(replay) = context.replay else { return };
+    if replay.summary().obstacle.as_ref().is_some_and(|obstacle| !obstacle.is_damage()) {
+        return;
+    }
+    for error in &replay.remarks.errors {
+        let is_known = error.place().is_some_and(|place| context.collector.has_finding_at(place));
+        if !is_known {
+            context.collector.add_error(error, Severity::Damage);
+        }
+    }
+    for &offset in &replay.remarks.doubtful {
+        let problem = Problem::new(
+            Place::new(Structure::DataDevice).at(offset),
+            Code::BadChecksum,
+            "crc",
+            "a sound block for the log to change",
+            "a torn or damaged one, which a mount will seal as it is",
+        );
+        context.collector.add(problem, Severity::Warning);
+    }
+}
+
+pub(super) fn describe(mut replay: Replay) -> Replayed {
+    // Naming can take a walk over all directories, so it is done only when the files are at risk.
+    let at_risk = if replay.summary().obstacle.is_some() { MOST_FILES } else { 0 };
+    replay.name_files(at_risk);
+    let summary = replay.summary();
+    Replayed {
+        transactions: summary.transactions,
+        bytes: summary.bytes,
+        torn_records: summary.torn_records,
+        unfinished_intents: summary.unfinished.len() as u64,
+        files_changed: summary.files.len() as u64,
+        obstacle: summary.obstacle.clone(),
+        files_at_risk: summary.files.iter().take(at_risk).cloned().collect(),
+    }
+}

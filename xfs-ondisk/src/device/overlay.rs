@@ -1,0 +1,149 @@
+//! A device with changes that are kept in memory. The device beneath is never written to.
+
+use super::Device;
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+use std::fs::Metadata;
+use std::io;
+use std::ops::Range;
+use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
+
+const SECTOR: u64 = 512;
+
+/// By their offsets in bytes.
+type Sectors = BTreeMap<u64, Box<[u8; SECTOR as usize]>>;
+
+pub(crate) struct Overlay {
+    beneath: Arc<dyn Device>,
+    sectors: RwLock<Sectors>,
+}
+
+impl Overlay {
+    pub(crate) fn new(beneath: Arc<dyn Device>) -> Self {
+        Self { beneath, sectors: RwLock::default() }
+    }
+
+    fn sectors(&self) -> RwLockReadGuard<'_, Sectors> {
+        self.sectors.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// How many bytes it holds.
+    pub(crate) fn held(&self) -> u64 {
+        self.sectors().len() as u64 * SECTOR
+    }
+
+    /// Fails past the device's end, or if the rest of a sector that is changed in part cannot be read.
+    pub(crate) fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        let written = self.inside(offset, bytes.len())?;
+        let mut sectors = self.sectors.write().unwrap_or_else(PoisonError::into_inner);
+        for start in whole_sectors(&written).step_by(SECTOR as usize) {
+            let (in_sector, in_bytes) = shared_part(start, &written);
+            let sector = match sectors.entry(start) {
+                Entry::Occupied(held) => held.into_mut(),
+                Entry::Vacant(missing) => {
+                    let mut sector = Box::new([0; SECTOR as usize]);
+                    if in_sector.len() < sector.len() {
+                        self.beneath.read_at(start, &mut *sector)?;
+                    }
+                    missing.insert(sector)
+                }
+            };
+            sector[in_sector].copy_from_slice(&bytes[in_bytes]);
+        }
+        Ok(())
+    }
+
+    fn inside(&self, offset: u64, length: usize) -> io::Result<Range<u64>> {
+        let end = offset.checked_add(length as u64).filter(|&end| end <= self.size());
+        Ok(offset..end.ok_or(io::ErrorKind::UnexpectedEof)?)
+    }
+
+    /// Reads around what is held, for when the device cannot give all of `wanted`.
+    fn read_gaps(
+        &self,
+        sectors: &Sectors,
+        wanted: &Range<u64>,
+        buffer: &mut [u8],
+    ) -> io::Result<()> {
+        let held = sectors.range(whole_sectors(wanted)).map(|(&start, _)| start);
+        let mut from = wanted.start;
+        for next in held.chain([wanted.end]) {
+            if from < next {
+                let gap = (from - wanted.start) as usize..(next - wanted.start) as usize;
+                self.beneath.read_at(from, &mut buffer[gap])?;
+            }
+            from = next + SECTOR;
+        }
+        Ok(())
+    }
+}
+
+fn whole_sectors(bytes: &Range<u64>) -> Range<u64> {
+    bytes.start - bytes.start % SECTOR..bytes.end.next_multiple_of(SECTOR)
+}
+
+/// What the sector at `start` and `bytes` have in common, counted from the start of each.
+fn shared_part(start: u64, bytes: &Range<u64>) -> (Range<usize>, Range<usize>) {
+    let shared = start.max(bytes.start)..(start + SECTOR).min(bytes.end);
+    let from = |first: u64| (shared.start - first) as usize..(shared.end - first) as usize;
+    (from(start), from(bytes.start))
+}
+
+impl Device for Overlay {
+    fn size(&self) -> u64 {
+        self.beneath.size()
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let Ok(wanted) = self.inside(offset, buffer.len()) else {
+            return self.beneath.read_at(offset, buffer);
+        };
+        let (sectors, all) = (self.sectors(), whole_sectors(&wanted));
+        let held = sectors.range(all.clone());
+        let held_bytes = held.clone().count() as u64 * SECTOR;
+        if held_bytes < all.end - all.start
+            && let Err(error) = self.beneath.read_at(offset, buffer)
+        {
+            if held_bytes == 0 {
+                return Err(error);
+            }
+            self.read_gaps(&sectors, &wanted, buffer)?;
+        }
+        for (&start, sector) in held {
+            let (in_sector, in_buffer) = shared_part(start, &wanted);
+            buffer[in_buffer].copy_from_slice(&sector[in_sector]);
+        }
+        Ok(())
+    }
+
+    fn sector_size(&self) -> u32 {
+        self.beneath.sector_size()
+    }
+
+    fn is_backed_by(&self, file: &Metadata) -> bool {
+        self.beneath.is_backed_by(file)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_reads_as_a_copy_that_was_written_to() {
+        let mut copy: Vec<u8> = (0..8192).map(|at| (at % 251) as u8).collect();
+        let overlay = Overlay::new(Arc::new(copy.clone()));
+        for (turn, (offset, length)) in
+            [(100, 30), (500, 1100), (4096, 512), (8000, 192)].into_iter().enumerate()
+        {
+            copy[offset..][..length].fill(turn as u8);
+            overlay.write_at(offset as u64, &copy[offset..][..length]).unwrap();
+        }
+        for start in (0..7000).step_by(97) {
+            let mut read = [0; 1192];
+            overlay.read_at(start as u64, &mut read).unwrap();
+            assert_eq!(read, copy[start..][..1192]);
+        }
+        assert!(overlay.write_at(8190, &[0; 3]).is_err());
+    }
+}

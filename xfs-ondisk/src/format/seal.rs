@@ -1,0 +1,90 @@
+//! Where each kind of v5 structure keeps its checksum, its last LSN and the file system's UUID.
+//!
+//! The kernel sets the first two as it writes a block, so the log does not have them. Whoever changes
+//! a block has to *seal* it again.
+
+use super::field::big_endian;
+use super::inode::{Core, Extension};
+use super::quota::QuotaRecord;
+use super::superblock::Superblock;
+use super::{Lsn, Uuid, attr_leaf, checksum, dir_leaf, hash_tree};
+use core::mem::offset_of;
+
+/// Offsets in bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Seal {
+    pub crc: usize,
+    lsn: usize,
+    uuid: usize,
+}
+
+impl Seal {
+    pub(crate) const INODE: Self = Self {
+        crc: size_of::<Core>() + offset_of!(Extension, crc),
+        lsn: size_of::<Core>() + offset_of!(Extension, lsn),
+        uuid: size_of::<Core>() + offset_of!(Extension, uuid),
+    };
+    pub(crate) const QUOTA_RECORD: Self = Self {
+        crc: offset_of!(QuotaRecord, crc),
+        lsn: offset_of!(QuotaRecord, lsn),
+        uuid: offset_of!(QuotaRecord, uuid),
+    };
+    pub(crate) const SUPERBLOCK: Self = Self {
+        crc: offset_of!(Superblock, crc),
+        lsn: offset_of!(Superblock, lsn),
+        uuid: offset_of!(Superblock, uuid),
+    };
+
+    /// The seal of a block that is logged as a whole, by the magic number in its first sector.
+    pub(crate) fn of_block(block: &[u8]) -> Option<Self> {
+        let at = |crc, lsn, uuid| Some(Self { crc, lsn, uuid });
+        let sector = block.get(..512)?;
+        let in_hash_trees =
+            [dir_leaf::SINGLE_MAGIC, dir_leaf::MAGIC, hash_tree::MAGIC, attr_leaf::MAGIC];
+        match &sector[..4] {
+            b"XFSB" => Some(Self::SUPERBLOCK),
+            b"XAGF" => at(216, 208, 64),
+            b"XAGI" => at(312, 320, 296),
+            b"XAFL" => at(32, 24, 8),
+            // The btrees of an AG, and those that have their root in an inode.
+            b"AB3B" | b"AB3C" | b"IAB3" | b"FIB3" | b"RMB3" | b"R3FC" => at(52, 24, 32),
+            b"BMA3" | b"MAPR" | b"RCNT" => at(64, 32, 40),
+            // Directory entries and their free space; a symlink; the realtime bitmap and summary.
+            b"XDB3" | b"XDD3" | b"XDF3" => at(4, 16, 24),
+            b"XSLM" => at(12, 48, 16),
+            b"BMPZ" | b"SUMY" => at(4, 24, 32),
+            _ if in_hash_trees.iter().any(|[_, v5]| sector[8..10] == v5.to_be_bytes()) => {
+                at(12, 24, 32)
+            }
+            _ => None,
+        }
+    }
+
+    pub(crate) fn uuid(&self, bytes: &[u8]) -> Uuid {
+        Uuid(core::array::from_fn(|index| bytes[self.uuid + index]))
+    }
+
+    /// The transaction whose changes were the last that it was written with, if it says.
+    pub(crate) fn lsn(&self, bytes: &[u8]) -> Option<Lsn> {
+        Some(Lsn(big_endian(&bytes[self.lsn..][..8]))).filter(|&lsn| lsn.0 != 0 && lsn != Lsn::NONE)
+    }
+
+    pub(crate) fn set_lsn(&self, bytes: &mut [u8], lsn: Lsn) {
+        bytes[self.lsn..][..8].copy_from_slice(&lsn.0.to_be_bytes());
+    }
+
+    /// The bytes that sealing overwrites.
+    pub(crate) fn rewritten(&self) -> [core::ops::Range<usize>; 2] {
+        [self.crc..self.crc + 4, self.lsn..self.lsn + 8]
+    }
+
+    /// The bits in which the checksum is wrong: 0 if it is right.
+    pub(crate) fn error(&self, bytes: &[u8]) -> u32 {
+        checksum::stored(bytes, self.crc) ^ checksum::compute(bytes, self.crc)
+    }
+
+    /// Stores the checksum, wrong in the bits of `error`.
+    pub(crate) fn close(&self, bytes: &mut [u8], error: u32) {
+        checksum::store(bytes, self.crc, checksum::compute(bytes, self.crc) ^ error);
+    }
+}

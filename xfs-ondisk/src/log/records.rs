@@ -1,0 +1,185 @@
+//! Reads the log's records in order, in large reads, and verifies each.
+
+use super::Log;
+use crate::format::fault::{Refine, Verified, between, equal_bits, require};
+use crate::format::log::{
+    BYTES_PER_HEADER, MAGIC, MAX_RECORD, OperationHeader, RecordHeader, SECTOR,
+};
+use crate::format::stamp::same_uuid;
+use crate::format::{Code, Fault, Layout, Lsn};
+use crate::place::Locate;
+use crate::{Error, Result};
+use std::mem::offset_of;
+use std::ops::Range;
+use zerocopy::IntoBytes;
+
+const SECTORS_PER_READ: u64 = 8192;
+/// The sectors whose first words one header keeps.
+const SECTORS_PER_HEADER: usize = BYTES_PER_HEADER as usize / SECTOR;
+/// A further header has its own cycle, and then those words.
+const FURTHER_HEADER: usize = 4 + 4 * SECTORS_PER_HEADER;
+
+/// One write to the log.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Record {
+    /// Where it is.
+    pub lsn: Lsn,
+    /// Its first sector.
+    pub header: RecordHeader,
+    /// What is wrong with its checksum or its UUID. The kernel would not replay such a record.
+    pub fault: Option<Fault>,
+    pub(super) position: u64,
+    body: Vec<u8>,
+}
+
+impl Record {
+    /// Its operations, each with its bytes: the pieces of one or more transactions.
+    pub fn operations(&self) -> Result<Vec<(&OperationHeader, &[u8])>, Fault> {
+        let (mut operations, mut rest) = (Vec::new(), &self.body[..]);
+        while !rest.is_empty() && operations.len() < self.header.operations.get() as usize {
+            let header = OperationHeader::view(rest).code(Code::BadLog)?;
+            let clients = [OperationHeader::TRANSACTION_CLIENT, OperationHeader::LOG_CLIENT];
+            require(clients.contains(&header.client), "clientid", header.client, "an operation")
+                .code(Code::BadLog)?;
+            let (bytes, after) = rest[size_of::<OperationHeader>()..]
+                .split_at_checked(header.length.get() as usize)
+                .ok_or(Fault::rule("len", header.length, "an operation inside its record"))
+                .code(Code::BadLog)?;
+            operations.push((header, bytes));
+            rest = after;
+        }
+        Ok(operations)
+    }
+}
+
+pub(super) struct Records<'a> {
+    log: &'a Log,
+    /// The positions that are still to come.
+    left: Range<u64>,
+    /// What has been read, from `window_start` on.
+    window: Vec<u8>,
+    window_start: u64,
+}
+
+impl<'a> Records<'a> {
+    pub(super) fn new(log: &'a Log, positions: Range<u64>) -> Self {
+        Self { log, window: Vec::new(), window_start: positions.start, left: positions }
+    }
+
+    /// Where the next record starts.
+    pub(super) fn next_position(&self) -> u64 {
+        self.left.start
+    }
+
+    /// Goes past the next record before `end` that a torn write could explain, and returns its position.
+    pub(super) fn next_unsound(&mut self, end: u64) -> Result<Option<u64>> {
+        while self.next_position() < end {
+            let position = self.next_position();
+            match self.next() {
+                Some(Ok(record)) if record.fault.is_none_or(|it| it.code == Code::WrongUuid) => {}
+                Some(Ok(_) | Err(Error::Corrupt(_))) => return Ok(Some(position)),
+                Some(Err(error)) => return Err(error),
+                None => break,
+            }
+        }
+        Ok(None)
+    }
+
+    /// The next `count` sectors, which must be among those left.
+    fn peek(&mut self, count: u32) -> Result<&[u8]> {
+        let window_end = self.window_start + (self.window.len() / SECTOR) as u64;
+        if self.left.start + u64::from(count) > window_end {
+            self.window.drain(..(self.left.start - self.window_start) as usize * SECTOR);
+            self.window_start = self.left.start;
+            let more = window_end..(window_end + SECTORS_PER_READ).min(self.left.end);
+            self.log.ring.read(more, &mut self.window)?;
+        }
+        let skipped = (self.left.start - self.window_start) as usize;
+        Ok(&self.window[skipped * SECTOR..][..count as usize * SECTOR])
+    }
+
+    fn header(&mut self) -> Result<RecordHeader> {
+        let (ring, left) = (&self.log.ring, self.left.clone());
+        let verify = |sector: &[u8]| {
+            let header = *RecordHeader::view(sector)?;
+            equal_bits("magicno", header.magic, MAGIC)?;
+            between("version", header.version, 1u8, 3u8)?;
+            equal_bits("lsn", header.lsn, ring.lsn(left.start).0)?;
+            between("len", header.length, 1u8, MAX_RECORD)?;
+            let fits = u64::from(header.sectors()) <= left.end - left.start;
+            require(fits, "len", header.length, "a record that ends before the head")
+                .map(|()| header)
+        };
+        verify(self.peek(1)?).code(Code::BadLog).in_place(ring.place(left.start))
+    }
+
+    fn record(&mut self) -> Result<Record> {
+        let (log, position, header) = (self.log, self.next_position(), self.header()?);
+        let sectors = self.peek(header.sectors())?;
+        let (headers, body) = sectors.split_at(header.header_sectors() as usize * SECTOR);
+        // Tools leave the checksum out of the unmount records that they write, and so do old kernels.
+        let needs_checksum = header.crc != 0 || log.is_v5 && header.operations.get() > 1;
+        let fault = same_uuid("fs_uuid", &header.uuid, &log.uuid)
+            .and_then(
+                |()| if needs_checksum { verify_checksum(&header, headers, body) } else { Ok(()) },
+            )
+            .err();
+        let body = unpack(&header, headers, body);
+        self.left.start += u64::from(header.sectors());
+        Ok(Record { lsn: log.ring.lsn(position), header, fault, position, body })
+    }
+
+    fn skip_to_next_header(&mut self) {
+        self.left.start += 1;
+        while !self.left.is_empty() && matches!(self.header(), Err(Error::Corrupt(_))) {
+            self.left.start += 1;
+        }
+    }
+}
+
+impl Iterator for Records<'_> {
+    type Item = Result<Record>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if self.left.is_empty() {
+            return None;
+        }
+        let record = self.record();
+        match record {
+            Ok(_) => {}
+            Err(Error::Corrupt(_)) => self.skip_to_next_header(),
+            Err(_) => self.left.start = self.left.end,
+        }
+        Some(record)
+    }
+}
+
+fn verify_checksum(header: &RecordHeader, headers: &[u8], body: &[u8]) -> Verified {
+    let body = &body[..header.length.get() as usize];
+    let in_use = body.len().div_ceil(BYTES_PER_HEADER as usize);
+    let compute = |header_size: usize| {
+        let at = offset_of!(RecordHeader, crc);
+        let first = [&headers[..at], &[0; 4], &headers[at + 4..header_size]];
+        let further = headers.chunks(SECTOR).take(in_use).skip(1).map(|one| &one[..FURTHER_HEADER]);
+        first.into_iter().chain(further).chain([body]).fold(0, crc32c::crc32c_append)
+    };
+    // The C structure is padded to 8 bytes, except on 32-bit x86.
+    let computed = compute(size_of::<RecordHeader>().next_multiple_of(8));
+    if header.crc == computed || header.crc == compute(size_of::<RecordHeader>()) {
+        return Ok(());
+    }
+    equal_bits("crc", header.crc.get().swap_bytes(), computed.swap_bytes()).code(Code::BadChecksum)
+}
+
+/// Each sector on the disk starts with its cycle. The words that belong there are in the headers.
+fn unpack(header: &RecordHeader, headers: &[u8], body: &[u8]) -> Vec<u8> {
+    let further = headers.chunks(SECTOR).skip(1).map(|one| &one[4..FURTHER_HEADER]);
+    let displaced = [header.displaced.as_bytes()].into_iter().chain(further);
+    let mut unpacked = body.to_vec();
+    for (sector, word) in unpacked.chunks_mut(SECTOR).zip(displaced.flat_map(|all| all.chunks(4))) {
+        sector[..4].copy_from_slice(word);
+    }
+    unpacked.truncate(header.length.get() as usize);
+    unpacked
+}

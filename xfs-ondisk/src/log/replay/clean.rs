@@ -1,0 +1,57 @@
+//! Shows a clean log in place of the one that has been replayed.
+
+use crate::format::Lsn;
+use crate::format::clean_log::CleanLog;
+use crate::format::log::SECTOR;
+use crate::{Device, Devices, Volume};
+use std::sync::Arc;
+
+/// The log's sectors are made as they are read, since it can have two gigabytes of them.
+struct WithCleanLog {
+    beneath: Arc<dyn Device>,
+    start: u64,
+    log: CleanLog,
+}
+
+pub(super) fn with_clean_log(volume: &Volume, head: Lsn) -> Devices {
+    let (mut devices, (section, start)) = (volume.readers.devices.clone(), volume.log_position());
+    // A later pass, so that no block seems newer than the log.
+    let log = volume.clean_log(head.cycle().saturating_add(1), volume.superblock().uuid);
+    if let Some(device) = devices.slot(section) {
+        *device = Arc::new(WithCleanLog { beneath: device.clone(), start, log });
+    }
+    devices
+}
+
+impl Device for WithCleanLog {
+    fn size(&self) -> u64 {
+        self.beneath.size()
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> std::io::Result<()> {
+        let length = buffer.len() as u64;
+        let index_of = |at: u64| at.saturating_sub(offset).min(length) as usize;
+        let end = self.start + u64::from(self.log.sectors) * SECTOR as u64;
+        let (rest, after) = buffer.split_at_mut(index_of(end));
+        let (before, inside) = rest.split_at_mut(index_of(self.start));
+        if !inside.is_empty() {
+            let from = offset.max(self.start) - self.start;
+            let skipped = from as usize % SECTOR;
+            let mut sectors = vec![0; (skipped + inside.len()).next_multiple_of(SECTOR)];
+            self.log.fill((from / SECTOR as u64) as u32, &mut sectors);
+            inside.copy_from_slice(&sectors[skipped..][..inside.len()]);
+        }
+        let outside = [(offset, before), (offset.max(end), after)].into_iter();
+        outside
+            .filter(|(_, part)| !part.is_empty())
+            .try_for_each(|(offset, part)| self.beneath.read_at(offset, part))
+    }
+
+    fn sector_size(&self) -> u32 {
+        self.beneath.sector_size()
+    }
+
+    fn is_backed_by(&self, file: &std::fs::Metadata) -> bool {
+        self.beneath.is_backed_by(file)
+    }
+}

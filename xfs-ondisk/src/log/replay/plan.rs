@@ -1,0 +1,184 @@
+//! The first reading of the log, which changes nothing.
+
+use super::Remarks;
+use crate::format::inode::{FileType, Fork};
+use crate::format::log::SECTOR;
+use crate::format::quota::QuotaRecord;
+use crate::format::{Group, Ino, Lsn};
+use crate::log::transactions::{Transactions, Trust};
+use crate::log::{Intent, IntentKind, Item, Log, Obstacle, Summary, TouchedFile};
+use crate::{Error, Result, Volume};
+use foldhash::HashMap;
+use rangemap::RangeSet;
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+/// What the second reading must know of the future.
+#[derive(Default)]
+pub(super) struct Plan {
+    /// How often each block is still going to be freed.
+    cancellations: HashMap<Range<u64>, u64>,
+    /// The bytes whose present contents replay will ask for.
+    pub needed: RangeSet<u64>,
+    pub directories: BTreeSet<Ino>,
+    /// The btrees that one inode took over from another.
+    pub new_owners: Vec<(Ino, Fork)>,
+}
+
+impl Plan {
+    pub(super) fn is_freed_later(&self, block: &Range<u64>) -> bool {
+        self.cancellations.get(block).is_some_and(|&left| left > 0)
+    }
+
+    pub(super) fn pass_cancellation(&mut self, block: &Range<u64>) {
+        if let Some(left) = self.cancellations.get_mut(block) {
+            *left = left.saturating_sub(1);
+        }
+    }
+}
+
+struct Reading<'a> {
+    volume: &'a Volume,
+    plan: Plan,
+    summary: Summary,
+    remarks: Remarks,
+    /// The inode chunks that the log makes, whose old contents do not matter.
+    created: RangeSet<u64>,
+    /// Each with the number of the item that last named it.
+    files: HashMap<Ino, (u64, TouchedFile)>,
+    intents: HashMap<(IntentKind, u64), (u64, Intent)>,
+    items_read: u64,
+}
+
+pub(super) fn read(volume: &Volume, log: &Log) -> Result<(Plan, Summary, Remarks)> {
+    let mut reading = Reading::new(volume, log);
+    // The torn records too: what looks torn may only be of a kind that we do not know.
+    let mut transactions = Transactions::new(log, log.written);
+    let mut unknown_item = None;
+    for transaction in &mut transactions {
+        let Ok(transaction) = transaction else {
+            reading.remarks.note(transaction.map(drop))?;
+            continue;
+        };
+        let mut items = Vec::new();
+        let parsed = transaction.parse_into(&mut items);
+        if let Some(&Item::Unknown(kind)) = items.last() {
+            unknown_item.get_or_insert(kind);
+        }
+        if transaction.trust == Trust::Torn {
+            reading.summary.cut_short += 1;
+            continue;
+        }
+        reading.summary.transactions += 1;
+        items.iter().for_each(|item| reading.count(item, transaction.lsn));
+        if transaction.trust == Trust::Sound {
+            items.into_iter().filter(|_| parsed.is_ok()).for_each(|item| reading.foresee(item));
+            reading.remarks.note(parsed)?;
+        }
+    }
+    reading.summary.records = transactions.records_read;
+    reading.summary.cut_short += transactions.unfinished();
+    // What cannot be understood looks like damage too, so it is looked for first.
+    reading.summary.obstacle = match (unknown_item, reading.remarks.errors.first()) {
+        _ if transactions.has_other_byte_order => Some(Obstacle::ByteOrder),
+        (Some(kind), _) => Some(Obstacle::UnknownItem(kind)),
+        (_, Some(Error::NotCaptured(_))) => Some(Obstacle::NotCaptured),
+        (_, error) => error.map(|error| Obstacle::DamagedLog(error.to_string())),
+    };
+    Ok(reading.conclude())
+}
+
+impl<'a> Reading<'a> {
+    fn new(volume: &'a Volume, log: &Log) -> Self {
+        let summary = Summary {
+            clean: log.is_clean(),
+            tail: log.tail(),
+            head: log.head(),
+            bytes: (log.head - log.tail) * SECTOR as u64,
+            records: 0,
+            torn_records: log.torn_records,
+            transactions: 0,
+            cut_short: 0,
+            items: Default::default(),
+            unfinished: Vec::new(),
+            files: Vec::new(),
+            obstacle: None,
+        };
+        Self {
+            volume,
+            plan: Plan::default(),
+            summary,
+            remarks: Remarks::default(),
+            created: RangeSet::new(),
+            files: HashMap::default(),
+            intents: HashMap::default(),
+            items_read: 0,
+        }
+    }
+
+    fn count(&mut self, item: &Item<'_>, lsn: Lsn) {
+        self.items_read += 1;
+        *self.summary.items.entry(item.kind()).or_default() += 1;
+        if let Item::Inode(item) = item {
+            let file =
+                TouchedFile { inode: item.inode, lsn, deleted: item.mode() == 0, path: None };
+            self.files.insert(item.inode, (self.items_read, file));
+        }
+    }
+
+    fn foresee(&mut self, item: Item<'_>) {
+        let geometry = self.volume.geometry();
+        self.items_read += 1;
+        match item {
+            Item::Buffer(item) if item.is_cancellation() => {
+                // What the log has said of it so far will not be applied.
+                self.plan.needed.remove(item.block.clone());
+                *self.plan.cancellations.entry(item.block).or_default() += 1;
+            }
+            Item::Buffer(item) => {
+                self.remarks.changed_superblock |= item.block.start == 0;
+                self.need(item.block);
+            }
+            Item::Inode(item) => {
+                let start = item.cluster.start + u64::from(item.offset_in_cluster);
+                self.need(start..start + u64::from(geometry.inode_size));
+                if FileType::from_mode(item.mode()) == Some(FileType::Directory) {
+                    self.plan.directories.insert(item.inode);
+                }
+                let forks = [Fork::Data, Fork::Attributes].into_iter().zip(item.has_new_owner);
+                let taken_over = forks.filter(|(_, is_new)| *is_new);
+                self.plan.new_owners.extend(taken_over.map(|(fork, _)| (item.inode, fork)));
+            }
+            Item::InodeChunk(item) if item.blocks > 0 && item.ag < geometry.ag_count => {
+                let start = geometry.group_offset(Group::Ag(item.ag), item.start.into());
+                self.created.insert(start..start + geometry.bytes(item.blocks.into()));
+            }
+            Item::Quota(item) => {
+                self.need(item.offset..item.offset + size_of::<QuotaRecord>() as u64)
+            }
+            Item::QuotaOff(kinds) => self.remarks.quotas_off.extend(kinds),
+            Item::Intent(it) => _ = self.intents.insert((it.kind, it.id), (self.items_read, it)),
+            Item::Done(kind, id) => _ = self.intents.remove(&(kind, id)),
+            Item::InodeChunk(_) | Item::Unknown(_) => {}
+        }
+    }
+
+    fn need(&mut self, bytes: Range<u64>) {
+        if !self.created.contains(&bytes.start) {
+            let sector = SECTOR as u64;
+            let sectors = bytes.start - bytes.start % sector..bytes.end.next_multiple_of(sector);
+            self.plan.needed.insert(sectors);
+        }
+    }
+
+    fn conclude(mut self) -> (Plan, Summary, Remarks) {
+        let mut files: Vec<_> = self.files.into_values().collect();
+        files.sort_unstable_by_key(|(number, _)| Reverse(*number));
+        self.summary.files = files.into_iter().map(|(_, file)| file).collect();
+        let mut intents: Vec<_> = self.intents.into_values().collect();
+        intents.sort_unstable_by_key(|(number, _)| *number);
+        self.summary.unfinished = intents.into_iter().map(|(_, intent)| intent).collect();
+        (self.plan, self.summary, self.remarks)
+    }
+}
