@@ -27,22 +27,25 @@ fn paths(report: &Report) -> Vec<String> {
 }
 
 #[test]
-fn every_image_is_healthy_but_the_dirty_one() {
+fn every_image_is_healthy() {
     for name in image_names() {
         let report =
             Check::new(devices(&name, Image::named(&format!("{name}.img")))).run().unwrap();
-        let expected = if name == "dirty-log" { Verdict::Unknown } else { Verdict::Healthy };
-        assert!(report.verdict == expected && report.findings.is_empty(), "{name}: {report}");
+        assert!(
+            report.verdict == Verdict::Healthy && report.findings.is_empty(),
+            "{name}: {report}"
+        );
+        assert_eq!(report.replay.is_some(), name == "dirty-log");
     }
 }
 
 #[test]
-fn a_dirty_log_hides_what_replay_might_cure() {
+fn without_replay_a_dirty_log_hides_what_replay_might_cure() {
     let (mut image, volume) = open("dirty-log");
     let state = volume.log_state().unwrap();
     assert!(!state.clean && state.tail < state.head);
     image.write(512, &[0; 512]);
-    let report = check(image);
+    let report = Check::new(Devices::new(image)).replay(false).run().unwrap();
     assert_eq!((report.findings.len(), report.not_checked[0].reason), (0, Gap::DirtyLog));
 }
 

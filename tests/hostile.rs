@@ -25,6 +25,11 @@ fn damaged_images_are_checked() {
 }
 
 #[test]
+fn damaged_logs_are_replayed_or_refused() {
+    run("log", exercise::log, 100, |_| Vec::new());
+}
+
+#[test]
 fn a_dump_hides_no_damage() {
     run("dump", exercise::dump, 12, |_| Vec::new());
 }

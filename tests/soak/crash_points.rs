@@ -55,7 +55,7 @@ fn cut(recording: &Recording, copies: &str) -> u32 {
             ("grown", replay.volume().geometry().data_blocks != volume.geometry().data_blocks),
         ];
         let intents = replay.summary().unfinished.iter().map(|intent| format!("{:?}", intent.kind));
-        let warnings = report.findings.iter().map(|it| format!("warning of {}", it.field));
+        let warnings = report.findings.iter().map(|it| format!("{:?} {}", it.severity, it.code));
         let traits = traits.into_iter().filter(|(_, has)| *has).map(|(name, _)| name.to_owned());
         for name in traits.chain(intents).chain(warnings).collect::<std::collections::BTreeSet<_>>()
         {

@@ -69,10 +69,10 @@ impl Recording {
         let mut blank = Image::empty();
         blank.size = Self::DISK;
         let (mut disk, mut log_writes) = (Arc::new(blank), 0);
-        let stride = ((self.writes.len() - self.start) / count).max(1);
+        let stride = (self.writes.len() - self.start).div_ceil(count);
         for (write, (offset, bytes)) in self.writes.iter().enumerate() {
             let bytes = &self.bytes[bytes.clone()];
-            if write >= self.start && (write - self.start) % stride == 0 {
+            if write >= self.start && (write - self.start).is_multiple_of(stride) {
                 let is_record = bytes.starts_with(&[0xfe, 0xed, 0xba, 0xbe]) && bytes.len() > 1024;
                 log_writes += usize::from(is_record);
                 let (tear, arrived) = match log_writes % 6 {

@@ -54,6 +54,33 @@ pub fn check(input: &[u8]) {
     assert!(report.verdict != Verdict::Damaged || !report.findings.is_empty(), "{report}");
 }
 
+/// Replays and checks a crashed disk. Each four bytes of `input` change a byte of a record, whose
+/// checksum is then made right. The bytes are near the start of an operation, where its fields are.
+pub fn log(input: &[u8]) {
+    let Some((&sample, edits)) = input.split_first() else { return };
+    let mut crashed = crate::Crashed::samples()[usize::from(sample) % 3].clone();
+    for edit in edits.chunks_exact(4) {
+        let record = crashed.records[usize::from(edit[0]) % crashed.records.len()].clone();
+        let mut starts = vec![record.header];
+        let mut next = record.body.start;
+        while next + 12 <= record.body.end && starts.len() < 256 {
+            starts.push(next);
+            let length = crashed.image.bytes(next + 4, 4).try_into().map_or(0, u32::from_be_bytes);
+            next += 12 + u64::from(length);
+        }
+        crashed
+            .flip(starts[usize::from(edit[1]) % starts.len()] + u64::from(edit[2] % 112), edit[3]);
+        crashed.reseal(&record);
+    }
+    let report = Check::new(crashed.devices()).threads(1).run().unwrap();
+    let obstacle = report.replay.as_ref().and_then(|replay| replay.obstacle.as_ref());
+    assert!(obstacle.is_none() || report.verdict != Verdict::Healthy, "{report}");
+    assert!(
+        obstacle.is_none_or(|it| !it.is_damage()) || report.verdict == Verdict::Damaged,
+        "{report}"
+    );
+}
+
 /// Dumps a damaged image, and checks the dump. It must not come out healthy if its source is not.
 pub fn dump(input: &[u8]) {
     let mutant = Mutant::new(input);

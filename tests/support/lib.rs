@@ -6,6 +6,7 @@ pub mod exercise;
 mod flaky;
 mod image;
 mod listing;
+mod log_edits;
 mod mutate;
 
 pub use crashes::{Crash, Recording, Tear, describe_tree, devices_in_slot};
@@ -13,6 +14,7 @@ pub use damage::{Case, Label, cases};
 pub use flaky::{Decay, Flaky, Read};
 pub use image::{Image, devices, editor, image_names};
 pub use listing::{assert_current, assert_json_fields};
+pub use log_edits::Crashed;
 pub use mutate::{Mutant, Target};
 
 use std::path::{Path, PathBuf};

@@ -3,7 +3,7 @@
 use crate::lab::{Disk, Fs, sh};
 use crate::workload::Workload;
 use xfs_health_dev::setting;
-use xfs_ondisk::check::{Gap, Verdict};
+use xfs_ondisk::check::Verdict;
 use xfs_ondisk::format::Group;
 use xfs_ondisk::volume::FileDevice;
 use xfs_ondisk::{Check, Devices, Volume};
@@ -95,10 +95,7 @@ fn aged_crashed_and_grown_file_systems_have_no_finding() {
             drop(open_files);
             fs.unmount();
             let crashed = check(&fs.disk.file);
-            assert!(
-                crashed.findings.is_empty() && crashed.not_checked[0].reason == Gap::DirtyLog,
-                "{crashed}"
-            );
+            assert!(crashed.verdict == Verdict::Healthy && crashed.replay.is_some(), "{crashed}");
             fs.attach();
             fs.unmount();
             expect_healthy("after a crash and replay");

@@ -35,7 +35,15 @@ fn exit_status_follows_the_verdict() {
         Image::named(name).save(folder.join(name));
     }
     expect(folder, "check default.img --threads 1", 0, "632 inodes");
-    expect(folder, "check dirty-log.img", 2, "mount and unmount");
+    expect(folder, "check dirty-log.img", 0, "log: replayed in memory");
+    expect(folder, "check dirty-log.img --no-replay", 2, "without --no-replay");
+    expect(folder, "log dirty-log.img", 0, "\"/late/200\"");
+    expect(folder, "log dirty-log.img", 0, "\"/plain\" (deleted)");
+    expect(folder, "log default.img", 0, "the log is clean");
+    expect(folder, "log external-log.img", 2, "--log-dev");
+    expect(folder, "db --replay -c blockget dirty-log.img", 0, "");
+    expect(folder, "db -c blockget dirty-log.img", 2, "needs replay");
+    expect(folder, "db --replay -x -c sb dirty-log.img", 2, "cannot be used with");
     expect(folder, "check external-log.img", 2, "--log-dev");
     expect(folder, "check external-log.img --log-dev external-log.log", 0, "healthy");
     expect(folder, "check metadir-realtime.img", 2, "--rt-dev");

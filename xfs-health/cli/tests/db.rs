@@ -87,6 +87,11 @@ fn json_fields_are_those_that_were_promised() {
     assert_json_fields("db", &run(folder.path(), "db --json img <script").1);
     let damage =
         "db -x -c 'path /attr-leaf' -c 'ablock 0' -c 'crc -i' -c 'agi 1' -c 'crc -i' img >log";
-    let script = format!("{damage}; check --json img; check --json absent");
+    let mut crashed = xfs_health_dev::Crashed::samples()[0].clone();
+    crashed.image.save(folder.path().join("crashed"));
+    crashed.flip(crashed.records[crashed.records.len() - 12].body.end - 1, 1);
+    crashed.image.save(folder.path().join("spoiled"));
+    let script = format!("{damage}; check --json img; check --json absent; check --json spoiled");
     assert_json_fields("check", &run(folder.path(), &script).1);
+    assert_json_fields("log", &run(folder.path(), "log --json crashed; log --json spoiled").1);
 }

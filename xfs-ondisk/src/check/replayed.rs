@@ -36,6 +36,16 @@ pub(super) fn report_errors(context: &Context<'_>) {
             context.collector.add_error(error, Severity::Damage);
         }
     }
+    for &inode in &replay.remarks.swapped {
+        let problem = Problem::new(
+            Place::in_inode(Structure::Inode, inode),
+            Code::BadLog,
+            "owner",
+            "a change that every kernel can replay",
+            "a swap of two btrees, as xfs_fsr makes: Linux 6.1 and 7.2 can refuse to mount it",
+        );
+        context.collector.add(problem, Severity::Warning);
+    }
     for &offset in &replay.remarks.doubtful {
         let problem = Problem::new(
             Place::new(Structure::DataDevice).at(offset),

@@ -21,9 +21,11 @@ const BUDGET: u64 = 10 << 20;
 const UNIT_BUDGET: u64 = 3 << 20;
 const MOST_UNITS: usize = 1024;
 
+type Scout<'a, U> = Box<dyn Fn(&U, &mut Blocks) + Sync + 'a>;
+
 pub(crate) struct Sweep<'a, U> {
     scheduler: &'a Scheduler,
-    scout: Box<dyn Fn(&U, &mut Blocks) + Sync + 'a>,
+    scout: Scout<'a, U>,
     state: Mutex<State<'a, U>>,
     mailbox: Arc<Mailbox>,
 }

@@ -41,7 +41,7 @@ codes! {
     LsnAhead = "lsn-ahead",
     /// A field holds a value that it cannot have.
     BadField = "bad-field",
-    /// The log has no record where its head should be.
+    /// A record, or an item in one, is missing from the log or is malformed.
     BadLog = "bad-log",
     /// An interrupted tool has marked the file system as unusable.
     NeedsRepair = "needs-repair",

@@ -172,13 +172,14 @@ impl Superblock {
                 .chain(realtime)
                 .try_for_each(|(field, inode)| zero(field, inode));
         }
-        // A copy that is still as mkfs left it cannot know of quotas.
-        if self.in_progress == 1 {
+        // A copy that is still as mkfs left it cannot know of quotas. One that a growth has just made can.
+        let is_from_mkfs = self.in_progress == 1 && !geometry.has(Features::QUOTA);
+        if is_from_mkfs {
             equal_bits("qflags", self.quota_flags, 0u8)?;
         }
         let mut named = quotas
             .into_iter()
-            .filter(|&(_, inode)| self.in_progress == 1 && optional_inode(inode).is_some());
+            .filter(|&(_, inode)| is_from_mkfs && optional_inode(inode).is_some());
         named.try_for_each(|(field, inode)| require(false, field, inode, "null"))
     }
 

@@ -1,6 +1,6 @@
 //! Where a btree block keeps its parts, for readers that must go on past damage.
 
-use super::btree::{Node, RootHeader, ShortHeader, Tree};
+use super::btree::{Node, RootHeader, Tree};
 use super::fault::Verified;
 use super::{Geometry, Layout, Origin};
 use core::ops::Range;
@@ -48,7 +48,8 @@ impl TreeShape {
     }
 
     pub(crate) fn block(&self, block: &[u8], geometry: &Geometry) -> Parts {
-        let (level, count) = ShortHeader::view(block)
+        // After its magic number, every block starts as a root does.
+        let (level, count) = RootHeader::view(block.get(4..).unwrap_or_default())
             .map_or((0, 0), |header| (header.level.get(), header.count.get()));
         self.parts((self.header_size)(geometry), block.len(), self.key_size, level, count)
     }

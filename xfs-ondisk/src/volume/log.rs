@@ -102,9 +102,9 @@ impl Ring {
         while !positions.is_empty() {
             let until_wrap = self.sectors - self.lsn(positions.start).sector();
             let count = (positions.end - positions.start).min(until_wrap.into());
-            let (place, filled) = (self.place(positions.start), bytes.len());
-            bytes.resize(filled + count as usize * SECTOR, 0);
-            self.device.read_at(place.offset.unwrap_or(0), &mut bytes[filled..]).in_place(place)?;
+            let (place, mut part) = (self.place(positions.start), vec![0; count as usize * SECTOR]);
+            self.device.read_at(place.offset.unwrap_or(0), &mut part).in_place(place)?;
+            bytes.append(&mut part);
             positions.start += count;
         }
         Ok(())

@@ -4,6 +4,7 @@ mod container;
 mod endings;
 mod log;
 mod sectors;
+mod snapshot;
 
 use crate::lab::{Fs, sh};
 use std::io::{BufRead, BufReader};

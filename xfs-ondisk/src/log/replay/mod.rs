@@ -14,6 +14,7 @@ mod tidy;
 
 use super::{Item, Log, Obstacle, Summary, Transaction};
 use crate::device::Readers;
+use crate::format::Ino;
 use crate::format::quota::QuotaKind;
 use crate::{Devices, Error, Result, Volume};
 use plan::Plan;
@@ -47,6 +48,8 @@ pub(crate) struct Remarks {
     pub guessed: RangeSet<u64>,
     pub quotas_off: BTreeSet<QuotaKind>,
     pub changed_superblock: bool,
+    /// The v5 inodes that took over another's btree.
+    pub swapped: BTreeSet<Ino>,
 }
 
 impl Remarks {

@@ -44,6 +44,7 @@ pub(super) fn finish(
     if volume.geometry().is_v5() {
         for &(inode, fork) in &plan.new_owners {
             _ = change_owner(&volume, &mut stage, inode, fork);
+            remarks.swapped.insert(inode);
         }
         stage.seal(remarks)?;
         for &directory in plan.directories.iter().filter(|_| !stage.fragments.is_empty()) {
