@@ -50,6 +50,8 @@ fn crashes_of(name: &str) -> BTreeSet<String> {
         }
         seen.extend(replay.summary().unfinished.iter().map(|intent| format!("{:?}", intent.kind)));
         seen.insert(format!("{:?}", crash.tear));
+        let warnings = report.findings.iter().filter(|finding| finding.code == Code::BadLog);
+        seen.extend(warnings.map(|finding| format!("{:?} refused", finding.place.structure)));
     });
     assert!(digests.is_empty() && !table.is_empty(), "{name}: not reached: {digests:?}");
     seen
@@ -71,6 +73,8 @@ fn recorded_crashes_are_healthy_and_come_out_as_the_kernel_has_them() {
         "Mapping",
         "Exchange",
         "RealtimeReverseMap",
+        "Log refused",
+        "Inode refused",
     ] {
         assert!(seen.contains(wanted), "no {wanted} among {seen:?}");
     }

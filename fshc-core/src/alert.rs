@@ -9,7 +9,10 @@ use std::path::PathBuf;
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[serde(tag = "alert", rename_all = "snake_case")]
 #[non_exhaustive]
-#[expect(clippy::large_enum_variant, reason = "alerts are rare, and a box would change a released type")]
+#[expect(
+    clippy::large_enum_variant,
+    reason = "alerts are rare, and a box would change a released type"
+)]
 pub enum Alert {
     /// A mountpath's state has changed.
     Changed(Status),

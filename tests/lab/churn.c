@@ -1,4 +1,4 @@
-// usage: [NO_SWAP=1] churn FOLDER SEED STEPS
+// usage: [SWAP=1] churn FOLDER SEED STEPS
 // Changes a file system at random, in all the ways that reach its log, and writes little data.
 // One more process forces the log all the time, so that it is often cut between an intent and its end.
 #define _GNU_SOURCE
@@ -55,7 +55,7 @@ static void change_contents(void) {
     case 4: ftruncate(file, at); break;
     case 5: case 6: ioctl(file, FICLONE, other); break;
     case 7: ioctl(file, _IOW('X', 129, struct exchange), &(struct exchange){other, 0, 0, 0, 0, 1}); break;
-    case 8: if (!getenv("NO_SWAP")) swap_forks(file, other); break;
+    case 8: if (getenv("SWAP")) swap_forks(file, other); break;
     case 9: for (int i = 0; i < 4; i++) pwrite(other, data, BLOCK, at + 2 * i * BLOCK); fdatasync(other); break;
   }
   close(file), close(other);

@@ -9,6 +9,7 @@ use std::process::ExitCode;
 use std::sync::Arc;
 use xfs_health_dev::{Recording, describe_tree, devices_in_slot, setting};
 use xfs_ondisk::check::Verdict;
+use xfs_ondisk::format::Code;
 use xfs_ondisk::log::{Log, Replay};
 use xfs_ondisk::volume::FileDevice;
 use xfs_ondisk::{Check, Volume};
@@ -79,8 +80,13 @@ fn compare(recording: &Recording, copies: &str) -> u32 {
         let ours = Replay::run(&Volume::open(crash.devices()).unwrap()).unwrap();
         slot += 1;
         if !kernels.log_state().unwrap().clean {
-            faults += 1;
-            eprintln!("after write {}: the kernel refused it", crash.write);
+            let findings = Check::new(crash.devices()).run().unwrap().findings;
+            let was_warned = findings.iter().any(|finding| finding.code == Code::BadLog);
+            faults += u32::from(!was_warned);
+            eprintln!(
+                "after write {}: the kernel refused it; we had warned: {was_warned}",
+                crash.write
+            );
         } else if ours.summary().unfinished.is_empty() {
             let (expected, found) = (describe_tree(&kernels), describe_tree(ours.volume()));
             println!("{}\t{:08x}", crash.write, crc32c::crc32c(expected.concat().as_bytes()));

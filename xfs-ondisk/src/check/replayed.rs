@@ -36,15 +36,23 @@ pub(super) fn report_errors(context: &Context<'_>) {
             context.collector.add_error(error, Severity::Damage);
         }
     }
-    for &inode in &replay.remarks.swapped {
-        let problem = Problem::new(
-            Place::in_inode(Structure::Inode, inode),
-            Code::BadLog,
-            "owner",
-            "a change that every kernel can replay",
-            "a swap of two btrees, as xfs_fsr makes: Linux 6.1 and 7.2 can refuse to mount it",
-        );
+    // These are sound, but meet faults in the kernel's own replay.
+    let warn = |place, found| {
+        let problem =
+            Problem::new(place, Code::BadLog, "log", "what every kernel can replay", found);
         context.collector.add(problem, Severity::Warning);
+    };
+    for &inode in &replay.remarks.swapped {
+        warn(
+            Place::in_inode(Structure::Inode, inode),
+            "xfs_fsr's swap of two btrees, which Linux 6.1 and 7.2 refuse",
+        );
+    }
+    if replay.remarks.outgrew {
+        warn(
+            Place::new(Structure::Log),
+            "a growth, which Linux 5.10 and 6.1 refuse: mount it with a current kernel",
+        );
     }
     for &offset in &replay.remarks.doubtful {
         let problem = Problem::new(

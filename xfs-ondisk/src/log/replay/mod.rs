@@ -48,6 +48,8 @@ pub(crate) struct Remarks {
     pub guessed: RangeSet<u64>,
     pub quotas_off: BTreeSet<QuotaKind>,
     pub changed_superblock: bool,
+    /// Whether the log grows the file system, and then changes blocks in the new part.
+    pub outgrew: bool,
     /// The v5 inodes that took over another's btree.
     pub swapped: BTreeSet<Ino>,
 }

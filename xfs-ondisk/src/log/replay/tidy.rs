@@ -11,7 +11,7 @@ use crate::format::inode::{Fork, MetadataKind};
 use crate::format::realtime::RealtimeSuperblock;
 use crate::format::seal::Seal;
 use crate::format::superblock::Superblock;
-use crate::format::{Code, Fault, Features, FsBlock, Ino, checksum};
+use crate::format::{Code, Fault, Features, FsBlock, Ino, Layout, checksum};
 use crate::log::{Summary, Work};
 use crate::place::Locate;
 use crate::volume::Strict;
@@ -33,6 +33,8 @@ pub(super) fn finish(
     remarks: &mut Remarks,
 ) -> Result<Volume> {
     stage.seal(remarks)?;
+    remarks.outgrew = remarks.changed_superblock
+        && recorded_size(before).is_some_and(|size| plan.needed.overlaps(&(size..u64::MAX)));
     let mut devices = before.readers.devices.clone();
     devices.data = stage.overlay.clone();
     // The log may have changed the superblock, and with it the size.
@@ -66,6 +68,13 @@ pub(super) fn finish(
         remarks.note(verified)?;
     }
     Ok(volume)
+}
+
+/// The size in bytes that the primary superblock gives, even if newer copies have outvoted it.
+fn recorded_size(volume: &Volume) -> Option<u64> {
+    let sector = volume.read(volume.header_place(Structure::Superblock, 0), 512).ok()?;
+    let blocks = Superblock::view(&sector).ok()?.data_blocks.get();
+    blocks.checked_mul(volume.geometry().block_size.into()).filter(|&size| size < u64::MAX)
 }
 
 /// The kernel refuses work on blocks or files that are not there.
