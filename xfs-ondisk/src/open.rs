@@ -16,7 +16,7 @@ impl Devices {
     /// Reading what a metadump does not hold fails with [`Error::NotCaptured`](crate::Error::NotCaptured).
     pub fn detect(source: impl Device + 'static) -> Result<Self> {
         if metadump::read::is_dump(&source) {
-            metadump::read::open(Arc::new(source))
+            metadump::read::open(Arc::new(source)).map(Self::in_dump)
         } else {
             Ok(Self::new(source))
         }

@@ -55,6 +55,11 @@
 #define XFSH_NO_KERNEL_LOG 256
 
 /**
+ * For an offline check: do not replay the log in memory. If it needs replay, nothing is checked.
+ */
+#define XFSH_NO_REPLAY 512
+
+/**
  * For a scrub or a monitor: repair what is damaged. A repair can discard data and names.
  */
 #define XFSH_REPAIR 1
@@ -654,7 +659,7 @@ typedef struct xfsh_check_options {
    */
   size_t size;
   /**
-   * None yet.
+   * `XFSH_NO_REPLAY`, or 0.
    */
   uint32_t flags;
   /**

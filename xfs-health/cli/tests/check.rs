@@ -38,7 +38,7 @@ fn exit_status_follows_the_verdict() {
     expect(folder, "check dirty-log.img", 0, "log: replayed in memory");
     expect(folder, "check dirty-log.img --no-replay", 2, "without --no-replay");
     expect(folder, "log dirty-log.img", 0, "\"/late/200\"");
-    expect(folder, "log dirty-log.img", 0, "\"/plain\" (deleted)");
+    expect(folder, "log dirty-log.img", 0, "inode 164 (deleted)");
     expect(folder, "log default.img", 0, "the log is clean");
     expect(folder, "log external-log.img", 2, "--log-dev");
     expect(folder, "db --replay -c blockget dirty-log.img", 0, "");

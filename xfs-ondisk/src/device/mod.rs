@@ -115,6 +115,8 @@ pub struct Devices {
     pub(crate) realtime: Option<Arc<dyn Device>>,
     rate: Option<u64>,
     guards: Vec<(Section, Arc<Guard>)>,
+    /// Then the data device is only as large as its superblock says.
+    pub(crate) is_dump: bool,
     /// If these show the result of a replay: the devices that it read.
     pub(crate) before_replay: Option<Box<Devices>>,
 }
@@ -128,6 +130,7 @@ impl Devices {
             realtime: None,
             rate: None,
             guards: Vec::new(),
+            is_dump: false,
             before_replay: None,
         }
     }
@@ -156,6 +159,10 @@ impl Devices {
             }
         }
         self
+    }
+
+    pub(crate) fn in_dump(self) -> Self {
+        Self { is_dump: true, ..self }
     }
 
     /// The devices that a replay read to make these, with what has been set on these since.

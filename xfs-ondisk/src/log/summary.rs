@@ -70,8 +70,8 @@ pub enum Obstacle {
     /// It changes far more blocks than a real log of its size does, and they would not fit in memory.
     #[error("it changes more than {} MiB", .0 >> 20)]
     TooLarge(u64),
-    /// A metadump lacks a part of it.
-    #[error("the metadump does not hold all of it")]
+    /// A metadump lacks a part of it, or the part of the disk that it grows the file system into.
+    #[error("the metadump does not hold all that it needs")]
     NotCaptured,
     /// The log itself is damaged or unreadable, so that the kernel would refuse to mount.
     #[error("it is damaged ({0})")]

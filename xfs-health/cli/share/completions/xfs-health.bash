@@ -22,6 +22,9 @@ _xfs__health() {
             xfs__health,db)
                 cmd="xfs__health__subcmd__db"
                 ;;
+            xfs__health,log)
+                cmd="xfs__health__subcmd__log"
+                ;;
             xfs__health,monitor)
                 cmd="xfs__health__subcmd__monitor"
                 ;;
@@ -68,7 +71,7 @@ _xfs__health() {
 
     case "${cmd}" in
         xfs__health)
-            opts="-h -V --json --help --version check db status scrub verify-media monitor mountpath"
+            opts="-h -V --json --help --version check db log status scrub verify-media monitor mountpath"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -82,7 +85,7 @@ _xfs__health() {
             return 0
             ;;
         xfs__subcmd__health__subcmd__check)
-            opts="-h --rt-dev --log-dev --threads --rate --memory --json --help"
+            opts="-h --rt-dev --log-dev --no-replay --threads --rate --memory --json --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -116,7 +119,7 @@ _xfs__health() {
             return 0
             ;;
         xfs__subcmd__health__subcmd__db)
-            opts="-c -f -F -i -l -p -r -R -x -h -V --log-dev --logdev --rt-dev --rtdev --json --help --version"
+            opts="-c -f -F -i -l -p -r -R -x -h -V --log-dev --logdev --rt-dev --rtdev --replay --json --help --version"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -151,6 +154,28 @@ _xfs__health() {
                     return 0
                     ;;
                 -R)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        xfs__subcmd__health__subcmd__log)
+            opts="-h --rt-dev --log-dev --json --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --rt-dev)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --log-dev)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;

@@ -29,6 +29,7 @@ complete -c xfs-health -n "__fish_xfs_health_needs_command" -s h -l help -d 'Pri
 complete -c xfs-health -n "__fish_xfs_health_needs_command" -s V -l version -d 'Print version'
 complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "check" -d 'Check all metadata of an image or device that is not mounted'
 complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "db" -d 'Look at the structures of an image, device or metadump, with xfs_db\'s commands'
+complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "log" -d 'Tell what was going on at a crash: what the log holds, and which files it changes'
 complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "status" -d 'Show what the kernel has marked as sick or checked'
 complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "scrub" -d 'Have the kernel check all metadata of a mounted file system'
 complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "verify-media" -d 'Read every sector, and name the owners of those that are bad'
@@ -39,6 +40,7 @@ complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l log-dev 
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l threads -d 'How many threads to use [default: one for each processor]' -r
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l rate -d 'Read no more than this many MiB a second' -r
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l memory -d 'Take at most this many MiB to find out which links and blocks are wrong [default: 64]' -r
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l no-replay -d 'Do not replay the log in memory: if it needs replay, check nothing'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -s h -l help -d 'Print help'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s c -d 'Run this command, then those of each further -c, and exit' -r
@@ -50,9 +52,14 @@ complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s F -d 'Go on
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s i -d 'Allow a file system that is mounted read-only'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s r -d 'Allow a file system that is mounted; what is shown may be stale'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s x -d 'Allow the commands that write, unless -r or -i is given'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -l replay -d 'Show the file system as it is once its log is replayed, in memory'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s h -l help -d 'Print help'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s V -l version -d 'Print version'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand log" -l rt-dev -d 'The realtime device, if the file system has one' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand log" -l log-dev -d 'The log, if it is on a device of its own' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand log" -l json -d 'Print JSON in place of text, one object a line'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand log" -s h -l help -d 'Print help'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand status" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand status" -s h -l help -d 'Print help'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand scrub" -l threads -d 'How many threads to use [default: one for each processor]' -r

@@ -4,10 +4,11 @@ use super::Remarks;
 use crate::format::inode::{FileType, Fork};
 use crate::format::log::SECTOR;
 use crate::format::quota::QuotaRecord;
-use crate::format::{Group, Ino, Lsn};
+use crate::format::superblock::Superblock;
+use crate::format::{Group, Ino, Layout, Lsn};
 use crate::log::transactions::{Transactions, Trust};
 use crate::log::{Intent, IntentKind, Item, Log, Obstacle, Summary, TouchedFile};
-use crate::{Error, Result, Volume};
+use crate::{Device, Error, Result, Volume};
 use foldhash::HashMap;
 use rangemap::RangeSet;
 use std::cmp::Reverse;
@@ -49,6 +50,8 @@ struct Reading<'a> {
     files: HashMap<Ino, (u64, TouchedFile)>,
     intents: HashMap<(IntentKind, u64), (u64, Intent)>,
     items_read: u64,
+    /// The file system's size in the last superblock in the log.
+    logged_blocks: u64,
 }
 
 pub(super) fn read(volume: &Volume, log: &Log) -> Result<(Plan, Summary, Remarks)> {
@@ -79,11 +82,14 @@ pub(super) fn read(volume: &Volume, log: &Log) -> Result<(Plan, Summary, Remarks
     }
     reading.summary.records = transactions.records_read;
     reading.summary.cut_short += transactions.unfinished();
+    let blocks_present = volume.data().size() / volume.geometry().bytes(1);
+    let outgrows_dump = volume.readers.devices.is_dump && reading.logged_blocks > blocks_present;
     // What cannot be understood looks like damage too, so it is looked for first.
     reading.summary.obstacle = match (unknown_item, reading.remarks.errors.first()) {
         _ if transactions.has_other_byte_order => Some(Obstacle::ByteOrder),
         (Some(kind), _) => Some(Obstacle::UnknownItem(kind)),
         (_, Some(Error::NotCaptured(_))) => Some(Obstacle::NotCaptured),
+        (_, None) if outgrows_dump => Some(Obstacle::NotCaptured),
         (_, error) => error.map(|error| Obstacle::DamagedLog(error.to_string())),
     };
     Ok(reading.conclude())
@@ -114,6 +120,7 @@ impl<'a> Reading<'a> {
             files: HashMap::default(),
             intents: HashMap::default(),
             items_read: 0,
+            logged_blocks: 0,
         }
     }
 
@@ -137,7 +144,11 @@ impl<'a> Reading<'a> {
                 *self.plan.cancellations.entry(item.block).or_default() += 1;
             }
             Item::Buffer(item) => {
-                self.remarks.changed_superblock |= item.block.start == 0;
+                if let (0, Some(&(0, bytes))) = (item.block.start, item.changes.first()) {
+                    self.remarks.changed_superblock = true;
+                    self.logged_blocks =
+                        Superblock::view(bytes).map_or(0, |sb| sb.data_blocks.get());
+                }
                 self.need(item.block);
             }
             Item::Inode(item) => {
