@@ -22,3 +22,19 @@ pub(crate) fn in_parallel<S: Send>(threads: usize, worker: impl Fn() -> S + Sync
         states
     })
 }
+
+/// Lets `consume` go through `items`, while another thread makes the next one.
+pub(crate) fn one_ahead<T: Send, R>(
+    items: &mut (impl Iterator<Item = T> + Send),
+    consume: impl FnOnce(&mut dyn Iterator<Item = T>) -> R,
+) -> R {
+    let items = std::sync::Mutex::new(items);
+    let next = || items.lock().ok()?.next();
+    let (sender, ready) = std::sync::mpsc::sync_channel(0);
+    std::thread::scope(|scope| {
+        let make = move || std::iter::from_fn(next).try_for_each(|item| sender.send(item).ok());
+        _ = std::thread::Builder::new().spawn_scoped(scope, make);
+        // If there is no thread to be had, this one makes them all.
+        consume(&mut ready.into_iter().chain(std::iter::from_fn(next)))
+    })
+}

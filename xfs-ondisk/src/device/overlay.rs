@@ -1,8 +1,7 @@
 //! A device with changes that are kept in memory. The device beneath is never written to.
 
 use super::Device;
-use std::collections::BTreeMap;
-use std::collections::btree_map::Entry;
+use std::collections::hash_map::Entry;
 use std::fs::Metadata;
 use std::io;
 use std::ops::Range;
@@ -11,7 +10,7 @@ use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 const SECTOR: u64 = 512;
 
 /// By their offsets in bytes.
-type Sectors = BTreeMap<u64, Box<[u8; SECTOR as usize]>>;
+type Sectors = foldhash::HashMap<u64, Box<[u8; SECTOR as usize]>>;
 
 pub(crate) struct Overlay {
     beneath: Arc<dyn Device>,
@@ -36,7 +35,7 @@ impl Overlay {
     pub(crate) fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         let written = self.inside(offset, bytes.len())?;
         let mut sectors = self.sectors.write().unwrap_or_else(PoisonError::into_inner);
-        for start in whole_sectors(&written).step_by(SECTOR as usize) {
+        for start in sectors_of(&written) {
             let (in_sector, in_bytes) = shared_part(start, &written);
             let sector = match sectors.entry(start) {
                 Entry::Occupied(held) => held.into_mut(),
@@ -65,7 +64,7 @@ impl Overlay {
         wanted: &Range<u64>,
         buffer: &mut [u8],
     ) -> io::Result<()> {
-        let held = sectors.range(whole_sectors(wanted)).map(|(&start, _)| start);
+        let held = sectors_of(wanted).filter(|start| sectors.contains_key(start));
         let mut from = wanted.start;
         for next in held.chain([wanted.end]) {
             if from < next {
@@ -78,8 +77,9 @@ impl Overlay {
     }
 }
 
-fn whole_sectors(bytes: &Range<u64>) -> Range<u64> {
-    bytes.start - bytes.start % SECTOR..bytes.end.next_multiple_of(SECTOR)
+/// The offsets of the sectors that `bytes` touch.
+fn sectors_of(bytes: &Range<u64>) -> impl Iterator<Item = u64> + use<> {
+    (bytes.start / SECTOR..bytes.end.div_ceil(SECTOR)).map(|sector| sector * SECTOR)
 }
 
 /// What the sector at `start` and `bytes` have in common, counted from the start of each.
@@ -98,18 +98,17 @@ impl Device for Overlay {
         let Ok(wanted) = self.inside(offset, buffer.len()) else {
             return self.beneath.read_at(offset, buffer);
         };
-        let (sectors, all) = (self.sectors(), whole_sectors(&wanted));
-        let held = sectors.range(all.clone());
-        let held_bytes = held.clone().count() as u64 * SECTOR;
-        if held_bytes < all.end - all.start
+        let sectors = self.sectors();
+        let is_held = |start: u64| sectors.contains_key(&start);
+        if !sectors_of(&wanted).all(is_held)
             && let Err(error) = self.beneath.read_at(offset, buffer)
         {
-            if held_bytes == 0 {
+            if !sectors_of(&wanted).any(is_held) {
                 return Err(error);
             }
             self.read_gaps(&sectors, &wanted, buffer)?;
         }
-        for (&start, sector) in held {
+        for (start, sector) in sectors_of(&wanted).filter_map(|at| Some((at, sectors.get(&at)?))) {
             let (in_sector, in_buffer) = shared_part(start, &wanted);
             buffer[in_buffer].copy_from_slice(&sector[in_sector]);
         }

@@ -14,12 +14,28 @@ use crate::log::{BufferItem, ChunkItem, InodeItem};
 use crate::place::Locate;
 use crate::{Place, Result, Structure, Volume};
 use std::mem::offset_of;
+use std::ops::Range;
+use std::sync::LazyLock;
 use zerocopy::{FromZeros, IntoBytes};
 
 /// Only a cluster's own item may change this field.
 const NEXT_UNLINKED: usize = offset_of!(Core, next_unlinked);
 /// A v4 inode counts its writes in the last two bytes of `big_extents`.
 const WRITE_COUNT: usize = offset_of!(Core, big_extents) + 6;
+
+/// The bytes of each field of an inode that has a byte order.
+static NUMBERS: LazyLock<Vec<(Range<usize>, Style)>> = LazyLock::new(|| {
+    let mut numbers = Vec::new();
+    for (base, fields) in [(0, Core::FIELDS), (size_of::<Core>(), Extension::FIELDS)] {
+        for field in
+            fields.iter().filter(|field| !matches!(field.style, Style::Uuid | Style::Padding))
+        {
+            let start = base + field.bit_offset / 8;
+            numbers.push((start..start + field.bits / 8, field.style));
+        }
+    }
+    numbers
+});
 
 fn target_at(start: u64, place: Place, geometry: &Geometry) -> Target {
     let bytes = start..start + u64::from(geometry.inode_size);
@@ -158,21 +174,14 @@ fn fields_as_on_disk(logged: &[u8], geometry: &Geometry) -> Verified<Vec<u8>> {
     equal("core", logged.len(), size)?;
     let mut image = logged.to_vec();
     image.resize(geometry.inode_size as usize, 0);
-    let extension = Extension::FIELDS.iter().map(|field| (size_of::<Core>(), field));
-    let fields =
-        Core::FIELDS.iter().map(|field| (0, field)).chain(extension).map(|(base, field)| {
-            (base + field.bit_offset / 8..base + (field.bit_offset + field.bits) / 8, field.style)
-        });
-    let numbers = fields.filter(|(bytes, style)| {
-        bytes.end <= size && !matches!(style, Style::Uuid | Style::Padding)
-    });
-    numbers.clone().for_each(|(bytes, _)| image[bytes].reverse());
+    let numbers = || NUMBERS.iter().filter(|(bytes, _)| bytes.end <= size);
+    numbers().for_each(|(bytes, _)| image[bytes.clone()].reverse());
     magic("magic", Core::view(&image)?.magic, MAGIC)?;
 
     // Two kinds of field are made of smaller numbers, which have just changed places.
     if !Inode::view(&image, geometry, Ino(0))?.has(Flags::BIGTIME) {
-        let times = numbers.filter(|(_, style)| *style == Style::Time);
-        times.for_each(|(bytes, _)| image[bytes].rotate_left(4));
+        let times = numbers().filter(|(_, style)| *style == Style::Time);
+        times.for_each(|(bytes, _)| image[bytes.clone()].rotate_left(4));
     }
     if !geometry.is_v5() {
         image[offset_of!(Core, big_extents)..][..8].rotate_left(2);

@@ -16,6 +16,7 @@ use super::{Item, Log, Obstacle, Summary, Transaction};
 use crate::device::Readers;
 use crate::format::Ino;
 use crate::format::quota::QuotaKind;
+use crate::workers::one_ahead;
 use crate::{Devices, Error, Result, Volume};
 use plan::Plan;
 use rangemap::RangeSet;
@@ -95,16 +96,18 @@ impl Replay {
         if !log.is_clean() && summary.obstacle.as_ref().is_none_or(Obstacle::is_damage) {
             let mut stage = Stage::new(volume, summary.bytes);
             stage.preload(&plan.needed);
-            for transaction in log.transactions() {
-                let applied = transaction.and_then(|transaction| {
-                    apply(&transaction, &mut plan, &mut stage, &mut remarks)
-                });
-                remarks.note(applied)?;
-                if let Some(limit) = stage.exceeded_limit() {
-                    summary.obstacle = Some(Obstacle::TooLarge(limit));
-                    break;
+            one_ahead(&mut log.transactions(), |transactions| {
+                for transaction in transactions {
+                    let applied =
+                        transaction.and_then(|it| apply(&it, &mut plan, &mut stage, &mut remarks));
+                    remarks.note(applied)?;
+                    if let Some(limit) = stage.exceeded_limit() {
+                        summary.obstacle = Some(Obstacle::TooLarge(limit));
+                        break;
+                    }
                 }
-            }
+                Ok::<_, Error>(())
+            })?;
             after = tidy::finish(volume, stage, &plan, &mut summary, &mut remarks)?;
             let mut damage =
                 remarks.errors.iter().filter(|it| !matches!(it, Error::NotCaptured(_)));
@@ -171,9 +174,8 @@ fn apply(
     stage: &mut Stage<'_>,
     remarks: &mut Remarks,
 ) -> Result<()> {
-    let (mut items, lsn) = (transaction.items()?, transaction.lsn);
-    items.sort_by_key(turn_of);
-    for item in &items {
+    let (items, lsn) = (transaction.items()?, transaction.lsn);
+    for item in (0..4).flat_map(|turn| items.iter().filter(move |item| turn_of(item) == turn)) {
         let is_off = |kind| remarks.quotas_off.contains(&kind);
         let applied = match item {
             Item::Buffer(buffer) if buffer.is_cancellation() => {
@@ -187,6 +189,7 @@ fn apply(
             }
             Item::Buffer(buffer) => buffers::apply(stage, buffer, lsn),
             Item::Inode(inode) if plan.is_freed_later(&inode.cluster) => continue,
+            Item::Inode(inode) if plan.is_outdated(inode, lsn) => continue,
             Item::Inode(inode) => inodes::apply(stage, inode, lsn),
             Item::InodeChunk(chunk) => inodes::create(stage, plan, chunk, transaction.place),
             Item::Quota(quota) => buffers::apply_quota(stage, quota, lsn, is_off),

@@ -7,7 +7,10 @@ use crate::format::quota::QuotaRecord;
 use crate::format::superblock::Superblock;
 use crate::format::{Group, Ino, Layout, Lsn};
 use crate::log::transactions::{Transactions, Trust};
-use crate::log::{Intent, IntentKind, Item, Log, Obstacle, Summary, TouchedFile};
+use crate::log::{
+    InodeItem, Intent, IntentKind, Item, Log, Obstacle, Summary, TouchedFile, Transaction,
+};
+use crate::workers::one_ahead;
 use crate::{Device, Error, Result, Volume};
 use foldhash::HashMap;
 use rangemap::RangeSet;
@@ -22,6 +25,8 @@ pub(super) struct Plan {
     cancellations: HashMap<Range<u64>, u64>,
     /// The bytes whose present contents replay will ask for.
     pub needed: RangeSet<u64>,
+    /// The last transaction that has each inode. Left empty if the log is damaged.
+    last_change: HashMap<Ino, Lsn>,
     pub directories: BTreeSet<Ino>,
     /// The btrees that one inode took over from another.
     pub new_owners: Vec<(Ino, Fork)>,
@@ -30,6 +35,12 @@ pub(super) struct Plan {
 impl Plan {
     pub(super) fn is_freed_later(&self, block: &Range<u64>) -> bool {
         self.cancellations.get(block).is_some_and(|&left| left > 0)
+    }
+
+    /// Whether a later item will overwrite all that this one says.
+    pub(super) fn is_outdated(&self, item: &InodeItem<'_>, lsn: Lsn) -> bool {
+        let has_only_fields = item.forks == [None; 2] && item.device_number.is_none();
+        has_only_fields && self.last_change.get(&item.inode).is_some_and(|&last| last > lsn)
     }
 
     pub(super) fn pass_cancellation(&mut self, block: &Range<u64>) {
@@ -50,6 +61,7 @@ struct Reading<'a> {
     files: HashMap<Ino, (u64, TouchedFile)>,
     intents: HashMap<(IntentKind, u64), (u64, Intent)>,
     items_read: u64,
+    unknown_item: Option<u16>,
     /// The file system's size in the last superblock in the log.
     logged_blocks: u64,
 }
@@ -58,34 +70,15 @@ pub(super) fn read(volume: &Volume, log: &Log) -> Result<(Plan, Summary, Remarks
     let mut reading = Reading::new(volume, log);
     // The torn records too: what looks torn may only be of a kind that we do not know.
     let mut transactions = Transactions::new(log, log.written);
-    let mut unknown_item = None;
-    for transaction in &mut transactions {
-        let Ok(transaction) = transaction else {
-            reading.remarks.note(transaction.map(drop))?;
-            continue;
-        };
-        let mut items = Vec::new();
-        let parsed = transaction.parse_into(&mut items);
-        if let Some(&Item::Unknown(kind)) = items.last() {
-            unknown_item.get_or_insert(kind);
-        }
-        if transaction.trust == Trust::Torn {
-            reading.summary.cut_short += 1;
-            continue;
-        }
-        reading.summary.transactions += 1;
-        items.iter().for_each(|item| reading.count(item, transaction.lsn));
-        if transaction.trust == Trust::Sound {
-            items.into_iter().filter(|_| parsed.is_ok()).for_each(|item| reading.foresee(item));
-            reading.remarks.note(parsed)?;
-        }
-    }
+    one_ahead(&mut transactions, |mut all| {
+        (&mut all).try_for_each(|found| reading.take_in(found))
+    })?;
     reading.summary.records = transactions.records_read;
     reading.summary.cut_short += transactions.unfinished();
     let blocks_present = volume.data().size() / volume.geometry().bytes(1);
     let outgrows_dump = volume.readers.devices.is_dump && reading.logged_blocks > blocks_present;
     // What cannot be understood looks like damage too, so it is looked for first.
-    reading.summary.obstacle = match (unknown_item, reading.remarks.errors.first()) {
+    reading.summary.obstacle = match (reading.unknown_item, reading.remarks.errors.first()) {
         _ if transactions.has_other_byte_order => Some(Obstacle::ByteOrder),
         (Some(kind), _) => Some(Obstacle::UnknownItem(kind)),
         (_, Some(Error::NotCaptured(_))) => Some(Obstacle::NotCaptured),
@@ -120,8 +113,29 @@ impl<'a> Reading<'a> {
             files: HashMap::default(),
             intents: HashMap::default(),
             items_read: 0,
+            unknown_item: None,
             logged_blocks: 0,
         }
+    }
+
+    fn take_in(&mut self, found: Result<Transaction>) -> Result<()> {
+        let Ok(transaction) = found else { return self.remarks.note(found.map(drop)) };
+        let mut items = Vec::new();
+        let parsed = transaction.parse_into(&mut items);
+        if let Some(&Item::Unknown(kind)) = items.last() {
+            self.unknown_item.get_or_insert(kind);
+        }
+        if transaction.trust == Trust::Torn {
+            self.summary.cut_short += 1;
+            return Ok(());
+        }
+        self.summary.transactions += 1;
+        items.iter().for_each(|item| self.count(item, transaction.lsn));
+        if transaction.trust == Trust::Spoiled {
+            return Ok(());
+        }
+        items.into_iter().filter(|_| parsed.is_ok()).for_each(|item| self.foresee(item));
+        self.remarks.note(parsed)
     }
 
     fn count(&mut self, item: &Item<'_>, lsn: Lsn) {
@@ -176,7 +190,8 @@ impl<'a> Reading<'a> {
     }
 
     fn need(&mut self, bytes: Range<u64>) {
-        if !self.created.contains(&bytes.start) {
+        let is_known = self.plan.needed.get(&bytes.start).is_some_and(|run| run.end >= bytes.end);
+        if !is_known && !self.created.contains(&bytes.start) {
             let sector = SECTOR as u64;
             let sectors = bytes.start - bytes.start % sector..bytes.end.next_multiple_of(sector);
             self.plan.needed.insert(sectors);
@@ -187,6 +202,10 @@ impl<'a> Reading<'a> {
         let mut files: Vec<_> = self.files.into_values().collect();
         files.sort_unstable_by_key(|(number, _)| Reverse(*number));
         self.summary.files = files.into_iter().map(|(_, file)| file).collect();
+        if self.summary.obstacle.is_none() {
+            self.plan.last_change =
+                self.summary.files.iter().map(|file| (file.inode, file.lsn)).collect();
+        }
         let mut intents: Vec<_> = self.intents.into_values().collect();
         intents.sort_unstable_by_key(|(number, _)| *number);
         self.summary.unfinished = intents.into_iter().map(|(_, intent)| intent).collect();

@@ -173,7 +173,9 @@ impl<'a> Stage<'a> {
 
     /// Gives all that was changed its LSN and its checksum.
     pub(super) fn seal(&mut self, remarks: &mut Remarks) -> Result<()> {
-        for (start, changed) in std::mem::take(&mut self.changed) {
+        let mut all: Vec<_> = std::mem::take(&mut self.changed).into_iter().collect();
+        all.sort_unstable_by_key(|(start, _)| *start);
+        for (start, changed) in all {
             let target = Target::block(start..start + changed.length as u64, Sealing::None);
             let mut bytes = self.read(&target)?;
             let Some(seal) = changed.seal.or_else(|| Seal::of_block(&bytes)) else { continue };
