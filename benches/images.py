@@ -49,11 +49,26 @@ def deep_tree(root: Path) -> None:
                     os.setxattr(file.fileno(), "user.manifest", b"m" * rng.choice([600, 3000, 20_000]))
 
 
+def objects(root: Path, settle: bool) -> None:
+    """100,000 files, most of them small. If each settles before the next is made, inodes and contents alternate."""
+    rng = random.Random(3)
+    for number in range(100_000):
+        folder = root / f"{number // 5000}/{number // 100}"
+        folder.mkdir(parents=True, exist_ok=True)
+        with open(folder / f"object-{number:08x}", "wb") as file:
+            size = int(min(rng.lognormvariate(8.5, 1.3), 4 << 20)) + 1
+            if settle:
+                os.posix_fallocate(file.fileno(), 0, size)
+            file.write(rng.randbytes(size))
+
+
 # For each, its options for mkfs and what fills it.
 SHAPES: dict[str, tuple[list[str], Callable[[Path], None]]] = {
     "directory": ([], one_directory),
     "extents": ([], one_file),
     "shared": ([], one_shared_block),
+    "unpacked": ([], lambda root: objects(root, settle=False)),
+    "collected": ([], lambda root: objects(root, settle=True)),
     "deep": (["-m", "rmapbt=0"], deep_tree),
 }
 # For each, its size and how many files `big-image` creates in it.

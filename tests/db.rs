@@ -52,7 +52,7 @@ fn a_wrong_command_says_why_and_leaves_the_position() {
         ("inode 99999999999999999999", "inode"),
         ("path /absent", "No such file"),
         ("type dir", "version 1"),
-        ("attr_set name", "not supported"),
+        ("attr_set name", "no current inode"),
         ("write length 1", "expert mode"),
     ] {
         let error = session.run(command).unwrap_err().to_string();

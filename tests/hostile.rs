@@ -40,6 +40,16 @@ fn damaged_dumps_are_refused_or_checked() {
 }
 
 #[test]
+fn damaged_tables_and_containers_are_explored() {
+    run("disk", exercise::disk, 600, |_| Vec::new());
+}
+
+#[test]
+fn damaged_images_are_rescued() {
+    run("rescue", exercise::rescue, 30, |_| Vec::new());
+}
+
+#[test]
 fn commands_run_on_damaged_images() {
     let scripts: Vec<&str> =
         [include_str!("xfsprogs/db-scripts"), include_str!("xfsprogs/expert-scripts")]

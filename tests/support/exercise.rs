@@ -190,3 +190,36 @@ pub fn commands(input: &[u8]) {
         session.completions(&String::from_utf8_lossy(line));
     }
 }
+
+/// Explores a damaged partition table, volume group or qcow2 image, and reads the ends of each part.
+pub fn disk(input: &[u8]) {
+    let opened = xfs_ondisk::disk::Options::new().open_device(crate::disks::mutant(input), None);
+    for part in opened.iter().flat_map(|disk| disk.parts()) {
+        assert!(!part.to_string().contains(char::is_control), "{part:?}");
+        let Ok(device) = part.device() else { continue };
+        assert_eq!(device.size(), part.size);
+        for offset in [0, part.size / 2, part.size.saturating_sub(5000)] {
+            _ = device.read_at(offset, &mut [0; 5000]);
+        }
+        assert!(device.read_at(part.size, &mut [0]).is_err());
+    }
+}
+
+/// Reads any text as a ddrescue map.
+pub fn bad_map(input: &[u8]) {
+    let Ok(map) = xfs_ondisk::disk::BadMap::read(input) else { return };
+    let bad = map.bad_ranges(1 << 40);
+    assert!(
+        bad.iter().all(|range| !range.is_empty())
+            && bad.windows(2).all(|it| it[0].end < it[1].start)
+    );
+}
+
+/// Rescues a damaged image, and sees that nothing appears beside the folder.
+pub fn rescue(input: &[u8]) {
+    let outer = tempfile::tempdir_in("/dev/shm").unwrap();
+    let rescued = xfs_ondisk::rescue::Rescue::new(Mutant::new(input).devices())
+        .into_folder(outer.path().join("in"));
+    assert!(outer.path().read_dir().unwrap().all(|entry| entry.unwrap().file_name() == "in"));
+    assert!(!matches!(rescued, Err(xfs_ondisk::Error::Write(_))), "{rescued:?}");
+}

@@ -101,6 +101,14 @@ impl Image {
 }
 
 impl Device for Image {
+    fn next_data(&self, offset: u64) -> u64 {
+        let from = offset - offset % PAGE as u64;
+        let pages =
+            [&*self.unpacked, &self.changed].into_iter().filter_map(|it| it.range(from..).next());
+        let bad = self.bad_sectors.iter().map(|sector| sector * 512).filter(|&bad| bad >= from);
+        pages.map(|(page, _)| *page).chain(bad).min().unwrap_or(self.size).max(offset)
+    }
+
     fn size(&self) -> u64 {
         self.size
     }
@@ -124,7 +132,17 @@ impl Device for Image {
     }
 }
 
-struct Writable(Mutex<Image>);
+pub struct Writable(Mutex<Image>);
+
+impl Writable {
+    pub fn new(image: Image) -> Self {
+        Self(image.into())
+    }
+
+    pub fn snapshot(&self) -> Image {
+        self.0.lock().unwrap().clone()
+    }
+}
 
 impl Device for Writable {
     fn size(&self) -> u64 {
@@ -165,11 +183,15 @@ pub fn image_names() -> Vec<String> {
 
 /// `data`, with the log and realtime device that the file system `name` has.
 pub fn devices(name: &str, data: Image) -> Devices {
+    with_further_devices(name, Devices::new(data))
+}
+
+pub(crate) fn with_further_devices(name: &str, devices: Devices) -> Devices {
     let part = |suffix| {
         fixture(format!("images/{name}.{suffix}.zst"))
             .exists()
             .then(|| Image::named(&format!("{name}.{suffix}")))
     };
-    let with_log = part("log").into_iter().fold(Devices::new(data), Devices::with_log);
+    let with_log = part("log").into_iter().fold(devices, Devices::with_log);
     part("rt").into_iter().fold(with_log, Devices::with_realtime)
 }

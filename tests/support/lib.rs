@@ -2,20 +2,25 @@
 
 mod crashes;
 mod damage;
+mod disks;
 pub mod exercise;
 mod flaky;
 mod image;
 mod listing;
 mod log_edits;
 mod mutate;
+mod trees;
+mod workload;
 
 pub use crashes::{Crash, Recording, Tear, describe_tree, devices_in_slot};
 pub use damage::{Case, Label, cases};
 pub use flaky::{Decay, Flaky, Read};
-pub use image::{Image, devices, editor, image_names};
+pub use image::{Image, Writable, devices, editor, image_names};
 pub use listing::{assert_current, assert_json_fields};
 pub use log_edits::Crashed;
 pub use mutate::{Mutant, Target};
+pub use trees::describe_folder;
+pub use workload::Workload;
 
 use std::path::{Path, PathBuf};
 

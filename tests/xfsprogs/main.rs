@@ -4,3 +4,4 @@ mod db;
 mod metadump;
 mod reader;
 mod scratch;
+mod write;

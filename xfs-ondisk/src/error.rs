@@ -65,6 +65,18 @@ pub enum Error {
     /// The metadata is damaged.
     #[error("{}: {}", .0.place, .0.fault)]
     Corrupt(Box<Corruption>),
+    /// A compressed file or a virtual disk cannot be opened, for this reason.
+    #[error("cannot read the image: {0}")]
+    BadImage(String),
+    /// A ddrescue map file is malformed.
+    #[error("cannot read the map of bad sectors: {0}")]
+    BadMap(String),
+    /// A disk does not have the volume that was asked for, or has several and none was named.
+    #[error("{0}")]
+    WhichVolume(String),
+    /// A change was not made, and nothing is changed.
+    #[error("{0}")]
+    Refused(Refusal),
     /// A path leads nowhere.
     #[error("no such file or directory: {0}")]
     NotFound(Name),
@@ -81,6 +93,24 @@ pub struct Corruption {
     pub place: Place,
     /// The field, with what was expected and found.
     pub fault: Fault,
+}
+
+/// Why a change to a sound file system was not made.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Refusal {
+    /// There are too few free blocks or inodes.
+    #[error("No space left on device")]
+    NoSpace,
+    /// The name is taken.
+    #[error("File exists")]
+    Exists,
+    /// The file has no such attribute.
+    #[error("No data available")]
+    NoSuchAttribute,
+    /// A tool has marked the file system as unfinished.
+    #[error("the file system is marked as needing repair; run xfs_repair first")]
+    NeedsRepair,
 }
 
 /// What a device holds in place of XFS.
@@ -102,9 +132,25 @@ pub enum Foreign {
     /// Something else that is known.
     #[error("it holds {0}")]
     Other(&'static str),
+    /// An XFS that starts elsewhere.
+    #[error("{}", describe_shift(*.start))]
+    #[non_exhaustive]
+    Shifted {
+        /// The byte at which it starts. Below 0, the device lacks its beginning.
+        start: i64,
+        /// The byte at which one of its superblocks was found.
+        superblock_at: u64,
+    },
     /// Nothing that is known.
     #[error("it has no superblock, and no copy of one was found")]
     Unknown,
+}
+
+fn describe_shift(start: i64) -> String {
+    match start {
+        0.. => format!("one starts at byte {start} of it, and not at its beginning"),
+        _ => format!("one starts {} bytes before its beginning", start.unsigned_abs()),
+    }
 }
 
 impl Error {

@@ -3,14 +3,18 @@
 //! | Layer | What it does |
 //! |---|---|
 //! | [`format`](mod@format) | The layouts, and what makes one block valid. It builds without `std`. |
+//! | [`disk`] | Finds the file systems on a disk: in partitions, LVM, qcow2 and compressed files. |
 //! | [`volume`] | Walks a device: groups, btrees, inodes, directories, attributes, paths. |
 //! | [`log`] | Reads the log of a crashed file system, and replays it in memory. |
 //! | [`check`] | Compares everything with everything, in parallel, and reports typed findings. |
+//! | [`page`] | Draws a report as one HTML page. |
+//! | `rescue` | Copies the files out of a damaged file system. It needs Linux. |
 //! | [`metadump`] | Reads and writes metadumps. |
+//! | `write` | Changes a file system and keeps it sound. It needs the feature `write`. |
 //! | `db` | xfs_db's commands, as API and as text. It needs the feature `db`. |
 //!
 //! Every number from the disk is verified before it is used. No device is ever opened for writing,
-//! but by `db::edit`, which needs the feature `write`. The feature `serde` makes results serializable.
+//! but by `write` and `db::edit`, which need the feature `write`. The feature `serde` makes results serializable.
 //!
 //! ```no_run
 //! use xfs_ondisk::{Check, Devices, Volume};
@@ -38,6 +42,8 @@ pub mod db;
 #[cfg(feature = "std")]
 mod device;
 #[cfg(feature = "std")]
+pub mod disk;
+#[cfg(feature = "std")]
 mod error;
 pub mod format;
 #[cfg(feature = "std")]
@@ -49,16 +55,22 @@ mod name;
 #[cfg(feature = "std")]
 mod open;
 #[cfg(feature = "std")]
+pub mod page;
+#[cfg(feature = "std")]
 mod place;
+#[cfg(all(feature = "std", target_os = "linux"))]
+pub mod rescue;
 #[cfg(feature = "std")]
 pub mod volume;
 #[cfg(feature = "std")]
 mod workers;
+#[cfg(feature = "write")]
+pub mod write;
 
 #[cfg(feature = "std")]
 pub use {
     check::Check,
-    error::{Corruption, Error, Foreign, Result},
+    error::{Corruption, Error, Foreign, Refusal, Result},
     name::Name,
     place::{Place, Structure},
     volume::{Device, Devices, Volume},

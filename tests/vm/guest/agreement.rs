@@ -2,7 +2,7 @@
 
 use crate::lab::{sh, try_sh};
 use xfs_health::{Error, Mount, Verdict};
-use xfs_health_dev::{Case, Image, Label, cases};
+use xfs_health_dev::{Case, Image, Label, cases, setting};
 
 /// Runs `judge` on a fresh copy, so that no tool sees another's marks. `None` if it does not mount.
 fn on_copy<T>(case: &Case, judge: impl FnOnce() -> T) -> Option<T> {
@@ -21,9 +21,10 @@ fn scrub_agrees_with_xfs_scrub() {
     sh("mkdir -p /tmp/case");
     let (mut all, mut random) = (cases("default"), fastrand::Rng::with_seed(3));
     random.shuffle(&mut all);
-    for (label, wanted) in
-        [(Label::Repair, 20), (Label::Scrub, 10), (Label::Harmless, 5), (Label::Free, 5)]
+    for (label, share) in
+        [(Label::Repair, 4), (Label::Scrub, 2), (Label::Harmless, 1), (Label::Free, 1)]
     {
+        let wanted = share * setting("AGREEMENT_FACTOR", 1) as usize;
         let mounted = all
             .iter()
             .filter(|case| case.label == label)

@@ -17,3 +17,4 @@ mod owners;
 mod scrub;
 mod watch;
 mod workload;
+mod written;

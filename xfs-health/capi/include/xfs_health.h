@@ -293,6 +293,18 @@ typedef enum xfsh_item_kind {
    * Something to know that changes no verdict.
    */
   XFSH_ITEM_NOTE = 14,
+  /**
+   * A likely cause of the damage. The likeliest comes first.
+   */
+  XFSH_ITEM_DIAGNOSIS = 15,
+  /**
+   * Something to do. They come in order: what loses nothing before what may.
+   */
+  XFSH_ITEM_NEXT_STEP = 16,
+  /**
+   * A file that is not whole, with the span from its first lost byte to its last.
+   */
+  XFSH_ITEM_LOSS = 17,
 } xfsh_item_kind;
 
 /**

@@ -88,11 +88,26 @@ pub unsafe extern "C" fn xfsh_check(
         let gaps = gaps.map(|gap| Item::new(XFSH_ITEM_NOT_CHECKED, gap).code(gap.reason));
         let replay =
             report.replay.iter().map(|replay| Item::new(XFSH_ITEM_NOTE, replay).code("replay"));
+        let causes =
+            report.diagnoses.iter().map(|it| Item::new(XFSH_ITEM_DIAGNOSIS, it).code(it.cause));
+        let steps =
+            report.next_steps.iter().map(|it| Item::new(XFSH_ITEM_NEXT_STEP, it).code(it.action));
+        let items =
+            findings.chain(gaps).chain(replay).chain(report.losses.iter().map(item_of_loss));
         let mut made =
-            xfsh_report::new(verdict, &report, &report, findings.chain(gaps).chain(replay));
+            xfsh_report::new(verdict, &report, &report, items.chain(causes).chain(steps));
         made.summary.omitted = report.omitted;
         Ok(made)
     })
+}
+
+fn item_of_loss(loss: &xfs_ondisk::volume::Loss) -> Item {
+    let mut item = Item::new(XFSH_ITEM_LOSS, loss).code("loss");
+    item.lent.inode = loss.inode.0;
+    if let Some((first, last)) = loss.ranges.first().zip(loss.ranges.last()) {
+        (item.lent.start_byte, item.lent.end_byte) = (first.start, last.end);
+    }
+    loss.paths.iter().fold(item, |item, path| item.path(path.as_bytes()))
 }
 
 fn item_of(finding: &Finding) -> Item {

@@ -1,20 +1,29 @@
 //! `xfs-health check`.
 
-use crate::disk::Disk;
+use crate::disk::{BadSectors, Opened, Source};
 use crate::output::{Failure, Output};
 use crate::progress::Bar;
 use crate::signals::Stop;
+use std::io::Read;
 use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
 use xfs_health::Verdict;
-use xfs_ondisk::Check;
-use xfs_ondisk::check::{self, Gap, Progress, Report};
-use xfs_ondisk::format::Code;
-use xfs_ondisk::log::Obstacle;
+use xfs_ondisk::check::{self, Progress, Report};
+use xfs_ondisk::disk::{DiskReport, Part};
+use xfs_ondisk::{Check, page};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
     #[command(flatten)]
-    disk: Disk,
+    source: Source,
+    #[command(flatten)]
+    bad_sectors: BadSectors,
+    /// List every finding, however many there are
+    #[arg(long)]
+    all: bool,
+    /// Also write the result as a web page, with a map of the disk
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
     /// Do not replay the log in memory: if it needs replay, check nothing
     #[arg(long)]
     no_replay: bool,
@@ -30,22 +39,91 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> {
-    let devices = args.disk.open()?;
-    let (stop, bar) = (Stop::on_signals()?, Bar::new("inodes"));
+    args.html.iter().try_for_each(|path| refuse_to_overwrite(path))?;
+    let opened = args.source.open(args.bad_sectors.bad_map.as_deref())?;
+    let stop = Stop::on_signals()?;
+    let check = |part: &Part| check_part(args, &opened, part, &stop);
+    let title = format!("{:?}", args.source.image);
+    let title = title.trim_matches('"');
+    let (found, html) = if opened.chosen.is_some() || !opened.disk.is_divided() {
+        let report = check(opened.chosen.as_ref().unwrap_or(opened.disk.whole()))?;
+        print_report(args, &report, output);
+        output.data(&report);
+        (report.verdict, args.html.is_some().then(|| page::of_report(title, &report)))
+    } else {
+        let report = opened.disk.check(check);
+        print_disk(args, &report, output);
+        output.data(&report);
+        (report.verdict, args.html.is_some().then(|| page::of_disk(title, &report)))
+    };
+    if let Some((path, html)) = args.html.as_ref().zip(html)
+        && let Err(error) = std::fs::write(path, html)
+    {
+        // The result is out already, so this is no second one.
+        crate::output::complain(format_args!("cannot write {path:?}: {error}"));
+        return Ok(verdict(found).max(Verdict::Unknown));
+    }
+    Ok(verdict(found))
+}
+
+/// With the arguments in the wrong order, the page would replace a disk or its map.
+fn refuse_to_overwrite(path: &Path) -> Result<(), Failure> {
+    use std::os::unix::fs::FileTypeExt;
+    let Ok(found) = path.metadata() else { return Ok(()) };
+    let is_page = || {
+        let mut start = [0; 9];
+        std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+            && start.starts_with(b"<")
+    };
+    if found.file_type().is_block_device() || found.is_file() && found.len() > 0 && !is_page() {
+        return Err(Failure::new(format_args!(
+            "{path:?} exists and is no web page, so it is not overwritten"
+        )));
+    }
+    Ok(())
+}
+
+fn check_part(
+    args: &Args,
+    opened: &Opened,
+    part: &Part,
+    stop: &Stop,
+) -> xfs_ondisk::Result<Report> {
+    let bar = Bar::new("inodes");
     let show = |progress: Progress| bar.show(progress.done, progress.total);
-    let mut check =
-        Check::new(devices).replay(!args.no_replay).progress(&show).cancel_on(&stop.flag);
+    let mut check = Check::new(opened.devices_of(part)?)
+        .replay(!args.no_replay)
+        .map(args.html.is_some())
+        .progress(&show)
+        .cancel_on(&stop.flag);
     if let Some(threads) = args.threads {
         check = check.threads(threads.get());
     }
     if let Some(mebibytes) = args.memory {
         check = check.memory(u64::from(mebibytes) << 20);
     }
-    let report = check.rate(u64::from(args.rate.unwrap_or(0)) << 20).run()?;
-    drop(bar);
-    output.result(&report);
-    next_step(&report).into_iter().for_each(|step| output.text(format_args!("next: {step}")));
-    Ok(verdict(report.verdict))
+    check.rate(u64::from(args.rate.unwrap_or(0)) << 20).run()
+}
+
+fn print_report(args: &Args, report: &Report, output: &mut Output) {
+    if !output.is_json() {
+        output.text(if args.all { report.to_string() } else { report.brief() });
+        report.next_steps.iter().for_each(|step| output.text(format_args!("next: {step}")));
+    }
+}
+
+fn print_disk(args: &Args, disk: &DiskReport, output: &mut Output) {
+    disk.notes.iter().for_each(|note| output.text(format_args!("note: {note}")));
+    disk.others.iter().for_each(|part| output.text(format_args!("== {part}")));
+    for volume in &disk.volumes {
+        output.text(format_args!("== {}", volume.part));
+        match &volume.report {
+            Ok(report) => print_report(args, report, output),
+            Err(why) => output.text(format_args!("could not tell: {why}")),
+        }
+    }
+    let none = if disk.volumes.is_empty() { ": it holds no XFS" } else { "" };
+    output.text(format_args!("== the whole disk: {}{none}", disk.verdict));
 }
 
 pub(crate) fn verdict(offline: check::Verdict) -> Verdict {
@@ -54,43 +132,4 @@ pub(crate) fn verdict(offline: check::Verdict) -> Verdict {
         check::Verdict::Damaged => Verdict::Damaged,
         check::Verdict::Unknown => Verdict::Unknown,
     }
-}
-
-fn next_step(report: &Report) -> Option<&'static str> {
-    let found = |code| report.findings.iter().any(|finding| finding.code == code);
-    let obstacle = report.replay.as_ref().and_then(|replay| replay.obstacle.as_ref());
-    if report.verdict == check::Verdict::Damaged {
-        return Some(match () {
-            () if found(Code::Truncated) => {
-                "find the rest of the device, or copy the image again; do not repair it as it is"
-            }
-            () if found(Code::Unreadable) => {
-                "copy the device to a sound one, with ddrescue for example, and run xfs_repair on the copy"
-            }
-            () if obstacle.is_some_and(Obstacle::is_damage) => crate::log::next_step(obstacle?),
-            // xfs_repair refuses a log that needs replay, and suggests -L.
-            () if report.replay.is_some() => {
-                "copy the whole device first; mount and unmount the copy, so that its log is not lost, \
-                 then run xfs_repair on it, and compare the hurt files with a backup"
-            }
-            () => {
-                "keep it unmounted, back it up, run xfs_repair, and compare the hurt files with a backup"
-            }
-        });
-    }
-    if let Some(obstacle) = obstacle {
-        return Some(crate::log::next_step(obstacle));
-    }
-    Some(match report.not_checked.first()?.reason {
-        Gap::DirtyLog if report.replay.is_none() => "check again without --no-replay",
-        Gap::DirtyLog => "mount and unmount it to replay the log, then check again",
-        Gap::LogDevice => "give its log with --log-dev",
-        Gap::RealtimeDevice => "give its realtime device with --rt-dev",
-        Gap::NotCaptured => "check the file system itself, or a whole dump of it in format 2",
-        Gap::Unsteady => {
-            "see that nothing writes to it, and check again; if nothing did, the device or its cable is failing"
-        }
-        Gap::Memory => "check again with a larger --memory",
-        _ => "check again",
-    })
 }

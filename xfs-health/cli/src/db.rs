@@ -1,5 +1,6 @@
 //! `xfs-health db`.
 
+use crate::disk::{Location, Opener, is_standard_input};
 use crate::output::{Failure, complain};
 use crate::prompt;
 use crate::signals::Stop;
@@ -10,6 +11,7 @@ use std::path::{Path, PathBuf};
 use xfs_health::Verdict;
 use xfs_ondisk::db::edit::{Editor, WritableFile};
 use xfs_ondisk::db::{Inspector, Session};
+use xfs_ondisk::disk::{Disk, Holds};
 use xfs_ondisk::log::Replay;
 use xfs_ondisk::volume::{FileDevice, Section};
 use xfs_ondisk::{Devices, Error, Foreign, Volume};
@@ -17,8 +19,10 @@ use xfs_ondisk::{Devices, Error, Foreign, Volume};
 #[derive(clap::Args)]
 #[command(version, args_override_self = true, after_help = "The command `help` lists the others.")]
 pub(crate) struct Args {
-    /// An image file, a block device or a metadump
+    /// A device, a disk image or a metadump, compressed or not; with -c, `-` is standard input
     image: PathBuf,
+    #[command(flatten)]
+    location: Location,
     /// Run this command, then those of each further -c, and exit
     #[arg(short = 'c', value_name = "COMMAND", allow_hyphen_values = true)]
     commands: Vec<OsString>,
@@ -52,22 +56,49 @@ pub(crate) struct Args {
 }
 
 fn open(args: &Args) -> xfs_ondisk::Result<(Devices, Option<Editor>)> {
+    if is_standard_input(&args.image) && args.commands.is_empty() {
+        return Err(Error::InvalidRequest(
+            "standard input cannot be both the image and the commands; give -c".into(),
+        ));
+    }
     if args.expert && !args.read_only && !args.inactive {
+        refuse_unless_bare(args)?;
         let [log, realtime] = [&args.log, &args.realtime]
             .map(|path| path.as_ref().map(WritableFile::open).transpose());
         let editor = log?.into_iter().fold(Editor::open(&args.image)?, Editor::with_log);
         let editor = realtime?.into_iter().fold(editor, Editor::with_realtime);
         return Ok((editor.devices(), Some(editor)));
     }
-    let open = |path: &Path| match (args.inactive, args.read_only) {
-        (true, _) => FileDevice::open_quiet(path),
-        (_, true) => FileDevice::open_shared(path),
-        _ => FileDevice::open(path),
+    let open: Opener = match (args.inactive, args.read_only) {
+        (true, _) => |path| FileDevice::open_quiet(path),
+        (_, true) => |path| FileDevice::open_shared(path),
+        _ => |path| FileDevice::open(path),
     };
-    let [log, realtime] =
-        [&args.log, &args.realtime].map(|path| path.as_deref().map(open).transpose());
-    let devices = log?.into_iter().fold(Devices::detect(open(&args.image)?)?, Devices::with_log);
-    Ok((realtime?.into_iter().fold(devices, Devices::with_realtime), None))
+    let paths = (&*args.image, args.log.as_deref(), args.realtime.as_deref());
+    let opened = args.location.open(paths, None, open)?;
+    // With -F, a disk that seems to hold no XFS is taken as it is.
+    let devices = opened.devices().or_else(|error| match opened.chosen {
+        None if args.force && opened.disk.parts().iter().all(|it| it.holds != Holds::Xfs) => {
+            opened.devices_of(opened.disk.whole())
+        }
+        _ => Err(error),
+    })?;
+    Ok((devices, None))
+}
+
+/// Partitions, logical volumes, virtual disks and compressed files are only ever read.
+fn refuse_unless_bare(args: &Args) -> xfs_ondisk::Result<()> {
+    let is_bare = |path: &PathBuf| {
+        Ok::<_, Error>(!is_standard_input(path) && Disk::is_plain(FileDevice::open(path)?))
+    };
+    for path in [&args.image].into_iter().chain(&args.log).chain(&args.realtime) {
+        if args.location.is_given() || !is_bare(path)? {
+            return Err(Error::InvalidRequest(format!(
+                "-x changes only a bare file system, and not one inside {path:?}; leave -x out, or give its own device"
+            )));
+        }
+    }
+    Ok(())
 }
 
 /// With damage in the way, what could be replayed is still shown.
@@ -119,7 +150,7 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Verdict, Failure> {
     let inspector =
         if args.force { Inspector::open_anyway(devices) } else { Inspector::open(devices) };
     let inspector = inspector.map_err(|error| match error {
-        Error::NotXfs(Foreign::Unknown) => {
+        Error::NotXfs(Foreign::Unknown | Foreign::Other(_) | Foreign::Partitioned) => {
             Failure::new(format_args!("{error}; to go on anyway, give -F"))
         }
         other => other.into(),
@@ -144,16 +175,19 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Verdict, Failure> {
     if args.commands.is_empty() && io::stdin().is_terminal() {
         return prompt::run(session, &args.program, &stop).map(|()| Verdict::Healthy);
     }
-    let mut last = Ok(());
-    if args.commands.is_empty() {
-        last = session.run_script(io::BufReader::new(stop.interrupting(io::stdin())));
-    }
-    for command in &args.commands {
-        if session.has_quit() {
-            break;
+    let last = session.in_batches(|session| {
+        if args.commands.is_empty() {
+            return session.run_script(io::BufReader::new(stop.interrupting(io::stdin())));
         }
-        last = session.run(command.as_bytes());
-    }
+        let mut last = Ok(());
+        for command in &args.commands {
+            if session.has_quit() {
+                break;
+            }
+            last = session.run(command.as_bytes());
+        }
+        last
+    });
     let verdict = crate::check::verdict(session.verdict()).max(of_log);
     match last {
         // The session could not say this one itself.

@@ -1,6 +1,6 @@
 //! `xfs-health log`.
 
-use crate::disk::Disk;
+use crate::disk::Source;
 use crate::output::{Failure, Output};
 use xfs_health::Verdict;
 use xfs_ondisk::log::{Obstacle, Replay};
@@ -9,11 +9,11 @@ use xfs_ondisk::{Error, Structure, Volume};
 #[derive(clap::Args)]
 pub(crate) struct Args {
     #[command(flatten)]
-    disk: Disk,
+    source: Source,
 }
 
 pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> {
-    let volume = Volume::open(args.disk.open()?)?;
+    let volume = Volume::open(args.source.open(None)?.devices()?)?;
     let is_internal = volume.geometry().log_start.is_some();
     let mut replay = Replay::run(&volume).map_err(|error| match error {
         Error::MissingDevice(Structure::LogDevice) => {
@@ -27,7 +27,7 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
     replay.name_files(usize::MAX);
     output.result(replay.summary());
     let obstacle = replay.summary().obstacle.as_ref();
-    obstacle.into_iter().for_each(|it| output.text(format_args!("next: {}", next_step(it))));
+    obstacle.into_iter().for_each(|it| output.text(format_args!("next: {}", it.next_step())));
     Ok(verdict(obstacle))
 }
 
@@ -36,21 +36,5 @@ pub(crate) fn verdict(obstacle: Option<&Obstacle>) -> Verdict {
         None => Verdict::Healthy,
         Some(obstacle) if obstacle.is_damage() => Verdict::Damaged,
         Some(_) => Verdict::Unknown,
-    }
-}
-
-pub(crate) fn next_step(obstacle: &Obstacle) -> &'static str {
-    match obstacle {
-        Obstacle::ByteOrder => {
-            "mount and unmount it on a machine like the one that wrote it, which loses nothing; then check again"
-        }
-        Obstacle::NotCaptured => "look at the file system itself, or at a whole dump of it",
-        _ if obstacle.is_damage() => {
-            "the kernel will not mount it. Copy the whole device first; then run `xfs_repair -L` on the copy, \
-             which throws the log away, and compare the files that `xfs-health log` lists with a backup"
-        }
-        _ => {
-            "mount and unmount it with the kernel that wrote it, which loses nothing; then check again"
-        }
     }
 }

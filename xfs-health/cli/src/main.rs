@@ -13,6 +13,7 @@ mod mountpath;
 mod output;
 mod progress;
 mod prompt;
+mod rescue;
 mod scrub;
 mod signals;
 mod status;
@@ -40,12 +41,14 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Check all metadata of an image or device that is not mounted
+    /// Check all metadata of each XFS on a disk or in an image that is not mounted
     Check(check::Args),
     /// Look at the structures of an image, device or metadump, with xfs_db's commands
     Db(db::Args),
     /// Tell what was going on at a crash: what the log holds, and which files it changes
     Log(log::Args),
+    /// Copy the files out of an XFS that need not be mountable
+    Rescue(rescue::Args),
     /// Show what the kernel has marked as sick or checked
     Status(status::Args),
     /// Have the kernel check all metadata of a mounted file system
@@ -85,6 +88,7 @@ fn run(command: Command, output: &mut Output) -> Result<Verdict, Failure> {
     match command {
         Command::Check(args) => check::run(&args, output),
         Command::Log(args) => log::run(&args, output),
+        Command::Rescue(args) => rescue::run(&args, output),
         Command::Db(args) => db::run(&args, output.is_json()),
         Command::Status(args) => status::run(&args, output),
         Command::Scrub(args) => scrub::run(&args, output),

@@ -6,12 +6,12 @@ pub(crate) struct Bar(ProgressBar);
 
 impl Bar {
     pub(crate) fn new(unit: &str) -> Self {
-        let style = ProgressStyle::with_template(&format!(
-            "{{wide_bar}} {{human_pos}}/{{human_len}} {unit}, {{eta}} left"
-        ));
+        let style =
+            ProgressStyle::with_template("{wide_bar} {human_pos}/{human_len} {msg}, {eta} left");
         Self(
             ProgressBar::no_length()
                 .with_style(style.expect("the template is valid"))
+                .with_message(unit.to_string())
                 .with_finish(ProgressFinish::AndClear),
         )
     }
@@ -19,6 +19,15 @@ impl Bar {
     pub(crate) fn show(&self, done: u64, total: u64) {
         self.0.set_length(total);
         self.0.set_position(done);
+    }
+
+    /// As [`show`](Self::show), for a later step that counts something else.
+    pub(crate) fn show_in(&self, unit: &'static str, done: u64, total: u64) {
+        if self.0.message() != unit {
+            self.0.set_message(unit);
+            self.0.reset();
+        }
+        self.show(done, total);
     }
 
     /// Takes the bar off the screen while `print` runs.

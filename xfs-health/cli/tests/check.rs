@@ -88,7 +88,8 @@ fn what_is_not_xfs_is_named() {
         (with(512, b"EFI PART"), "partition table"),
         (with(0, b"QFI\xfb"), "qcow2"),
         (with(1080, b"\x53\xef"), "ext4"),
-        (std::fs::read(fixture("images/v4.img.zst")).unwrap(), "compressed with zstd"),
+        (std::fs::read(fixture("images/v4.img.zst")).unwrap()[..999].into(), "cut short"),
+        (with(0, b"\x04\x22\x4d\x18"), "compressed with lz4"),
     ];
     for (bytes, text) in inputs {
         std::fs::write(folder.path().join("input"), bytes).unwrap();
@@ -127,4 +128,35 @@ fn names_are_escaped_in_text_and_whole_in_json() {
         json!([{"text": "/latin1-\u{fffd}", "hex": "2f6c6174696e312de9"}])
     );
     assert_eq!(finding["files"][1]["paths"], json!([{"text": "/esc\u{1b}[31m"}]));
+}
+
+#[test]
+fn json_of_a_disk_and_of_a_rescue_keeps_its_fields() {
+    let folder = tempfile::tempdir_in("/dev/shm").unwrap();
+    let (mut disk, image) = (Image::empty(), Image::named("default.img"));
+    // An MBR: the file system, cut short, from 1 MiB on; before it LUKS, and swap.
+    disk.size = 3 << 20;
+    image
+        .used_pages()
+        .take_while(|&page| page < 2 << 20)
+        .for_each(|page| disk.write(page + (1 << 20), &image.bytes(page, 4096)));
+    for (slot, (first, count)) in (0..).zip([(2048u32, 4096u32), (512, 512), (1024, 512)]) {
+        disk.write(
+            446 + 16 * slot + 4,
+            &[&[0x83, 0, 0, 0][..], &first.to_le_bytes(), &count.to_le_bytes()].concat(),
+        );
+    }
+    for (offset, bytes) in
+        [(510, &b"\x55\xaa"[..]), (512 * 512, b"LUKS\xba\xbe"), (1024 * 512 + 4086, b"SWAPSPACE2")]
+    {
+        disk.write(offset, bytes);
+    }
+    disk.save(folder.path().join("disk"));
+    for (name, args) in
+        [("check-disk", "check --json disk"), ("rescue", "rescue --json disk saved")]
+    {
+        let (status, output) = run(folder.path(), args);
+        assert_eq!(status, 1, "{output}");
+        xfs_health_dev::assert_json_fields(name, output.lines().next().unwrap());
+    }
 }

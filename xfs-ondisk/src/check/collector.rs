@@ -11,6 +11,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 const MOST_FILES: usize = 64;
 const MOST_GAPS: usize = 100;
+const MOST_SUSPECTS: usize = 4096;
 
 /// One fault, before it is merged with its like.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -59,6 +60,20 @@ impl Problem {
 
     pub(super) fn hurting(self, inodes: impl IntoIterator<Item = Ino>) -> Self {
         Self { hurt: inodes.into_iter().collect(), ..self }
+    }
+
+    fn disk_sector(&self, volume: &Volume) -> Option<u64> {
+        let is_elsewhere = match self.place.structure {
+            Structure::Log => volume.geometry().log_start.is_none(),
+            Structure::LogDevice | Structure::RealtimeDevice | Structure::RealtimeSuperblock => {
+                true
+            }
+            _ => false,
+        };
+        let offset = self.place.offset.filter(|_| !is_elsewhere)?;
+        // What the kernel's log shows is the bad sector, and not the start of the block around it.
+        let first_bad = self.bad_run.map_or(offset, |(_, start)| start.max(offset));
+        volume.readers.devices.disk_sector(first_bad)
     }
 
     /// Faults with the same key most likely have one cause.
@@ -111,9 +126,19 @@ struct State {
     findings: BTreeMap<Key, Merged>,
     faults: u64,
     gaps: BTreeSet<NotChecked>,
+    /// For the diagnosis: the first structure in each page of 4 KiB that is not what it should be.
+    suspects: BTreeMap<u64, (u64, Place)>,
 }
 
 impl State {
+    fn suspect(&mut self, offset: u64, place: Place) {
+        let first = self.suspects.entry(offset / 4096).or_insert((offset, place));
+        *first = (offset, place).min(*first);
+        if self.suspects.len() > MOST_SUSPECTS {
+            self.suspects.pop_last();
+        }
+    }
+
     fn merge(&mut self, key: Key, new: Merged, limit: usize) {
         let Some(merged) = self.findings.get_mut(&key) else {
             self.findings.insert(key, new);
@@ -170,6 +195,20 @@ impl Collector {
             .for_each(|&inode| insert_bounded(&mut hurt, inode, MOST_FILES));
         let mut state = self.state();
         state.faults += 1;
+        let is_foreign = matches!(
+            problem.code,
+            Code::BadMagic
+                | Code::BadChecksum
+                | Code::WrongUuid
+                | Code::WrongAddress
+                | Code::WrongOwner
+                | Code::BadLog
+        );
+        if let Some(offset) =
+            problem.place.offset.filter(|_| is_foreign && severity == Severity::Damage)
+        {
+            state.suspect(offset, problem.place);
+        }
         state.merge(
             problem.key(severity),
             Merged { first: problem, occurrences: 1, hurt },
@@ -187,6 +226,7 @@ impl Collector {
     pub(super) fn absorb(&self, other: Self) {
         let (mut state, other) = (self.state(), other.into_state());
         state.faults += other.faults;
+        other.suspects.into_values().for_each(|(offset, place)| state.suspect(offset, place));
         other.findings.into_iter().for_each(|(key, merged)| state.merge(key, merged, self.limit));
     }
 
@@ -209,6 +249,10 @@ impl Collector {
             .is_some_and(|(severity, ..)| *severity == Severity::Damage)
     }
 
+    pub(super) fn suspects(&self) -> Vec<(u64, Place)> {
+        self.state().suspects.values().copied().collect()
+    }
+
     pub(super) fn hurt_inodes(&self) -> BTreeSet<Ino> {
         self.state().findings.values().flat_map(|merged| merged.hurt.iter().copied()).collect()
     }
@@ -217,15 +261,18 @@ impl Collector {
         self.state.into_inner().unwrap_or_else(PoisonError::into_inner)
     }
 
-    #[cold]
-    /// Whether a finding is about this very place.
-    pub(super) fn has_finding_at(&self, place: &Place) -> bool {
+    /// Whether damage has been reported at this very place.
+    pub(super) fn has_damage_at(&self, place: &Place) -> bool {
         let is_there = |known: &Place| {
-            known.offset == place.offset || known.inode.is_some() && known.inode == place.inode
+            known.offset.is_some() && known.offset == place.offset
+                || known.inode.is_some() && known.inode == place.inode
         };
-        self.state().findings.values().any(|merged| is_there(&merged.first.place))
+        let state = self.state();
+        let mut damage = state.findings.iter().filter(|((it, ..), _)| *it == Severity::Damage);
+        damage.any(|(_, merged)| is_there(&merged.first.place))
     }
 
+    #[cold]
     pub(super) fn add_error(&self, error: &Error, severity: Severity) {
         match error {
             Error::Corrupt(corruption) => {
@@ -256,8 +303,9 @@ impl Collector {
         covered: Coverage,
         paths: &BTreeMap<Ino, Vec<Name>>,
     ) -> Report {
-        let State { findings, faults, gaps } = self.into_state();
+        let State { findings, faults, gaps, .. } = self.into_state();
         let describe = |((severity, ..), merged): (Key, Merged)| {
+            let disk_sector = volume.and_then(|volume| merged.first.disk_sector(volume));
             let Problem { place, code, field, expected, found, .. } = merged.first;
             let named =
                 |&inode| HurtFile { inode, paths: paths.get(&inode).cloned().unwrap_or_default() };
@@ -266,6 +314,7 @@ impl Collector {
                 code,
                 severity,
                 place,
+                disk_sector,
                 field,
                 expected,
                 found,
@@ -286,6 +335,35 @@ impl Collector {
             _ => Verdict::Unknown,
         };
         let omitted = faults - findings.iter().map(|finding| finding.occurrences).sum::<u64>();
-        Report { verdict, findings, omitted, not_checked, covered, replay: None }
+        Report {
+            verdict,
+            findings,
+            omitted,
+            not_checked,
+            covered,
+            replay: None,
+            losses: Vec::new(),
+            diagnoses: Vec::new(),
+            next_steps: Vec::new(),
+            map: None,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_damage_at_a_known_place_stands_for_another_error() {
+        let (collector, log) = (Collector::new(10), Place::new(Structure::Log));
+        let add = |place, severity| {
+            collector.add(Problem::new(place, Code::BadLog, "", "", ""), severity)
+        };
+        add(log.at(512), Severity::Warning);
+        add(Place::new(Structure::Quota), Severity::Damage);
+        assert!(!collector.has_damage_at(&log.at(512)) && !collector.has_damage_at(&log));
+        add(log.at(512), Severity::Damage);
+        assert!(collector.has_damage_at(&log.at(512)));
     }
 }

@@ -124,6 +124,26 @@ impl<'a> Context<'a> {
     }
 }
 
+impl Context<'_> {
+    /// For what old kernels and tools have left, and xfs_repair and the kernel accept: on version 4
+    /// it is a warning, and passes.
+    pub(super) fn tolerate_on_v4(&self, place: Place, verified: Verified) -> Verified {
+        match verified {
+            Err(fault) if !self.geometry.is_v5() => {
+                self.collector.add(Problem::of(place, &fault), Severity::Warning);
+                Ok(())
+            }
+            other => other,
+        }
+    }
+
+    pub(super) fn note_cancellation(&self) {
+        if self.is_cancelled() {
+            self.collector.skip(Gap::Cancelled, "the rest: the check was cancelled".into());
+        }
+    }
+}
+
 impl Observer for Context<'_> {
     #[inline]
     fn visited(&self, place: &Place, lsn: Lsn) {

@@ -78,6 +78,13 @@ fn check_log(context: &Context<'_>) -> bool {
                 ),
             );
         }
+        // Without checksums no block says which log it belongs to, so the kernel just starts a new one.
+        Err(error @ Error::Corrupt(_))
+            if !context.geometry.is_v5() && context.volume.has_blank_log() =>
+        {
+            context.collector.add_error(&error, Severity::Warning);
+            return true;
+        }
         // Nothing can be replayed from a log that is destroyed, so the metadata is all there is.
         Err(error @ Error::Corrupt(_)) => return context.failed(error).is_ok(),
         Err(Error::NotCaptured(_)) => {

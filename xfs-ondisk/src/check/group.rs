@@ -352,9 +352,17 @@ impl<'a, 'l> GroupCheck<'a, 'l> {
 
     fn inode_trees(&mut self, agi: &Agi) {
         let (context, geometry) = (self.context, self.context.geometry);
+        let place = context.volume.header_place(Structure::Agi, self.state.number);
+        // Two of its fields are mere hints.
+        let unhinted = Agi {
+            newest_chunk: crate::format::NULL32.into(),
+            last_directory: crate::format::NULL32.into(),
+            ..*agi
+        };
+        let verified = unhinted.verify_details(geometry);
         context.verify(
-            context.volume.header_place(Structure::Agi, self.state.number),
-            agi.verify_details(geometry),
+            place,
+            verified.and_then(|()| context.tolerate_on_v4(place, agi.verify_details(geometry))),
         );
         let (mut chunks, mut blocks) =
             self.records::<AllChunks>(agi.all_chunks(), Owner::InodeBtrees);

@@ -132,7 +132,9 @@ impl MetadataFiles {
             }
         }
         if !self.complete {
-            return context.unreachable("the files that hold quotas and realtime metadata");
+            return context.unreachable(
+                "the file system's own files, which hold any quotas or realtime metadata",
+            );
         }
         for listed in &self.files {
             // In the metadata directory, an entry that leads nowhere is the ledger's to report.

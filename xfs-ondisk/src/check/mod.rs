@@ -17,15 +17,18 @@ mod attributes;
 mod books;
 mod claims;
 mod collector;
+mod contents;
 mod context;
 mod details;
 mod devices;
+mod diagnosis;
 mod directory;
 mod directory_index;
 mod doubts;
 mod group;
 mod inode;
 mod inspect;
+pub(crate) mod layout;
 mod ledger;
 mod links;
 mod map_leaves;
@@ -44,19 +47,24 @@ mod space;
 mod superblocks;
 mod survey;
 mod tally;
+mod text;
 mod trace;
 mod tree;
 mod unlinked;
 
+pub use diagnosis::{Action, Cause, Diagnosis, Step};
+pub use layout::SpaceMap;
 pub use report::{
     Coverage, Finding, Gap, HurtFile, NotChecked, Replayed, Report, Severity, Verdict,
 };
 
 use crate::device::Readers;
 use crate::log::{Log, Replay};
-use crate::{Devices, Error, Result, Volume};
+use crate::{Devices, Error, Foreign, Result, Volume};
 use collector::Collector;
+use contents::Contents;
 use context::Context;
+use diagnosis::Symptoms;
 use pending::Pending;
 use std::fmt;
 use std::sync::atomic::AtomicBool;
@@ -84,6 +92,7 @@ struct Options<'a> {
     max_findings: usize,
     memory: u64,
     replay: bool,
+    map: bool,
     progress: Option<&'a (dyn Fn(Progress) + Sync)>,
     cancel: Option<&'a AtomicBool>,
 }
@@ -99,6 +108,7 @@ impl<'a> Check<'a> {
                 max_findings: 1000,
                 memory: 64 << 20,
                 replay: true,
+                map: false,
                 progress: None,
                 cancel: None,
             },
@@ -129,6 +139,12 @@ impl<'a> Check<'a> {
     /// file system is not checked, and the report lists [`Gap::DirtyLog`].
     pub fn replay(mut self, replay: bool) -> Self {
         self.options.replay = replay;
+        self
+    }
+
+    /// Whether to make the report's [`map`](Report::map): no unless set. It costs a second pass over the inodes.
+    pub fn map(mut self, map: bool) -> Self {
+        self.options.map = map;
         self
     }
 
@@ -168,19 +184,45 @@ impl<'a> Check<'a> {
         });
         let (replay, as_on_disk) = match opened {
             Ok(opened) => opened,
-            Err(error) => return report_on_nothing(error),
+            Err(error) => return report_on_nothing(error, &readers, options),
         };
         let volume = replay.as_ref().map_or(&as_on_disk, Replay::volume).clone();
         let pending =
             replay.as_ref().map(|replay| Pending::new(replay.summary(), volume.geometry()));
         let pending = pending.unwrap_or_default();
+        let is_cancelled =
+            || options.cancel.is_some_and(|flag| flag.load(std::sync::atomic::Ordering::Relaxed));
         volume.readers.cancelling_on(options.cancel, || {
             let context = Context::new(&volume, options, replay.as_ref(), &pending);
-            let (covered, paths) = phases::run(&context);
+            // The log may rewrite the superblock, but no kernel gets that far if it is damaged.
+            if let (Some(error), None) = (as_on_disk.primary_error(), volume.primary_error())
+                && !is_outvoted(error)
+            {
+                context.collector.add_error(error, Severity::Damage);
+            }
+            let (covered, mut paths) = phases::run(&context);
+            let Contents { losses, map } = contents::run(&context);
+            paths.extend(losses.iter().map(|loss| (loss.inode, loss.paths.clone())));
+            devices::report_failed_reads(&context);
+            context.note_cancellation();
+            let suspects = context.collector.suspects();
             let report = context.collector.into_report(Some(&volume), covered, &paths);
-            Ok(Report { replay: replay.map(replayed::describe), ..report })
+            let report = Report { replay: replay.map(replayed::describe), losses, map, ..report };
+            let symptoms = Symptoms::examine(&volume, &report, &suspects);
+            let mut report = diagnosis::conclude(report, &symptoms);
+            let is_told = report.not_checked.iter().any(|gap| gap.reason == Gap::Cancelled);
+            if report.verdict == Verdict::Damaged && is_cancelled() && !is_told {
+                let what = "the likely cause: the check was cancelled".into();
+                report.not_checked.push(NotChecked { reason: Gap::Cancelled, what });
+            }
+            Ok(report)
         })
     }
+}
+
+/// A crash while growing leaves a sound primary superblock that is older than its copies.
+fn is_outvoted(error: &Error) -> bool {
+    matches!(error, Error::Corrupt(it) if it.fault.code == crate::format::Code::SuperblockMismatch)
 }
 
 /// `None` too if the log has no head, or is missing. The check says why when it looks at the devices.
@@ -192,9 +234,18 @@ fn replay_if_needed(volume: &Volume) -> Result<Option<Replay>> {
 }
 
 /// The report when no superblock can be had.
-fn report_on_nothing(error: Error) -> Result<Report> {
-    let collector = Collector::new(1);
+fn report_on_nothing(error: Error, readers: &Readers, options: Options<'_>) -> Result<Report> {
+    let (collector, mut symptoms) = (Collector::new(1), Symptoms::default());
     match error {
+        Error::NotXfs(shift @ Foreign::Shifted { start, superblock_at }) => {
+            collector.skip(
+                Gap::Unreachable,
+                format!("everything: it does not start with an XFS; {shift}"),
+            );
+            symptoms = readers.cancelling_on(options.cancel, || {
+                Symptoms::of_shift(readers, start, superblock_at)
+            });
+        }
         Error::Corrupt(_) | Error::Read { .. } => {
             collector.add_error(&error, Severity::Damage);
             collector.skip(Gap::Unreachable, "everything: no superblock is usable".into());
@@ -204,7 +255,8 @@ fn report_on_nothing(error: Error) -> Result<Report> {
         }
         _ => return Err(error),
     }
-    Ok(collector.into_report(None, Coverage::default(), &Default::default()))
+    let report = collector.into_report(None, Coverage::default(), &Default::default());
+    Ok(diagnosis::conclude(report, &symptoms))
 }
 
 impl fmt::Debug for Check<'_> {

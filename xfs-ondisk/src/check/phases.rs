@@ -8,7 +8,7 @@ use super::metadata_files::MetadataFiles;
 use super::scan::{Route, Scanned};
 use super::survey::{GroupSpace, Survey};
 use super::{
-    Coverage, Gap, devices, group, naming, quota, realtime, replayed, scan, second_look, space,
+    Coverage, devices, group, naming, quota, realtime, replayed, scan, second_look, space,
     superblocks, tree, unlinked,
 };
 use crate::Name;
@@ -26,10 +26,6 @@ pub(super) fn run(context: &Context<'_>) -> (Coverage, BTreeMap<Ino, Vec<Name>>)
     }
     replayed::report_errors(context);
     let paths = naming::hurt_files(context, survey.as_ref());
-    devices::report_failed_reads(context);
-    if context.is_cancelled() {
-        context.collector.skip(Gap::Cancelled, "the rest: the check was cancelled".into());
-    }
     (Coverage { metadata_blocks: context.blocks_visited.load(Relaxed), ..covered }, paths)
 }
 

@@ -31,7 +31,7 @@ pub(super) fn report_errors(context: &Context<'_>) {
         return;
     }
     for error in &replay.remarks.errors {
-        let is_known = error.place().is_some_and(|place| context.collector.has_finding_at(place));
+        let is_known = error.place().is_some_and(|place| context.collector.has_damage_at(place));
         if !is_known {
             context.collector.add_error(error, Severity::Damage);
         }

@@ -1,9 +1,10 @@
 //! What a check returns.
 
+use super::{Diagnosis, SpaceMap, Step};
 use crate::format::{Code, Ino};
 use crate::log::{Obstacle, TouchedFile};
+use crate::volume::Loss;
 use crate::{Name, Place};
-use std::fmt;
 
 /// The answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,6 +37,16 @@ pub struct Report {
     /// What was done about the log, if it needed replay. The findings are about the result.
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub replay: Option<Replayed>,
+    /// Every file that is not whole, with the bytes that it has lost. They are sought only if a device
+    /// is too short or has [known bad](crate::Device::known_bad) sectors.
+    pub losses: Vec<Loss>,
+    /// The likely causes, the likeliest first. None if the evidence is thin.
+    pub diagnoses: Vec<Diagnosis>,
+    /// What to do, in this order: what loses nothing comes before what may.
+    pub next_steps: Vec<Step>,
+    /// What lies where, if [`Check::map`](super::Check::map) asked for it.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub map: Option<SpaceMap>,
 }
 
 /// The replay of the log, in memory, that came before a check. [`log`](crate::log) tells more.
@@ -98,6 +109,10 @@ pub struct Finding {
     pub severity: Severity,
     /// Where the first fault is.
     pub place: Place,
+    /// The same as a sector of the whole disk, of 512 bytes, if the file system is a
+    /// [`Part`](crate::disk::Part) of one. The kernel's log and SMART count so.
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
+    pub disk_sector: Option<u64>,
     /// The field that is wrong there.
     pub field: String,
     /// What it should hold.
@@ -157,94 +172,4 @@ pub struct NotChecked {
     pub reason: Gap,
     /// Which part, in words.
     pub what: String,
-}
-
-impl fmt::Display for NotChecked {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "not checked: {}", self.what)
-    }
-}
-
-impl fmt::Display for Finding {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { code, place, field, expected, found, .. } = self;
-        let severity = if self.severity == Severity::Damage { "damage" } else { "warning" };
-        write!(f, "{severity} [{code}]: {place}: {field}: expected {expected}, found {found}")?;
-        if self.occurrences > 1 {
-            write!(f, " (and {} more like it)", self.occurrences - 1)?;
-        }
-        for file in &self.files {
-            file.paths.iter().try_for_each(|path| write!(f, "\n  hurts {path}"))?;
-            if file.paths.is_empty() && Some(file.inode) != place.inode {
-                write!(f, "\n  hurts inode {}, which has no known path", file.inode)?;
-            }
-        }
-        if self.more_files {
-            f.write_str("\n  and more files")?;
-        }
-        f.write_str("\n  see: db")?;
-        self.db_commands.iter().try_for_each(|command| write!(f, " -c '{command}'"))
-    }
-}
-
-impl fmt::Display for Coverage {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} AGs, ", self.allocation_groups)?;
-        if self.realtime_groups > 0 {
-            write!(f, "{} realtime groups, ", self.realtime_groups)?;
-        }
-        write!(
-            f,
-            "{} inodes ({} directories) and {} other metadata blocks",
-            self.inodes, self.directories, self.metadata_blocks
-        )
-    }
-}
-
-impl fmt::Display for Replayed {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { transactions, files_changed, .. } = self;
-        match &self.obstacle {
-            None => write!(f, "log: replayed in memory: ")?,
-            Some(obstacle) => {
-                write!(f, "log: cannot be replayed: {obstacle}\nlog: `xfs_repair -L` would lose ")?
-            }
-        }
-        write!(
-            f,
-            "{transactions} transactions ({} KiB), which change {files_changed} files",
-            self.bytes >> 10
-        )?;
-        if self.unfinished_intents > 0 {
-            write!(f, "; {} intents are unfinished", self.unfinished_intents)?;
-        }
-        if self.torn_records > 0 {
-            write!(f, "; {} records are left out after a torn write", self.torn_records)?;
-        }
-        self.files_at_risk.iter().try_for_each(|file| write!(f, "\n  changes {file}"))?;
-        if self.obstacle.is_some() && *files_changed > self.files_at_risk.len() as u64 {
-            f.write_str("\n  and more files")?;
-        }
-        Ok(())
-    }
-}
-
-/// The findings, the gaps and the verdict, a line each.
-impl fmt::Display for Report {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.replay.iter().try_for_each(|replay| writeln!(f, "{replay}"))?;
-        self.findings.iter().try_for_each(|finding| writeln!(f, "{finding}"))?;
-        if self.omitted > 0 {
-            writeln!(f, "left out: {} more faults", self.omitted)?;
-        }
-        self.not_checked.iter().try_for_each(|gap| writeln!(f, "{gap}"))?;
-        if self.covered.allocation_groups > 0 {
-            writeln!(f, "covered: {}; not file contents", self.covered)?;
-        }
-        f.write_str(match self.verdict {
-            Verdict::Healthy => "healthy",
-            Verdict::Damaged => "damaged",
-            Verdict::Unknown => "could not tell",
-        })
-    }
 }

@@ -47,9 +47,10 @@ pub(super) fn report_gaps(context: &Context<'_>, groups: &[GroupSpace], doubts: 
         }
         if !(is_complete && doubts.is_empty()) {
             let scope = if doubts.is_empty() { format!(" in {group}") } else { String::new() };
-            context.unreachable(format!(
-                "leaked blocks and reference counts{scope}: not all owners are known"
-            ));
+            let can_share = context.geometry.has(crate::format::Features::REFLINK);
+            let what =
+                if can_share { "leaked blocks and reference counts" } else { "leaked blocks" };
+            context.unreachable(format!("{what}{scope}: not all owners are known"));
         }
     }
 }

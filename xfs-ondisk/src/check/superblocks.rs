@@ -8,22 +8,18 @@ use crate::format::fault::{Verified, counted, equal_bits, zero};
 use crate::format::superblock::Superblock;
 use crate::format::{Code, Features, Geometry, Layout, Lsn};
 use crate::volume::Observer;
-use crate::{Place, Structure};
+use crate::{Device, Place, Structure};
 
 pub(super) fn check_primary(context: &Context<'_>) {
     let (volume, sb) = (context.volume, context.volume.superblock());
     let place = volume.header_place(Structure::Superblock, 0);
     if volume.primary_error().is_some() {
-        return context.unreachable(
-            "the summary counters and quotas: a copy stands in for the primary superblock",
-        );
+        return report_what_a_copy_leaves_out(context);
     }
     if let Some(sector) = context.ok(volume.read(place, context.geometry.sector_size)) {
-        let only_here = zero("inprogress", sb.in_progress).and(equal_bits(
-            "bad_features2",
-            sb.bad_features2,
-            sb.features2,
-        ));
+        let second_word = equal_bits("bad_features2", sb.bad_features2, sb.features2);
+        let only_here =
+            zero("inprogress", sb.in_progress).and(context.tolerate_on_v4(place, second_word));
         context
             .verify(place, only_here.and_then(|()| sb.verify_details(&sector, context.geometry)));
         context.visited(&place, if sb.is_v5() { Lsn(sb.lsn.get()) } else { Lsn::NONE });
@@ -39,11 +35,34 @@ pub(super) fn check_primary(context: &Context<'_>) {
     }
 }
 
+/// The kernel keeps only the primary up to date.
+fn report_what_a_copy_leaves_out(context: &Context<'_>) {
+    let geometry = context.geometry;
+    context.unreachable("the summary counters, and whether there are quotas: a copy stands in for the primary superblock");
+    let beyond = context.volume.data().size().saturating_sub(geometry.bytes(geometry.data_blocks));
+    if beyond >= 1 << 20 && geometry.realtime.internal_start.is_none() {
+        context.unreachable(format!(
+            "the last {} MiB of the device: if the file system grew after that copy was written, it has files there",
+            beyond >> 20
+        ));
+    }
+}
+
 pub(super) fn check_copy(context: &Context<'_>, place: Place, sector: &[u8]) {
     let primary = context.volume.superblock();
     let verify = || -> Verified<&Superblock> {
         let copy = Superblock::parse(sector)?;
-        copy.same_shape(primary)?;
+        // Old tools turned features on in the primary alone.
+        match copy.same_shape(primary) {
+            Err(fault)
+                if fault.field == "versionnum"
+                    && copy.version_number() == primary.version_number()
+                    && copy.has_layout_of(primary) =>
+            {
+                context.tolerate_on_v4(place, Err(fault))?
+            }
+            same => same?,
+        }
         copy.verify_details(sector, &Geometry::new(copy)?).map(|()| copy)
     };
     let Some(copy) = context.verify(place, verify()) else { return };
@@ -66,7 +85,7 @@ fn predates_growth(context: &Context<'_>, copy: &Superblock) -> bool {
         })
     };
     // A growth writes the copies last, and not through the log.
-    let was_cut_short = context.replay.is_some_and(|replay| replay.remarks.changed_superblock);
+    let was_cut_short = context.replay.is_some_and(|replay| replay.remarks.grew);
     let is_smaller = copy.data_blocks.get() < context.geometry.data_blocks;
     was_cut_short && (is_smaller || copy.rt_blocks.get() < context.geometry.realtime.blocks)
         || is_smaller && context.geometry.ag_count > 2 && agrees(1) && agrees(2)
@@ -99,6 +118,7 @@ pub(super) fn check_counters(
     for (field, recorded, real) in counters {
         match real {
             Some(real) => _ = context.verify(place, counted(field, recorded, real)),
+            None if field == "frextents" && context.geometry.realtime.blocks == 0 => {}
             None => context.unreachable(format!("the superblock's counter {field}")),
         }
     }

@@ -83,6 +83,8 @@ uses! {
     SharedData = "rldata",
     /// Set aside for copy-on-write.
     CowStaging = "cowdata",
+    /// The block map of a realtime file, which is on the data device.
+    RealtimeData = "rtdata",
 }
 
 /// Blocks that have one use.
@@ -186,6 +188,8 @@ impl Inspector {
                     let held = contents(self.kind_in(inode, fork));
                     let tree = if inode.format(fork) == Some(ForkFormat::MetadataBtree) {
                         Use::RealtimeBtree
+                    } else if inode.is_realtime(fork) {
+                        Use::RealtimeData
                     } else {
                         held
                     };

@@ -24,7 +24,11 @@ impl Inspector {
     /// Opens an XFS, even if no superblock is sound, or it has unknown features. A warning says so.
     pub fn open(devices: Devices) -> Result<Self> {
         match Volume::open(devices.clone()) {
-            Ok(volume) => Ok(volume.into()),
+            // The label may be meant, and the XFS only a remnant.
+            Ok(volume) => match volume.label_over_start() {
+                Some(label) => Err(Error::NotXfs(label.foreign)),
+                None => Ok(volume.into()),
+            },
             Err(error @ (Error::Corrupt(_) | Error::Read { .. } | Error::Unsupported(_))) => {
                 Self::guess(devices, error)
             }

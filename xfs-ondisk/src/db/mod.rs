@@ -20,6 +20,7 @@
 
 mod address;
 mod block_use;
+mod configuration;
 #[cfg(feature = "write")]
 pub mod edit;
 mod fields;
@@ -29,9 +30,11 @@ mod groups;
 mod inspector;
 mod kind;
 mod listing;
+mod log_space;
 mod names;
 mod navigate;
 mod object;
+mod realtime;
 mod shell;
 mod tree_height;
 
@@ -44,6 +47,7 @@ pub use groups::{Reservation, UnlinkedInode};
 pub use inspector::Inspector;
 pub use kind::Kind;
 pub use listing::ListedEntry;
+pub use log_space::{LogReservation, UntornWrites};
 pub use names::Names;
 pub use object::Object;
 pub use shell::Session;

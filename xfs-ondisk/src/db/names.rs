@@ -4,6 +4,8 @@ use super::Inspector;
 use crate::device::Blocks;
 use crate::format::Ino;
 use crate::format::inode::{FileType, Flags, Inode};
+use crate::volume::Finder;
+use crate::volume::inode_sweep::Span;
 use crate::volume::links::Links;
 use crate::{Name, Result, workers};
 
@@ -23,8 +25,24 @@ impl Inspector {
     #[doc(alias = "ncheck")]
     pub fn names(&self) -> Result<Names> {
         let volume = &self.volume;
-        let spans = volume.all_spans(self)?;
-        let sweep = volume.inode_sweep(&spans, &[], volume.entries_only());
+        // Where an inode btree is lost, the entries of one round lead to the inodes of the next.
+        let (mut finder, mut names) = (Finder::listed_by(volume, self)?, Names::default());
+        while let Some(spans) = finder.next_round()? {
+            let known = names.links.all().len();
+            self.read_names(&spans, &mut names)?;
+            if !finder.unlisted.is_empty() {
+                names.links.all()[known..].iter().for_each(|link| finder.refer(link.inode));
+            }
+        }
+        names.links.keep_one_each();
+        names.directories.sort_unstable();
+        names.privileged.sort_unstable();
+        Ok(names)
+    }
+
+    fn read_names(&self, spans: &[Span], names: &mut Names) -> Result<()> {
+        let volume = &self.volume;
+        let sweep = volume.inode_sweep(spans, &[], volume.entries_only());
         let parts = workers::in_parallel(workers::default_threads(), || -> Result<Names> {
             let mut names = Names::default();
             let mut blocks = volume.blocks();
@@ -37,17 +55,13 @@ impl Inspector {
             names.links.keep_one_each();
             Ok(names)
         });
-        let mut names = Names::default();
         for part in parts {
             let part = part?;
             names.links.append(part.links);
             names.directories.extend(part.directories);
             names.privileged.extend(part.privileged);
         }
-        names.links.keep_one_each();
-        names.directories.sort_unstable();
-        names.privileged.sort_unstable();
-        Ok(names)
+        Ok(())
     }
 
     fn add_names(&self, inode: &Inode<'_>, blocks: &mut Blocks, names: &mut Names) -> Result<()> {

@@ -54,6 +54,34 @@ impl Blocks {
         if self.scheduler.is_slow() { 2 << 20 } else { LONGEST_READ as usize }
     }
 
+    /// The bytes of `range`, if they have been read ahead. It never waits for the device.
+    pub(crate) fn at_hand(&self, range: Range<u64>) -> Option<Bytes> {
+        let from = self.prepared.partition_point(|piece| piece.range.start <= range.start);
+        let (mut parts, mut start) = (Vec::new(), range.start);
+        for Piece { range: whole, bytes } in &self.prepared[from.checked_sub(1)?..] {
+            if start == range.end || !whole.contains(&start) {
+                break;
+            }
+            let end = whole.end.min(range.end);
+            parts.push(
+                bytes.as_ref()?.slice((start - whole.start) as usize..(end - whole.start) as usize),
+            );
+            start = end;
+        }
+        match parts.len() {
+            _ if start < range.end => None,
+            1 => parts.pop(),
+            _ => Some(parts.concat().into()),
+        }
+    }
+
+    /// Runs `walk` without touching the device, and says whether all that it wanted was at hand.
+    pub(crate) fn has_all_for(&mut self, walk: impl FnOnce(&mut Self)) -> bool {
+        self.rehearsal = Some(Rehearsal { missing: Vec::new(), room: 1 });
+        walk(self);
+        self.rehearsal.take().is_some_and(|rehearsal| rehearsal.missing.is_empty())
+    }
+
     /// Whether this is a rehearsal that has listed all that it may.
     pub(crate) fn has_rehearsed_enough(&self) -> bool {
         self.rehearsal.as_ref().is_some_and(|rehearsal| rehearsal.room == 0)
@@ -62,7 +90,9 @@ impl Blocks {
     /// Reads `ranges`, in place of those of the last call. A failure waits for [`get`](Self::get).
     pub(crate) fn load(&mut self, ranges: impl Iterator<Item = Range<u64>>) {
         let mut wanted = std::mem::take(&mut self.wanted);
-        wanted.extend(ranges.filter(|range| find(&self.prepared, range).is_none()));
+        wanted.extend(ranges.filter(|range| {
+            find(&self.prepared, range).is_none() && self.at_hand(range.clone()).is_none()
+        }));
         if let Some(rehearsal) = &mut self.rehearsal {
             wanted.drain(..).for_each(|range| rehearsal.note(range));
         } else if wanted.iter().any(|range| find(&self.loaded, range).is_none()) {
@@ -99,6 +129,9 @@ impl Blocks {
         if let Some(Piece { range: whole, bytes: Some(bytes) }) = piece {
             return Ok(bytes
                 .slice((range.start - whole.start) as usize..(range.end - whole.start) as usize));
+        }
+        if let Some(joined) = self.at_hand(range.clone()) {
+            return Ok(joined);
         }
         let Some(rehearsal) = &mut self.rehearsal else { return self.scheduler.read(range) };
         if piece.is_none() {

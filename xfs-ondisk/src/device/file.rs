@@ -66,6 +66,11 @@ impl FileDevice {
         Ok(Self { file, size, direct })
     }
 
+    /// A temporary file that has been filled with `size` bytes.
+    pub(crate) fn temporary(file: File, size: u64) -> Self {
+        Self { file, size, direct: None }
+    }
+
     #[cfg(feature = "write")]
     pub(crate) fn write_all_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         #[cfg(unix)]
@@ -116,6 +121,14 @@ impl Device for FileDevice {
 
     fn sector_size(&self) -> u32 {
         self.direct.unwrap_or(512)
+    }
+
+    #[cfg(target_os = "linux")]
+    fn next_data(&self, offset: u64) -> u64 {
+        match rustix::fs::seek(&self.file, rustix::fs::SeekFrom::Data(offset)) {
+            Err(rustix::io::Errno::NXIO) => self.size.max(offset),
+            found => found.unwrap_or(offset),
+        }
     }
 
     #[cfg(unix)]

@@ -46,14 +46,20 @@ pub(crate) struct Guard {
 
 impl Guard {
     pub(super) fn new(device: Arc<dyn Device>, section: Section) -> Self {
-        Self {
+        let guard = Self {
             sector: device.sector_size().max(1).into(),
             device,
             section,
             has_failed: false.into(),
             knowledge: Mutex::default(),
             narrowing: Mutex::default(),
+        };
+        let words: Arc<str> = "not rescued".into();
+        for bad in guard.known_bad() {
+            guard.has_failed.store(true, Ordering::Release);
+            guard.known().bad.insert(bad, words.clone());
         }
+        guard
     }
 
     /// The reads that failed, though all of their sectors have been read well since.
@@ -211,5 +217,14 @@ impl Device for Guard {
 
     fn is_backed_by(&self, file: &std::fs::Metadata) -> bool {
         self.device.is_backed_by(file)
+    }
+
+    fn known_bad(&self) -> Vec<Range<u64>> {
+        let ranges = self.device.known_bad().into_iter().filter(|bad| !bad.is_empty());
+        ranges.map(|bad| self.whole_sectors(&bad)).collect()
+    }
+
+    fn next_data(&self, offset: u64) -> u64 {
+        self.device.next_data(offset)
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! ```text
 //! a file, a block device or a metadump
+//!   -> Slices      for a partition or a logical volume: where its pieces lie on the disk
 //!   -> Guard       remembers bad sectors, so that none is read again
 //!   -> Overlay     after a replay, holds the blocks that the log changed
 //!   -> Scheduler   orders, joins and overlaps reads
@@ -10,6 +11,7 @@
 
 mod blocks;
 mod buffers;
+mod conveyor;
 pub(crate) mod failure;
 pub(crate) mod file;
 mod guard;
@@ -20,14 +22,19 @@ mod pace;
 mod queue;
 mod readers;
 mod scheduler;
+mod slices;
 mod sweep;
+#[cfg(feature = "write")]
+pub(crate) mod writable;
 
 pub use file::FileDevice;
 
 pub(crate) use blocks::Blocks;
+pub(crate) use conveyor::Conveyor;
 pub(crate) use overlay::Overlay;
 pub(crate) use readers::Readers;
 pub(crate) use scheduler::Scheduler;
+pub(crate) use slices::Slices;
 pub(crate) use sweep::Sweep;
 
 use guard::Guard;
@@ -53,6 +60,16 @@ pub trait Device: Send + Sync {
     /// Whether it reads from this file, which must then not be overwritten.
     fn is_backed_by(&self, _file: &Metadata) -> bool {
         false
+    }
+
+    /// The bytes that are known beforehand to be unreadable. They are never asked for.
+    fn known_bad(&self) -> Vec<Range<u64>> {
+        Vec::new()
+    }
+
+    /// The first byte from `offset` on that may be other than zero. A search skips what lies before.
+    fn next_data(&self, offset: u64) -> u64 {
+        offset
     }
 }
 
@@ -98,6 +115,20 @@ impl<D: Device + ?Sized> Device for Arc<D> {
     fn is_backed_by(&self, file: &Metadata) -> bool {
         (**self).is_backed_by(file)
     }
+
+    fn known_bad(&self) -> Vec<Range<u64>> {
+        (**self).known_bad()
+    }
+
+    fn next_data(&self, offset: u64) -> u64 {
+        (**self).next_data(offset)
+    }
+}
+
+/// Reads a small piece, such as a header.
+pub(crate) fn read_vec(device: &dyn Device, offset: u64, length: usize) -> io::Result<Vec<u8>> {
+    let mut bytes = vec![0; length];
+    device.read_at(offset, &mut bytes).map(|()| bytes)
 }
 
 /// The devices of one file system.
@@ -119,6 +150,8 @@ pub struct Devices {
     pub(crate) is_dump: bool,
     /// If these show the result of a replay: the devices that it read.
     pub(crate) before_replay: Option<Box<Devices>>,
+    /// If the data device is a part of a disk: where on that it lies.
+    pub(crate) on_disk: Option<Arc<Slices>>,
 }
 
 impl Devices {
@@ -132,6 +165,7 @@ impl Devices {
             guards: Vec::new(),
             is_dump: false,
             before_replay: None,
+            on_disk: None,
         }
     }
 
@@ -144,21 +178,28 @@ impl Devices {
 
     /// Puts a guard before each device, unless that has been done.
     fn guarded(mut self) -> Self {
-        if self.guards.is_empty() {
-            let all = [
-                (Section::Data, Some(&mut self.data)),
-                (Section::Log, self.log.as_mut()),
-                (Section::Realtime, self.realtime.as_mut()),
-            ];
-            for (section, device) in
-                all.into_iter().filter_map(|(section, device)| Some((section, device?)))
-            {
+        if !self.guards.is_empty() {
+            return self;
+        }
+        for section in [Section::Data, Section::Log, Section::Realtime] {
+            if let Some(device) = self.slot(section) {
                 let guard = Arc::new(Guard::new(device.clone(), section));
                 *device = guard.clone();
                 self.guards.push((section, guard));
             }
         }
         self
+    }
+
+    /// What was known to be unreadable before anything was read.
+    pub(crate) fn known_bad(&self, section: Section) -> Vec<Range<u64>> {
+        let guard = self.guards.iter().find(|(guarded, _)| *guarded == section);
+        guard.map(|(_, guard)| guard.known_bad()).unwrap_or_default()
+    }
+
+    /// The sector of the whole disk, of 512 bytes, that holds this byte of the data device.
+    pub(crate) fn disk_sector(&self, offset: u64) -> Option<u64> {
+        Some(self.on_disk.as_ref()?.disk_offset(offset)? / 512)
     }
 
     pub(crate) fn in_dump(self) -> Self {

@@ -111,6 +111,34 @@ impl Scheduler {
         lock(&self.shared.needed_and_bad).values().cloned().collect()
     }
 
+    /// Reads what can be read of `range`, and hands over each part in order. A part that fails is
+    /// no longer than the run of bad sectors that is to blame.
+    pub(crate) fn read_around_damage<E>(
+        &self,
+        range: Range<u64>,
+        mut visit: impl FnMut(Range<u64>, io::Result<Bytes>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let (mut start, mut end) = (range.start, range.end);
+        while start < range.end {
+            let read = self.read(start..end);
+            let bad = match read.as_ref().err() {
+                Some(_) if end > self.size() => self.size()..end,
+                Some(error) => {
+                    failure::cause::<Unreadable>(error).map_or(start..end, |it| it.run.clone())
+                }
+                None => start..end,
+            };
+            if bad.start > start && bad.start < end {
+                end = bad.start;
+                continue;
+            }
+            let done = if bad.end > start { bad.end.min(end) } else { end };
+            visit(start..done, read)?;
+            (start, end) = (done, range.end);
+        }
+        Ok(())
+    }
+
     /// Reads now, on this thread, and only once.
     pub(super) fn read_ahead(&self, range: Range<u64>) -> Piece {
         Piece { bytes: self.shared.read_shared(range.clone()).ok(), range }
@@ -264,5 +292,9 @@ impl Device for Scheduler {
 
     fn sector_size(&self) -> u32 {
         self.shared.sector as u32
+    }
+
+    fn next_data(&self, offset: u64) -> u64 {
+        lock(&self.shared.device).clone().map_or(offset, |device| device.next_data(offset))
     }
 }

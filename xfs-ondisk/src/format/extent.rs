@@ -121,3 +121,19 @@ impl Tree for BlockMap {
         )
     }
 }
+
+#[cfg(feature = "write")]
+impl PackedExtent {
+    pub(crate) fn pack(extent: &Extent) -> Self {
+        let fields = [
+            (UNWRITTEN, extent.unwritten.into()),
+            (FILE_BLOCK, extent.file_block),
+            (START, extent.start.0),
+            (BLOCKS, extent.blocks),
+        ];
+        let packed = fields.into_iter().fold(0u128, |packed, (field, value)| {
+            packed << field.bits | u128::from(value) & ((1 << field.bits) - 1)
+        });
+        Self(packed.to_be_bytes())
+    }
+}

@@ -60,6 +60,20 @@ impl Seal {
         }
     }
 
+    /// The sector at which a block says that it is. Only an AG's headers do not say.
+    pub(crate) fn address(&self, block: &[u8]) -> Option<u64> {
+        let is_header =
+            block.starts_with(b"XA") && !block.starts_with(b"XARM") || *self == Self::SUPERBLOCK;
+        (!is_header).then(|| big_endian(&block[self.lsn - 8..self.lsn]))
+    }
+
+    /// As [`of_block`](Self::of_block), and for an attribute's value too, which is never in the log.
+    pub(crate) fn of_any_block(block: &[u8]) -> Option<Self> {
+        let value = Self { crc: 12, lsn: 48, uuid: 16 };
+        Self::of_block(block)
+            .or((block.len() >= 512 && block.starts_with(b"XARM")).then_some(value))
+    }
+
     pub(crate) fn uuid(&self, bytes: &[u8]) -> Uuid {
         Uuid(core::array::from_fn(|index| bytes[self.uuid + index]))
     }

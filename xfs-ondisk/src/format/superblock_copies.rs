@@ -65,3 +65,11 @@ impl Superblock {
         self.same_shape(other).and_then(|()| self.same_size(other))
     }
 }
+
+impl Superblock {
+    /// Whether the two agree on those features of version 4 that mkfs fixes for good.
+    pub(crate) fn has_layout_of(&self, other: &Self) -> bool {
+        let later = Features::LOG_V2 | Features::ATTRIBUTES | Features::NLINK32 | Features::QUOTA;
+        (self.features() ^ other.features()).bits() as u32 & !(later.bits() as u32) == 0
+    }
+}

@@ -119,7 +119,10 @@ impl<'a> Records<'a> {
         let sectors = self.peek(header.sectors())?;
         let (headers, body) = sectors.split_at(header.header_sectors() as usize * SECTOR);
         // Tools leave the checksum out of the unmount records that they write, and so do old kernels.
-        let needs_checksum = header.crc != 0 || log.is_v5 && header.operations.get() > 1;
+        let is_unmount = header.operations.get() == 1
+            && OperationHeader::view(body).is_ok_and(OperationHeader::is_unmount);
+        let is_filler = header.operations.get() == 0;
+        let needs_checksum = header.crc != 0 || log.is_v5 && !is_unmount && !is_filler;
         let fault = same_uuid("fs_uuid", &header.uuid, &log.uuid)
             .and_then(
                 |()| if needs_checksum { verify_checksum(&header, headers, body) } else { Ok(()) },

@@ -1,10 +1,10 @@
 //! The walk over an inode's attributes, and the values that have blocks of their own.
 
-use super::Observer;
 use super::fork::{ForkReader, clip};
 use super::hash_tree::LeafSummary;
+use super::{Attribute, Observer};
 use crate::Result;
-use crate::format::attr::{Attr, is_half_written};
+use crate::format::attr::{Attr, AttrValue, is_half_written};
 use crate::format::attr_leaf::AttrLeaf;
 use crate::format::attr_short::ShortAttrs;
 use crate::format::fault::{Verified, counted};
@@ -48,6 +48,32 @@ impl<O: Observer> ForkReader<'_, O> {
             })
         })?;
         Ok(blocks.is_some())
+    }
+
+    /// All attributes with their values. One whose value is damaged is left out.
+    pub(crate) fn read_attributes(&mut self, inode: &Inode<'_>) -> Result<Vec<Attribute>> {
+        let mut found = Vec::new();
+        self.walk_attributes(inode, |attr| {
+            let (value, remote) = match attr.value {
+                AttrValue::Local(bytes) => (bytes.into(), None),
+                AttrValue::Remote { block, length } => (Vec::new(), Some((block, length))),
+            };
+            found.push((
+                Attribute { namespace: attr.namespace, name: attr.name.into(), value },
+                remote,
+            ));
+            Ok(())
+        })?;
+        let mut attributes = Vec::with_capacity(found.len());
+        for (attribute, remote) in found {
+            attributes.extend(match remote {
+                None => Some(attribute),
+                Some((block, length)) => self
+                    .read_remote_value(block, length)?
+                    .map(|value| Attribute { value, ..attribute }),
+            });
+        }
+        Ok(attributes)
     }
 
     /// Reads an attribute value that starts at `block`: `None` if it is damaged.

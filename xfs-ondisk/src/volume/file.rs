@@ -1,21 +1,37 @@
 //! One inode, and what can be read through it.
 
-use super::fork::{ForkReader, clip};
-use super::{Device, Observer, Strict, Volume};
-use crate::format::attr::{AttrValue, Namespace};
+use super::contents::ContentMap;
+use super::fork::ForkReader;
+use super::{Device, Listing, Metadata, Observer, Strict, Volume};
+use crate::format::attr::Namespace;
 use crate::format::extent::Extent;
 use crate::format::inode::{FileType, Fork, Inode};
 use crate::format::{Code, Fault, Ino, Layout, Value, attr};
 use crate::place::Locate;
 use crate::{Error, Name, Place, Result, Structure};
+use std::io;
+use std::sync::{Arc, OnceLock};
 
-/// An inode that is in use.
+/// An inode that is in use. A regular file is [`Read`](io::Read) and [`Seek`](io::Seek).
+///
+/// ```no_run
+/// use xfs_ondisk::{Devices, Volume};
+///
+/// let volume = Volume::open(Devices::open("disk.img")?)?;
+/// let mut file = volume.lookup("/etc/fstab")?;
+/// println!("{} bytes", file.metadata().size);
+/// std::io::copy(&mut file, &mut std::io::stdout())?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct File<'v> {
     pub(super) volume: &'v Volume,
     number: Ino,
     file_type: FileType,
     bytes: Vec<u8>,
+    /// Read when the contents first are. Clones share it.
+    map: Arc<OnceLock<ContentMap>>,
+    position: u64,
 }
 
 /// A name in a directory.
@@ -52,6 +68,15 @@ pub struct Parent {
     pub name: Name,
 }
 
+impl Attribute {
+    /// The link that it records, with the generation of that directory, if it is a parent pointer.
+    pub(crate) fn into_parent(self) -> Option<(Parent, u32)> {
+        let pointer = attr::ParentPointer::view(&self.value).ok()?;
+        let parent = Parent { directory: Ino(pointer.inode.get()), name: self.name };
+        (self.namespace == Namespace::Parent).then_some((parent, pointer.generation.get()))
+    }
+}
+
 impl Volume {
     /// Reads an inode.
     pub fn file(&self, number: Ino) -> Result<File<'_>> {
@@ -76,7 +101,7 @@ impl Volume {
             return Ok(None);
         }
         let file_type = inode.verify_shape(self.geometry()).in_place(place)?;
-        Ok(Some(File { volume: self, number, file_type, bytes }))
+        Ok(Some(File { volume: self, number, file_type, bytes, map: Arc::default(), position: 0 }))
     }
 
     /// Follows a path from the root directory. Symlinks are not followed.
@@ -100,6 +125,27 @@ impl<'v> File<'v> {
     /// Its type.
     pub fn file_type(&self) -> FileType {
         self.file_type
+    }
+
+    /// What `stat` would say of it.
+    pub fn metadata(&self) -> Metadata {
+        Metadata::of(&self.inode(), self.file_type)
+    }
+
+    /// As [`extents`](Self::extents), but damage costs only the extents in the block that it is in.
+    pub fn read_extents(&self, fork: Fork) -> impl Iterator<Item = Result<Extent>> + use<> {
+        let (listing, blocks) = (Listing::new(), &mut self.volume.blocks());
+        let walked = self
+            .volume
+            .walk_extents(&self.inode(), fork, blocks, &listing, |it| listing.push(Ok(it)));
+        listing.finish(walked)
+    }
+
+    /// As [`entries`](Self::entries), but damage costs only the entries in the block that it is in.
+    pub fn read_dir(&self) -> impl Iterator<Item = Result<DirEntry>> + use<> {
+        let listing = Listing::new();
+        let walked = self.walk_entries(&listing, |entry| listing.push(Ok(entry)));
+        listing.finish(walked)
     }
 
     /// The extents of a fork, in the order of the file.
@@ -139,18 +185,27 @@ impl<'v> File<'v> {
 
     /// A directory's entries in the order of the disk, without `.` and `..`.
     pub fn entries(&self) -> Result<Vec<DirEntry>> {
-        self.expect(FileType::Directory)?;
         let mut entries = Vec::new();
-        self.with_reader(Structure::Directory, &Strict, |reader| {
+        self.walk_entries(&Strict, |entry| entries.push(entry))?;
+        Ok(entries)
+    }
+
+    fn walk_entries(
+        &self,
+        observer: &impl Observer,
+        mut visit: impl FnMut(DirEntry),
+    ) -> Result<()> {
+        self.expect(FileType::Directory)?;
+        self.with_reader(Structure::Directory, observer, |reader| {
             reader.walk_entries(&self.inode(), |entry| {
-                entries.push(DirEntry {
+                visit(DirEntry {
                     name: entry.name.into(),
                     inode: entry.inode,
                     file_type: entry.file_type,
                 })
             })
         })?;
-        Ok(entries)
+        Ok(())
     }
 
     /// Follows a path from this directory. Symlinks are not followed. Damage in a directory matters
@@ -179,43 +234,13 @@ impl<'v> File<'v> {
     /// The extended attributes, parent pointers among them.
     pub fn attributes(&self) -> Result<Vec<Attribute>> {
         self.with_reader(Structure::Attributes, &Strict, |reader| {
-            let (mut attributes, mut remote) = (Vec::new(), Vec::new());
-            reader.walk_attributes(&self.inode(), |attr| {
-                let mut value = Vec::new();
-                match attr.value {
-                    AttrValue::Local(bytes) => value.extend(bytes),
-                    AttrValue::Remote { block, length } => {
-                        remote.push((attributes.len(), block, length))
-                    }
-                }
-                attributes.push(Attribute {
-                    namespace: attr.namespace,
-                    name: attr.name.into(),
-                    value,
-                });
-                Ok(())
-            })?;
-            for (index, block, length) in remote {
-                attributes[index].value =
-                    reader.read_remote_value(block, length)?.unwrap_or_default();
-            }
-            Ok(attributes)
+            reader.read_attributes(&self.inode())
         })
     }
 
     /// Where the file is linked: none unless the file system has parent pointers.
     pub fn parents(&self) -> Result<Vec<Parent>> {
-        let pointers = self
-            .attributes()?
-            .into_iter()
-            .filter(|attribute| attribute.namespace == Namespace::Parent);
-        let decode = |pointer: Attribute| {
-            Some(Parent {
-                directory: Ino(attr::ParentPointer::view(&pointer.value).ok()?.inode.get()),
-                name: pointer.name,
-            })
-        };
-        Ok(pointers.filter_map(decode).collect())
+        Ok(self.attributes()?.into_iter().filter_map(|it| Some(it.into_parent()?.0)).collect())
     }
 
     /// A symlink's target.
@@ -228,33 +253,61 @@ impl<'v> File<'v> {
     }
 
     /// Reads a regular file from `offset` until `buffer` is full or the file ends, and returns
-    /// how much that was. Each call reads the file's extents anew, so use large buffers.
+    /// how much that was. Damage to its list of extents fails only the reads that depend on it.
     pub fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<usize> {
         self.expect(FileType::Regular)?;
-        let (geometry, realtime) = (self.volume.geometry(), self.inode().is_realtime(Fork::Data));
-        let device = if realtime { self.volume.realtime_device()? } else { self.volume.data() };
         let length = self.inode().size().saturating_sub(offset).min(buffer.len() as u64);
-        let (end, block_size) = (offset + length, u64::from(geometry.block_size));
+        let (wanted, map) = (offset..offset + length, self.map()?);
+        if !map.is_certain(&wanted) {
+            // Errors cannot be kept and copied, so it is met again.
+            self.extents(Fork::Data)?;
+            return Self { map: Arc::default(), ..self.clone() }.read_at(offset, buffer);
+        }
         buffer[..length as usize].fill(0);
-        for extent in
-            clip(&self.extents(Fork::Data)?, offset / block_size..end.div_ceil(block_size))
-        {
-            let extent_offset = geometry.bytes(extent.file_block);
-            let (from, to) =
-                (extent_offset.max(offset), geometry.bytes(extent.file_end()).min(end));
-            if !extent.unwritten && from < to {
-                let (group, block) = geometry.split_block(extent.start, realtime);
-                let on_device =
-                    geometry.group_offset(group, block).saturating_add(from - extent_offset);
-                let place = Place::in_inode(Structure::FileData, self.number).at(on_device);
-                device
-                    .read_at(
-                        on_device,
-                        &mut buffer[(from - offset) as usize..(to - offset) as usize],
-                    )
-                    .in_place(place)?;
-            }
+        for run in map.runs(self.volume.geometry(), wanted) {
+            let place = Place::in_inode(Structure::FileData, self.number).at(run.on_device);
+            let part = &mut buffer[(run.in_file - offset) as usize..][..run.length as usize];
+            self.volume.device(run.section)?.read_at(run.on_device, part).in_place(place)?;
         }
         Ok(length as usize)
+    }
+
+    fn map(&self) -> Result<&ContentMap> {
+        if let Some(map) = self.map.get() {
+            return Ok(map);
+        }
+        let (map, _) = self.volume.map_contents(&self.inode(), &mut self.volume.blocks())?;
+        Ok(self.map.get_or_init(|| map))
+    }
+}
+
+/// The error's [`get_ref`](io::Error::get_ref) is this crate's [`Error`].
+impl io::Read for File<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        // What lies before a bad sector is delivered first, as it is by any other reader.
+        let mut length = buffer.len();
+        let to_sector_end = 512 - (self.position % 512) as usize;
+        loop {
+            match self.read_at(self.position, &mut buffer[..length]) {
+                Ok(read) => {
+                    self.position += read as u64;
+                    return Ok(read);
+                }
+                Err(error) if length <= to_sector_end => return Err(io::Error::other(error)),
+                Err(_) => length = (length / 2).max(to_sector_end),
+            }
+        }
+    }
+}
+
+impl io::Seek for File<'_> {
+    fn seek(&mut self, to: io::SeekFrom) -> io::Result<u64> {
+        let position = match to {
+            io::SeekFrom::Start(position) => Some(position),
+            io::SeekFrom::Current(step) => self.position.checked_add_signed(step),
+            io::SeekFrom::End(step) => self.inode().size().checked_add_signed(step),
+        };
+        self.position = position.ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(self.position)
     }
 }

@@ -1,6 +1,9 @@
 //! Chooses the superblock to go by: the primary, or a copy if the primary is wrong.
 
-use super::{Device, identify::identify};
+use super::Device;
+use super::identify::{Kind, identify};
+use super::search::{Effort, search};
+use crate::device::read_vec;
 use crate::format::agf::{self, Agf};
 use crate::format::superblock::{self, Superblock};
 use crate::format::{Code, Features, Geometry, Group, Layout, agi};
@@ -8,11 +11,8 @@ use crate::place::Locate;
 use crate::{Error, Foreign, Place, Result, Structure};
 
 const LARGEST_SECTOR: u64 = 32 << 10;
-/// How far to look for a copy sector by sector, once the likely places have none.
-const SEARCH_LIMIT: u64 = 256 << 20;
-const SMALLEST_AG: u64 = 16 << 20;
 
-pub(super) struct Found {
+pub(crate) struct Found {
     pub superblock: Superblock,
     pub geometry: Geometry,
     pub primary_error: Option<Error>,
@@ -27,14 +27,27 @@ pub(super) fn find(device: &dyn Device) -> Result<Found> {
     let ag_length = first_ag_length(device);
     let no_magic =
         matches!(&error, Error::Corrupt(corruption) if corruption.fault.code == Code::BadMagic);
-    if no_magic && let Some(foreign) = identify(device, ag_length.is_some()) {
-        return Err(Error::NotXfs(foreign));
+    let identity = identify(device, ag_length.is_some()).filter(|_| no_magic);
+    let sighting = match identity {
+        None => search(device, ag_length, Effort::Thorough),
+        Some(identity) if is_file_format(identity) => None,
+        // What is known may have been written over an XFS.
+        Some(_) => search(device, ag_length, Effort::Brief).filter(|it| it.start == 0),
+    };
+    match (sighting, identity) {
+        (Some(it), _) if it.start == 0 => Ok(Found { primary_error: Some(error), ..it.found }),
+        (Some(it), _) => {
+            Err(Error::NotXfs(Foreign::Shifted { start: it.start, superblock_at: it.at }))
+        }
+        (None, Some(identity)) => Err(Error::NotXfs(identity.foreign)),
+        (None, None) if no_magic && ag_length.is_none() => Err(Error::NotXfs(Foreign::Unknown)),
+        (None, None) => Err(error),
     }
-    match search(device, ag_length) {
-        Some(copy) => Ok(Found { primary_error: Some(error), ..copy }),
-        None if no_magic && ag_length.is_none() => Err(Error::NotXfs(Foreign::Unknown)),
-        None => Err(error),
-    }
+}
+
+fn is_file_format(identity: super::identify::Identity) -> bool {
+    identity.kind == Kind::File
+        || matches!(identity.foreign, Foreign::Compressed(_) | Foreign::VirtualDisk(_))
 }
 
 /// A sound copy, whatever the primary says.
@@ -47,7 +60,8 @@ fn primary_place() -> Place {
     Place::in_group(Structure::Superblock, Group::Ag(0)).at(0)
 }
 
-fn read(device: &dyn Device, offset: u64) -> Result<Found> {
+/// The superblock at `offset`, if it is valid by itself.
+pub(crate) fn read(device: &dyn Device, offset: u64) -> Result<Found> {
     let place = primary_place();
     let available = device.size().saturating_sub(offset);
     // What is missing reads as zeroes, so that a tiny file is "not XFS" and no I/O error.
@@ -92,7 +106,21 @@ fn refuse_unknown(sb: &Superblock) -> Result<()> {
 fn copy_at(device: &dyn Device, offset: u64) -> Option<Found> {
     let copy = read(device, offset).ok()?;
     let ag_bytes = copy.geometry.bytes(copy.geometry.ag_blocks.into());
-    (offset > 0 && offset.is_multiple_of(ag_bytes)).then_some(copy)
+    let ag = group_behind(device, offset, &copy.geometry);
+    let is_at_home = ag.is_none_or(|ag| u64::from(ag) == offset / ag_bytes);
+    (offset > 0 && offset.is_multiple_of(ag_bytes) && is_at_home).then_some(copy)
+}
+
+/// The AG whose superblock is at `offset`, if the two headers behind it agree on that. Superblocks
+/// are all alike, and do not tell.
+pub(crate) fn group_behind(device: &dyn Device, offset: u64, geometry: &Geometry) -> Option<u32> {
+    let number_in = |sector: u64, magic| {
+        let bytes =
+            read_vec(device, offset + sector * u64::from(geometry.sector_size), 512).ok()?;
+        Agf::view(&bytes).ok().filter(|it| it.magic.get() == magic).map(|it| it.ag.get())
+    };
+    let ag = number_in(1, agf::MAGIC)?;
+    (ag < geometry.ag_count && number_in(2, agi::MAGIC) == Some(ag)).then_some(ag)
 }
 
 /// Two copies that agree outvote a primary that is valid by itself.
@@ -119,7 +147,7 @@ fn ends_as_it_says(device: &dyn Device, geometry: &Geometry) -> bool {
 }
 
 /// The blocks in AG 0 by its AGF or AGI, which start alike, at whatever sector size.
-fn first_ag_length(device: &dyn Device) -> Option<u64> {
+pub(crate) fn first_ag_length(device: &dyn Device) -> Option<u64> {
     let mut offsets = std::iter::successors(Some(512), |offset| Some(offset * 2))
         .take_while(|&offset| offset <= 2 * LARGEST_SECTOR);
     offsets.find_map(|offset| {
@@ -132,41 +160,8 @@ fn first_ag_length(device: &dyn Device) -> Option<u64> {
 }
 
 /// Looks in the next few AGs, at each block size.
-fn copies_near(device: &dyn Device, ag_length: u64) -> Option<Found> {
+pub(super) fn copies_near(device: &dyn Device, ag_length: u64) -> Option<Found> {
     let offsets =
         (1..=4).flat_map(|ag| (9..=16).map(move |block_log| (ag * ag_length) << block_log));
     offsets.filter(|&offset| offset < device.size()).find_map(|offset| copy_at(device, offset))
-}
-
-fn search(device: &dyn Device, ag_length: Option<u64>) -> Option<Found> {
-    // mkfs splits the device evenly, rounds to any stripe unit, and caps an AG just under 1 TiB.
-    let guesses = || {
-        let even = (2..=256u64)
-            .map(|count| (device.size() / 4096).div_ceil(count) * 4096)
-            .chain([1 << 40]);
-        let rounded = even.filter(|&size| size >= SMALLEST_AG).flat_map(|size| {
-            let units = (12..=22).map(|log| 1u64 << log);
-            units.flat_map(move |unit| {
-                [size.next_multiple_of(unit), size.next_multiple_of(unit) - unit]
-            })
-        });
-        let offsets: std::collections::BTreeSet<u64> =
-            rounded.filter(|&offset| offset < device.size()).collect();
-        offsets.into_iter().find_map(|offset| copy_at(device, offset))
-    };
-    ag_length
-        .and_then(|length| copies_near(device, length))
-        .or_else(guesses)
-        .or_else(|| scan(device))
-}
-
-fn scan(device: &dyn Device) -> Option<Found> {
-    let mut window = vec![0; 1 << 20];
-    (SMALLEST_AG..device.size().min(SEARCH_LIMIT)).step_by(window.len()).find_map(|start| {
-        device.read_at(start, &mut window).ok()?;
-        let sectors = window.chunks(512).zip((start..).step_by(512));
-        let mut candidates =
-            sectors.filter(|(sector, _)| sector.starts_with(&superblock::MAGIC.to_be_bytes()));
-        candidates.find_map(|(_, offset)| copy_at(device, offset))
-    })
 }

@@ -157,3 +157,22 @@ impl Volume {
         self.records::<T>(self.realtime_tree(&file.inode()))
     }
 }
+
+impl Volume {
+    /// An AG's free space, in bytes of the device.
+    pub(crate) fn free_bytes(&self, ag: u32) -> Result<Vec<std::ops::Range<u64>>> {
+        let offset = |block| self.geometry().group_offset(Group::Ag(ag), block);
+        let bytes = |free: &FreeExtent| {
+            let start = u64::from(free.start.get());
+            offset(start)..offset(start + u64::from(free.blocks.get()))
+        };
+        Ok(self.free_extents(ag)?.iter().map(bytes).collect())
+    }
+
+    /// The bytes of the data device that the log takes: none if it is external.
+    pub(crate) fn log_bytes(&self) -> std::ops::Range<u64> {
+        let geometry = self.geometry();
+        let start = geometry.log_start.map(|start| geometry.block_offset(start));
+        start.map_or(0..0, |start| start..start + geometry.bytes(geometry.log_blocks.into()))
+    }
+}

@@ -1,61 +1,186 @@
 //! Names what a device holds when it does not start with an XFS superblock.
 
-use super::Device;
 use crate::Foreign;
+use crate::device::{Device, read_vec};
 
-const METADUMP: Foreign = Foreign::Other("an XFS metadump, which `Devices::detect` opens");
+/// What a signature says about where an XFS could be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    /// The device is a file of some format, and no disk.
+    File,
+    /// Another user of the disk. It may have been written over an XFS.
+    Other,
+    /// It may hold an XFS, which this command would expose.
+    Container(&'static str),
+}
 
-const SIGNATURES: &[(u64, &[u8], Foreign)] = &[
-    (0, b"\x28\xb5\x2f\xfd", Foreign::Compressed("zstd")),
-    (0, b"\x1f\x8b\x08", Foreign::Compressed("gzip")),
-    (0, b"\xfd7zXZ\0", Foreign::Compressed("xz")),
-    (0, b"BZh", Foreign::Compressed("bzip2")),
-    (0, b"\x04\x22\x4d\x18", Foreign::Compressed("lz4")),
-    (0, b"PK\x03\x04", Foreign::Compressed("zip")),
-    (0, b"QFI\xfb", Foreign::VirtualDisk("qcow2")),
-    (0, b"KDMV", Foreign::VirtualDisk("VMDK")),
-    (0, b"vhdxfile", Foreign::VirtualDisk("VHDX")),
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Identity {
+    pub foreign: Foreign,
+    /// What it is, in a few words.
+    pub name: &'static str,
+    pub kind: Kind,
+}
+
+const fn packed(name: &'static str, how: &'static str) -> Identity {
+    Identity { foreign: Foreign::Compressed(name), name, kind: Kind::Container(how) }
+}
+
+const fn virtual_disk(name: &'static str) -> Identity {
+    let kind = Kind::Container("qemu-img convert -O raw IMAGE raw.img");
+    Identity { foreign: Foreign::VirtualDisk(name), name, kind }
+}
+
+const fn other(name: &'static str) -> Identity {
+    Identity { foreign: Foreign::Other(name), name, kind: Kind::Other }
+}
+
+const fn advised(name: &'static str, with_advice: &'static str, kind: Kind) -> Identity {
+    Identity { foreign: Foreign::Other(with_advice), name, kind }
+}
+
+const METADUMP: Identity =
+    advised("an XFS metadump", "an XFS metadump, which `Devices::detect` opens", Kind::File);
+const TABLE: Identity =
+    Identity { foreign: Foreign::Partitioned, name: "a partition table", kind: Kind::Other };
+const ARRAY_MEMBER: Identity = advised(
+    "a member of an md RAID array",
+    "a member of an md array; give the array",
+    Kind::Container("mdadm --assemble --readonly --scan"),
+);
+const LVM: Identity = advised(
+    "an LVM physical volume",
+    "an LVM physical volume; give a logical volume",
+    Kind::Container("vgchange -ay"),
+);
+const MD_MAGIC: &[u8] = b"\xfc\x4e\x2b\xa9";
+
+const SIGNATURES: &[(u64, &[u8], Identity)] = &[
+    (0, b"\x28\xb5\x2f\xfd", packed("zstd", "zstd -d")),
+    (0, b"\x1f\x8b\x08", packed("gzip", "gunzip")),
+    (0, b"\xfd7zXZ\0", packed("xz", "unxz")),
+    (0, b"BZh", packed("bzip2", "bunzip2")),
+    (0, b"\x04\x22\x4d\x18", packed("lz4", "lz4 -d")),
+    (0, b"PK\x03\x04", packed("zip", "unzip")),
+    (0, b"7z\xbc\xaf\x27\x1c", packed("7z", "7z x")),
+    (0, b"QFI\xfb", virtual_disk("qcow2")),
+    (0, b"QED\0", virtual_disk("QED")),
+    (0, b"KDMV", virtual_disk("VMDK")),
+    (0, b"# Disk DescriptorFile", virtual_disk("VMDK")),
+    (0, b"vhdxfile", virtual_disk("VHDX")),
+    (0, b"conectix", virtual_disk("VHD")),
+    (64, b"\x7f\x10\xda\xbe", virtual_disk("VDI")),
+    (
+        0,
+        b"EVF\x09",
+        advised(
+            "an EnCase image",
+            "an EnCase image; use ewfmount",
+            Kind::Container("ewfmount IMAGE FOLDER"),
+        ),
+    ),
     (0, b"XFSM", METADUMP),
     (0, b"XMD2", METADUMP),
     (
         0,
         b"\xfe\xed\xba\xbe",
-        Foreign::Other("an external XFS log; give the data device, and this as its log"),
+        advised(
+            "an external XFS log",
+            "an external XFS log; give the data device, and this as its log",
+            Kind::File,
+        ),
     ),
     (
         0,
         b"Frog",
-        Foreign::Other(
+        advised(
+            "an XFS realtime section",
             "an XFS realtime section; give the data device, and this as its realtime device",
+            Kind::File,
         ),
     ),
-    (0, b"LUKS\xba\xbe", Foreign::Other("a LUKS volume; open it with cryptsetup")),
-    (512, b"LABELONE", Foreign::Other("an LVM physical volume; give a logical volume")),
-    (4096, b"\xfc\x4e\x2b\xa9", Foreign::Other("a member of an md array; give the array")),
-    (257, b"ustar", Foreign::Other("a tar archive; unpack it first")),
-    (3, b"NTFS    ", Foreign::Other("NTFS")),
-    (65600, b"_BHRfS_M", Foreign::Other("btrfs")),
-    (4086, b"SWAPSPACE2", Foreign::Other("swap space")),
-    (512, b"EFI PART", Foreign::Partitioned),
-    (4096, b"EFI PART", Foreign::Partitioned),
+    (
+        0,
+        b"LUKS\xba\xbe",
+        advised(
+            "a LUKS volume",
+            "a LUKS volume; open it with cryptsetup",
+            Kind::Container("cryptsetup open --readonly DEVICE NAME"),
+        ),
+    ),
+    (
+        0,
+        b"dmvdo001",
+        advised("a VDO volume", "a VDO volume; start it first", Kind::Container("vgchange -ay")),
+    ),
+    (0, b"LABELONE", LVM),
+    (512, b"LABELONE", LVM),
+    (0, MD_MAGIC, ARRAY_MEMBER),
+    (4096, MD_MAGIC, ARRAY_MEMBER),
+    (
+        516,
+        b"!Stra0tis",
+        advised(
+            "a member of a Stratis pool",
+            "a member of a Stratis pool",
+            Kind::Container("stratis pool start"),
+        ),
+    ),
+    (
+        4120,
+        b"\xc6\x85\x73\xf6\x4e\x1a\x45\xca",
+        advised(
+            "a bcache device",
+            "a bcache device; give /dev/bcacheN",
+            Kind::Container("echo DEVICE >/sys/fs/bcache/register"),
+        ),
+    ),
+    (
+        257,
+        b"ustar",
+        advised("a tar archive", "a tar archive; unpack it first", Kind::Container("tar -xf")),
+    ),
+    (3, b"NTFS    ", other("NTFS")),
+    (3, b"EXFAT   ", other("exFAT")),
+    (54, b"FAT1", other("FAT")),
+    (82, b"FAT32   ", other("FAT")),
+    (65600, b"_BHRfS_M", other("btrfs")),
+    (1024, b"\x10\x20\xf5\xf2", other("F2FS")),
+    (0, b"hsqs", other("squashfs")),
+    (4086, b"SWAPSPACE2", other("swap space")),
+    (65526, b"SWAPSPACE2", other("swap space")),
+    (32769, b"CD001", other("an ISO 9660 image")),
+    (512, b"EFI PART", TABLE),
+    (4096, b"EFI PART", TABLE),
 ];
 
-/// Two bytes are too weak to trust alone, so these also need the absence of an AGF.
-const WEAK_SIGNATURES: &[(u64, &[u8], Foreign)] =
-    &[(1080, b"\x53\xef", Foreign::Other("ext2, ext3 or ext4"))];
+/// How much of a device's start holds all of those.
+const HEAD: u64 = 68 << 10;
 
-pub(super) fn identify(device: &dyn Device, has_ag_header: bool) -> Option<Foreign> {
-    let holds = |offset: u64, signature: &[u8]| {
-        let mut found = vec![0; signature.len()];
-        device.read_at(offset, &mut found).is_ok() && found == signature
-    };
-    let weak = if has_ag_header { &[] } else { WEAK_SIGNATURES };
-    let known =
-        SIGNATURES.iter().chain(weak).find(|(offset, signature, _)| holds(*offset, signature));
-    let has_partition = || (0..4).any(|slot| !holds(446 + 16 * slot + 4, &[0]));
-    match known {
-        Some(&(_, _, foreign)) => Some(foreign),
-        None if device.size() == 0 => Some(Foreign::Empty),
-        None => (holds(510, b"\x55\xaa") && has_partition()).then_some(Foreign::Partitioned),
+/// `has_ag_header` says that the sectors behind the first are still those of an XFS. Two bytes are
+/// then too weak to be taken for ext4.
+pub(crate) fn identify(device: &dyn Device, has_ag_header: bool) -> Option<Identity> {
+    if device.size() == 0 {
+        return Some(Identity { foreign: Foreign::Empty, name: "nothing", kind: Kind::File });
     }
+    let head = read_vec(device, 0, device.size().min(HEAD) as usize).ok();
+    let holds = |offset: u64, signature: &[u8]| match &head {
+        Some(head) => head.get(offset as usize..).is_some_and(|it| it.starts_with(signature)),
+        None => read_vec(device, offset, signature.len()).is_ok_and(|found| found == signature),
+    };
+    let has_partition = || (0..4).any(|slot| !holds(446 + 16 * slot + 4, &[0]));
+    match SIGNATURES.iter().find(|(offset, signature, _)| holds(*offset, signature)) {
+        Some(&(_, _, identity)) => Some(identity),
+        None if !has_ag_header && holds(1080, b"\x53\xef") => Some(other("ext2, ext3 or ext4")),
+        None => (holds(510, b"\x55\xaa") && has_partition()).then_some(TABLE),
+    }
+}
+
+/// Formats 0.90 and 1.0 of md keep their mark at the end, so a member starts as its contents do.
+pub(crate) fn array_member_by_end(device: &dyn Device) -> Option<Identity> {
+    let size = device.size();
+    let places =
+        [(size & !0xffff).checked_sub(0x10000), size.checked_sub(0x2000).map(|at| at & !0xfff)];
+    let is_marked = |offset| read_vec(device, offset, 4).is_ok_and(|found| found == MD_MAGIC);
+    places.into_iter().flatten().any(is_marked).then_some(ARRAY_MEMBER)
 }

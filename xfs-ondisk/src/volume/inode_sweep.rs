@@ -140,7 +140,8 @@ impl Volume {
         Ok(())
     }
 
-    fn runs_in(&self, span: &Span) -> impl Iterator<Item = (InodeRun, Range<u64>)> {
+    /// The runs of a span, unread, each with its bytes on the device.
+    pub(crate) fn runs_in(&self, span: &Span) -> impl Iterator<Item = (InodeRun, Range<u64>)> {
         runs_of(span.present).map(move |(start, count)| {
             let first = Ino(span.first.0 + u64::from(start));
             let offset = self.geometry().inode_offset(first);
@@ -227,20 +228,30 @@ impl Volume {
         for (run, range) in self.runs_in(span) {
             let run = InodeRun { bytes: blocks.get(range).ok(), ..run };
             for (number, in_use, bytes) in run.inodes() {
-                let inode = bytes
-                    .filter(|_| in_use)
-                    .and_then(|bytes| Inode::view(bytes, self.geometry(), number).ok());
-                let Some(inode) = inode.filter(|inode| inode.core().magic.get() == inode::MAGIC)
-                else {
-                    continue;
-                };
-                for fork in [Fork::Data, Fork::Attributes] {
-                    if inode.extent_count(fork) > 0
-                        || inode.format(fork) == Some(ForkFormat::MetadataBtree)
-                    {
-                        self.scout_fork(&inode, fork, need(&inode, fork), blocks);
-                    }
+                if let Some(bytes) = bytes.filter(|_| in_use) {
+                    self.scout_inode(number, bytes, blocks, need);
                 }
+            }
+        }
+    }
+
+    /// Asks, in a rehearsal, for the blocks that an inode leads to.
+    #[inline]
+    pub(crate) fn scout_inode(
+        &self,
+        number: Ino,
+        bytes: &[u8],
+        blocks: &mut Blocks,
+        need: &impl Fn(&Inode<'_>, Fork) -> Need,
+    ) {
+        let inode = Inode::view(bytes, self.geometry(), number).ok();
+        let Some(inode) = inode.filter(|inode| inode.core().magic.get() == inode::MAGIC) else {
+            return;
+        };
+        for fork in [Fork::Data, Fork::Attributes] {
+            if inode.extent_count(fork) > 0 || inode.format(fork) == Some(ForkFormat::MetadataBtree)
+            {
+                self.scout_fork(&inode, fork, need(&inode, fork), blocks);
             }
         }
     }

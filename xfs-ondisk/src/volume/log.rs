@@ -85,6 +85,12 @@ impl Volume {
         Ok((state, ring.lsn(last.positions.start).sector(), last.header))
     }
 
+    /// Whether the log starts and ends with zeroes, which the kernel takes for one that was never used.
+    pub(crate) fn has_blank_log(&self) -> bool {
+        let is_zero = |ring: &Ring, sector: u32| ring.cycle(sector).is_ok_and(|cycle| cycle == 0);
+        self.log_ring().is_ok_and(|ring| is_zero(&ring, 0) && is_zero(&ring, ring.sectors - 1))
+    }
+
     pub(crate) fn log_ring(&self) -> Result<Ring> {
         let (section, start) = self.log_position();
         Ok(Ring { device: self.device(section)?.clone(), start, sectors: self.log_sectors() })

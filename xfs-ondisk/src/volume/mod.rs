@@ -1,7 +1,7 @@
 //! Walks an unmounted file system: groups, btrees, inodes, directories, attributes and paths.
 //!
-//! Every block is verified as it is read, and the first damage ends a walk with
-//! [`Error::Corrupt`]. After a crash, what is on the disk is incomplete:
+//! Every block is verified as it is read. Damage ends a call that returns a list with
+//! [`Error::Corrupt`], while an iterator such as [`File::read_dir`] yields it and goes on. After a crash, what is on the disk is incomplete:
 //! [`Volume::log_state`] says so, and [`Replay`](crate::log::Replay) gives a volume that is whole.
 //!
 //! ```no_run
@@ -17,32 +17,41 @@
 
 mod attributes;
 pub(crate) mod btree;
+pub(crate) mod contents;
 pub(crate) mod descent;
 mod directory;
 mod file;
+mod find_inodes;
 pub(crate) mod find_superblock;
 pub(crate) mod fork;
 mod groups;
 pub(crate) mod hash_tree;
-mod identify;
+pub(crate) mod identify;
 pub(crate) mod inode_sweep;
 pub(crate) mod links;
 pub(crate) mod listing;
 pub(crate) mod log;
 mod lookup;
+pub(crate) mod loss;
+mod metadata;
 mod metadata_files;
 mod observer;
 mod owners;
 mod paths;
+pub(crate) mod recover;
 pub(crate) mod salvage;
+pub(crate) mod search;
 
 pub use crate::device::{Device, Devices, FileDevice, Section};
 pub use file::{Attribute, DirEntry, File, Parent};
 pub use log::LogState;
+pub use loss::{Harm, HarmKind, Loss};
+pub use metadata::Metadata;
 pub use metadata_files::MetadataFile;
 pub use owners::Ownership;
 
-pub(crate) use observer::{Lenient, Observer, Strict};
+pub(crate) use find_inodes::Finder;
+pub(crate) use observer::{FirstError, Lenient, Listing, Observer, Strict};
 
 use crate::device::{Blocks, Readers, Scheduler};
 use crate::format::superblock::Superblock;
@@ -118,6 +127,14 @@ impl Volume {
     /// A new reader of the data device, for one thread.
     pub(crate) fn blocks(&self) -> Blocks {
         Blocks::new(self.data())
+    }
+
+    /// What was written over the start of the file system, if it is something known.
+    pub(crate) fn label_over_start(&self) -> Option<identify::Identity> {
+        let Some(Error::Corrupt(corruption)) = self.primary_error() else { return None };
+        let has_ag_header = find_superblock::first_ag_length(self.data()).is_some();
+        let has_no_magic = corruption.fault.code == crate::format::Code::BadMagic;
+        identify::identify(self.data(), has_ag_header).filter(|_| has_no_magic)
     }
 
     pub(crate) fn realtime_device(&self) -> Result<&Scheduler> {

@@ -59,3 +59,33 @@ impl Observer for FirstError {
         Ok(())
     }
 }
+
+/// Steps over damage, and lists it between the items that a walk finds.
+pub(crate) struct Listing<T>(std::cell::RefCell<Vec<Result<T>>>);
+
+impl<T> Listing<T> {
+    pub(crate) fn new() -> Self {
+        Self(Vec::new().into())
+    }
+
+    pub(crate) fn push(&self, item: Result<T>) {
+        self.0.borrow_mut().push(item);
+    }
+
+    /// `walked` is how the walk ended.
+    pub(crate) fn finish<W>(self, walked: Result<W>) -> std::vec::IntoIter<Result<T>> {
+        let mut items = self.0.into_inner();
+        items.extend(walked.err().map(Err));
+        items.into_iter()
+    }
+}
+
+impl<T> Observer for Listing<T> {
+    fn failed(&self, error: Error) -> Result<()> {
+        if matches!(error, Error::Cancelled) {
+            return Err(error);
+        }
+        self.push(Err(error));
+        Ok(())
+    }
+}

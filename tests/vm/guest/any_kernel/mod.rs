@@ -128,3 +128,14 @@ impl Drop for Scsi {
         );
     }
 }
+
+/// Linux 7 no longer mounts version 4, and the older ones no newer layout than RHEL 8's.
+#[test]
+fn an_old_layout_that_we_have_changed_mounts() {
+    let is_new = crate::lab::sh("uname -r").starts_with('7');
+    crate::written::kernel_shows_what_a_rescue_gives(
+        if is_new { "rhel8-tight" } else { "v4" },
+        "rw",
+        |_| {},
+    );
+}

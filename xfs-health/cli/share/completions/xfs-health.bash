@@ -31,6 +31,9 @@ _xfs__health() {
             xfs__health,mountpath)
                 cmd="xfs__health__subcmd__mountpath"
                 ;;
+            xfs__health,rescue)
+                cmd="xfs__health__subcmd__rescue"
+                ;;
             xfs__health,scrub)
                 cmd="xfs__health__subcmd__scrub"
                 ;;
@@ -71,7 +74,7 @@ _xfs__health() {
 
     case "${cmd}" in
         xfs__health)
-            opts="-h -V --json --help --version check db log status scrub verify-media monitor mountpath"
+            opts="-h -V --json --help --version check db log rescue status scrub verify-media monitor mountpath"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -85,17 +88,33 @@ _xfs__health() {
             return 0
             ;;
         xfs__subcmd__health__subcmd__check)
-            opts="-h --rt-dev --log-dev --no-replay --threads --rate --memory --json --help"
+            opts="-h --volume --offset --allow-backing-file --rt-dev --log-dev --bad-map --all --html --no-replay --threads --rate --memory --json --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                --volume)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --offset)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --rt-dev)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
                 --log-dev)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --bad-map)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --html)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -119,12 +138,20 @@ _xfs__health() {
             return 0
             ;;
         xfs__subcmd__health__subcmd__db)
-            opts="-c -f -F -i -l -p -r -R -x -h -V --log-dev --logdev --rt-dev --rtdev --replay --json --help --version"
+            opts="-c -f -F -i -l -p -r -R -x -h -V --volume --offset --allow-backing-file --log-dev --logdev --rt-dev --rtdev --replay --json --help --version"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                --volume)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --offset)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 -c)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
@@ -165,12 +192,20 @@ _xfs__health() {
             return 0
             ;;
         xfs__subcmd__health__subcmd__log)
-            opts="-h --rt-dev --log-dev --json --help"
+            opts="-h --volume --offset --allow-backing-file --rt-dev --log-dev --json --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                --volume)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --offset)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --rt-dev)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
@@ -408,6 +443,40 @@ _xfs__health() {
                     return 0
                     ;;
                 --config)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        xfs__subcmd__health__subcmd__rescue)
+            opts="-h --volume --offset --allow-backing-file --rt-dev --log-dev --bad-map --json --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --volume)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --offset)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --rt-dev)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --log-dev)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --bad-map)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;

@@ -27,26 +27,36 @@ end
 complete -c xfs-health -n "__fish_xfs_health_needs_command" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_needs_command" -s h -l help -d 'Print help'
 complete -c xfs-health -n "__fish_xfs_health_needs_command" -s V -l version -d 'Print version'
-complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "check" -d 'Check all metadata of an image or device that is not mounted'
+complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "check" -d 'Check all metadata of each XFS on a disk or in an image that is not mounted'
 complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "db" -d 'Look at the structures of an image, device or metadump, with xfs_db\'s commands'
 complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "log" -d 'Tell what was going on at a crash: what the log holds, and which files it changes'
+complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "rescue" -d 'Copy the files out of an XFS that need not be mountable'
 complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "status" -d 'Show what the kernel has marked as sick or checked'
 complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "scrub" -d 'Have the kernel check all metadata of a mounted file system'
 complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "verify-media" -d 'Read every sector, and name the owners of those that are bad'
 complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "monitor" -d 'Print health events until the unmount or a signal'
 complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "mountpath" -d 'Keep track of which directories a storage server may use, on any file system'
-complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l rt-dev -d 'The realtime device, if the file system has one' -r -F
-complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l log-dev -d 'The log, if it is on a device of its own' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l volume -d 'Which partition or logical volume: `2`, or `vg/lv`' -r
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l offset -d 'The byte at which the file system starts, in the disk or in that volume' -r
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l rt-dev -d 'The realtime device, if the file system has one: a file, or a volume of the same disk' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l log-dev -d 'The log, if it is on a device of its own: a file, or a volume of the same disk' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l bad-map -d 'The map file of GNU ddrescue: what it does not mark as finished counts as unreadable' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l html -d 'Also write the result as a web page, with a map of the disk' -r -F
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l threads -d 'How many threads to use [default: one for each processor]' -r
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l rate -d 'Read no more than this many MiB a second' -r
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l memory -d 'Take at most this many MiB to find out which links and blocks are wrong [default: 64]' -r
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l allow-backing-file -d 'Open the backing file that a qcow2 image names, wherever that is'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l all -d 'List every finding, however many there are'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l no-replay -d 'Do not replay the log in memory: if it needs replay, check nothing'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -s h -l help -d 'Print help'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -l volume -d 'Which partition or logical volume: `2`, or `vg/lv`' -r
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -l offset -d 'The byte at which the file system starts, in the disk or in that volume' -r
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s c -d 'Run this command, then those of each further -c, and exit' -r
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s l -l logdev -l log-dev -d 'The log, if it is on a device of its own' -r -F
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s p -d 'The name for the prompt' -r
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s R -l rtdev -l rt-dev -d 'The realtime device, if the file system has one' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -l allow-backing-file -d 'Open the backing file that a qcow2 image names, wherever that is'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s f -d 'Has no effect: files and devices are told apart without it'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s F -d 'Go on even if it does not look like XFS'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s i -d 'Allow a file system that is mounted read-only'
@@ -56,10 +66,21 @@ complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -l replay -d '
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s h -l help -d 'Print help'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand db" -s V -l version -d 'Print version'
-complete -c xfs-health -n "__fish_xfs_health_using_subcommand log" -l rt-dev -d 'The realtime device, if the file system has one' -r -F
-complete -c xfs-health -n "__fish_xfs_health_using_subcommand log" -l log-dev -d 'The log, if it is on a device of its own' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand log" -l volume -d 'Which partition or logical volume: `2`, or `vg/lv`' -r
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand log" -l offset -d 'The byte at which the file system starts, in the disk or in that volume' -r
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand log" -l rt-dev -d 'The realtime device, if the file system has one: a file, or a volume of the same disk' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand log" -l log-dev -d 'The log, if it is on a device of its own: a file, or a volume of the same disk' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand log" -l allow-backing-file -d 'Open the backing file that a qcow2 image names, wherever that is'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand log" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand log" -s h -l help -d 'Print help'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand rescue" -l volume -d 'Which partition or logical volume: `2`, or `vg/lv`' -r
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand rescue" -l offset -d 'The byte at which the file system starts, in the disk or in that volume' -r
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand rescue" -l rt-dev -d 'The realtime device, if the file system has one: a file, or a volume of the same disk' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand rescue" -l log-dev -d 'The log, if it is on a device of its own: a file, or a volume of the same disk' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand rescue" -l bad-map -d 'The map file of GNU ddrescue: what it does not mark as finished counts as unreadable' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand rescue" -l allow-backing-file -d 'Open the backing file that a qcow2 image names, wherever that is'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand rescue" -l json -d 'Print JSON in place of text, one object a line'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand rescue" -s h -l help -d 'Print help'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand status" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand status" -s h -l help -d 'Print help'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand scrub" -l threads -d 'How many threads to use [default: one for each processor]' -r

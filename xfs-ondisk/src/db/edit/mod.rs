@@ -11,13 +11,12 @@
 //! # Ok::<(), xfs_ondisk::Error>(())
 //! ```
 
-mod device;
 mod field;
 mod identity;
 mod random;
 mod trash;
 
-pub use device::{WritableDevice, WritableFile};
+pub use crate::device::writable::{WritableDevice, WritableFile};
 pub use field::{Fuzz, NewValue};
 pub use identity::V4Feature;
 pub(super) use random::Random;
@@ -92,6 +91,11 @@ impl Editor {
     /// Opens the file system as it is now, to find the structures to change.
     pub fn inspect(&self) -> Result<Inspector> {
         Inspector::open(self.devices())
+    }
+
+    /// Starts a change that keeps the file system sound.
+    pub fn change(&self) -> Result<crate::write::Change> {
+        crate::write::Change::new(self.data.clone(), self.devices())
     }
 
     fn device(&self, section: Section) -> Result<&dyn WritableDevice> {

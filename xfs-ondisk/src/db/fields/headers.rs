@@ -20,7 +20,7 @@ pub(super) fn describe(kind: Kind, bytes: &[u8], geometry: &Geometry) -> Option<
             let slots = Node::array(
                 "bno",
                 0,
-                Look::Numbers,
+                Look::NumbersButZero,
                 slots.map(|slot| slot.linked(Link::AgBlock(Kind::Data))),
             );
             geometry

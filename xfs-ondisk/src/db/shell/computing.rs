@@ -70,9 +70,7 @@ pub(super) fn hash(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
 }
 
 pub(super) fn hashcoll(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
-    if args.has("p") {
-        return Err(invalid!("hashcoll -p is not supported"));
-    }
+    let target = args.value("p").map(super::args::file_path);
     let count = args.number("n", "count")?.unwrap_or(1);
     if count > MOST_COLLISIONS {
         return Err(invalid!("bad count {count}: the most is {MOST_COLLISIONS}"));
@@ -96,6 +94,10 @@ pub(super) fn hashcoll(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
     }
     for mut name in names {
         let mut seen = foldhash::HashSet::from_iter([name.clone()]);
+        let original = name.clone();
+        target
+            .iter()
+            .try_for_each(|target| create_name(target, &original, &name, args.has("a")))?;
         for found in 0..count {
             speller.respell(&mut name, rules);
             if !seen.insert(name.clone()) {
@@ -103,8 +105,14 @@ pub(super) fn hashcoll(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
                     "the name is too short: only {found} others have its length and hash"
                 ));
             }
-            session.out.name(&name);
-            session.out.text(format_args!("{}", if session.out.terminal { '\n' } else { '\0' }));
+            if let Some(target) = &target {
+                create_name(target, &original, &name, args.has("a"))?;
+            } else {
+                session.out.name(&name);
+                session
+                    .out
+                    .text(format_args!("{}", if session.out.terminal { '\n' } else { '\0' }));
+            }
             session.out.data(|| json!({ "name": Name::from(&name[..]) }));
         }
     }
@@ -203,4 +211,41 @@ fn show_levels(session: &mut Session<'_>, records: u64, levels: &[u64]) {
     }
     let total = levels.iter().copied().fold(0, u64::saturating_add);
     say!(session.out, "{}, {} total", count(levels.len() as u64, "level"), count(total, "block"));
+}
+
+/// Gives `target`, on a mounted file system, an attribute of this name, or a hard link to `original`.
+#[cfg(target_os = "linux")]
+fn create_name(
+    target: &std::path::Path,
+    original: &[u8],
+    name: &[u8],
+    is_attribute: bool,
+) -> Result<()> {
+    use std::os::unix::{ffi::OsStrExt, fs::OpenOptionsExt};
+    let path = |name| target.join(std::ffi::OsStr::from_bytes(name));
+    let created = match () {
+        () if is_attribute => rustix::fs::setxattr(
+            target,
+            [b"user.", name].concat(),
+            b"1",
+            rustix::fs::XattrFlags::empty(),
+        )
+        .map_err(Into::into),
+        () if name.contains(&b'/') => Err(std::io::ErrorKind::InvalidInput.into()),
+        () if name == original => std::fs::File::options()
+            .write(true)
+            .create_new(true)
+            .mode(0o600)
+            .open(path(name))
+            .map(drop),
+        () => std::fs::hard_link(path(original), path(name)),
+    };
+    created.map_err(|error: std::io::Error| {
+        invalid!("cannot create {} in {target:?}: {error}", Name::from(name))
+    })
+}
+
+#[cfg(not(target_os = "linux"))]
+fn create_name(_: &std::path::Path, _: &[u8], _: &[u8], _: bool) -> Result<()> {
+    Err(invalid!("hashcoll -p needs Linux"))
 }

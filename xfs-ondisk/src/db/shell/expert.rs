@@ -12,7 +12,7 @@ use crate::format::{Group, Uuid};
 use serde_json::json;
 
 impl Session<'_> {
-    fn editor(&self) -> Result<Editor> {
+    pub(super) fn editor(&self) -> Result<Editor> {
         self.editor.clone().ok_or_else(|| needs_expert_mode(self.out.command))
     }
 
@@ -25,7 +25,7 @@ impl Session<'_> {
     }
 
     /// After a change to other structures than the current one.
-    fn refresh(&mut self) -> Result<()> {
+    pub(super) fn refresh(&mut self) -> Result<()> {
         self.inspector = self.editor()?.inspect()?;
         if let Some(object) = self.current() {
             self.at.set(self.inspector.reload(object)?);

@@ -17,7 +17,7 @@ use std::io::{ErrorKind, Write};
 const LONGEST_REPEATED_HOLE: u64 = 256;
 
 impl Session<'_> {
-    fn resolve(&self, path: &[u8], args: &Args<'_>) -> Result<Ino> {
+    pub(super) fn resolve(&self, path: &[u8], args: &Args<'_>) -> Result<Ino> {
         let volume = &self.inspector.volume;
         let metadata_root = || {
             volume
@@ -240,4 +240,28 @@ fn configure<'a>(dump: Dump<'a>, args: &Args<'_>) -> Result<Dump<'a>> {
         (_, true) => dump.dirty_log(DirtyLog::Drop),
         _ => dump,
     })
+}
+
+#[cfg(target_os = "linux")]
+pub(super) fn rdump(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
+    use crate::rescue::Rescue;
+    let Some((folder, paths)) = args.operands.split_last() else { return Ok(()) };
+    let rescue = Rescue::new(session.inspector.volume.readers.devices.clone()).without_ancestors();
+    let rescue = paths.iter().fold(rescue, |rescue, path| rescue.path(unquote(path)));
+    let outcome = session
+        .cancel
+        .into_iter()
+        .fold(rescue, Rescue::cancel_on)
+        .into_folder(file_path(folder))?;
+    session.out.data(|| json!(outcome));
+    if !outcome.whole {
+        say!(session.out, "{outcome}");
+        session.doubt(Verdict::Damaged);
+    }
+    Ok(())
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(super) fn rdump(_: &mut Session<'_>, _: &Args<'_>) -> Result<()> {
+    Err(invalid!("rdump needs Linux"))
 }

@@ -1,6 +1,9 @@
 //! xfs_db's command language.
 
+#[cfg(feature = "write")]
+mod allocating;
 mod args;
+mod attributes;
 mod computing;
 #[cfg(feature = "write")]
 mod expert;
@@ -9,6 +12,7 @@ mod moving;
 mod output;
 mod position;
 mod printing;
+mod reservations;
 mod scanning;
 mod summary;
 mod survey;
@@ -47,6 +51,12 @@ pub struct Session<'a> {
     inspector: Inspector,
     #[cfg(feature = "write")]
     editor: Option<super::edit::Editor>,
+    /// What the last few commands have changed, and is not written yet.
+    #[cfg(feature = "write")]
+    batch: Option<crate::write::Change>,
+    #[cfg(feature = "write")]
+    queue: allocating::Queue,
+    is_batching: bool,
     out: Output<'a>,
     at: Positions,
     /// What `blockget` has allowed, and what has been worked out since.
@@ -76,6 +86,11 @@ impl<'a> Session<'a> {
             inspector,
             #[cfg(feature = "write")]
             editor: None,
+            #[cfg(feature = "write")]
+            batch: None,
+            #[cfg(feature = "write")]
+            queue: Default::default(),
+            is_batching: false,
             out: Output::new(Box::new(output)),
             at: Positions::default(),
             survey: None,
@@ -161,8 +176,27 @@ impl<'a> Session<'a> {
 
     /// Runs each line of `script` until `quit`, also past commands that fail.
     pub fn run_script(&mut self, script: impl BufRead) -> Result<()> {
-        let result = self.run_lines(script);
-        self.conclude(result)
+        self.in_batches(|session| {
+            let result = session.run_lines(script);
+            session.conclude(result)
+        })
+    }
+
+    /// Runs `commands`, during which those that allocate are written together, and not each by itself.
+    /// That spares three syncs for each. All is written before any other command reads, and at the end.
+    pub fn in_batches(&mut self, commands: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        let was_batching = std::mem::replace(&mut self.is_batching, true);
+        let result = commands(self);
+        self.is_batching = was_batching;
+        match self.write_batch() {
+            Ok(()) => result,
+            failed => self.conclude(failed),
+        }
+    }
+
+    #[cfg(not(feature = "write"))]
+    fn write_batch(&mut self) -> Result<()> {
+        Ok(())
     }
 
     fn run_lines(&mut self, mut script: impl BufRead) -> Result<()> {
@@ -209,9 +243,18 @@ impl<'a> Session<'a> {
         if self.is_cancelled() {
             return Err(Error::Cancelled);
         }
+        #[cfg(feature = "write")]
+        if words[0] != b"attr_set" {
+            self.run_queue();
+        }
         self.out.command = "";
         let command = table::find(words[0])?;
         self.out.command = command.name;
+        if !["attr_set", "attr_remove", "iunlink", "link", "unlink", "path", "inode"]
+            .contains(&command.name)
+        {
+            self.write_batch()?;
+        }
         (command.run)(self, &Args::parse(command, &words[1..])?)
     }
 

@@ -394,3 +394,33 @@ pub(super) fn ring(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     }
     Ok(())
 }
+
+pub(super) fn rtextent(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
+    use crate::db::realtime::{Form, convert};
+    let geometry = *session.inspector.geometry();
+    let origin = geometry.bytes(geometry.realtime.internal_start.unwrap_or(0));
+    let Some(extent) = args.operand::<u64>(0, "rtextent")? else {
+        let extent = convert(
+            &geometry,
+            &[(Form::Byte, session.offset_on(Section::Realtime)?.saturating_sub(origin))],
+            Form::Extent,
+        )?;
+        session.show_number("current rtextent", "extent", extent);
+        return Ok(());
+    };
+    if extent >= geometry.realtime.extents {
+        return Err(invalid!("bad rtextent {extent}"));
+    }
+    let start = convert(&geometry, &[(Form::Extent, extent), (Form::Byte, origin)], Form::Byte)?;
+    let length = geometry.bytes(geometry.realtime.extent_blocks.into());
+    let block = FsBlock(convert(&geometry, &[(Form::Byte, start)], Form::Block)?);
+    let (section, offset) = session.inspector.locate(block, true)?;
+    // An extent can be a gibibyte long.
+    session.go(session.inspector.load_run(
+        Kind::Data,
+        section,
+        offset,
+        length.min(16 << 20) as _,
+    )?);
+    Ok(())
+}

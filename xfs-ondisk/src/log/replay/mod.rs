@@ -49,6 +49,8 @@ pub(crate) struct Remarks {
     pub guessed: RangeSet<u64>,
     pub quotas_off: BTreeSet<QuotaKind>,
     pub changed_superblock: bool,
+    /// Whether the log makes the file system larger than its superblock on the disk says.
+    pub grew: bool,
     /// Whether the log grows the file system, and then changes blocks in the new part.
     pub outgrew: bool,
     /// The v5 inodes that took over another's btree.

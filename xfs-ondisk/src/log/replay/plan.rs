@@ -160,8 +160,11 @@ impl<'a> Reading<'a> {
             Item::Buffer(item) => {
                 if let (0, Some(&(0, bytes))) = (item.block.start, item.changes.first()) {
                     self.remarks.changed_superblock = true;
-                    self.logged_blocks =
-                        Superblock::view(bytes).map_or(0, |sb| sb.data_blocks.get());
+                    let sizes = |sb: &Superblock| (sb.data_blocks.get(), sb.rt_blocks.get());
+                    let (data, realtime) = Superblock::view(bytes).map_or((0, 0), sizes);
+                    self.logged_blocks = data;
+                    self.remarks.grew |=
+                        data > geometry.data_blocks || realtime > geometry.realtime.blocks;
                 }
                 self.need(item.block);
             }

@@ -6,7 +6,8 @@ use crate::{Device, Result};
 use std::io;
 use std::path::Path;
 
-/// A [`Device`] that can be changed. Nothing but an [`Editor`](super::Editor) asks for one.
+/// A [`Device`] that can be changed. Only an [`Editor`](crate::db::edit::Editor) and a
+/// [`Change`](crate::write::Change) ask for one.
 pub trait WritableDevice: Device {
     /// Writes all of `bytes` at `offset`, or fails. Neither need be aligned.
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;

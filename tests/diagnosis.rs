@@ -1,0 +1,392 @@
+//! Each cause is made with seeded parameters, and must be named first.
+
+use fastrand::Rng;
+use std::collections::BTreeMap;
+use xfs_health_dev::{Image, Label, Recording, cases, devices_in_slot, editor, setting};
+use xfs_ondisk::check::{Action, Cause, Report, Verdict};
+use xfs_ondisk::db::{Inspector, Session};
+use xfs_ondisk::disk::Options;
+use xfs_ondisk::format::inode::Fork;
+use xfs_ondisk::format::{Group, Ino};
+use xfs_ondisk::log::Replay;
+use xfs_ondisk::{Check, Device, Devices, Volume};
+
+const WITH_CHECKSUMS: [&str; 7] =
+    ["default", "block1k", "block64k", "grown", "rhel8-tight", "sector4k-dir16k", "striped-uuid"];
+
+fn open(name: &str) -> (Image, Volume) {
+    let image = Image::named(&format!("{name}.img"));
+    (image.clone(), Volume::open(Devices::new(image)).unwrap())
+}
+
+fn any_layout(random: &mut Rng) -> &'static str {
+    random.choice(WITH_CHECKSUMS.iter().chain(&["v4", "v4-small"]).collect::<Vec<_>>()).unwrap()
+}
+
+/// As the command opens it.
+fn check(device: impl Device + 'static) -> Report {
+    let disk = Options::new().open_device(device, None).unwrap();
+    Check::new(disk.only_xfs().unwrap().devices().unwrap()).threads(1).run().unwrap()
+}
+
+fn edit(image: Image, script: &str) -> Report {
+    let editor = editor(image);
+    let devices = editor.devices();
+    let mut session =
+        Session::new(Inspector::open(devices.clone()).unwrap(), std::io::sink()).expert(editor);
+    script.split("; ").for_each(|command| session.run(command).unwrap());
+    Check::new(devices).run().unwrap()
+}
+
+/// A copy in which the sector from each offset lies at `place(offset)`.
+fn rearranged(image: &Image, size: u64, place: impl Fn(u64) -> Option<u64>) -> Image {
+    let mut copy = Image::empty();
+    copy.size = size;
+    for offset in image.used_pages().flat_map(|page| (page..page + 4096).step_by(512)) {
+        place(offset)
+            .filter(|&to| to < size)
+            .into_iter()
+            .for_each(|to| copy.write(to, &image.bytes(offset, 512)));
+    }
+    copy
+}
+
+fn wrong_array(random: &mut Rng) -> (String, Report) {
+    let (name, members, chunk) =
+        (any_layout(random), random.u64(2..=8), 1u64 << random.u32(14..=19));
+    let mut order: Vec<u64> = (0..members).collect();
+    let mut assumed = chunk;
+    match random.u8(..3) {
+        0 => assumed = if random.bool() { chunk * 2 } else { chunk / 4 },
+        1 => order.swap(random.usize(..members as usize - 1), members as usize - 1),
+        _ => {
+            while order.is_sorted() {
+                random.shuffle(&mut order)
+            }
+        }
+    }
+    let image = open(name).0;
+    let moved = rearranged(&image, image.size, |offset| {
+        let (member, on_member) =
+            (offset / chunk % members, offset / chunk / members * chunk + offset % chunk);
+        Some(
+            (on_member / assumed * members + order[member as usize]) * assumed
+                + on_member % assumed,
+        )
+    });
+    (format!("{name}: {order:?}, {chunk} as {assumed}"), check(moved))
+}
+
+fn shifted(random: &mut Rng) -> (String, Report) {
+    let (name, sectors) = (any_layout(random), random.i64(1..200_000));
+    let (image, volume) = open(name);
+    let ag = volume.geometry().group_offset(Group::Ag(1), 0) as i64;
+    let start = random
+        .choice([
+            512,
+            63 * 512,
+            1 << 20,
+            sectors * 512,
+            ag,
+            -(1 << 20),
+            -ag,
+            -sectors * 256 / 512 * 512,
+        ])
+        .unwrap();
+    let size =
+        image.size.saturating_add_signed(if random.u8(..4) == 0 { start.min(0) } else { start });
+    let report = check(rearranged(&image, size, |offset| offset.checked_add_signed(start)));
+    let first = report.diagnoses.first().filter(|it| it.cause == Cause::ShiftedStart);
+    assert!(first.is_none_or(|it| it.offset == Some(start)), "{name} at {start}: {report}");
+    (format!("{name} at {start}"), report)
+}
+
+fn overwritten(random: &mut Rng) -> (String, Report) {
+    let labels: [&[(u64, &[u8])]; 6] = [
+        &[(512, b"LABELONE\x01"), (532, b"\x20\0\0\0LVM2 001")],
+        &[(446, b"\0\0\x02\0\x83\xff\xff\xff\0\x08\0\0\0\0\x09\0"), (510, b"\x55\xaa")],
+        &[(4086, b"SWAPSPACE2")],
+        &[(1080, b"\x53\xef")],
+        &[(0, b"LUKS\xba\xbe")],
+        &[(4096, b"\xfc\x4e\x2b\xa9")],
+    ];
+    let (name, label, wiped) = (any_layout(random), random.usize(..6), 16384 << random.u32(..8));
+    let mut image = open(name).0;
+    image.write(0, &vec![0; wiped]);
+    labels[label].iter().for_each(|(offset, bytes)| image.write(*offset, bytes));
+    (format!("{name}: label {label} over {wiped}"), check(image))
+}
+
+fn short(random: &mut Rng) -> (String, Report) {
+    let name = any_layout(random);
+    let mut image = open(name).0;
+    image.size = random.u64(image.size / 8192 / 4..image.size / 4096 - 1024) * 4096;
+    (format!("{name} cut to {}", image.size), check(image))
+}
+
+fn some_metadata(random: &mut Rng, volume: &Volume) -> (u64, u32) {
+    let geometry = volume.geometry();
+    let file = volume
+        .lookup(random.choice(["/dir-leaf", "/dir-node", "/dir-block", "/"]).unwrap())
+        .unwrap();
+    let ag = random.u32(..geometry.ag_count);
+    let block = |block: u32| geometry.group_offset(Group::Ag(ag), block.into());
+    match (random.u8(..4), file.extents(Fork::Data).unwrap().first()) {
+        (0, Some(extent)) => (geometry.block_offset(extent.start), geometry.block_size),
+        (1, _) => (block(volume.agi(ag).unwrap().root.get()), geometry.block_size),
+        (2, _) => {
+            (block(0) + u64::from(geometry.sector_size * random.u32(..4)), geometry.sector_size)
+        }
+        _ => (geometry.inode_offset(file.number()), geometry.inode_size),
+    }
+}
+
+fn zeroed(random: &mut Rng) -> (String, Report) {
+    let name = any_layout(random);
+    let (mut image, volume) = open(name);
+    let (offset, length) = some_metadata(random, &volume);
+    let (start, length) = (offset / 4096 * 4096, (length.max(4096) as usize) << random.u32(..6));
+    image.write(start, &vec![0; length]);
+    (format!("{name}: {length} zeroes at {start}"), check(image))
+}
+
+fn unreadable(random: &mut Rng) -> (String, Report) {
+    let name = any_layout(random);
+    let (mut image, volume) = open(name);
+    image.bad_sectors.push(some_metadata(random, &volume).0 / 512);
+    (format!("{name}: {:?}", image.bad_sectors), check(image))
+}
+
+fn flipped(random: &mut Rng) -> (String, Report) {
+    let name = random.choice(WITH_CHECKSUMS).unwrap();
+    let (mut image, volume) = open(name);
+    let (offset, length) = some_metadata(random, &volume);
+    let within = if random.bool() { random.u32(..16) } else { random.u32(..length) };
+    let (byte, bit) = (offset + u64::from(within), random.u32(..8));
+    image.write(byte, &[image.bytes(byte, 1)[0] ^ 1 << bit]);
+    let report = check(image);
+    let first = report.diagnoses.first().filter(|it| it.cause == Cause::FlippedBit);
+    assert!(
+        first.is_none_or(|it| it.evidence[0].contains(&format!("bit {bit} of byte {byte} "))),
+        "{report}"
+    );
+    (format!("{name}: bit {bit} of {offset} + {within}"), report)
+}
+
+fn unfinished_mkfs(random: &mut Rng) -> (String, Report) {
+    let name = any_layout(random);
+    (name.into(), edit(open(name).0, "sb 0; write -d inprogress 1"))
+}
+
+fn unfinished_repair(random: &mut Rng) -> (String, Report) {
+    let name = random.choice(WITH_CHECKSUMS).unwrap();
+    let (image, volume) = open(name);
+    let flags = volume.superblock().features_incompat.get() | 0x10;
+    (name.into(), edit(image, &format!("sb 0; write -d features_incompat {flags}")))
+}
+
+fn padded(random: &mut Rng) -> (String, Report) {
+    let (name, before) = (random.choice(WITH_CHECKSUMS).unwrap(), random.usize(1..4));
+    let (image, volume) = open(name);
+    let (ag, slots) = (
+        random.u32(..volume.geometry().ag_count),
+        (volume.geometry().sector_size as usize - 40) / 4,
+    );
+    let blocks = volume.free_list(ag).unwrap();
+    let moves = blocks
+        .iter()
+        .zip(slots - before..)
+        .map(|(block, slot)| format!("write -d bno[{}] {block}; ", slot % slots));
+    let (first, last) = (slots - before, blocks.len() - before - 1);
+    let script = format!(
+        "agfl {ag}; {}agf {ag}; write -d flfirst {first}; write -d fllast {last}",
+        moves.collect::<String>()
+    );
+    (format!("{name}: AG {ag}"), edit(image, &script))
+}
+
+#[test]
+fn the_first_diagnosis_is_right_and_whole_data_is_not_repaired() {
+    type Make = fn(&mut Rng) -> (String, Report);
+    let kinds: [(Cause, Make, u64); 10] = [
+        (Cause::MisplacedBlocks, wrong_array, 50),
+        (Cause::ShiftedStart, shifted, 30),
+        (Cause::OverwrittenStart, overwritten, 20),
+        (Cause::ShortDevice, short, 20),
+        (Cause::ZeroedBlocks, zeroed, 20),
+        (Cause::UnreadableSectors, unreadable, 10),
+        (Cause::FlippedBit, flipped, 35),
+        (Cause::UnfinishedMkfs, unfinished_mkfs, 5),
+        (Cause::UnfinishedRepair, unfinished_repair, 5),
+        (Cause::FreeListPadding, padded, 5),
+    ];
+    let (mut wrong, mut all) = (Vec::new(), 0);
+    for (cause, make, count) in kinds {
+        for seed in 0..count * setting("DIAGNOSIS_FACTOR", 1) {
+            let (what, report) = make(&mut Rng::with_seed(seed));
+            let is_whole = matches!(
+                cause,
+                Cause::MisplacedBlocks
+                    | Cause::ShiftedStart
+                    | Cause::ShortDevice
+                    | Cause::OverwrittenStart
+            );
+            let loses = |action| {
+                matches!(action, Action::Repair | Action::RepairWithoutLog | Action::MakeAgain)
+            };
+            let (actions, text) = (report.next_steps.iter().map(|it| it.action), report.brief());
+            assert!(
+                actions.clone().is_sorted_by_key(loses) && text.lines().count() <= 100,
+                "{what}: {text}"
+            );
+            assert!(!is_whole || !actions.clone().any(loses), "{cause:?}, {what}: {text}");
+            let found = report.diagnoses.first().map(|it| it.cause);
+            wrong.extend(
+                (found != Some(cause))
+                    .then(|| format!("{cause:?}, {what}: {:?} {found:?}", report.verdict)),
+            );
+            all += 1;
+        }
+    }
+    println!("{} of {all} are right; not: {wrong:#?}", all - wrong.len());
+    assert!(wrong.len() * 20 <= all);
+}
+
+#[test]
+fn a_wrong_field_is_given_no_cause_that_it_does_not_imitate() {
+    let mut claimed = BTreeMap::new();
+    let mut false_claims = Vec::new();
+    for name in ["default", "v4", "block1k", "grown", "v4-small", "sector4k-dir16k"] {
+        let sound = Image::named(&format!("{name}.img"));
+        for case in cases(name)
+            .into_iter()
+            .filter(|case| case.label == Label::Repair)
+            .step_by(setting("DAMAGE_STEP", 23) as usize)
+        {
+            let image = case.apply(sound.clone());
+            let report = Check::new(Devices::new(image.clone())).threads(1).run();
+            for diagnosis in report.into_iter().flat_map(|report| report.diagnoses) {
+                let pages = || image.used_pages().chain(sound.used_pages());
+                let differences =
+                    |page| image.bytes(page, 4096).into_iter().zip(sound.bytes(page, 4096));
+                let is_imitated = match diagnosis.cause {
+                    Cause::FlippedBit => pages().all(|it| {
+                        differences(it).map(|(a, b)| (a ^ b).count_ones()).sum::<u32>() <= 1
+                    }),
+                    Cause::ZeroedBlocks => {
+                        pages().flat_map(differences).all(|(new, old)| new == old || new == 0)
+                    }
+                    Cause::UnfinishedMkfs => case.change.contains("inprogress"),
+                    Cause::UnfinishedRepair => case.change.contains("features_incompat"),
+                    Cause::ShortDevice => case.change.contains("blocks"),
+                    _ => false,
+                };
+                false_claims.extend((!is_imitated).then(|| {
+                    format!("{name} {} {}: {:?}", case.place, case.change, diagnosis.cause)
+                }));
+                *claimed.entry(diagnosis.cause).or_insert(0) += 1;
+            }
+        }
+    }
+    assert!(!claimed.is_empty() && false_claims.is_empty(), "{claimed:?} {false_claims:#?}");
+}
+
+#[test]
+fn a_mount_is_advised_only_where_it_can_work() {
+    let (mut tried, mut refused) = (0, 0);
+    Recording::named("rhel8").for_each_crash(12, |crash| {
+        let on_disk = Volume::open(crash.devices()).unwrap();
+        let replay = Replay::run(&on_disk).unwrap();
+        let (volume, logged) = (replay.volume(), &replay.summary().files);
+        let mut inodes = (0..volume.geometry().ag_count).flat_map(|ag| volume.inodes(ag).unwrap());
+        let is_idle = |inode: &Ino| {
+            logged.iter().all(|it| it.inode != *inode)
+                && !volume.paths([*inode], 1)[inode].is_empty()
+        };
+        let Some(idle) =
+            inodes.find(|it| it.0 > volume.root().0 && is_idle(it)).filter(|_| !logged.is_empty())
+        else {
+            return;
+        };
+        let last_step = |offset: u64| {
+            let mut image = (*crash.disk).clone();
+            image.write(offset, &[!image.bytes(offset, 1)[0]]);
+            let report = Check::new(devices_in_slot(std::sync::Arc::new(image), 0)).run().unwrap();
+            report.next_steps.last().unwrap_or_else(|| panic!("{offset}: {report}")).action
+        };
+        tried +=
+            usize::from(last_step(volume.geometry().inode_offset(idle) + 40) == Action::Repair);
+        refused += 1;
+        assert_eq!(last_step(1), Action::RepairWithoutLog);
+    });
+    assert!(tried > 0 && tried == refused, "{tried} of {refused}");
+}
+
+#[test]
+fn a_copy_of_the_superblock_is_found_on_any_device_and_says_what_it_leaves_out() {
+    let mut image = open("default").0;
+    image.write(0, &[0; 1 << 20]);
+    image.size = 977 << 30;
+    let report = check(image);
+    assert!(
+        report.covered.allocation_groups == 4
+            && report.to_string().contains("if the file system grew"),
+        "{report}"
+    );
+}
+
+#[test]
+fn gaps_name_only_what_the_file_system_has() {
+    let (mut image, volume) = open("v4");
+    image.write(volume.geometry().group_offset(Group::Ag(1), 0) + 512, &[0xff; 1024]);
+    let report = check(image);
+    let has = |word| report.not_checked.iter().any(|gap| gap.what.contains(word));
+    assert!(
+        has("leaked")
+            && !["reference counts", "reverse", "frextents", "realtime"].into_iter().any(has),
+        "{report}"
+    );
+}
+
+#[test]
+fn a_blank_log_is_harmless_only_without_checksums() {
+    for (name, verdict) in [("v4", Verdict::Healthy), ("default", Verdict::Damaged)] {
+        let (image, volume) = open(name);
+        let geometry = volume.geometry();
+        let start = geometry.block_offset(geometry.log_start.unwrap());
+        let log = start..start + u64::from(geometry.log_blocks * geometry.block_size);
+        let report = check(rearranged(&image, image.size, |offset| {
+            (!log.contains(&offset)).then_some(offset)
+        }));
+        assert!(report.verdict == verdict && !report.findings.is_empty(), "{report}");
+    }
+}
+
+#[test]
+fn ncheck_follows_the_root_where_an_inode_btree_is_lost() {
+    let names = |image| {
+        Inspector::open(Devices::new(image)).unwrap().names().unwrap().iter().collect::<Vec<_>>()
+    };
+    let (mut image, volume) = open("default");
+    let sound = names(image.clone());
+    (0..4).for_each(|ag| {
+        image.write(volume.geometry().group_offset(Group::Ag(ag), 0) + 1024, &[0; 512])
+    });
+    assert_eq!(names(image), sound);
+}
+
+#[test]
+fn what_old_tools_left_is_a_warning() {
+    for script in [
+        "sb 0; write -d bad_features2 0",
+        "sb 1; write -d versionnum 0xb0a4",
+        "agi 0; write -d dirino 0",
+        "agi 1; write -d newino 0",
+    ] {
+        let report = edit(open("v4").0, script);
+        assert!(
+            report.verdict == Verdict::Healthy && report.findings.len() == 1,
+            "{script}: {report}"
+        );
+    }
+}

@@ -1,0 +1,288 @@
+//! One function for each cause. Each says nothing unless its evidence is there.
+
+use super::{Action, Cause, Diagnosis, Step, Symptoms};
+use crate::Structure;
+use crate::check::{Finding, Report, Severity};
+use crate::format::Code;
+use crate::log::Obstacle;
+
+/// Fewer pages out of place may be one write that went astray.
+const FEWEST_MISPLACED: usize = 3;
+const SMALLEST_CHUNK: u64 = 4096;
+
+pub(super) fn diagnose(report: &Report, symptoms: &Symptoms) -> Vec<Diagnosis> {
+    // Where the blocks are not where they belong, all that seems wrong with them is void.
+    let displacements = displacement(symptoms);
+    if !displacements.is_empty() {
+        return displacements;
+    }
+    let all = [
+        overwritten_start(symptoms),
+        short_device(report),
+        unfinished_mkfs(report),
+        unfinished_repair(report),
+        unreadable_sectors(report),
+        zeroed_blocks(symptoms),
+        flipped_bit(symptoms),
+        foreign_log(report),
+        free_list_padding(symptoms),
+    ];
+    all.into_iter().flatten().collect()
+}
+
+fn new(cause: Cause, summary: impl Into<String>, evidence: Vec<String>, next: Step) -> Diagnosis {
+    Diagnosis { cause, summary: summary.into(), evidence, offset: None, next }
+}
+
+fn damage(report: &Report, test: impl Fn(&Finding) -> bool) -> Option<&Finding> {
+    report.findings.iter().find(|finding| finding.severity == Severity::Damage && test(finding))
+}
+
+/// A shift moves every block by the same distance. An array moves some one way and some the other.
+fn displacement(symptoms: &Symptoms) -> Vec<Diagnosis> {
+    let by_distance = &symptoms.sightings.by_distance;
+    let Some(shift) = &symptoms.shift else {
+        return misplaced_blocks(symptoms, FEWEST_MISPLACED).into_iter().collect();
+    };
+    let all: usize = by_distance.values().map(|pages| pages.len()).sum();
+    let agreeing = by_distance.get(&shift.start).map_or(0, |pages| pages.len());
+    let (shifted, array) = (shifted_start(symptoms, agreeing), misplaced_blocks(symptoms, 1));
+    // If only the first member's blocks were seen, both explain them. A shift then needs the room.
+    let chunks: Vec<_> = by_distance
+        .values()
+        .flatten()
+        .map(|page| page * 4096 / shift.start.unsigned_abs())
+        .collect();
+    let has_neighbours = chunks.windows(2).any(|pair| pair[1] == pair[0] + 1);
+    let is_too_short = (0..shift.start.into()).contains(&shift.spare_bytes);
+    match () {
+        () if (all - agreeing) * 20 > all && array.is_some() => array.into_iter().collect(),
+        () if is_too_short && !has_neighbours => array.into_iter().chain(shifted).collect(),
+        () => shifted.into_iter().collect(),
+    }
+}
+
+fn misplaced_blocks(symptoms: &Symptoms, fewest: usize) -> Option<Diagnosis> {
+    let by_chunks =
+        |distance: &i64| *distance != 0 && distance.unsigned_abs().is_multiple_of(SMALLEST_CHUNK);
+    let moved = symptoms.sightings.by_distance.iter().filter(|(distance, _)| by_chunks(distance));
+    let mut moved: Vec<_> = moved.map(|(distance, pages)| (pages.len(), *distance)).collect();
+    let (pages, strays) =
+        (moved.iter().map(|(count, _)| count).sum::<usize>(), symptoms.sightings.stray_inodes);
+    if pages + strays < fewest {
+        return None;
+    }
+    moved.sort_unstable_by(|one, other| other.cmp(one));
+    let describe = |(count, distance): &(usize, i64)| {
+        let side = if *distance > 0 { "after" } else { "before" };
+        format!(
+            "{count} sound blocks lie {} KiB {side} their places",
+            distance.unsigned_abs() >> 10
+        )
+    };
+    let mut evidence: Vec<_> = moved.iter().take(4).map(describe).collect();
+    let chunk_log = moved.iter().map(|(_, distance)| distance.trailing_zeros()).min();
+    evidence.extend(chunk_log.map(|log| {
+        format!(
+            "every distance is a multiple of {} KiB, so the chunks are no larger",
+            1u64 << (log - 10)
+        )
+    }));
+    evidence.extend((strays > 0).then(|| {
+        format!("{strays} blocks of inodes lie where none belong, near others that are missing")
+    }));
+    Some(new(
+        Cause::MisplacedBlocks,
+        "sound blocks lie in the wrong places, as when a RAID array is assembled in the wrong order or with the wrong chunk size",
+        evidence,
+        Step::new(
+            Action::FixArray,
+            "do not repair or mount it: the data may well be whole. Assemble the array read-only with its true order, chunk size and layout, and check again",
+        ),
+    ))
+}
+
+fn shifted_start(symptoms: &Symptoms, agreeing: usize) -> Option<Diagnosis> {
+    let shift = symptoms.shift.as_ref()?;
+    let (start, sectors) = (shift.start, shift.start.unsigned_abs() / 512);
+    let summary = match start {
+        0.. => format!("the file system starts at byte {start} (sector {sectors}) of this device"),
+        _ => format!(
+            "the file system starts at offset {start}: {sectors} sectors before this device does"
+        ),
+    };
+    let mut evidence = vec!["a superblock and the headers behind it say so".to_string()];
+    evidence.extend(
+        (agreeing > 1).then(|| format!("{agreeing} sound blocks are moved by just that much")),
+    );
+    let option = match shift.on_disk {
+        Some(offset) => format!("`--offset {offset}` on the whole disk, without --volume"),
+        None => format!("`--offset {start}`"),
+    };
+    let advice = format!(
+        "do not repair it. Check it with {option}; then correct the start of the partition or array"
+    );
+    Some(Diagnosis {
+        offset: Some(start),
+        ..new(Cause::ShiftedStart, summary, evidence, Step::new(Action::UseOffset, advice))
+    })
+}
+
+fn overwritten_start(symptoms: &Symptoms) -> Option<Diagnosis> {
+    let label = symptoms.label?;
+    Some(new(
+        Cause::OverwrittenStart,
+        format!(
+            "{label} was written over the start; the XFS beneath can be read, and was checked from a copy of its superblock"
+        ),
+        vec![format!("the device starts as {label} does, and has XFS's copies in their places")],
+        Step::new(
+            Action::Rescue,
+            format!(
+                "write nothing to it, and do not use it as {label}. Copy the files out with `xfs-health rescue`. If the new use is meant, the XFS is only a remnant"
+            ),
+        ),
+    ))
+}
+
+fn short_device(report: &Report) -> Option<Diagnosis> {
+    let finding = damage(report, |it| it.code == Code::Truncated)?;
+    let sizes = format!(
+        "the superblock asks for {}, and the {} has {}",
+        finding.expected, finding.place.structure, finding.found
+    );
+    let hurt = format!("{} files are not whole", report.losses.len());
+    Some(new(
+        Cause::ShortDevice,
+        "the device is shorter than the file system: it was shrunk, lacks a member, or was not copied to its end",
+        [sizes].into_iter().chain((!report.losses.is_empty()).then_some(hurt)).collect(),
+        Step::new(
+            Action::RestoreSize,
+            "find the rest of the device, or copy the image again; do not repair it as it is, which would drop the files past its end",
+        ),
+    ))
+}
+
+fn unfinished_mkfs(report: &Report) -> Option<Diagnosis> {
+    damage(report, |it| it.field == "inprogress")?;
+    // Other tools borrow the mark, and mkfs does not leave files.
+    let next = match report.covered.inodes {
+        ..=16 => Step::new(
+            Action::MakeAgain,
+            "it holds no files; if this is the device that you meant to format, run mkfs.xfs again",
+        ),
+        _ => Step::new(
+            Action::Rescue,
+            "it holds files all the same; copy them out with `xfs-health rescue`",
+        ),
+    };
+    let evidence = "the superblock has the mark that mkfs sets first and clears last";
+    Some(new(Cause::UnfinishedMkfs, "mkfs did not finish", vec![evidence.into()], next))
+}
+
+fn unfinished_repair(report: &Report) -> Option<Diagnosis> {
+    damage(report, |it| it.code == Code::NeedsRepair)?;
+    Some(new(
+        Cause::UnfinishedRepair,
+        "xfs_repair, or another tool that changes the file system, did not finish; no kernel mounts it so",
+        vec![
+            "the superblock has the NEEDSREPAIR flag, which such a tool sets first and clears last"
+                .into(),
+        ],
+        super::advice::rescue(),
+    ))
+}
+
+fn unreadable_sectors(report: &Report) -> Option<Diagnosis> {
+    let finding = damage(report, |it| it.code == Code::Unreadable)?;
+    let evidence = vec![format!("{}: {}", finding.place, finding.found)];
+    Some(if finding.found.ends_with(crate::check::contents::NOT_RESCUED) {
+        let advice = "if the disk still runs, let ddrescue try again; then copy the files out with `xfs-health rescue --bad-map`";
+        new(
+            Cause::UnreadableSectors,
+            "this copy lacks sectors that could not be read",
+            evidence,
+            Step::new(Action::Rescue, advice),
+        )
+    } else {
+        let advice = "copy the device to a sound one with ddrescue, and keep its map file; then check the copy with --bad-map";
+        new(
+            Cause::UnreadableSectors,
+            "the device fails to read some sectors",
+            evidence,
+            Step::new(Action::CopyDevice, advice),
+        )
+    })
+}
+
+fn zeroed_blocks(symptoms: &Symptoms) -> Option<Diagnosis> {
+    let (first, last) = (symptoms.zeroed.first()? / 512, symptoms.zeroed.last()? / 512);
+    let (count, examined) = (symptoms.zeroed.len(), symptoms.examined);
+    // Any misreading finds zeroes here and there, and a label comes with its own.
+    if count * 2 < examined || symptoms.label.is_some() && last < 2048 {
+        return None;
+    }
+    Some(new(
+        Cause::ZeroedBlocks,
+        "zeroes lie where metadata should, as in a copy of a failing disk, or after a wrong discard or wipe",
+        vec![format!(
+            "{count} of {examined} damaged blocks are all zeroes, from sector {first} to sector {last}"
+        )],
+        Step::new(
+            Action::UseBadMap,
+            "files may have such holes too, which no check can see. If this is a ddrescue copy, give its map with --bad-map",
+        ),
+    ))
+}
+
+fn flipped_bit(symptoms: &Symptoms) -> Option<Diagnosis> {
+    let first =
+        symptoms.flipped.first().filter(|_| symptoms.flipped.len() * 10 >= symptoms.examined)?;
+    let describe = |it: &super::symptoms::FlippedBit| {
+        let what = if it.structure == Structure::Inode {
+            "an inode".into()
+        } else {
+            format!("the {}", it.structure)
+        };
+        format!(
+            "the checksum of {what} is right once bit {} of byte {} is flipped back",
+            it.bit, it.byte
+        )
+    };
+    let diagnosis = new(
+        Cause::FlippedBit,
+        "a single bit has flipped, most likely in memory or on a cable: disks have checksums of their own",
+        symptoms.flipped.iter().take(8).map(describe).collect(),
+        Step::new(
+            Action::TestHardware,
+            "test the memory and the cables first, and check again: a repair on faulty hardware does more harm",
+        ),
+    );
+    Some(Diagnosis { offset: first.byte.try_into().ok(), ..diagnosis })
+}
+
+fn foreign_log(report: &Report) -> Option<Diagnosis> {
+    let obstacle =
+        report.replay.as_ref()?.obstacle.as_ref().filter(|it| matches!(it, Obstacle::ByteOrder))?;
+    Some(new(
+        Cause::ForeignLog,
+        "it crashed on a machine of the other byte order, and only such a machine can replay its log",
+        vec!["the log's records say so".into()],
+        obstacle.next_step(),
+    ))
+}
+
+fn free_list_padding(symptoms: &Symptoms) -> Option<Diagnosis> {
+    let ag = symptoms.padded_free_lists.first()?;
+    Some(new(
+        Cause::FreeListPadding,
+        "it was last used by a kernel that gives the free list one slot fewer, as those of RHEL 7 and before Linux 4.5 do",
+        vec![format!(
+            "the free list of AG {ag} wraps around, and its count is right for that size"
+        )],
+        Step::new(
+            Action::Mount,
+            "no file is hurt by that. Linux 4.16 and later mount it, and reset the list at the cost of a few blocks",
+        ),
+    ))
+}

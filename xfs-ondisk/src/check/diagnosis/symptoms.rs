@@ -1,0 +1,263 @@
+//! A closer look at a damaged file system: what lies in the blocks that were found wrong?
+
+use super::misplaced::{self, Sightings};
+use crate::check::{Report, Severity, Verdict};
+use crate::device::{Device, Readers, read_vec};
+use crate::format::agf::{self, Agf};
+use crate::format::quota::QuotaRecord;
+use crate::format::reverse_map::Owner;
+use crate::format::seal::Seal;
+use crate::format::{Code, Features, Geometry, Group, Layout, agfl, checksum};
+use crate::volume::find_superblock::{self, group_behind};
+use crate::{Place, Structure, Volume};
+
+/// How many of the suspect blocks are read again.
+const MOST_EXAMINED: usize = 256;
+/// So many can follow from one wrong pointer.
+const FEW: usize = 32;
+
+#[derive(Default)]
+pub(in crate::check) struct Symptoms {
+    /// How many pages of 4 KiB hold something else than the metadata that they should.
+    pub(super) suspects: usize,
+    /// How many of those were read again, and which of these are zeroes.
+    pub(super) examined: usize,
+    pub(super) zeroed: Vec<u64>,
+    pub(super) flipped: Vec<FlippedBit>,
+    pub(super) sightings: Sightings,
+    pub(super) shift: Option<Shift>,
+    /// What was written over the start.
+    pub(super) label: Option<&'static str>,
+    /// The AGs whose free list is right if it has one slot fewer.
+    pub(super) padded_free_lists: Vec<u32>,
+    /// Whether damage lies in what a mount reads.
+    pub(super) stops_a_mount: bool,
+}
+
+pub(super) struct FlippedBit {
+    pub structure: Structure,
+    pub byte: u64,
+    /// From the lowest.
+    pub bit: u32,
+}
+
+/// Where a superblock says that the file system starts, if not at 0.
+pub(super) struct Shift {
+    pub start: i64,
+    /// The same on the whole disk, if the device is one stretch of it.
+    pub on_disk: Option<i64>,
+    /// How much longer the device is than the file system.
+    pub spare_bytes: i128,
+}
+
+impl Symptoms {
+    pub(in crate::check) fn examine(
+        volume: &Volume,
+        report: &Report,
+        suspects: &[(u64, Place)],
+    ) -> Self {
+        if report.verdict != Verdict::Damaged {
+            return Self::default();
+        }
+        let geometry = volume.geometry();
+        let is_here = |structure| {
+            structure != Structure::RealtimeSuperblock
+                && (structure != Structure::Log || geometry.log_start.is_some())
+        };
+        let suspects: Vec<_> =
+            suspects.iter().copied().filter(|(_, place)| is_here(place.structure)).collect();
+        let mut symptoms = Self {
+            suspects: suspects.len(),
+            label: volume.label_over_start().map(|label| label.name),
+            padded_free_lists: padded_free_lists(volume, report),
+            stops_a_mount: stops_a_mount(volume, report),
+            ..Self::default()
+        };
+        for &(offset, place) in
+            suspects.iter().step_by(suspects.len().div_ceil(MOST_EXAMINED).max(1))
+        {
+            symptoms.examine_block(volume, offset, place.structure);
+        }
+        if suspects.len() <= FEW {
+            let is_contested = report.findings.iter().any(|it| it.code == Code::DoublyOwned);
+            let is_real = |(offset, place): &&(u64, Place)| {
+                !is_contested && is_its_own(volume, *offset, place)
+            };
+            symptoms.zeroed.retain(|zeroed| {
+                suspects.iter().find(|it| it.0 == *zeroed).filter(is_real).is_some()
+            });
+        }
+        // A device that starts at an AG starts with a sound superblock.
+        let first_ag = group_behind(volume.data(), 0, geometry).filter(|&ag| ag > 0);
+        let start =
+            first_ag.and_then(|ag| i64::try_from(geometry.group_offset(Group::Ag(ag), 0)).ok());
+        symptoms.shift = start.map(|start| Shift::new(&volume.readers, geometry, -start));
+        // The search reads much, which a failing disk should be spared.
+        let is_failing = report
+            .findings
+            .iter()
+            .any(|it| it.code == Code::Unreadable && it.severity == Severity::Damage);
+        let unexplained = suspects.len().saturating_sub(symptoms.flipped.len());
+        let has_bad_log = suspects.iter().any(|(_, place)| place.structure == Structure::Log);
+        if (unexplained > 1 || has_bad_log) && !is_failing && !volume.readers.devices.is_dump {
+            symptoms.sightings = misplaced::around_damage(volume, &suspects);
+        }
+        symptoms
+    }
+
+    /// For a device on which a superblock was found that does not fit its start.
+    pub(in crate::check) fn of_shift(readers: &Readers, start: i64, superblock_at: u64) -> Self {
+        let Ok(found) = find_superblock::read(&readers.data, superblock_at) else {
+            return Self::default();
+        };
+        Self {
+            sightings: misplaced::around_headers(
+                &readers.data,
+                &found.geometry,
+                &found.superblock,
+                start,
+            ),
+            shift: Some(Shift::new(readers, &found.geometry, start)),
+            stops_a_mount: true,
+            ..Self::default()
+        }
+    }
+
+    fn examine_block(&mut self, volume: &Volume, offset: u64, structure: Structure) {
+        let geometry = volume.geometry();
+        let length = match structure {
+            Structure::Superblock | Structure::Agf | Structure::Agi | Structure::Agfl => {
+                geometry.sector_size
+            }
+            Structure::Inode => geometry.inode_size,
+            Structure::Directory => geometry.dir_block_size,
+            Structure::Log => 512,
+            _ => geometry.block_size,
+        };
+        let Ok(mut bytes) = read_vec(volume.data(), offset, length.max(512) as usize) else {
+            return;
+        };
+        self.examined += 1;
+        if bytes.iter().all(|&byte| byte == 0) {
+            self.zeroed.push(offset);
+        } else if geometry.is_v5() {
+            bytes.truncate(length as usize);
+            let found = flipped_bit(&mut bytes, structure);
+            self.flipped.extend(found.map(|(byte, bit)| FlippedBit {
+                structure,
+                byte: offset + byte as u64,
+                bit,
+            }));
+        }
+    }
+}
+
+impl Shift {
+    fn new(readers: &Readers, geometry: &Geometry, start: i64) -> Self {
+        let part = readers.devices.on_disk.as_ref().filter(|part| part.slice_count() == 1);
+        let first = part.and_then(|part| i64::try_from(part.disk_offset(0)?).ok());
+        let spare_bytes =
+            i128::from(readers.data.size()) - i128::from(geometry.bytes(geometry.data_blocks));
+        Self { start, on_disk: first.and_then(|first| first.checked_add(start)), spare_bytes }
+    }
+}
+
+/// A wrong pointer finds zeroes too: in free space, or in a block of something else.
+fn is_its_own(volume: &Volume, offset: u64, place: &Place) -> bool {
+    let geometry = volume.geometry();
+    let (ag, block) = geometry.split_offset(offset);
+    let is_header = block < geometry.header_blocks(Group::Ag(ag));
+    let is_fixed =
+        [Structure::Superblock, Structure::Agf, Structure::Agi, Structure::Agfl, Structure::Log];
+    if is_fixed.contains(&place.structure) {
+        return true;
+    }
+    let is_free =
+        volume.free_bytes(ag).is_ok_and(|free| free.iter().any(|it| it.contains(&offset)))
+            || volume.free_list(ag).is_ok_and(|list| list.contains(&(block as u32)));
+    // Without reverse maps that would take every inode.
+    let owners =
+        geometry.has(Features::REVERSE_MAP).then(|| volume.owners(Group::Ag(ag), block..block + 1));
+    let is_anothers = owners.into_iter().flatten().flatten().any(|it| match it.owner {
+        Owner::Inode(owner) => place.inode != Some(owner) || place.structure == Structure::Inode,
+        Owner::Inodes => place.structure != Structure::Inode,
+        _ => place.inode.is_some(),
+    });
+    !(is_header || is_free || is_anothers || volume.log_bytes().contains(&offset))
+}
+
+/// The one bit that would make the checksum right. By chance there is one in fewer than 1 of 8,000 blocks.
+fn flipped_bit(bytes: &mut [u8], structure: Structure) -> Option<(usize, u32)> {
+    const RECORD: usize = size_of::<QuotaRecord>();
+    match structure {
+        Structure::Inode => flipped_under(Seal::INODE, bytes),
+        Structure::Quota => {
+            bytes.chunks_exact_mut(RECORD).enumerate().find_map(|(index, record)| {
+                flipped_under(Seal::QUOTA_RECORD, record)
+                    .map(|(byte, bit)| (index * RECORD + byte, bit))
+            })
+        }
+        _ => Seal::of_any_block(bytes).and_then(|seal| flipped_under(seal, bytes)).or_else(|| {
+            // The magic number says where the checksum is, so it cannot be found that way.
+            let mut in_magic =
+                [0, 1, 2, 3, 8, 9].into_iter().flat_map(|byte| (0..8).map(move |bit| (byte, bit)));
+            in_magic.find(|&(byte, bit)| {
+                with_flip(bytes, byte, bit, |it| {
+                    Seal::of_any_block(it).is_some_and(|seal| seal.error(it) == 0)
+                })
+            })
+        }),
+    }
+}
+
+fn flipped_under(seal: Seal, bytes: &mut [u8]) -> Option<(usize, u32)> {
+    let byte = checksum::wrong_byte(bytes, seal.crc)?;
+    (0..8).find(|&bit| with_flip(bytes, byte, bit, |it| seal.error(it) == 0)).map(|bit| (byte, bit))
+}
+
+fn with_flip(bytes: &mut [u8], byte: usize, bit: u32, test: impl Fn(&[u8]) -> bool) -> bool {
+    bytes[byte] ^= 1 << bit;
+    let passes = test(bytes);
+    bytes[byte] ^= 1 << bit;
+    passes
+}
+
+/// The list is a ring. Before Linux 4.5, and in RHEL 7, 64-bit kernels wrapped it one slot early.
+fn padded_free_lists(volume: &Volume, report: &Report) -> Vec<u32> {
+    let geometry = volume.geometry();
+    let is_padded = |offset| {
+        let sector = read_vec(volume.data(), offset, geometry.sector_size as usize).ok()?;
+        let header = Agf::view(&sector).ok().filter(|it| it.magic == agf::MAGIC)?;
+        let [first, last, count] =
+            [header.list_first, header.list_last, header.list_count].map(|it| u64::from(it.get()));
+        let slots = agfl::capacity(geometry) as u64 - 1;
+        let is_sealed = Seal::of_block(&sector)?.error(&sector) == 0;
+        (is_sealed && last < first && first < slots && count == slots - first + last + 1)
+            .then(|| header.ag.get())
+    };
+    let wrong_counts = report
+        .findings
+        .iter()
+        .filter(|it| it.place.structure == Structure::Agf && it.field == "flcount");
+    wrong_counts.filter(|_| geometry.is_v5()).filter_map(|it| is_padded(it.place.offset?)).collect()
+}
+
+/// A mount reads the headers and btrees of the AGs, the log, the root and the file system's own files,
+/// and finishes whatever the log leaves open. Only damage to other files is sure not to stop it.
+fn stops_a_mount(volume: &Volume, report: &Report) -> bool {
+    let own_files = volume.metadata_files().unwrap_or_default();
+    let is_users =
+        |inode| inode != volume.root() && own_files.iter().all(|file| file.inode != inode);
+    let root_cluster = volume.geometry().inode_offset(volume.root()) >> 15;
+    let mut damage = report.findings.iter().filter(|it| it.severity == Severity::Damage);
+    report.omitted > 0
+        || damage.any(|finding| {
+            // Inodes are read by the cluster, and one that has lost its magic number spoils it.
+            let is_beside_root = finding.place.structure == Structure::Inode
+                && finding.code == Code::BadMagic
+                && finding.place.offset.is_some_and(|offset| offset >> 15 == root_cluster);
+            let is_harmless = finding.place.structure == Structure::FileData
+                || finding.place.inode.is_some_and(is_users);
+            !is_harmless || is_beside_root || finding.code == Code::LsnAhead
+        })
+}

@@ -1,0 +1,123 @@
+//! The PC's partition table: four entries in the first sector. One of them can lead to a chain of
+//! further such sectors, each with one *logical* partition.
+
+use super::table::{Partition, Table, bytes_of};
+use crate::device::{Device, read_vec};
+use crate::volume::identify::identify;
+use zerocopy::little_endian::U32;
+use zerocopy::{FromBytes, Immutable, KnownLayout};
+
+const EXTENDED: [u8; 3] = [0x05, 0x0f, 0x85];
+const GUARD_OF_GPT: u8 = 0xee;
+const POWERPC_BOOT: u8 = 0x41;
+/// Linux has no more.
+const LAST_NUMBER: u32 = 255;
+
+pub(super) enum Found {
+    Table(Table),
+    /// It only keeps old tools away from a GPT.
+    GuardOfGpt,
+}
+
+#[derive(Clone, Copy, FromBytes, Immutable, KnownLayout)]
+#[repr(C)]
+struct Entry {
+    boot_flag: u8,
+    _first_chs: [u8; 3],
+    kind: u8,
+    _last_chs: [u8; 3],
+    first_sector: U32,
+    sectors: U32,
+}
+
+impl Entry {
+    fn is_used(&self) -> bool {
+        self.kind != 0 && self.sectors != 0
+    }
+
+    fn is_extended(&self) -> bool {
+        self.is_used() && EXTENDED.contains(&self.kind)
+    }
+
+    fn partition(&self, number: u32, base: u64, sector_size: u64) -> Option<Partition> {
+        let first = base + u64::from(self.first_sector.get());
+        let bytes = bytes_of(first, self.sectors.get().into(), sector_size)?;
+        let reserved_for = (self.kind == POWERPC_BOOT).then_some("a PowerPC boot loader");
+        (self.is_used() && !self.is_extended()).then_some(Partition { number, bytes, reserved_for })
+    }
+}
+
+fn entries_at(device: &dyn Device, offset: u64) -> Option<[Entry; 4]> {
+    let sector = read_vec(device, offset, 512).ok()?;
+    let (entries, _) = <[Entry; 4]>::read_from_prefix(&sector[446..]).ok()?;
+    let is_table =
+        sector.ends_with(b"\x55\xaa") && entries.iter().all(|it| it.boot_flag & 0x7f == 0);
+    is_table.then_some(entries)
+}
+
+pub(super) fn read(device: &dyn Device) -> Option<Found> {
+    let entries = entries_at(device, 0).filter(|entries| entries.iter().any(Entry::is_used))?;
+    if entries.iter().any(|entry| entry.kind == GUARD_OF_GPT) {
+        return Some(Found::GuardOfGpt);
+    }
+    let sector_size = sector_size(device, &entries);
+    let mut table = Table::default();
+    for (number, entry) in (1..).zip(&entries) {
+        table.partitions.extend(entry.partition(number, 0, sector_size));
+    }
+    if let Some(extended) = entries.iter().find(|entry| entry.is_extended())
+        && add_logical(device, extended.first_sector.get().into(), sector_size, &mut table)
+            .is_none()
+    {
+        table.incomplete = Some("its chain of logical partitions is broken");
+    }
+    Some(Found::Table(table))
+}
+
+/// The table does not say how large its sectors are, so see at which size the partitions start with something.
+fn sector_size(device: &dyn Device, entries: &[Entry; 4]) -> u64 {
+    struct From<'a>(&'a dyn Device, u64);
+    impl Device for From<'_> {
+        fn size(&self) -> u64 {
+            self.0.size().saturating_sub(self.1).max(1)
+        }
+        fn read_at(&self, offset: u64, buffer: &mut [u8]) -> std::io::Result<()> {
+            self.0.read_at(self.1 + offset, buffer)
+        }
+    }
+    let recognized = |size: u64| {
+        let starts = entries.iter().filter(|it| it.is_used());
+        let starts = starts.map(|entry| From(device, u64::from(entry.first_sector.get()) * size));
+        let is_xfs = |it: &From<'_>| read_vec(it, 0, 4).is_ok_and(|magic| magic == b"XFSB");
+        starts.filter(|it| is_xfs(it) || identify(it, false).is_some()).count()
+    };
+    let fits = |entry: &Entry| {
+        (u64::from(entry.first_sector.get()) + u64::from(entry.sectors.get())) * 4096
+            <= device.size()
+    };
+    let may_be_large = entries.iter().filter(|it| it.is_used()).all(fits);
+    let is_large =
+        may_be_large && (device.sector_size() == 4096 || recognized(4096) > recognized(512));
+    if is_large { 4096 } else { 512 }
+}
+
+/// `None` if the chain cannot be followed to its end.
+fn add_logical(device: &dyn Device, first: u64, sector_size: u64, table: &mut Table) -> Option<()> {
+    let (mut seen, mut sector, mut number) = (Vec::new(), first, 5);
+    while !seen.contains(&sector) && seen.len() < LAST_NUMBER as usize {
+        seen.push(sector);
+        let entries = entries_at(device, sector * sector_size)?;
+        // A partition counts from its own table, and a link from the first.
+        for entry in &entries {
+            if let Some(partition) = entry.partition(number, sector, sector_size) {
+                table.partitions.push(partition);
+                number += 1;
+            }
+        }
+        match entries.iter().find(|entry| entry.is_extended()) {
+            Some(link) => sector = first + u64::from(link.first_sector.get()),
+            None => return Some(()),
+        }
+    }
+    None
+}

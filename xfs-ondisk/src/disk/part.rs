@@ -1,0 +1,137 @@
+//! One partition or logical volume.
+
+use crate::device::Slices;
+use crate::{Device, Devices, Error, Result};
+use std::fmt;
+use std::sync::Arc;
+
+/// A partition, a logical volume, or a whole disk.
+#[derive(Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct Part {
+    /// `2` for a partition, `vg/lv` for a logical volume, and `vg/lv:2` for a partition in that.
+    #[cfg_attr(feature = "serde", serde(rename = "volume"))]
+    pub name: String,
+    /// Its first byte on the disk.
+    pub offset: Option<u64>,
+    /// Its length in bytes.
+    pub size: u64,
+    /// What is in it.
+    #[cfg_attr(feature = "serde", serde(flatten))]
+    pub holds: Holds,
+    /// `None` if its pieces cannot be put together.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub(super) slices: Option<Arc<Slices>>,
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub(super) is_whole_disk: bool,
+}
+
+/// What is in a [`Part`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", serde(tag = "holds", rename_all = "snake_case"))]
+#[non_exhaustive]
+pub enum Holds {
+    /// An XFS, which may be damaged.
+    Xfs,
+    /// Something that is no XFS and holds none.
+    #[non_exhaustive]
+    Other {
+        /// What it is.
+        what: String,
+    },
+    /// Something that was not looked into, and may hold an XFS.
+    #[non_exhaustive]
+    Unopened {
+        /// What it is.
+        what: String,
+        /// What would expose its contents.
+        next: String,
+    },
+}
+
+impl Holds {
+    pub(super) fn unopened(what: impl ToString, next: impl ToString) -> Self {
+        Self::Unopened { what: what.to_string(), next: next.to_string() }
+    }
+}
+
+impl Part {
+    pub(super) fn new(name: String, slices: Slices, holds: Holds) -> Self {
+        let (offset, size) = (slices.disk_offset(0), slices.size());
+        Self { name, offset, size, holds, slices: Some(slices.into()), is_whole_disk: false }
+    }
+
+    pub(super) fn out_of_reach(name: String, size: u64, holds: Holds) -> Self {
+        Self { name, offset: None, size, holds, slices: None, is_whole_disk: false }
+    }
+
+    fn slices(&self) -> Result<&Arc<Slices>> {
+        self.slices.as_ref().ok_or_else(|| Error::WhichVolume(format!("cannot open {self}")))
+    }
+
+    /// Its bytes, for use as a log or a realtime device.
+    pub fn device(&self) -> Result<Arc<dyn Device>> {
+        Ok(self.slices()?.clone())
+    }
+
+    /// The devices of the file system or the metadump in it. Findings then have their
+    /// [`disk_sector`](crate::check::Finding::disk_sector).
+    pub fn devices(&self) -> Result<Devices> {
+        let mut devices = Devices::detect(self.device()?)?;
+        if !self.is_whole_disk && !devices.is_dump {
+            devices.on_disk = self.slices.clone();
+        }
+        Ok(devices)
+    }
+
+    /// The same from byte `offset` on, for a file system that starts there. Below 0, so many bytes of
+    /// its beginning are missing, and count as unreadable.
+    pub fn at_offset(&self, offset: i64) -> Result<Self> {
+        let slices = self.slices()?;
+        let start = u64::try_from(offset).unwrap_or(0);
+        if start >= self.size {
+            let size = self.size;
+            return Err(Error::InvalidRequest(format!(
+                "the offset {offset} is past the end, at {size}"
+            )));
+        }
+        let mut shifted = slices.empty();
+        if offset < 0 {
+            shifted.append_missing(offset.unsigned_abs());
+        }
+        shifted.append(slices, start..u64::MAX);
+        Ok(Self::new(self.name.clone(), shifted, Holds::Xfs))
+    }
+}
+
+impl fmt::Display for Holds {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Xfs => f.write_str("XFS"),
+            Self::Other { what } => f.write_str(what),
+            Self::Unopened { what, next } => write!(f, "{what}; to look inside: {next}"),
+        }
+    }
+}
+
+impl fmt::Display for Part {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.name.as_str() {
+            "" => f.write_str("the disk")?,
+            name => write!(f, "volume {name}")?,
+        }
+        write!(f, " ({} MiB", self.size >> 20)?;
+        if let Some(offset) = self.offset.filter(|&offset| offset > 0) {
+            write!(f, " at byte {offset}")?;
+        }
+        write!(f, "): {}", self.holds)
+    }
+}
+
+impl fmt::Debug for Part {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}

@@ -1,0 +1,144 @@
+//! The part of a page that is about one file system.
+
+use super::map::{self, Marks};
+use super::{Text, list};
+use crate::Structure;
+use crate::check::{Finding, Report, Severity, SpaceMap};
+use crate::volume::{Loss, Section};
+use std::fmt::{self, Write};
+
+/// `id` sets this file system's anchors apart from those of the others.
+pub(super) fn write(html: &mut String, id: &str, report: &Report, budget: usize) -> fmt::Result {
+    let start = html.len();
+    write_advice(html, report, budget / 16)?;
+
+    // The map comes first on the page, but links only to the items that find room.
+    let mut marks = Marks::new(id);
+    let mut lists = String::new();
+    write_losses(&mut lists, report, &mut marks, budget / 5)?;
+    write_findings(&mut lists, report, &mut marks, budget / 5)?;
+    if !report.not_checked.is_empty() {
+        lists.push_str("<h3>Not checked</h3><ul>");
+        list(&mut lists, budget / 32, report.not_checked.iter(), |html, _, gap| {
+            write!(html, "<li>{}", Text(&gap.what))
+        })?;
+        lists.push_str("</ul>");
+    }
+    if let Some(space) = &report.map {
+        let room = budget.saturating_sub(html.len() - start + lists.len());
+        map::write(html, space, &marks, room)?;
+    }
+    html.push_str(&lists);
+    if report.covered.allocation_groups > 0 {
+        write!(html, "<p class=quiet>Covered: {}; not file contents.", report.covered)?;
+    }
+    Ok(())
+}
+
+fn write_advice(html: &mut String, report: &Report, budget: usize) -> fmt::Result {
+    report.replay.iter().try_for_each(|replay| write!(html, "<p class=quiet>{}", Text(replay)))?;
+    if !report.diagnoses.is_empty() {
+        html.push_str("<h3>Likely cause</h3><ul>");
+        list(html, budget, report.diagnoses.iter(), |html, _, it| {
+            write!(html, "<li><b>{}</b> <code>{}</code>", Text(&it.summary), it.cause.as_str())?;
+            it.evidence.iter().try_for_each(|line| {
+                write!(html, "<br><span class=quiet>because {}</span>", Text(line))
+            })
+        })?;
+        html.push_str("</ul>");
+    }
+    if !report.next_steps.is_empty() {
+        html.push_str("<h3>What to do</h3><ol>");
+        report.next_steps.iter().try_for_each(|step| {
+            let mut parts = step.text.split('`').zip(["", "<code>"].into_iter().cycle());
+            html.push_str("<li>");
+            parts.try_for_each(|(part, tag)| {
+                write!(html, "{tag}{}{}", Text(part), tag.replace('<', "</"))
+            })
+        })?;
+        html.push_str("</ol>");
+    }
+    Ok(())
+}
+
+fn write_losses(
+    html: &mut String,
+    report: &Report,
+    marks: &mut Marks,
+    budget: usize,
+) -> fmt::Result {
+    if report.losses.is_empty() {
+        return Ok(());
+    }
+    let cell = |index: usize| {
+        let space = report.map.as_ref()?;
+        let &(section, offset) = space.places_of_losses.get(index)?;
+        space.locate(section, offset)
+    };
+    let name = |loss: &Loss| {
+        loss.paths.first().map_or(format!("inode {}", loss.inode), ToString::to_string)
+    };
+    write!(html, "<h3>Hurt files ({})</h3><ul>", report.losses.len())?;
+    let shown = list(html, budget, report.losses.iter(), |html, index, loss| {
+        write!(
+            html,
+            "<li id={}><code>{}</code>: {}",
+            marks.item('l', index),
+            Text(name(loss)),
+            Text(loss.describe(16))
+        )?;
+        marks.write_link(html, cell(index))
+    })?;
+    (0..report.losses.len())
+        .for_each(|index| marks.add(cell(index), (index < shown).then_some(('l', index))));
+    html.write_str("</ul>")
+}
+
+fn cell_of(space: &SpaceMap, finding: &Finding) -> Option<(usize, usize)> {
+    let section = match finding.place.structure {
+        Structure::RealtimeDevice | Structure::RealtimeSuperblock => Section::Realtime,
+        Structure::LogDevice => return None,
+        Structure::Log if !space.has_internal_log => return None,
+        _ => Section::Data,
+    };
+    space.locate(section, finding.place.offset?).filter(|_| finding.severity == Severity::Damage)
+}
+
+fn write_findings(
+    html: &mut String,
+    report: &Report,
+    marks: &mut Marks,
+    budget: usize,
+) -> fmt::Result {
+    const MOST_PATHS: usize = 8;
+    if report.findings.is_empty() {
+        return Ok(());
+    }
+    let cell = |finding| cell_of(report.map.as_ref()?, finding);
+    write!(html, "<h3>Findings ({})</h3><ul>", report.findings.len())?;
+    let shown = list(html, budget, report.findings.iter(), |html, index, finding| {
+        write!(html, "<li id={}>{}", marks.item('f', index), Text(finding.headline()))?;
+        if finding.occurrences > 1 {
+            write!(html, " (and {} more like it)", finding.occurrences - 1)?;
+        }
+        marks.write_link(html, cell(finding))?;
+        // The hurt files above say more of these.
+        let files = finding.files.iter().filter(|_| finding.place.structure != Structure::FileData);
+        let mut paths = files.filter_map(|file| file.paths.first());
+        paths
+            .by_ref()
+            .take(MOST_PATHS)
+            .try_for_each(|path| write!(html, "<br>hurts <code>{}</code>", Text(path)))?;
+        if paths.next().is_some() || finding.more_files {
+            html.push_str("<br>and more files");
+        }
+        Ok(())
+    })?;
+    for (index, finding) in report.findings.iter().enumerate() {
+        marks.add(cell(finding), (index < shown).then_some(('f', index)));
+    }
+    if report.omitted > 0 {
+        write!(html, "<li class=quiet>and {} more faults", report.omitted)?;
+    }
+    html.write_str("</ul>")
+}

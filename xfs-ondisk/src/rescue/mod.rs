@@ -1,0 +1,177 @@
+//! Copies the files out of an XFS that need not be mountable.
+//!
+//! ```no_run
+//! use xfs_ondisk::{Devices, rescue::Rescue};
+//!
+//! let outcome = Rescue::new(Devices::open("/dev/sdb1")?).path("/home").into_folder("/mnt/saved")?;
+//! outcome.losses.iter().for_each(|loss| println!("{loss}"));
+//! # Ok::<(), xfs_ondisk::Error>(())
+//! ```
+//!
+//! It goes in four steps:
+//!
+//! 1. `gather` reads the inodes and directories, in the order of the disk.
+//! 2. `tree` gives each file a place, whatever the directories claim.
+//! 3. `copy` reads the contents, in the order of the disk again.
+//! 4. `folders` gives the directories their modes and times.
+//!
+//! A file is written in a folder of the rescue's own, and gets its real name only when it is finished.
+
+mod catalog;
+mod copy;
+mod folders;
+mod gather;
+mod journal;
+mod outcome;
+mod properties;
+mod selection;
+mod stage;
+mod tree;
+mod writer;
+
+pub use outcome::Outcome;
+
+use crate::log::{Log, Replay, Work};
+use crate::volume::HarmKind;
+use crate::{Devices, Error, Name, Result, Volume};
+use catalog::Catalog;
+use selection::Selection;
+use std::fmt;
+use std::path::Path;
+use std::sync::atomic::AtomicBool;
+use tree::Tree;
+use writer::Writer;
+
+/// How far a rescue has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// What it is doing.
+    pub step: Step,
+    /// How much of that is done.
+    pub done: u64,
+    /// How much there is.
+    pub total: u64,
+}
+
+/// What a rescue spends its time on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Step {
+    /// Reading inodes, which are counted.
+    Inodes,
+    /// Copying contents, in bytes.
+    Contents,
+}
+
+/// A rescue, ready to run [`into_folder`](Self::into_folder).
+#[must_use = "a rescue does nothing until it is given a folder"]
+pub struct Rescue<'a> {
+    devices: Devices,
+    selection: Selection,
+    progress: &'a (dyn Fn(Progress) + Sync),
+    cancel: Option<&'a AtomicBool>,
+}
+
+impl<'a> Rescue<'a> {
+    /// A rescue of every file, with the log replayed in memory.
+    pub fn new(devices: Devices) -> Self {
+        Self { devices, selection: Selection::default(), progress: &|_| {}, cancel: None }
+    }
+
+    /// Copies only this file or directory, and those of other calls. Each keeps its whole path.
+    pub fn path(mut self, path: impl AsRef<[u8]>) -> Self {
+        self.selection.paths.push(Name::from(path.as_ref()));
+        self
+    }
+
+    /// Leaves out the directories above each path, as xfs_db's `rdump` does.
+    #[cfg(feature = "db")]
+    pub(crate) fn without_ancestors(mut self) -> Self {
+        self.selection.drops_ancestors = true;
+        self
+    }
+
+    /// Calls `callback` as the work goes on.
+    pub fn progress(self, callback: &'a (dyn Fn(Progress) + Sync)) -> Self {
+        Self { progress: callback, ..self }
+    }
+
+    /// Ends with [`Error::Cancelled`] soon after `flag` is set.
+    pub fn cancel_on(self, flag: &'a AtomicBool) -> Self {
+        Self { cancel: Some(flag), ..self }
+    }
+
+    /// Runs it. `folder` is made if need be, and nothing in it is overwritten. Damage is no error, but
+    /// is listed in the outcome.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Write`] if `folder` is full or fails, and [`Error::Cancelled`]: after either, the same
+    /// call goes on where this one ended. [`Error::NotFound`] for a path that the disk does not have.
+    pub fn into_folder(self, folder: impl AsRef<Path>) -> Result<Outcome> {
+        let devices = self.devices.without_replay().unwrap_or(self.devices.clone());
+        let readers = crate::device::Readers::new(devices);
+        let mut outcome = Outcome::default();
+        let (on_disk, log) = readers.cancelling_on(self.cancel, || {
+            let volume = Volume::read_through(readers.clone())?;
+            let log = Log::open(&volume).and_then(|log| Replay::of_log(&volume, &log));
+            Ok::<_, Error>((volume, log))
+        })?;
+        let replay = outcome.note_state(&on_disk, log)?;
+        let volume = replay.as_ref().map_or(&on_disk, Replay::volume);
+        // A mount since the last run would have moved the log's head.
+        let state = replay.as_ref().map(|replay| replay.summary().head);
+        let mut writer = Writer::open(folder.as_ref(), volume, state)?;
+        let copied = volume.readers.cancelling_on(self.cancel, || {
+            self.copy(volume, replay.as_ref(), &mut writer, &mut outcome)
+        });
+        copied.inspect_err(|_| writer.abandon()).map(|()| outcome)
+    }
+
+    fn copy(
+        &self,
+        volume: &Volume,
+        replay: Option<&Replay>,
+        writer: &mut Writer,
+        outcome: &mut Outcome,
+    ) -> Result<()> {
+        let mut catalog = gather::run(volume, &self.selection, writer, self.progress)?;
+        replay.into_iter().for_each(|replay| doubt_unfinished(replay, &mut catalog));
+        let tree = Tree::arrange(&mut catalog, writer.reserved_name(), &self.selection)?;
+
+        writer.make_folders(&tree, &mut catalog)?;
+        let copied = copy::run(volume, &tree, &mut catalog, writer, self.progress);
+        // What was finished before a failure still gets its name.
+        let named = writer.name_finished(&tree, &mut catalog);
+        copied.and(named)?;
+        writer.close(&tree, &mut catalog)?;
+
+        outcome.notes.extend(writer.notes());
+        outcome.describe(&tree, catalog);
+        Ok(())
+    }
+}
+
+/// The next mount would have finished these changes. We do not.
+fn doubt_unfinished(replay: &Replay, catalog: &mut Catalog) {
+    let work = replay.summary().unfinished.iter().flat_map(|intent| &intent.work);
+    for work in work.filter(|work| !matches!(work, Work::Attribute { parent: Some(_), .. })) {
+        for &inode in work.inodes() {
+            catalog.harm(
+                inode,
+                HarmKind::InDoubt,
+                format_args!("the crash left this unfinished: {work}"),
+            );
+        }
+    }
+}
+
+impl fmt::Debug for Rescue<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Rescue")
+            .field("devices", &self.devices)
+            .field("paths", &self.selection.paths)
+            .finish_non_exhaustive()
+    }
+}

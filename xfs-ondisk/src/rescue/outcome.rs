@@ -1,0 +1,113 @@
+//! What a rescue returns.
+
+use super::catalog::Catalog;
+use super::tree::Tree;
+use crate::format::inode::FileType;
+use crate::log::Replay;
+use crate::volume::{HarmKind, Loss};
+use crate::{Error, Result, Volume};
+use std::fmt;
+
+/// What came out.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+#[must_use]
+pub struct Outcome {
+    /// Whether everything came out whole: there are no losses and no doubts.
+    pub whole: bool,
+    /// How many files were copied, besides directories. Hard links count once.
+    pub files: u64,
+    /// How many directories were.
+    pub directories: u64,
+    /// The length of the regular files together, with their holes.
+    pub bytes: u64,
+    /// The files that did not come out whole, or may not have, by their paths in the folder.
+    pub losses: Vec<Loss>,
+    /// What may have made any file wrong or absent, such as a log that could not be replayed.
+    pub doubts: Vec<String>,
+    /// What cost no data, such as owners that only root can set.
+    pub notes: Vec<String>,
+}
+
+impl Outcome {
+    /// Says what is odd about the file system as a whole, and returns the replay if there is one.
+    pub(super) fn note_state(
+        &mut self,
+        on_disk: &Volume,
+        replay: Result<Replay>,
+    ) -> Result<Option<Replay>> {
+        self.notes.extend(
+            on_disk.primary_error().map(|it| format!("a copy of the superblock was used: {it}")),
+        );
+        let consequence = "so the last changes before a crash may be missing";
+        match replay {
+            Ok(replay) => {
+                let obstacle = replay.summary().obstacle.as_ref();
+                self.doubts.extend(
+                    obstacle.map(|it| {
+                        format!("the log was not replayed in full ({it}), {consequence}")
+                    }),
+                );
+                Ok(Some(replay))
+            }
+            Err(Error::Cancelled) => Err(Error::Cancelled),
+            Err(error) => {
+                self.doubts.push(format!("the log could not be read ({error}), {consequence}"));
+                Ok(None)
+            }
+        }
+    }
+
+    pub(super) fn describe(&mut self, tree: &Tree, catalog: Catalog) {
+        self.notes.extend(catalog.notes);
+        let mut nodes: Vec<_> = catalog.nodes.into_iter().collect();
+        nodes.sort_unstable_by_key(|(inode, _)| *inode);
+        for (inode, node) in nodes {
+            let has_place = !tree.links_to(inode).is_empty() || inode == tree.root;
+            let is_written = has_place && !node.harms.has(HarmKind::NotWritten);
+            match node.file.as_ref().map(|file| file.metadata).filter(|_| is_written) {
+                Some(it) if it.file_type == FileType::Directory => self.directories += 1,
+                Some(it) => {
+                    self.files += 1;
+                    let size = if it.file_type == FileType::Regular { it.size } else { 0 };
+                    self.bytes = self.bytes.saturating_add(size);
+                }
+                None => {}
+            }
+            // A lost inode that no entry leads to has no place, and may still have been a file.
+            if has_place || tree.is_complete && node.file.is_none() {
+                let loss = node.harms.into_loss(inode);
+                self.losses.extend(loss.map(|loss| Loss { paths: tree.paths(inode), ..loss }));
+            }
+        }
+        self.losses.sort_by(|a, b| {
+            (a.paths.is_empty(), &a.paths, a.inode).cmp(&(b.paths.is_empty(), &b.paths, b.inode))
+        });
+        self.whole = self.losses.is_empty() && self.doubts.is_empty();
+    }
+}
+
+/// The losses, a line each, and then the totals.
+impl fmt::Display for Outcome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (named, nameless): (Vec<_>, Vec<_>) =
+            self.losses.iter().partition(|it| !it.paths.is_empty());
+        named.iter().try_for_each(|loss| writeln!(f, "{loss}"))?;
+        if !nameless.is_empty() {
+            writeln!(
+                f,
+                "hurts {} inodes that have no known path: all of them are lost",
+                nameless.len()
+            )?;
+        }
+        self.doubts.iter().try_for_each(|doubt| writeln!(f, "doubt: {doubt}"))?;
+        self.notes.iter().try_for_each(|note| writeln!(f, "note: {note}"))?;
+        write!(f, "copied {} files and {} directories: ", self.files, self.directories)?;
+        match self.losses.len() {
+            _ if self.whole => f.write_str("all are whole"),
+            0 => f.write_str("some may not be whole"),
+            count => write!(f, "{count} are listed above"),
+        }
+    }
+}

@@ -1,0 +1,440 @@
+//! The life of a copy: started on the stage, filled, finished, entered in the journal, and named.
+
+use super::catalog::{Catalog, Found, Node};
+use super::folders::Folders;
+use super::journal::Journal;
+use super::properties::{self, ACL_NAMES, Denied, Refusal, Target};
+use super::stage::Stage;
+use super::tree::Tree;
+use crate::format::{Ino, Lsn};
+use crate::volume::HarmKind;
+use crate::volume::recover::Body;
+use crate::{Error, Result, Volume, workers};
+use bytes::Bytes;
+use foldhash::{HashMap, HashSet};
+use rangemap::RangeSet;
+use rustix::fd::AsFd;
+use rustix::fs::{self, AtFlags};
+use rustix::io::Errno;
+use std::collections::hash_map::Entry;
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+/// The most work that a crash of this machine can undo.
+const COMMIT_INTERVAL: Duration = Duration::from_secs(5);
+const MOST_OPEN: usize = 128;
+const MOST_READY: usize = 1024;
+const MOST_READY_BYTES: usize = 16 << 20;
+/// Stands for the destination itself in the journal.
+const TOP: Ino = Ino(u64::MAX);
+
+/// Pieces of a file, each with its offset.
+pub(super) type Parts = Vec<(u64, Bytes)>;
+
+pub(super) struct Writer {
+    path: PathBuf,
+    folders: Folders,
+    stage: Stage,
+    journal: Journal,
+    committed: Instant,
+    /// The regular files that are on the stage and unfinished, and those of them that are open.
+    started: HashSet<Ino>,
+    open: HashMap<Ino, File>,
+    /// Small files with all of their contents, which are written several at a time, and their bytes.
+    ready: Vec<(Ino, Parts)>,
+    ready_bytes: usize,
+    /// Finished in this run, and those of them that wait for their names.
+    finished: HashSet<Ino>,
+    nameless: Vec<Ino>,
+    has_written: bool,
+    denied: Denied,
+}
+
+/// Whether it is about the destination as a whole, and not about one file.
+fn ends_the_rescue(error: &io::Error) -> bool {
+    let fatal = [
+        Errno::NOSPC,
+        Errno::DQUOT,
+        Errno::IO,
+        Errno::ROFS,
+        Errno::MFILE,
+        Errno::NFILE,
+        Errno::NOMEM,
+        Errno::STALE,
+        Errno::NOTCONN,
+    ];
+    Errno::from_io_error(error).is_some_and(|errno| fatal.contains(&errno))
+}
+
+fn cannot_write(path: &Path, error: io::Error) -> Error {
+    let is_full = matches!(error.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded);
+    let advice = if is_full {
+        "; it is full. Make room, and run the same rescue again to go on"
+    } else {
+        ""
+    };
+    Error::Write(io::Error::new(error.kind(), format!("{path:?}: {error}{advice}")))
+}
+
+fn write_new(
+    stage: &Stage,
+    inode: Ino,
+    file: &Found,
+    parts: &Parts,
+    denied: &mut Denied,
+) -> io::Result<Refusal> {
+    let copy = stage.create(inode)?;
+    parts.iter().try_for_each(|(offset, bytes)| copy.write_all_at(bytes, *offset))?;
+    if parts.last().map_or(0, |(offset, bytes)| offset + bytes.len() as u64) < file.metadata.size {
+        copy.set_len(file.metadata.size)?;
+    }
+    properties::apply(Target::Open(copy.as_fd()), file, denied)
+}
+
+impl Writer {
+    pub(super) fn open(path: &Path, volume: &Volume, log_head: Option<Lsn>) -> Result<Self> {
+        Self::try_open(path, volume, log_head).map_err(|error| cannot_write(path, error))
+    }
+
+    fn try_open(path: &Path, volume: &Volume, log_head: Option<Lsn>) -> io::Result<Self> {
+        std::fs::create_dir_all(path)?;
+        let was_empty = std::fs::read_dir(path)?.next().is_none();
+        let (top, uuid) = (File::open(path)?.into(), volume.superblock().uuid);
+        let stage = Stage::open(&top, path, format!(".xfs-health-rescue-{uuid}"))?;
+        let title = format!("xfs-health rescue 1 {uuid} {}", log_head.unwrap_or(Lsn::NONE));
+        let mut journal = Journal::open(stage.journal()?, &title)?.ok_or_else(|| {
+            io::Error::other(format!(
+                "it holds an unfinished rescue from another state of this file system; choose another folder, or remove {:?}",
+                stage.name
+            ))
+        })?;
+        if was_empty {
+            journal.claim_folder(TOP)?;
+        }
+        Ok(Self {
+            path: path.into(),
+            folders: Folders::new(top),
+            stage,
+            journal,
+            committed: Instant::now(),
+            started: HashSet::default(),
+            open: HashMap::default(),
+            ready: Vec::new(),
+            ready_bytes: 0,
+            finished: HashSet::default(),
+            nameless: Vec::new(),
+            has_written: false,
+            denied: Denied::default(),
+        })
+    }
+
+    pub(super) fn reserved_name(&self) -> &[u8] {
+        self.stage.name.as_bytes()
+    }
+
+    /// A failure that concerns only one file becomes a harm to it. Says whether all went well.
+    fn settle(&mut self, node: Option<&mut Node>, result: io::Result<()>) -> Result<bool> {
+        let Err(error) = result else { return Ok(true) };
+        if ends_the_rescue(&error) {
+            self.stage.release_reserve();
+            return Err(cannot_write(&self.path, error));
+        }
+        let reason = match error.kind() {
+            io::ErrorKind::AlreadyExists => {
+                "the destination has something else of that name".into()
+            }
+            _ => error.to_string(),
+        };
+        node.into_iter().for_each(|node| node.harms.add(HarmKind::NotWritten, &reason));
+        Ok(false)
+    }
+
+    pub(super) fn make_folders(&mut self, tree: &Tree, catalog: &mut Catalog) -> Result<()> {
+        for link in &tree.folders {
+            let made = self.folders.make(tree, link, &mut self.journal);
+            self.settle(catalog.nodes.get_mut(&link.inode), made)?;
+        }
+        Ok(())
+    }
+
+    /// The bytes of a file that need no more work, or `None` if all of it is finished.
+    pub(super) fn resume(
+        &mut self,
+        tree: &Tree,
+        inode: Ino,
+        node: &mut Node,
+    ) -> Result<Option<RangeSet<u64>>> {
+        if self.finished.contains(&inode) || node.harms.has(HarmKind::NotWritten) {
+            return Ok(None);
+        }
+        let Some(earlier) = self.journal.earlier.get(&inode) else {
+            return Ok(Some(RangeSet::new()));
+        };
+        let is_staged = self.stage.has(inode);
+        let is_named = |link: &super::tree::Link| {
+            let folder = self.folders.open(tree, link.directory);
+            folder.is_ok_and(|it| {
+                fs::statat(&it, link.name.as_bytes(), AtFlags::SYMLINK_NOFOLLOW).is_ok()
+            })
+        };
+        match (earlier.is_done, is_staged) {
+            (true, true) => self.nameless.push(inode),
+            (true, false) if tree.links_to(inode).iter().all(is_named) => {}
+            (false, true) if self.stage.reopen(inode).is_ok() => _ = self.started.insert(inode),
+            _ => {
+                let forgotten = self.journal.forget(inode);
+                return self.settle(Some(node), forgotten).map(|_| Some(RangeSet::new()));
+            }
+        }
+        earlier.restore(&mut node.harms);
+        Ok((!earlier.is_done).then(|| earlier.handled.clone()))
+    }
+
+    fn file(&mut self, inode: Ino) -> io::Result<&File> {
+        if self.open.len() >= MOST_OPEN {
+            self.open.retain(|&open, _| open == inode);
+        }
+        self.has_written = true;
+        Ok(match self.open.entry(inode) {
+            Entry::Occupied(open) => open.into_mut(),
+            Entry::Vacant(place) if self.started.contains(&inode) => {
+                place.insert(self.stage.reopen(inode)?)
+            }
+            Entry::Vacant(place) => {
+                let file = self.stage.create(inode)?;
+                self.started.insert(inode);
+                place.insert(file)
+            }
+        })
+    }
+
+    pub(super) fn write(
+        &mut self,
+        inode: Ino,
+        node: &mut Node,
+        offset: u64,
+        bytes: &[u8],
+    ) -> Result<()> {
+        let written = self.file(inode).and_then(|file| file.write_all_at(bytes, offset));
+        self.settle(Some(node), written).map(drop)
+    }
+
+    /// These bytes need not be read again, if the rescue is stopped before the file is finished.
+    pub(super) fn note_written(&mut self, inode: Ino, bytes: Range<u64>) {
+        self.journal.note(format_args!("wrote {inode} {} {}", bytes.start, bytes.end));
+    }
+
+    pub(super) fn lose(&mut self, inode: Ino, node: &mut Node, bytes: Range<u64>, reason: &str) {
+        let reason = reason.replace('\n', " ");
+        self.journal.note(format_args!("lost {inode} {} {} {reason}", bytes.start, bytes.end));
+        node.harms.lose(bytes, reason);
+    }
+
+    /// Whether no run has had to do with this file yet.
+    pub(super) fn is_new(&self, inode: Ino) -> bool {
+        !self.journal.earlier.contains_key(&inode) && !self.started.contains(&inode)
+    }
+
+    /// Takes a [new](Self::is_new) file with all of its contents.
+    pub(super) fn write_whole(
+        &mut self,
+        inode: Ino,
+        parts: Parts,
+        catalog: &mut Catalog,
+    ) -> Result<()> {
+        self.ready_bytes += parts.iter().map(|(_, bytes)| bytes.len()).sum::<usize>();
+        self.ready.push((inode, parts));
+        if self.ready.len() >= MOST_READY || self.ready_bytes >= MOST_READY_BYTES {
+            self.write_ready(catalog)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Small files cost the destination's kernel more than they cost the disk, so all processors share them.
+    pub(super) fn write_ready(&mut self, catalog: &mut Catalog) -> Result<()> {
+        let (ready, next) = (std::mem::take(&mut self.ready), AtomicUsize::new(0));
+        self.ready_bytes = 0;
+        self.has_written |= !ready.is_empty();
+        let threads = workers::default_threads().min(ready.len().div_ceil(64)).clamp(1, 8);
+        let results = workers::in_parallel(threads, || {
+            let (mut results, mut denied) = (Vec::new(), Denied::default());
+            while let Some((inode, parts)) = ready.get(next.fetch_add(1, Relaxed)) {
+                results.extend(catalog.file(*inode).map(|file| {
+                    (*inode, write_new(&self.stage, *inode, file, parts, &mut denied))
+                }));
+            }
+            (results, denied)
+        });
+        let mut all = Ok(());
+        for (results, denied) in results {
+            self.denied.owners += denied.owners;
+            self.denied.attributes += denied.attributes;
+            for (inode, result) in results {
+                all = all.and(self.conclude(
+                    inode,
+                    catalog.nodes.entry(inode).or_default(),
+                    result.map(Some),
+                ));
+            }
+        }
+        all
+    }
+
+    /// Gives a file of any type but a directory what it still lacks.
+    pub(super) fn finish(&mut self, inode: Ino, node: &mut Node) -> Result<()> {
+        let completed = if node.harms.has(HarmKind::NotWritten) {
+            Ok(None)
+        } else {
+            self.complete(inode, node)
+        };
+        self.open.remove(&inode);
+        self.started.remove(&inode);
+        self.conclude(inode, node, completed)
+    }
+
+    /// `completed` is `None` if there is no file, and else has what the destination refused of it.
+    fn conclude(
+        &mut self,
+        inode: Ino,
+        node: &mut Node,
+        completed: io::Result<Option<Refusal>>,
+    ) -> Result<()> {
+        let Ok(Some(refusal)) = completed else {
+            self.stage.discard(inode);
+            return self.settle(Some(node), completed.map(drop)).map(drop);
+        };
+        if let Some(refusal) = refusal {
+            self.journal.note(format_args!("harm {inode} {refusal}"));
+            node.harms.add(HarmKind::Attributes, refusal);
+        }
+        self.journal.note(format_args!("done {inode}"));
+        self.finished.insert(inode);
+        self.nameless.push(inode);
+        Ok(())
+    }
+
+    fn complete(&mut self, inode: Ino, node: &Node) -> io::Result<Option<Refusal>> {
+        let Some(file) = &node.file else { return Ok(None) };
+        let refusal = if let Body::Contents(_) = file.body {
+            self.file(inode)?.set_len(file.metadata.size)?;
+            properties::apply(Target::Open(self.open[&inode].as_fd()), file, &mut self.denied)?
+        } else {
+            let device = file.metadata.device;
+            let made = match &file.body {
+                Body::Target(target) => self.stage.create_symlink(inode, target),
+                _ => self.stage.create_node(
+                    inode,
+                    file.metadata.file_type,
+                    device.unwrap_or_default(),
+                ),
+            };
+            if device.is_some()
+                && made.as_ref().is_err_and(|it| it.kind() == io::ErrorKind::PermissionDenied)
+            {
+                self.denied.devices += 1;
+                return Ok(None);
+            }
+            made?;
+            properties::apply(Target::At(&self.stage.path_of(inode)), file, &mut self.denied)?
+        };
+        Ok(Some(refusal))
+    }
+
+    pub(super) fn is_commit_due(&self) -> bool {
+        self.committed.elapsed() >= COMMIT_INTERVAL
+    }
+
+    pub(super) fn commit(&mut self) -> Result<()> {
+        let committed = self.journal.commit();
+        self.committed = Instant::now();
+        committed.map_err(|error| {
+            self.stage.release_reserve();
+            cannot_write(&self.path, error)
+        })
+    }
+
+    /// Moves the finished files to their places, once the journal says that they are ours.
+    pub(super) fn name_finished(&mut self, tree: &Tree, catalog: &mut Catalog) -> Result<()> {
+        let written = self.write_ready(catalog);
+        self.commit()?;
+        // Neighbours by number are mostly in one directory.
+        let mut finished = std::mem::take(&mut self.nameless);
+        finished.sort_unstable();
+        for inode in finished {
+            let links = tree.links_to(inode);
+            for (index, link) in links.iter().enumerate() {
+                let is_last = index + 1 == links.len();
+                let folder = self.folders.open(tree, link.directory);
+                let named = folder
+                    .and_then(|it| self.stage.name(inode, &it, link.name.as_bytes(), is_last));
+                if !self.settle(catalog.nodes.get_mut(&inode), named)? && is_last {
+                    // Or the next run would take what is in the way for our copy.
+                    _ = self.journal.forget(inode);
+                    self.stage.discard(inode);
+                }
+            }
+        }
+        written
+    }
+
+    /// Finishes our directories from the bottom up, now that nothing more changes in them.
+    pub(super) fn close(&mut self, tree: &Tree, catalog: &mut Catalog) -> Result<()> {
+        for link in tree.folders.iter().rev() {
+            if self.journal.folders.contains(&link.inode) {
+                self.finish_folder(tree, link.inode, catalog)?;
+            }
+        }
+        let top = self.folders.top.clone();
+        // The journal goes only when all is safe.
+        let removed = fs::syncfs(&top)
+            .map_err(io::Error::from)
+            .and_then(|()| self.stage.remove(&top, tree.is_complete));
+        if removed.map_err(|error| cannot_write(&self.path, error))?
+            && self.journal.folders.contains(&TOP)
+        {
+            self.finish_folder(tree, tree.root, catalog)?;
+        }
+        Ok(())
+    }
+
+    fn finish_folder(&mut self, tree: &Tree, inode: Ino, catalog: &mut Catalog) -> Result<()> {
+        let Some(node) = catalog.nodes.get_mut(&inode) else { return Ok(()) };
+        let Some(file) = &node.file else { return Ok(()) };
+        let applied = self.folders.open(tree, inode).and_then(|folder| {
+            // It may have inherited them.
+            ACL_NAMES.iter().for_each(|name| _ = fs::fremovexattr(&folder, *name));
+            properties::apply(Target::Open(folder.as_fd()), file, &mut self.denied)
+        });
+        let applied = applied.map(|refusal| {
+            refusal.into_iter().for_each(|it| node.harms.add(HarmKind::Attributes, it))
+        });
+        self.settle(Some(node), applied).map(drop)
+    }
+
+    /// Keeps what the next run can use, and leaves no trace if there is nothing.
+    pub(super) fn abandon(&mut self) {
+        self.stage.release_reserve();
+        _ = self.journal.commit();
+        if !self.has_written && self.journal.is_blank() {
+            _ = self.stage.remove(&self.folders.top, false);
+        }
+    }
+
+    pub(super) fn notes(&self) -> impl Iterator<Item = String> {
+        let Denied { owners, attributes, devices } = self.denied;
+        let all = [
+            (owners, "files did not get their owners, nor any set-ID bits"),
+            (attributes, "trusted or security attributes were not set"),
+            (devices, "device nodes were not made"),
+        ];
+        all.into_iter()
+            .filter(|(count, _)| *count > 0)
+            .map(|(count, what)| format!("{count} {what}: that takes root"))
+    }
+}

@@ -1,0 +1,198 @@
+//! One node of a btree in memory, and how it is read and written.
+
+use super::{Editable, Home};
+use crate::format::btree::{self, Key, LongHeader, ShortHeader};
+use crate::format::field::big_endian;
+use crate::format::tree_shape::{Parts, TreeShape};
+use crate::format::{FsBlock, Geometry, Origin};
+use crate::place::Locate;
+use crate::write::stage::{Stage, contradiction, put};
+use crate::{Place, Result};
+use zerocopy::IntoBytes;
+
+pub(super) const NO_SIBLING: u64 = u64::MAX;
+
+/// A leaf has only records, and any other node only children.
+pub(in crate::write) struct Node<T: Editable> {
+    pub level: u16,
+    pub records: Vec<T::Record>,
+    pub children: Vec<(T::Keys, u64)>,
+    pub(super) siblings: [u64; 2],
+}
+
+impl<T: Editable> Node<T> {
+    pub(in crate::write) fn empty(level: u16) -> Self {
+        Self { level, records: Vec::new(), children: Vec::new(), siblings: [NO_SIBLING; 2] }
+    }
+
+    pub(in crate::write) fn len(&self) -> usize {
+        self.records.len() + self.children.len()
+    }
+
+    /// How many entries a block has room for at this node's level.
+    pub(super) fn capacity(&self, geometry: &Geometry) -> usize {
+        let shape = TreeShape::of::<T>();
+        let each =
+            if self.level == 0 { shape.record_size } else { shape.key_size + shape.pointer_size };
+        (geometry.block_size as usize - (shape.header_size)(geometry)) / each
+    }
+
+    /// How many entries come before `key`, or have it.
+    pub(super) fn count_up_to(&self, key: Key) -> usize {
+        self.records.partition_point(|it| T::record_key(it) <= key)
+            + self.children.partition_point(|(it, _)| T::child_key(it) <= key)
+    }
+
+    /// What its parent says of it. It must not be empty.
+    pub(super) fn keys(&self) -> T::Keys {
+        let highs = self.records.iter().map(T::record_high_key);
+        let highest = highs
+            .chain(self.children.iter().map(|(keys, _)| T::child_high_key(keys)))
+            .max()
+            .flatten();
+        let first = self.records.first().map_or_else(|| self.children[0].0, T::keys_of);
+        highest.map_or(first, |highest| T::reaching(first, highest))
+    }
+
+    /// Moves the entries from `at` on into a new node.
+    pub(super) fn split_off(&mut self, at: usize) -> Self {
+        let mut right = Self::empty(self.level);
+        match self.level {
+            0 => right.records = self.records.split_off(at),
+            _ => right.children = self.children.split_off(at),
+        }
+        right
+    }
+
+    pub(super) fn append(&mut self, other: &mut Self) {
+        self.records.append(&mut other.records);
+        self.children.append(&mut other.children);
+    }
+
+    pub(in crate::write) fn decode(bytes: &[u8], parts: &Parts, place: Place) -> Result<Self> {
+        let (shape, mut node) = (TreeShape::of::<T>(), Self::empty(parts.level));
+        let items = &bytes[parts.items.clone()];
+        if parts.level == 0 {
+            node.records = items
+                .chunks_exact(shape.record_size)
+                .map(|it| Stage::record(it, place))
+                .collect::<Result<_>>()?;
+        } else {
+            for (keys, pointer) in
+                items.chunks_exact(shape.key_size).zip(shape.children(bytes, parts))
+            {
+                node.children.push((Stage::record(keys, place)?, pointer));
+            }
+        }
+        Ok(node)
+    }
+
+    /// Fills in the entries, where `parts` says that they go.
+    pub(in crate::write) fn encode(&self, bytes: &mut [u8], parts: &Parts) {
+        let shape = TreeShape::of::<T>();
+        put(bytes, parts.items.start, &self.records[..]);
+        for (index, (keys, pointer)) in self.children.iter().enumerate() {
+            put(bytes, parts.items.start + index * shape.key_size, keys);
+            put(
+                bytes,
+                parts.pointers.start + index * shape.pointer_size,
+                &pointer.to_be_bytes()[8 - shape.pointer_size..],
+            );
+        }
+    }
+
+    pub(super) fn load(
+        stage: &Stage,
+        home: &impl Home<T>,
+        number: u64,
+        level: u16,
+    ) -> Result<Self> {
+        let (geometry, shape) = (&stage.geometry, TreeShape::of::<T>());
+        let (place, origin) = locate(stage, home, number)?;
+        let start = origin.sector * 512;
+        let bytes = stage.read(start..start + geometry.bytes(1), place)?;
+        (shape.verify)(&bytes, geometry, origin).in_place(place)?;
+        let mut node = Self::decode(&bytes, &shape.block(&bytes, geometry), place)?;
+        let is_in_order = node.records.is_sorted_by_key(T::record_key)
+            && node.children.is_sorted_by_key(|it| T::child_key(&it.0));
+        if node.level != level || !is_in_order || level > 0 && node.children.is_empty() {
+            return Err(contradiction(
+                place,
+                "level",
+                "another level, or entries out of order",
+                "a node of this tree",
+            ));
+        }
+        node.records
+            .iter()
+            .try_for_each(|it| T::verify_record(it, geometry, home.group()))
+            .in_place(place)?;
+        let width = shape.pointer_size;
+        let sibling = |at: usize| match &bytes[at..at + width] {
+            bytes if bytes.iter().all(|&byte| byte == 0xff) => NO_SIBLING,
+            bytes => big_endian(bytes),
+        };
+        node.siblings = [sibling(8), sibling(8 + width)];
+        Ok(node)
+    }
+
+    pub(super) fn store(&self, stage: &mut Stage, home: &impl Home<T>, number: u64) -> Result<()> {
+        let (geometry, shape) = (stage.geometry, TreeShape::of::<T>());
+        let (place, origin) = locate(stage, home, number)?;
+        let (magic, level, count) = (
+            T::MAGIC[usize::from(geometry.is_v5())].into(),
+            self.level.into(),
+            (self.len() as u16).into(),
+        );
+        let ([left, right], sector, uuid) =
+            (self.siblings, origin.sector.into(), geometry.metadata_uuid);
+        let (lsn, crc) = (0.into(), 0.into());
+        let header = if T::IN_INODE {
+            let (left, right, owner) = (left.into(), right.into(), origin.owner.into());
+            LongHeader {
+                magic,
+                level,
+                count,
+                left,
+                right,
+                sector,
+                lsn,
+                uuid,
+                owner,
+                crc,
+                pad: 0.into(),
+            }
+            .as_bytes()
+            .to_vec()
+        } else {
+            let (left, right, owner) =
+                ((left as u32).into(), (right as u32).into(), (origin.owner as u32).into());
+            ShortHeader { magic, level, count, left, right, sector, lsn, uuid, owner, crc }
+                .as_bytes()
+                .to_vec()
+        };
+        let mut bytes = vec![0; geometry.block_size as usize];
+        put(&mut bytes, 0, &header[..(shape.header_size)(&geometry)]);
+        let parts = shape.block(&bytes, &geometry);
+        self.encode(&mut bytes, &parts);
+        stage.write_at(place, bytes, |bytes, geometry| {
+            btree::Node::<T>::parse(bytes, geometry, origin).map(drop)
+        })
+    }
+}
+
+fn locate<T: Editable>(stage: &Stage, home: &impl Home<T>, number: u64) -> Result<(Place, Origin)> {
+    let (geometry, place) = (&stage.geometry, home.place());
+    let (group, block) = if T::IN_INODE {
+        geometry.split_block(FsBlock(number), false)
+    } else {
+        (home.group(), number)
+    };
+    geometry.verify_block("ptrs[]", group, block).in_place(place)?;
+    let offset = geometry.group_offset(group, block);
+    let (crate::format::Group::Ag(ag) | crate::format::Group::Realtime(ag)) = group;
+    Ok((
+        place.at(offset),
+        Origin { sector: offset / 512, owner: place.inode.map_or(ag.into(), |inode| inode.0) },
+    ))
+}

@@ -1,0 +1,64 @@
+//! Writes the staged blocks, so that a crash at any moment leaves nothing that only looks sound.
+//!
+//! The superblock is marked first and cleared last, with a sync after each of the three steps.
+
+use super::stage::{Stage, put};
+use crate::device::writable::WritableDevice;
+use crate::format::seal::Seal;
+use crate::format::superblock::Superblock;
+use crate::place::Locate;
+use crate::{Error, Place, Result, Structure};
+
+/// In `features_incompat`. Version 4 has no such word, and borrows mkfs's mark.
+const NEEDS_REPAIR: u32 = 1 << 4;
+const LONGEST_WRITE: u64 = 1 << 20;
+
+pub(super) fn write(stage: &Stage, device: &dyn WritableDevice, stays_marked: bool) -> Result<()> {
+    if stage.changed.is_empty() {
+        return Ok(());
+    }
+    let first = superblock_sector(stage, marked(*stage.volume.superblock()))?;
+    let last = superblock_sector(
+        stage,
+        if stays_marked { marked(stage.superblock) } else { stage.superblock },
+    )?;
+    let cut_short = |error: std::io::Error| {
+        let what =
+            format!("{error}; the change may be half made, and is then marked: run xfs_repair");
+        Error::Write(std::io::Error::new(error.kind(), what))
+    };
+
+    device.write_at(0, &first).and_then(|()| device.sync()).map_err(cut_short)?;
+    for run in stage.changed.iter() {
+        for start in run.clone().step_by(LONGEST_WRITE as usize) {
+            let bytes = stage.read(
+                start..run.end.min(start + LONGEST_WRITE),
+                Place::new(Structure::DataDevice),
+            )?;
+            device.write_at(start, &bytes).map_err(cut_short)?;
+        }
+    }
+    device.sync().map_err(cut_short)?;
+    device.write_at(0, &last).and_then(|()| device.sync()).map_err(cut_short)
+}
+
+fn marked(superblock: Superblock) -> Superblock {
+    if superblock.is_v5() {
+        Superblock {
+            features_incompat: (superblock.features_incompat.get() | NEEDS_REPAIR).into(),
+            ..superblock
+        }
+    } else {
+        Superblock { in_progress: 1, ..superblock }
+    }
+}
+
+fn superblock_sector(stage: &Stage, superblock: Superblock) -> Result<Vec<u8>> {
+    let (place, mut sector) = stage.header_sector(Structure::Superblock, 0)?;
+    put(&mut sector, 0, &superblock);
+    if superblock.is_v5() {
+        Seal::SUPERBLOCK.close(&mut sector, 0);
+    }
+    Superblock::parse(&sector).in_place(place)?;
+    Ok(sector)
+}

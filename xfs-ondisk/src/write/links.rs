@@ -1,0 +1,202 @@
+//! A file's names. Each is an entry, a count and perhaps a parent pointer, which change together.
+//!
+//! A file that has none is on one of its AG's *unlinked lists*, so that the next mount can free it.
+
+use super::block_map::Map;
+use super::directory_blocks::Entry;
+use super::file::{Contents, File};
+use super::stage::{Stage, adjusted, contradiction};
+use super::{IfPresent, attributes, directory, inodes, quota};
+use crate::format::attr::{Namespace, ParentPointer};
+use crate::format::inode::{FileType, Flags, Fork, Inode};
+use crate::format::{Features, Ino, NULL32, dir};
+use crate::place::Locate;
+use crate::{Error, Result, Structure};
+use zerocopy::IntoBytes;
+
+const REGULAR_FOR_OWNER: u16 = 0o100600;
+
+fn refuse<T>(why: impl Into<String>) -> Result<T> {
+    Err(Error::InvalidRequest(why.into()))
+}
+
+pub(super) fn create_unlinked(stage: &mut Stage) -> Result<Ino> {
+    let geometry = stage.geometry;
+    let number = inodes::allocate(stage, geometry.split_inode(stage.volume.root()).0)?;
+    let place = stage.volume.inode_place(Structure::Inode, number);
+    let old = stage.volume.read(place, geometry.inode_size)?;
+    let old = Inode::parse(&old, &geometry, number).in_place(place)?;
+    if old.core().mode != 0 {
+        return Err(contradiction(place, "mode", "a file", "a free inode, as the btree says"));
+    }
+    let blank = inodes::blank(stage, number, old.core().generation.get());
+    let mut file = File::of(
+        &Inode::view(&blank, &geometry, number).in_place(place)?,
+        FileType::Regular,
+        stage,
+    )?;
+    file.flags.set(Flags::BIGTIME, geometry.has(Features::BIGTIME));
+    file.flags.set(Flags::NREXT64, geometry.has(Features::NREXT64));
+    let now = file.now();
+    (file.core.mode, file.core.accessed, file.core.modified) = (REGULAR_FOR_OWNER.into(), now, now);
+    if let Some(extension) = &mut file.extension {
+        (extension.created, extension.flags2) = (now, ((file.flags.bits() >> 16) as u64).into());
+    }
+    file.data = Contents::none();
+    if geometry.has(Features::PARENT) {
+        attributes::make_room(stage, &mut file, 1)?;
+    }
+    enlist(stage, &mut file)?;
+    file.store(stage)?;
+    quota::charge(stage, &file, 0, 1).map(|()| number)
+}
+
+pub(super) fn delete_unlinked(stage: &mut Stage, number: Ino) -> Result<()> {
+    let mut file = File::load(stage, number)?;
+    let is_special = file.extents[0] > 0 && file.flags.intersects(Flags::REFLINK | Flags::REALTIME);
+    if file.links > 0 || is_special {
+        return refuse(format!("inode {number} has a name, or blocks that are shared or realtime"));
+    }
+    let charged = file.core.blocks.get() as i64;
+    delist(stage, &mut file)?;
+    for fork in [Fork::Data, Fork::Attributes] {
+        Map::of(stage, &mut file, fork).punch_all(stage)?;
+    }
+    inodes::write_blank(stage, number, file.core.generation.get().wrapping_add(1))?;
+    inodes::release(stage, number)?;
+    quota::charge(stage, &file, -charged, -1)
+}
+
+/// `claimed` is the type for the entry, if that is not to be the file's own.
+pub(super) fn link(
+    stage: &mut Stage,
+    parent: Ino,
+    name: &[u8],
+    number: Ino,
+    claimed: Option<Option<FileType>>,
+) -> Result<()> {
+    check_name(name)?;
+    if parent == number {
+        return refuse("a directory cannot hold itself");
+    }
+    let own_type = stage.volume.file(number)?.file_type();
+    let is_directory = own_type == FileType::Directory;
+    let entry = Entry {
+        name: name.into(),
+        inode: number,
+        file_type: claimed.unwrap_or(Some(own_type)),
+        offset: 0,
+    };
+    let pointer = in_directory(stage, parent, |stage, file| {
+        directory::add(stage, file, entry).map(|()| i64::from(is_directory))
+    })?;
+    stage.edit(number, |stage, file| {
+        count_links(stage, file, 1)?;
+        if is_directory {
+            directory::set_parent(stage, file, parent)?;
+        }
+        let key = attributes::Key::new(Namespace::Parent, name, pointer.as_bytes())?;
+        match stage.geometry.has(Features::PARENT) {
+            true => attributes::set(stage, file, key, pointer.as_bytes(), IfPresent::Fail),
+            false => Ok(()),
+        }
+    })
+}
+
+pub(super) fn unlink(stage: &mut Stage, parent: Ino, name: &[u8]) -> Result<Ino> {
+    check_name(name)?;
+    let mut removed = (Ino(0), Vec::new());
+    let pointer = in_directory(stage, parent, |stage, file| {
+        let entry = directory::remove(stage, file, name)?;
+        removed = (entry.inode, entry.name);
+        Ok(-i64::from(stage.volume.file(entry.inode)?.file_type() == FileType::Directory))
+    })?;
+    let (number, name) = removed;
+    stage.edit(number, |stage, file| {
+        if stage.geometry.has(Features::PARENT) {
+            attributes::remove(
+                stage,
+                file,
+                attributes::Key::new(Namespace::Parent, &name, pointer.as_bytes())?,
+            )?;
+        }
+        count_links(stage, file, -1).map(|()| number)
+    })
+}
+
+fn check_name(name: &[u8]) -> Result<()> {
+    match dir::verify_name("name", name).is_ok()
+        && name.len() <= 255
+        && !matches!(name, b"." | b"..")
+    {
+        true => Ok(()),
+        false => {
+            refuse("a file's name has 1 to 255 bytes, no slash and no NUL, and is not . or ..")
+        }
+    }
+}
+
+/// `change` returns how many links the directory gains. This returns what a pointer to it holds.
+fn in_directory(
+    stage: &mut Stage,
+    number: Ino,
+    change: impl FnOnce(&mut Stage, &mut File) -> Result<i64>,
+) -> Result<ParentPointer> {
+    stage.edit(number, |stage, file| {
+        if file.file_type != FileType::Directory {
+            return refuse(format!("inode {number} is {}, not a directory", file.file_type.name()));
+        }
+        let links = change(stage, file)?;
+        count_links(stage, file, links)?;
+        file.core.modified = file.now();
+        Ok(ParentPointer { inode: number.0.into(), generation: file.core.generation })
+    })
+}
+
+fn count_links(stage: &mut Stage, file: &mut File, by: i64) -> Result<()> {
+    let before = file.links;
+    file.links = adjusted(before, by, file.place(Structure::Inode))?;
+    match (before, file.links) {
+        (0, 1..) => delist(stage, file),
+        (1.., 0) => enlist(stage, file),
+        _ => Ok(()),
+    }
+}
+
+fn enlist(stage: &mut Stage, file: &mut File) -> Result<()> {
+    let (ag, within) = stage.geometry.split_inode(file.number);
+    let mut agi = stage.agi(ag)?;
+    let lists = agi.unlinked.len();
+    file.core.next_unlinked =
+        std::mem::replace(&mut agi.unlinked[within as usize % lists], within.into());
+    stage.set_agi(&agi)
+}
+
+fn delist(stage: &mut Stage, file: &mut File) -> Result<()> {
+    let (ag, within) = stage.geometry.split_inode(file.number);
+    let (mut agi, rest) =
+        (stage.agi(ag)?, std::mem::replace(&mut file.core.next_unlinked, NULL32.into()));
+    let lists = agi.unlinked.len();
+    let head = &mut agi.unlinked[within as usize % lists];
+    if *head == within {
+        *head = rest;
+        return stage.set_agi(&agi);
+    }
+    let mut next = head.get();
+    for _ in 0..agi.inode_count.get() {
+        if next == NULL32 {
+            break;
+        }
+        let mut before = File::load(stage, stage.geometry.join_inode(ag, next))?;
+        next = std::mem::replace(&mut before.core.next_unlinked, rest).get();
+        if next == within {
+            return before.store(stage);
+        }
+    }
+    Err(contradiction(
+        file.place(Structure::Inode),
+        "next_unlinked",
+        "no list that leads here",
+        "an unlinked list",
+    ))
+}

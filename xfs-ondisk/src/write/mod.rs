@@ -1,0 +1,223 @@
+//! Changes an unmounted file system, and keeps it sound. This needs the feature `write`.
+//!
+//! ```no_run
+//! use xfs_ondisk::format::attr::Namespace;
+//! use xfs_ondisk::write::{Change, IfPresent};
+//!
+//! let mut change = Change::open("scratch.img")?;
+//! let (root, file) = (change.volume().root(), change.create_unlinked()?);
+//! change.link(root, "notes", file)?;
+//! change.set_attribute(file, Namespace::User, "colour", b"green", IfPresent::Either)?;
+//! change.commit()?;
+//! # Ok::<(), xfs_ondisk::Error>(())
+//! ```
+//!
+//! From the bottom up:
+//!
+//! | Module | Keeps |
+//! |---|---|
+//! | `stage`, `commit` | the changed blocks, in memory and then on the disk |
+//! | `btree` | any btree, whether its root is a block or in an inode |
+//! | `space`, `reverse_maps`, `inodes` | an AG's free space, owners and inode chunks |
+//! | `file`, `block_map`, `quota` | one inode, its extents, and what it is charged |
+//! | `hash_tree`, `attributes`, `directory` | what is found by the hash of its name |
+//! | `links` | entries, link counts and parent pointers together |
+
+mod attribute_leaf;
+mod attributes;
+mod block_map;
+mod btree;
+mod commit;
+mod directory;
+mod directory_blocks;
+mod file;
+mod hash_tree;
+mod inodes;
+mod links;
+mod quota;
+mod reverse_maps;
+mod space;
+mod stage;
+
+use crate::device::writable::{WritableDevice, WritableFile};
+use crate::format::attr::Namespace;
+use crate::format::inode::FileType;
+use crate::format::{Features, Ino};
+use crate::{Devices, Error, Refusal, Result, Volume};
+use stage::Stage;
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+/// Changes that wait in memory until they are [committed](Self::commit). Dropping it drops them.
+///
+/// A call that fails changes nothing, and the earlier ones still stand.
+#[must_use = "nothing is written until it is committed"]
+pub struct Change {
+    device: Arc<dyn WritableDevice>,
+    stage: Stage,
+    leaves_damage: bool,
+}
+
+/// What [`Change::set_attribute`] asks of an attribute of that name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum IfPresent {
+    /// It is replaced if there is one.
+    Either,
+    /// There must be none.
+    Fail,
+    /// There must be one.
+    Required,
+}
+
+impl Change {
+    /// Opens an image or a device that has its log inside and is not mounted.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let file = Arc::new(WritableFile::open(path)?);
+        Self::new(file.clone(), Devices::new(file))
+    }
+
+    /// `devices` must read from `device`, and have any external log.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::DirtyLog`], [`Refusal::NeedsRepair`], or damage to the superblock or the log.
+    pub fn new(device: Arc<dyn WritableDevice>, devices: Devices) -> Result<Self> {
+        let stage = Stage::new(devices)?;
+        let (volume, geometry) = (&stage.volume, &stage.geometry);
+        if geometry.has(Features::NEEDS_REPAIR) || volume.superblock().in_progress != 0 {
+            return Err(Error::Refused(Refusal::NeedsRepair));
+        }
+        if device.size() < geometry.bytes(geometry.data_blocks) {
+            return Err(Error::InvalidRequest("the device is shorter than the file system".into()));
+        }
+        if !volume.log_state()?.clean {
+            return Err(Error::DirtyLog("it would undo a part of the change"));
+        }
+        Ok(Self { device, stage, leaves_damage: false })
+    }
+
+    /// The file system with the changes so far. Its superblock is still the one on the disk.
+    pub fn volume(&self) -> &Volume {
+        &self.stage.volume
+    }
+
+    /// Gives a file an extended attribute. Names have up to 255 bytes, and values up to 64 KiB.
+    pub fn set_attribute(
+        &mut self,
+        inode: Ino,
+        namespace: Namespace,
+        name: impl AsRef<[u8]>,
+        value: &[u8],
+        if_present: IfPresent,
+    ) -> Result<()> {
+        let key = attributes::Key::new(namespace, name.as_ref(), value)?;
+        self.stage.attempt(|stage| {
+            stage.edit(inode, |stage, file| attributes::set(stage, file, key, value, if_present))
+        })
+    }
+
+    /// Gives a file many attributes, each as its namespace, name and value. That is several times as
+    /// fast as one by one. Any that it has are replaced.
+    pub fn set_attributes<'a>(
+        &mut self,
+        inode: Ino,
+        attributes: impl IntoIterator<Item = (Namespace, &'a [u8], &'a [u8])>,
+    ) -> Result<()> {
+        let keys = attributes
+            .into_iter()
+            .map(|(namespace, name, value)| attributes::Key::new(namespace, name, value));
+        let keys = keys.collect::<Result<Vec<_>>>()?;
+        self.stage.attempt(|stage| {
+            stage.edit(inode, |stage, file| attributes::set_many(stage, file, &keys))
+        })
+    }
+
+    /// Takes an extended attribute from a file.
+    pub fn remove_attribute(
+        &mut self,
+        inode: Ino,
+        namespace: Namespace,
+        name: impl AsRef<[u8]>,
+    ) -> Result<()> {
+        self.remove_attribute_with(inode, namespace, name.as_ref(), &[])
+    }
+
+    /// A parent pointer is known by its value too.
+    pub(crate) fn remove_attribute_with(
+        &mut self,
+        inode: Ino,
+        namespace: Namespace,
+        name: &[u8],
+        value: &[u8],
+    ) -> Result<()> {
+        let key = attributes::Key::new(namespace, name, value)?;
+        self.stage
+            .attempt(|stage| stage.edit(inode, |stage, file| attributes::remove(stage, file, key)))
+    }
+
+    /// Makes an empty file of root's that has no name yet. Unless it is [linked](Self::link), the
+    /// next mount deletes it.
+    pub fn create_unlinked(&mut self) -> Result<Ino> {
+        self.stage.attempt(links::create_unlinked)
+    }
+
+    /// Gives a file a name in a directory.
+    ///
+    /// A directory can have only one. To move it, link it to its new place and unlink it from the old.
+    pub fn link(&mut self, directory: Ino, name: impl AsRef<[u8]>, inode: Ino) -> Result<()> {
+        self.link_as(directory, name.as_ref(), inode, None)
+    }
+
+    /// The entry can claim another type than the file has.
+    pub(crate) fn link_as(
+        &mut self,
+        directory: Ino,
+        name: &[u8],
+        inode: Ino,
+        claimed: Option<Option<FileType>>,
+    ) -> Result<()> {
+        self.stage.attempt(|stage| links::link(stage, directory, name, inode, claimed))
+    }
+
+    /// Takes a name from a directory, and returns the file that had it. With its last name gone, a
+    /// file waits for [`delete_unlinked`](Self::delete_unlinked), or for the next mount.
+    pub fn unlink(&mut self, directory: Ino, name: impl AsRef<[u8]>) -> Result<Ino> {
+        self.stage.attempt(|stage| links::unlink(stage, directory, name.as_ref()))
+    }
+
+    /// Frees a file that has no name, with its blocks. They must not be shared, or realtime.
+    pub fn delete_unlinked(&mut self, inode: Ino) -> Result<()> {
+        self.stage.attempt(|stage| links::delete_unlinked(stage, inode))
+    }
+
+    /// Repeats a file's only extent, without telling anyone that its blocks are shared. That is
+    /// damage, so the file system stays marked as needing repair.
+    pub(crate) fn repeat_extent(&mut self, inode: Ino, copies: u64) -> Result<()> {
+        self.stage.attempt(|stage| {
+            stage.edit(inode, |stage, file| block_map::repeat_only_extent(stage, file, copies))
+        })?;
+        self.leaves_damage = true;
+        Ok(())
+    }
+
+    /// How many bytes wait to be written.
+    pub fn pending_bytes(&self) -> u64 {
+        self.stage.pending_bytes()
+    }
+
+    /// Writes and syncs all changes. If that is cut short, the file system is left marked as
+    /// needing repair, and no kernel mounts it.
+    pub fn commit(self) -> Result<()> {
+        commit::write(&self.stage, &*self.device, self.leaves_damage)
+    }
+}
+
+impl fmt::Debug for Change {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Change")
+            .field("pending_bytes", &self.pending_bytes())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,139 @@
+//! The btree that says who owns each block. Neighbours with one owner are always one record.
+
+use super::btree;
+use super::space::Space;
+use super::stage::{Stage, contradiction};
+use crate::format::inode::Fork;
+use crate::format::reverse_map::{
+    ATTR_FORK, MAP_BLOCK, Mapping, Owner, ReverseMaps, UNWRITTEN, has_offset,
+};
+use crate::format::{Features, Ino};
+use crate::{Place, Result, Structure};
+use std::ops::Range;
+
+/// Who has a block, and for a file where in it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Owned {
+    owner: u64,
+    /// With the flags for the fork, and for what kind of block it is.
+    offset: u64,
+}
+
+impl Owned {
+    pub(super) fn by(owner: Owner) -> Self {
+        Self { owner: owner.encode(), offset: 0 }
+    }
+
+    pub(super) fn in_file(inode: Ino, fork: Fork, file_block: u64, is_unwritten: bool) -> Self {
+        let flags = if fork == Fork::Attributes { ATTR_FORK } else { 0 }
+            | if is_unwritten { UNWRITTEN } else { 0 };
+        Self { owner: inode.0, offset: flags | file_block }
+    }
+
+    pub(super) fn by_block_map(inode: Ino, fork: Fork) -> Self {
+        Self::in_file(inode, fork, MAP_BLOCK, false)
+    }
+
+    /// Who has the block so many further on in the same extent.
+    fn advanced(self, blocks: u32) -> Self {
+        let step = if has_offset(self.owner, self.offset) { blocks } else { 0 };
+        Self { offset: self.offset + u64::from(step), ..self }
+    }
+
+    fn record(self, blocks: Range<u32>) -> Mapping {
+        Mapping {
+            start: blocks.start.into(),
+            blocks: (blocks.len() as u32).into(),
+            owner: self.owner.into(),
+            offset: self.offset.into(),
+        }
+    }
+}
+
+type Run = (Range<u32>, Owned);
+
+fn parts_of(record: Mapping) -> Run {
+    let blocks = record.start.get()..record.start.get() + record.blocks.get();
+    (blocks, Owned { owner: record.owner.get(), offset: record.offset.get() })
+}
+
+fn neighbours(stage: &Stage, space: &mut Space, block: u32) -> Result<[Option<Run>; 2]> {
+    let found = btree::around::<ReverseMaps>(stage, space, [block.into(), u64::MAX, u64::MAX])?;
+    Ok(found.map(|record| record.map(parts_of)))
+}
+
+fn disagreement(found: &'static str) -> crate::Error {
+    contradiction(
+        Place::new(Structure::ReverseMapBtree),
+        "owner",
+        found,
+        "what the other metadata says",
+    )
+}
+
+/// `blocks` have been free, so nothing overlaps them.
+pub(super) fn add(
+    stage: &mut Stage,
+    space: &mut Space,
+    mut blocks: Range<u32>,
+    mut owned: Owned,
+) -> Result<()> {
+    if !stage.geometry.has(Features::REVERSE_MAP) {
+        return Ok(());
+    }
+    let [before, after] = neighbours(stage, space, blocks.start)?;
+    if [&before, &after]
+        .into_iter()
+        .flatten()
+        .any(|(it, _)| it.start < blocks.end && blocks.start < it.end)
+    {
+        return Err(disagreement("an owner of free blocks"));
+    }
+    if let Some((next, its)) = after
+        .filter(|(it, its)| it.start == blocks.end && *its == owned.advanced(blocks.len() as u32))
+    {
+        btree::remove::<ReverseMaps>(stage, space, &its.record(next.clone()))?;
+        blocks.end = next.end;
+    }
+    match before
+        .filter(|(it, its)| it.end == blocks.start && its.advanced(it.len() as u32) == owned)
+    {
+        Some((previous, its)) => {
+            (blocks.start, owned) = (previous.start, its);
+            btree::replace::<ReverseMaps>(stage, space, &its.record(previous), owned.record(blocks))
+        }
+        None => btree::insert::<ReverseMaps>(stage, space, owned.record(blocks)),
+    }
+}
+
+/// `blocks` have no other owner.
+pub(super) fn remove(
+    stage: &mut Stage,
+    space: &mut Space,
+    blocks: Range<u32>,
+    owned: Owned,
+) -> Result<()> {
+    if !stage.geometry.has(Features::REVERSE_MAP) {
+        return Ok(());
+    }
+    let [holder, _] = neighbours(stage, space, blocks.start)?;
+    let holder = holder
+        .filter(|(it, its)| it.end >= blocks.end && its.advanced(blocks.start - it.start) == owned);
+    let (whole, its) = holder.ok_or_else(|| disagreement("another owner, or none"))?;
+    let record = its.record(whole.clone());
+    if whole.start < blocks.start {
+        btree::replace::<ReverseMaps>(
+            stage,
+            space,
+            &record,
+            its.record(whole.start..blocks.start),
+        )?;
+    } else {
+        btree::remove::<ReverseMaps>(stage, space, &record)?;
+    }
+    if blocks.end < whole.end {
+        let rest = its.advanced(blocks.end - whole.start).record(blocks.end..whole.end);
+        btree::insert::<ReverseMaps>(stage, space, rest)?;
+    }
+    Ok(())
+}
