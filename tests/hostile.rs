@@ -1,52 +1,88 @@
-//! What the fuzz targets do, on seeded inputs and on those that once found a fault.
+//! What the fuzz targets do, on seeded inputs and on those that a fuzzer has kept.
 
-use xfs_health_dev::{exercise, fixture, setting};
+use xfs_health_dev::{Size, exercise, fixture, setting};
 
-/// Runs `target` on the inputs of `tests/hostile/NAME`, then on `count` random ones.
-fn run(name: &str, target: fn(&[u8]), count: u64, tail: impl Fn(&mut fastrand::Rng) -> Vec<u8>) {
-    let kept = std::fs::read_dir(fixture("hostile").join(name)).into_iter().flatten();
-    kept.for_each(|file| target(&std::fs::read(file.unwrap().path()).unwrap()));
+/// The inputs of `tests/hostile/NAME.hex`, one to a line. `fuzz/keep` writes that file.
+fn kept_inputs(name: &str) -> Vec<Vec<u8>> {
+    let text = std::fs::read_to_string(fixture(format!("hostile/{name}.hex"))).unwrap();
+    let byte = |line: &str, at| u8::from_str_radix(&line[at..at + 2], 16).unwrap();
+    let decode = |line: &str| (0..line.len()).step_by(2).map(|at| byte(line, at)).collect();
+    let inputs: Vec<Vec<u8>> = text.lines().filter(|it| !it.starts_with('#')).map(decode).collect();
+    assert!(!inputs.is_empty(), "no inputs are kept for {name}");
+    inputs
+}
+
+fn replay(name: &str, target: impl Fn(&[u8]) + std::panic::RefUnwindSafe) {
+    for input in kept_inputs(name) {
+        assert!(std::panic::catch_unwind(|| target(&input)).is_ok(), "{name}, {input:02x?}");
+    }
+}
+
+/// Runs `target` on `count` random inputs, each of which ends with what `tail` makes.
+fn try_random(
+    count: u64,
+    tail: impl Fn(&mut fastrand::Rng) -> Vec<u8>,
+    target: impl Fn(&[u8]) + std::panic::RefUnwindSafe,
+) {
     for seed in 0..count * setting("HOSTILE_FACTOR", 1) {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut input: Vec<u8> = (0..random.usize(7..40)).map(|_| random.u8(1..)).collect();
         input.extend(tail(&mut random));
-        assert!(std::panic::catch_unwind(|| target(&input)).is_ok(), "{name}, seed {seed}");
+        assert!(std::panic::catch_unwind(|| target(&input)).is_ok(), "seed {seed}");
     }
+}
+
+fn no_tail(_: &mut fastrand::Rng) -> Vec<u8> {
+    Vec::new()
+}
+
+/// Kept inputs mean something only for the tiny images. Random ones go to the full ones, which no
+/// fuzzer sees.
+fn run_on_images(name: &str, target: fn(Size, &[u8]), count: u64) {
+    replay(name, |input| target(Size::Tiny, input));
+    try_random(count, no_tail, |input| target(Size::Full, input));
 }
 
 #[test]
 fn damaged_blocks_parse_and_print() {
-    run("blocks", exercise::blocks, 1500, |_| Vec::new());
+    run_on_images("blocks", exercise::blocks, 1500);
 }
 
 #[test]
 fn damaged_images_are_checked() {
-    run("check", exercise::check, 150, |_| Vec::new());
+    run_on_images("check", exercise::check, 150);
 }
 
 #[test]
 fn damaged_logs_are_replayed_or_refused() {
-    run("log", exercise::log, 100, |_| Vec::new());
+    run_on_images("log", exercise::log, 100);
 }
 
 #[test]
 fn a_dump_hides_no_damage() {
-    run("dump", exercise::dump, 12, |_| Vec::new());
-}
-
-#[test]
-fn damaged_dumps_are_refused_or_checked() {
-    run("dump_file", exercise::dump_file, 200, |_| Vec::new());
-}
-
-#[test]
-fn damaged_tables_and_containers_are_explored() {
-    run("disk", exercise::disk, 600, |_| Vec::new());
+    run_on_images("dump", exercise::dump, 12);
 }
 
 #[test]
 fn damaged_images_are_rescued() {
-    run("rescue", exercise::rescue, 30, |_| Vec::new());
+    run_on_images("rescue", exercise::rescue, 30);
+}
+
+#[test]
+fn damaged_dumps_are_refused_or_checked() {
+    replay("dump_file", exercise::dump_file);
+    try_random(200, no_tail, exercise::dump_file);
+}
+
+#[test]
+fn damaged_tables_and_containers_are_explored() {
+    replay("disk", exercise::disk);
+    try_random(600, no_tail, exercise::disk);
+}
+
+#[test]
+fn any_text_is_a_map_or_is_refused() {
+    replay("bad_map", exercise::bad_map);
 }
 
 #[test]
@@ -56,7 +92,9 @@ fn commands_run_on_damaged_images() {
             .into_iter()
             .flat_map(str::lines)
             .collect();
-    run("commands", exercise::commands, 300, |random| {
+    let script = |random: &mut fastrand::Rng| {
         format!("\0{}", scripts[random.usize(..scripts.len())]).into_bytes()
-    });
+    };
+    replay("commands", |input| exercise::commands(Size::Tiny, input));
+    try_random(300, script, |input| exercise::commands(Size::Full, input));
 }

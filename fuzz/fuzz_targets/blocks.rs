@@ -1,4 +1,6 @@
 //! The block parsers.
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| xfs_health_dev::exercise::blocks(input));
+use xfs_health_dev::{Size, exercise};
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| exercise::blocks(Size::Tiny, input));

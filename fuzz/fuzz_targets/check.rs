@@ -1,4 +1,6 @@
 //! The whole check.
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| xfs_health_dev::exercise::check(input));
+use xfs_health_dev::{Size, exercise};
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| exercise::check(Size::Tiny, input));

@@ -1,4 +1,6 @@
 //! The command lines of `db`.
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| xfs_health_dev::exercise::commands(input));
+use xfs_health_dev::{Size, exercise};
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| exercise::commands(Size::Tiny, input));

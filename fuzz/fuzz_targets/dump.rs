@@ -1,4 +1,6 @@
 //! Writing a metadump of a damaged image, and checking it.
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| xfs_health_dev::exercise::dump(input));
+use xfs_health_dev::{Size, exercise};
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| exercise::dump(Size::Tiny, input));

@@ -1,4 +1,6 @@
 //! The rescue of a damaged image.
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| xfs_health_dev::exercise::rescue(input));
+use xfs_health_dev::{Size, exercise};
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| exercise::rescue(Size::Tiny, input));

@@ -1,7 +1,9 @@
 //! What each fuzz target does with its input. `tests/hostile.rs` runs the same on seeded inputs.
 
-use crate::{Image, Mutant};
+use crate::{Crashed, Image, Mutant, Size};
+use std::collections::BTreeSet;
 use std::sync::OnceLock;
+use xfs_ondisk::format::inode::{FileType, Fork};
 use xfs_ondisk::check::Verdict;
 use xfs_ondisk::db::{Inspector, Kind, Session};
 use xfs_ondisk::metadump::{DirtyLog, Dump, Version};
@@ -9,7 +11,7 @@ use xfs_ondisk::volume::Section;
 use xfs_ondisk::{Check, Devices, Volume};
 
 /// Parses and prints each changed structure, as its own type and as one other.
-pub fn blocks(input: &[u8]) {
+pub fn blocks(size: Size, input: &[u8]) {
     const OTHERS: [Kind; 8] = [
         Kind::Directory,
         Kind::Attributes,
@@ -20,7 +22,7 @@ pub fn blocks(input: &[u8]) {
         Kind::Superblock,
         Kind::Quota,
     ];
-    let mutant = Mutant::new(input);
+    let mutant = Mutant::new(size, input);
     let Ok(inspector) = Inspector::open(mutant.devices()) else { return };
     let other = OTHERS[input.len() % OTHERS.len()];
     for (target, kind) in
@@ -47,18 +49,46 @@ pub fn blocks(input: &[u8]) {
     }
 }
 
-/// The whole check, whose verdict must follow from its findings.
-pub fn check(input: &[u8]) {
-    let Ok(report) = Check::new(Mutant::new(input).devices()).threads(1).run() else { return };
-    assert!(report.verdict != Verdict::Healthy || report.not_checked.is_empty(), "{report}");
-    assert!(report.verdict != Verdict::Damaged || !report.findings.is_empty(), "{report}");
+/// The whole check. What it calls healthy must be readable, and what is unchanged must be healthy.
+pub fn check(size: Size, input: &[u8]) {
+    let mutant = Mutant::new(size, input);
+    let report = Check::new(mutant.devices()).threads(1).run();
+    if report.as_ref().is_ok_and(|report| report.verdict == Verdict::Healthy) {
+        let volume = Volume::open(mutant.devices()).expect("it is healthy");
+        read_all_metadata(&volume).expect("it is healthy");
+    } else {
+        assert!(!mutant.is_unchanged(), "a sound image is condemned: {report:?}");
+    }
+}
+
+/// Walks all files as a user of the reader would, which shares none of the check's conclusions.
+fn read_all_metadata(volume: &Volume) -> xfs_ondisk::Result<()> {
+    let mut seen = BTreeSet::from([volume.root()]);
+    let mut waiting = vec![volume.root()];
+    while let Some(inode) = waiting.pop() {
+        let file = volume.file(inode)?;
+        file.attributes()?;
+        match file.file_type() {
+            FileType::Directory => {
+                let children = file.entries()?.into_iter().map(|entry| entry.inode);
+                waiting.extend(children.filter(|&child| seen.insert(child)));
+            }
+            FileType::Symlink => _ = file.link_target()?,
+            _ => _ = file.extents(Fork::Data)?,
+        }
+    }
+    Ok(())
 }
 
 /// Replays and checks a crashed disk. Each four bytes of `input` change a byte of a record, whose
 /// checksum is then made right. The bytes are near the start of an operation, where its fields are.
-pub fn log(input: &[u8]) {
+pub fn log(size: Size, input: &[u8]) {
     let Some((&sample, edits)) = input.split_first() else { return };
-    let mut crashed = crate::Crashed::samples()[usize::from(sample) % 3].clone();
+    let samples = match size {
+        Size::Tiny => Crashed::tiny_samples(),
+        Size::Full => Crashed::samples(),
+    };
+    let mut crashed = samples[usize::from(sample) % samples.len()].clone();
     for edit in edits.chunks_exact(4) {
         let record = crashed.records[usize::from(edit[0]) % crashed.records.len()].clone();
         let mut starts = vec![record.header];
@@ -73,6 +103,7 @@ pub fn log(input: &[u8]) {
         crashed.reseal(&record);
     }
     let report = Check::new(crashed.devices()).threads(1).run().unwrap();
+    assert!(edits.len() >= 4 || report.verdict == Verdict::Healthy, "{report}");
     let obstacle = report.replay.as_ref().and_then(|replay| replay.obstacle.as_ref());
     assert!(obstacle.is_none() || report.verdict != Verdict::Healthy, "{report}");
     assert!(
@@ -82,8 +113,8 @@ pub fn log(input: &[u8]) {
 }
 
 /// Dumps a damaged image, and checks the dump. It must not come out healthy if its source is not.
-pub fn dump(input: &[u8]) {
-    let mutant = Mutant::new(input);
+pub fn dump(size: Size, input: &[u8]) {
+    let mutant = Mutant::new(size, input);
     let Ok(volume) = Volume::open(mutant.devices()) else { return };
     let mut file = Sparse(Image::empty(), 0);
     let dump = Dump::new(&volume)
@@ -120,7 +151,7 @@ impl std::io::Write for Sparse {
 pub fn dump_file(input: &[u8]) {
     static DUMPS: OnceLock<[Vec<u8>; 2]> = OnceLock::new();
     let dumps = DUMPS.get_or_init(|| {
-        let volume = Volume::open(Devices::new(Image::named("external-log.img"))).unwrap();
+        let volume = Volume::open(Devices::new(Image::named("tiny/default.img"))).unwrap();
         [Version::V1, Version::V2].map(|version| {
             let mut bytes = Vec::new();
             Dump::new(&volume).version(version).write_to(&mut bytes).unwrap();
@@ -161,10 +192,10 @@ impl std::io::Write for Limited {
 }
 
 /// Runs command lines on an image in memory. What precedes a NUL byte damages it first.
-pub fn commands(input: &[u8]) {
+pub fn commands(size: Size, input: &[u8]) {
     let split = input.iter().position(|&byte| byte == 0).map_or(0, |at| at + 1);
     let (damage, script) = input.split_at(split);
-    let editor = crate::editor(Mutant::new(damage).image);
+    let editor = crate::editor(Mutant::new(size, damage).image);
     let Ok(inspector) = editor.inspect() else { return };
     let mut session = Session::new(inspector, Limited(1 << 20))
         .expert(editor)
@@ -216,9 +247,9 @@ pub fn bad_map(input: &[u8]) {
 }
 
 /// Rescues a damaged image, and sees that nothing appears beside the folder.
-pub fn rescue(input: &[u8]) {
+pub fn rescue(size: Size, input: &[u8]) {
     let outer = tempfile::tempdir_in("/dev/shm").unwrap();
-    let rescued = xfs_ondisk::rescue::Rescue::new(Mutant::new(input).devices())
+    let rescued = xfs_ondisk::rescue::Rescue::new(Mutant::new(size, input).devices())
         .into_folder(outer.path().join("in"));
     assert!(outer.path().read_dir().unwrap().all(|entry| entry.unwrap().file_name() == "in"));
     assert!(!matches!(rescued, Err(xfs_ondisk::Error::Write(_))), "{rescued:?}");

@@ -1,10 +1,10 @@
 //! A disk image in memory, without its zeroes.
 
 use crate::fixture;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Read};
 use std::os::unix::fs::FileExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock};
 use xfs_ondisk::db::edit::{Editor, WritableDevice};
 use xfs_ondisk::{Device, Devices};
@@ -41,13 +41,13 @@ impl Image {
         Self { size: 0, unpacked: Arc::default(), changed: Pages::new(), bad_sectors: Vec::new() }
     }
 
-    /// A file of `tests/images`, such as `default.img`. Each is unpacked once.
+    /// A file of `tests/images`, such as `default.img`, or one such as `tiny/default.img`. Each is unpacked once.
     pub fn named(name: &str) -> Self {
         static UNPACKED: Mutex<BTreeMap<String, Arc<OnceLock<Image>>>> =
             Mutex::new(BTreeMap::new());
         let slot = UNPACKED.lock().unwrap().entry(name.into()).or_default().clone();
         slot.get_or_init(|| {
-            Self::unpack(&std::fs::read(fixture(format!("images/{name}.zst"))).unwrap()).unwrap()
+            Self::unpack(&std::fs::read(packed_file(name)).unwrap()).unwrap()
         })
         .clone()
     }
@@ -165,6 +165,11 @@ impl WritableDevice for Writable {
     }
 }
 
+fn packed_file(name: &str) -> PathBuf {
+    let folder = if name.contains('/') { "" } else { "images/" };
+    fixture(format!("{folder}{name}.zst"))
+}
+
 /// Changes `image` in memory.
 pub fn editor(image: Image) -> Editor {
     Editor::new(Writable(image.into()))
@@ -187,10 +192,15 @@ pub fn devices(name: &str, data: Image) -> Devices {
 }
 
 pub(crate) fn with_further_devices(name: &str, devices: Devices) -> Devices {
+    // Listed once: a fuzzer comes by here hundreds of times in a second.
+    static FILES: OnceLock<BTreeSet<PathBuf>> = OnceLock::new();
+    let files = FILES.get_or_init(|| {
+        let folders = ["images", "tiny"].map(|folder| fixture(folder).read_dir().unwrap());
+        folders.into_iter().flatten().map(|entry| entry.unwrap().path()).collect()
+    });
     let part = |suffix| {
-        fixture(format!("images/{name}.{suffix}.zst"))
-            .exists()
-            .then(|| Image::named(&format!("{name}.{suffix}")))
+        let name = format!("{name}.{suffix}");
+        files.contains(&packed_file(&name)).then(|| Image::named(&name))
     };
     let with_log = part("log").into_iter().fold(devices, Devices::with_log);
     part("rt").into_iter().fold(with_log, Devices::with_realtime)

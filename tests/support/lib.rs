@@ -18,7 +18,7 @@ pub use flaky::{Decay, Flaky, Read};
 pub use image::{Image, Writable, devices, editor, image_names};
 pub use listing::{assert_current, assert_json_fields};
 pub use log_edits::Crashed;
-pub use mutate::{Mutant, Target};
+pub use mutate::{Mutant, Size, Target};
 pub use trees::describe_folder;
 pub use workload::Workload;
 

@@ -47,6 +47,15 @@ impl Crashed {
         })
     }
 
+    /// Three with only a few transactions in their logs.
+    pub fn tiny_samples() -> &'static [Self; 3] {
+        static SAMPLES: OnceLock<[Crashed; 3]> = OnceLock::new();
+        SAMPLES.get_or_init(|| {
+            ["tiny/crashed.img", "tiny/crashed-v4.img", "tiny/crashed-rhel8.img"]
+                .map(|name| Self::new(Image::named(name)))
+        })
+    }
+
     pub fn devices(&self) -> Devices {
         Devices::new(self.image.clone())
     }

@@ -7,8 +7,18 @@ use xfs_ondisk::format::inode::Fork;
 use xfs_ondisk::volume::Section;
 use xfs_ondisk::{Devices, Volume};
 
-/// Between them these have every structure.
-const NAMES: [&str; 6] =
+/// Which images are damaged. Between them, those of each size have every structure.
+#[derive(Clone, Copy, Debug)]
+pub enum Size {
+    /// Those of `tests/tiny`, of which a fuzzer can check hundreds in a second.
+    Tiny,
+    /// Those of `tests/images`, whose trees are deeper.
+    Full,
+}
+
+const TINY: [&str; 5] =
+    ["tiny/default", "tiny/v4", "tiny/metadir-realtime", "tiny/zoned", "tiny/classic-realtime"];
+const FULL: [&str; 6] =
     ["default", "v4-small", "metadir-realtime", "zoned", "classic-realtime", "block1k"];
 /// Of each kind, so that a few bytes of input reach the rare ones too.
 const MOST_OF_A_KIND: usize = 24;
@@ -31,11 +41,16 @@ pub struct Mutant {
 
 impl Mutant {
     /// The first byte picks the image. Each six after it pick a structure, a byte in it, and a change.
-    pub fn new(input: &[u8]) -> Self {
-        static TARGETS: [OnceLock<Vec<Target>>; NAMES.len()] =
-            [const { OnceLock::new() }; NAMES.len()];
-        let index = usize::from(input.first().copied().unwrap_or(0)) % NAMES.len();
-        let (name, all) = (NAMES[index], TARGETS[index].get_or_init(|| find_targets(NAMES[index])));
+    pub fn new(size: Size, input: &[u8]) -> Self {
+        static TARGETS: [[OnceLock<Vec<Target>>; FULL.len()]; 2] =
+            [const { [const { OnceLock::new() }; FULL.len()] }; 2];
+        let names: &[&str] = match size {
+            Size::Tiny => &TINY,
+            Size::Full => &FULL,
+        };
+        let index = usize::from(input.first().copied().unwrap_or(0)) % names.len();
+        let name = names[index];
+        let all = TARGETS[size as usize][index].get_or_init(|| find_targets(name));
         let mut mutant =
             Self { name, image: Image::named(&format!("{name}.img")), targets: Vec::new() };
         for &[t0, t1, b0, b1, how, value] in input.get(1..).unwrap_or_default().as_chunks().0 {
@@ -60,6 +75,12 @@ impl Mutant {
             mutant.targets.push(target);
         }
         mutant
+    }
+
+    pub fn is_unchanged(&self) -> bool {
+        let original = Image::named(&format!("{}.img", self.name));
+        let bytes = |image: &Image, target: &Target| image.bytes(target.offset, target.length);
+        self.targets.iter().all(|target| bytes(&self.image, target) == bytes(&original, target))
     }
 
     pub fn devices(&self) -> Devices {

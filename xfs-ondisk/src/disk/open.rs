@@ -48,7 +48,8 @@ impl Options {
 
     /// Looks into any device. A backing file is sought beside `path`, or else in the current directory.
     pub fn open_device(&self, device: impl Device + 'static, path: Option<&Path>) -> Result<Disk> {
-        let given: Arc<dyn Device> = Arc::new(Sparing::new(device));
+        let sparing = Arc::new(Sparing::new(device));
+        let given: Arc<dyn Device> = sparing.clone();
         let with_map = |device: Arc<dyn Device>| match &self.bad_map {
             Some(map) => map.over(device),
             None => device,
@@ -69,7 +70,9 @@ impl Options {
             Some(disk) => with_map(disk),
             None => with_map(file),
         };
-        Ok(explore::disk(disk))
+        let disk = explore::disk(disk);
+        sparing.end_search();
+        Ok(disk)
     }
 
     /// The disk in `image`, if `head` shows it to be a virtual one.

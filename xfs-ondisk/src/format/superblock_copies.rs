@@ -44,6 +44,8 @@ impl Superblock {
     /// Verifies that this describes the same file system as `other`, at whatever size.
     pub(crate) fn same_shape(&self, other: &Self) -> Verified {
         self.same_fields(other, &FIXED)?;
+        // The version bits come last: a caller may tolerate them, and that must hide nothing else.
+        same_uuid("uuid", &self.metadata_uuid(), &other.metadata_uuid())?;
         let mut set_in_use = Features::ATTRIBUTES | Features::QUOTA | Features::NEEDS_REPAIR;
         if !self.is_v5() {
             set_in_use |=
@@ -54,7 +56,7 @@ impl Superblock {
             equal_bits(field, (own >> shift) as u32, (others >> shift) as u32)
                 .code(Code::SuperblockMismatch)?;
         }
-        same_uuid("uuid", &self.metadata_uuid(), &other.metadata_uuid())
+        Ok(())
     }
 
     pub(crate) fn same_size(&self, other: &Self) -> Verified {
@@ -64,9 +66,7 @@ impl Superblock {
     pub(crate) fn same_as(&self, other: &Self) -> Verified {
         self.same_shape(other).and_then(|()| self.same_size(other))
     }
-}
 
-impl Superblock {
     /// Whether the two agree on those features of version 4 that mkfs fixes for good.
     pub(crate) fn has_layout_of(&self, other: &Self) -> bool {
         let later = Features::LOG_V2 | Features::ATTRIBUTES | Features::NLINK32 | Features::QUOTA;
