@@ -36,36 +36,36 @@ fn no_tail(_: &mut fastrand::Rng) -> Vec<u8> {
     Vec::new()
 }
 
-/// Kept inputs mean something only for the tiny images. Random ones go to the full ones, which no
-/// fuzzer sees.
-fn run_on_images(name: &str, target: fn(Size, &[u8]), count: u64) {
-    replay(name, |input| target(Size::Tiny, input));
+/// Kept inputs mean something only for the images that the fuzzer had. Random ones go to the full
+/// images, which no fuzzer sees.
+fn run_on_images(name: &str, target: fn(Size, &[u8]), fuzzed: Size, count: u64) {
+    replay(name, |input| target(fuzzed, input));
     try_random(count, no_tail, |input| target(Size::Full, input));
 }
 
 #[test]
 fn damaged_blocks_parse_and_print() {
-    run_on_images("blocks", exercise::blocks, 1500);
+    run_on_images("blocks", exercise::blocks, Size::Tiny, 1500);
 }
 
 #[test]
 fn damaged_images_are_checked() {
-    run_on_images("check", exercise::check, 150);
+    run_on_images("check", exercise::check, Size::Tiny, 150);
 }
 
 #[test]
 fn damaged_logs_are_replayed_or_refused() {
-    run_on_images("log", exercise::log, 100);
+    run_on_images("log", exercise::log, Size::Tiny, 100);
 }
 
 #[test]
 fn a_dump_hides_no_damage() {
-    run_on_images("dump", exercise::dump, 12);
+    run_on_images("dump", exercise::dump, Size::Least, 12);
 }
 
 #[test]
 fn damaged_images_are_rescued() {
-    run_on_images("rescue", exercise::rescue, 30);
+    run_on_images("rescue", exercise::rescue, Size::Least, 30);
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! What is true of a directory now, as against the day that it was attached.
 
+use crate::checker::guarded;
 use crate::folder::Folder;
 use crate::mounts::Table;
 use crate::{Capacity, Checker, Identity, Mountpath, disks};
@@ -31,7 +32,9 @@ impl Facts {
         let space = rustix::fs::fstatvfs(root)?;
         let device = disks::block_device(rustix::fs::fstat(root)?.st_dev, mount);
         Ok(Self {
-            identity: Identity::of(root, path, checkers)?,
+            identity: Identity::of(root, || {
+                checkers.iter().find_map(|checker| guarded(|| checker.uuid(path)).flatten())
+            })?,
             folder: mount.map(|mount| Folder::of(root, path, mount)).transpose()?,
             read_only: space.f_flag.contains(StatVfsMountFlags::RDONLY),
             capacity: Capacity {

@@ -1,10 +1,7 @@
 //! Which file system a directory is on.
 
-use crate::checker::{Checker, guarded};
 use rustix::fd::AsFd;
 use serde::{Deserialize, Serialize};
-use std::path::Path;
-use std::sync::Arc;
 
 /// What tells one file system from another.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -18,13 +15,12 @@ pub struct Identity {
 }
 
 impl Identity {
+    /// `ask_checkers` gives the UUID if the kernel is too old to.
     pub(crate) fn of(
         directory: impl AsFd,
-        path: &Path,
-        checkers: &[Arc<dyn Checker>],
+        ask_checkers: impl FnOnce() -> Option<[u8; 16]>,
     ) -> rustix::io::Result<Self> {
-        let ask = |checker: &Arc<dyn Checker>| guarded(|| checker.uuid(path)).flatten();
-        let uuid = kernel_uuid(&directory).or_else(|| checkers.iter().find_map(ask));
+        let uuid = kernel_uuid(&directory).or_else(ask_checkers);
         Ok(Self {
             uuid: uuid.map(|uuid| crate::path_text::hex(&uuid)),
             fsid: format!("{:x}", rustix::fs::fstatvfs(directory)?.f_fsid),

@@ -42,6 +42,7 @@ mod inbox;
 mod job;
 mod keeper;
 mod kind;
+mod mount_table;
 mod mountpath;
 mod mounts;
 mod path_text;

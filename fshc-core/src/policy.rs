@@ -1,4 +1,11 @@
-//! When a mountpath is probed, withheld and given up: a state machine, with the time passed in.
+//! When a mountpath is probed, withheld and given up.
+//!
+//! A failing disk often hangs before it fails. So the policy has two halves. [`start`](Policy::start)
+//! chooses the next job, and keeps a burst of errors from making a burst of checks.
+//! [`tick`](Policy::tick) times the job that runs: one that makes no progress is first slow, then
+//! suspect, which withholds the mountpath, and at last hung, which disables it.
+//!
+//! It does no I/O and reads no clock. The time is passed in, so that tests can play any history.
 
 use crate::{Config, State};
 use std::ops::RangeInclusive;
@@ -11,6 +18,7 @@ pub(crate) enum Job {
     Look,
     /// Take the news from its watches.
     Listen,
+    /// Run the probes and the checkers, for a verdict.
     Check,
 }
 
@@ -42,6 +50,21 @@ struct Running {
     delay: Delay,
 }
 
+#[derive(Clone, Copy, Debug)]
+struct NextLook {
+    due: Duration,
+    /// How long the wait for it is, so that the one after can be twice that.
+    wait: Duration,
+}
+
+/// The wait for a periodic check.
+#[derive(Clone, Copy, Debug)]
+struct Rest {
+    since: Duration,
+    /// Of the configured interval. It is random, so that a server's disks are not all checked at once.
+    share: f64,
+}
+
 /// What has been asked for, and not started yet.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Wanted {
@@ -62,14 +85,13 @@ pub(crate) struct Policy {
     pub presence: Option<Presence>,
     /// Whether another process has found it suspect.
     pub is_suspect_elsewhere: bool,
-    /// When to look for a missing root again, and how long the wait for that was.
-    next_look: Option<(Duration, Duration)>,
+    /// Only while the root is missing.
+    next_look: Option<NextLook>,
     /// Whether it is disabled or detached.
     pub retired: bool,
     running: Option<Running>,
     last_check: Option<Duration>,
-    /// Where the wait for a periodic check began, and its share of the interval.
-    periodic: Option<(Duration, f64)>,
+    periodic: Option<Rest>,
 }
 
 impl Policy {
@@ -94,14 +116,19 @@ impl Policy {
             self.rest(now, jitter);
             self.next_look = None;
         }
-        let wait = self
-            .next_look
-            .map_or(*LOOK_AGAIN.start(), |(_, wait)| (2 * wait).min(*LOOK_AGAIN.end()));
-        self.next_look = (presence != Presence::Mounted).then_some((now + wait, wait));
+        if presence == Presence::Mounted {
+            self.next_look = None;
+            return;
+        }
+        let wait = match self.next_look {
+            Some(last) => (2 * last.wait).min(*LOOK_AGAIN.end()),
+            None => *LOOK_AGAIN.start(),
+        };
+        self.next_look = Some(NextLook { due: now + wait, wait });
     }
 
     fn look_due(&self) -> Option<Duration> {
-        self.next_look.filter(|_| !self.retired).map(|(due, _)| due)
+        self.next_look.filter(|_| !self.retired).map(|look| look.due)
     }
 
     pub(crate) fn delay(&self) -> Delay {
@@ -114,27 +141,33 @@ impl Policy {
 
     /// Starts the wait for a periodic check. `jitter` is from 0 to 1.
     pub(crate) fn rest(&mut self, now: Duration, jitter: f64) {
-        self.periodic = Some((now, 0.75 + jitter / 2.0));
+        self.periodic = Some(Rest { since: now, share: 0.75 + jitter / 2.0 });
     }
 
+    /// When a check is due. Zero means at once.
     fn next_check(&self, config: &Config) -> Option<Duration> {
         if self.wanted.manual {
             return Some(Duration::ZERO);
         }
-        let routine = self
-            .wanted
-            .routine
-            .then(|| self.last_check.map_or(Duration::ZERO, |last| last + config.min_interval));
-        let periodic = self
-            .periodic
-            .zip(config.probe_interval)
-            .filter(|_| self.presence == Some(Presence::Mounted));
-        let periodic = periodic.map(|((since, share), interval)| since + interval.mul_f64(share));
-        [self.wanted.urgent.then_some(Duration::ZERO), routine, periodic]
-            .into_iter()
-            .flatten()
-            .min()
-            .filter(|_| config.enabled && !self.retired)
+        if !config.enabled || self.retired {
+            return None;
+        }
+        if self.wanted.urgent {
+            return Some(Duration::ZERO);
+        }
+        // However many errors are reported, they get one check in each interval.
+        let for_errors = match self.last_check {
+            _ if !self.wanted.routine => None,
+            Some(last) => Some(last + config.min_interval),
+            None => Some(Duration::ZERO),
+        };
+        let periodic = match (self.periodic, config.probe_interval, self.presence) {
+            (Some(rest), Some(interval), Some(Presence::Mounted)) => {
+                Some(rest.since + interval.mul_f64(rest.share))
+            }
+            _ => None,
+        };
+        for_errors.into_iter().chain(periodic).min()
     }
 
     /// The job to start now, if any.
@@ -147,15 +180,19 @@ impl Policy {
             self.wanted =
                 Wanted { manual: self.wanted.manual, look: self.wanted.look, ..Wanted::default() };
         }
+        // A look comes first, or a check might judge whatever else is at the path.
         let job = if std::mem::take(&mut self.wanted.look)
             || self.look_due().is_some_and(|due| due <= now)
         {
             Job::Look
         } else if self.next_check(config).is_some_and(|due| due <= now) {
+            // One check answers all who have asked for one.
             self.wanted = Wanted { listen: self.wanted.listen, ..Wanted::default() };
             Job::Check
+        } else if std::mem::take(&mut self.wanted.listen) {
+            Job::Listen
         } else {
-            std::mem::take(&mut self.wanted.listen).then_some(Job::Listen)?
+            return None;
         };
         self.running = Some(Running { job, alive_at: now, delay: Delay::None });
         Some(job)
@@ -173,7 +210,9 @@ impl Policy {
         let passed =
             limits(config).into_iter().rfind(|&(_, limit)| now >= running.alive_at + limit);
         let delay = passed.map_or(Delay::None, |(delay, _)| delay);
-        (std::mem::replace(&mut running.delay, delay) < delay).then_some(delay)
+        let has_grown = delay > running.delay;
+        running.delay = delay;
+        has_grown.then_some(delay)
     }
 
     pub(crate) fn finish(&mut self, now: Duration, jitter: f64) {

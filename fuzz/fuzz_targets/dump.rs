@@ -3,4 +3,4 @@
 
 use xfs_health_dev::{Size, exercise};
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| exercise::dump(Size::Tiny, input));
+libfuzzer_sys::fuzz_target!(|input: &[u8]| exercise::dump(Size::Least, input));

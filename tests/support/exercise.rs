@@ -3,9 +3,9 @@
 use crate::{Crashed, Image, Mutant, Size};
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
-use xfs_ondisk::format::inode::{FileType, Fork};
-use xfs_ondisk::check::Verdict;
+use xfs_ondisk::check::{Report, Verdict};
 use xfs_ondisk::db::{Inspector, Kind, Session};
+use xfs_ondisk::format::inode::{FileType, Fork};
 use xfs_ondisk::metadump::{DirtyLog, Dump, Version};
 use xfs_ondisk::volume::Section;
 use xfs_ondisk::{Check, Devices, Volume};
@@ -85,7 +85,7 @@ fn read_all_metadata(volume: &Volume) -> xfs_ondisk::Result<()> {
 pub fn log(size: Size, input: &[u8]) {
     let Some((&sample, edits)) = input.split_first() else { return };
     let samples = match size {
-        Size::Tiny => Crashed::tiny_samples(),
+        Size::Least | Size::Tiny => Crashed::tiny_samples(),
         Size::Full => Crashed::samples(),
     };
     let mut crashed = samples[usize::from(sample) % samples.len()].clone();
@@ -117,17 +117,20 @@ pub fn dump(size: Size, input: &[u8]) {
     let mutant = Mutant::new(size, input);
     let Ok(volume) = Volume::open(mutant.devices()) else { return };
     let mut file = Sparse(Image::empty(), 0);
-    let dump = Dump::new(&volume)
-        .version([Version::V1, Version::V2][input.len() % 2])
-        .dirty_log(DirtyLog::Keep);
-    if dump.write_to(&mut file).is_ok() {
-        let verdict = |devices| Check::new(devices).threads(1).run().ok();
-        let (source, copy) =
-            (verdict(mutant.devices()), Devices::detect(file.0).ok().and_then(verdict));
-        let is_healthy = |report: &Option<xfs_ondisk::check::Report>| {
-            report.as_ref().is_some_and(|report| report.verdict == Verdict::Healthy)
-        };
-        assert!(is_healthy(&source) || !is_healthy(&copy), "the dump hides: {source:?}");
+    // Format 2 copies an external log, which takes ten times as long as all the rest.
+    let is_v2 = input.len().is_multiple_of(if matches!(size, Size::Full) { 2 } else { 29 });
+    let version = if is_v2 { Version::V2 } else { Version::V1 };
+    if Dump::new(&volume).version(version).dirty_log(DirtyLog::Keep).write_to(&mut file).is_err() {
+        return;
+    }
+    let check = |devices| Check::new(devices).threads(1).run();
+    let is_healthy = |report: &Report| report.verdict == Verdict::Healthy;
+    let copy = Devices::detect(file.0).map(|copy| if is_v2 { copy } else { mutant.beside(copy) });
+    if copy.and_then(check).as_ref().is_ok_and(is_healthy) {
+        let source = check(mutant.devices());
+        assert!(source.as_ref().is_ok_and(is_healthy), "the dump hides: {source:?}");
+    } else {
+        assert!(!mutant.is_unchanged(), "the dump of a sound image is not healthy");
     }
 }
 

@@ -46,10 +46,8 @@ impl Image {
         static UNPACKED: Mutex<BTreeMap<String, Arc<OnceLock<Image>>>> =
             Mutex::new(BTreeMap::new());
         let slot = UNPACKED.lock().unwrap().entry(name.into()).or_default().clone();
-        slot.get_or_init(|| {
-            Self::unpack(&std::fs::read(packed_file(name)).unwrap()).unwrap()
-        })
-        .clone()
+        slot.get_or_init(|| Self::unpack(&std::fs::read(packed_file(name)).unwrap()).unwrap())
+            .clone()
     }
 
     fn page(&self, start: u64) -> &[u8; PAGE] {
@@ -113,7 +111,7 @@ impl Device for Image {
         self.size
     }
 
-    fn read_at(&self, mut offset: u64, mut buffer: &mut [u8]) -> io::Result<()> {
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         let end = offset.saturating_add(buffer.len() as u64);
         if end > self.size {
             return Err(io::ErrorKind::UnexpectedEof.into());
@@ -122,11 +120,13 @@ impl Device for Image {
         {
             return Err(io::Error::other("bad sector"));
         }
-        while !buffer.is_empty() {
-            let skipped = offset as usize % PAGE;
-            let (part, rest) = buffer.split_at_mut(buffer.len().min(PAGE - skipped));
-            part.copy_from_slice(&self.page(offset - skipped as u64)[skipped..][..part.len()]);
-            (offset, buffer) = (offset + part.len() as u64, rest);
+        buffer.fill(0);
+        let pages = offset - offset % PAGE as u64..end;
+        for (&start, page) in self.unpacked.range(pages.clone()).chain(self.changed.range(pages)) {
+            let from = start.max(offset);
+            let length = (end.min(start + PAGE as u64) - from) as usize;
+            buffer[(from - offset) as usize..][..length]
+                .copy_from_slice(&page[(from - start) as usize..][..length]);
         }
         Ok(())
     }

@@ -7,15 +7,18 @@ use xfs_ondisk::format::inode::Fork;
 use xfs_ondisk::volume::Section;
 use xfs_ondisk::{Devices, Volume};
 
-/// Which images are damaged. Between them, those of each size have every structure.
+/// Which images are damaged. Between them, the tiny ones have every structure, and so have the full ones.
 #[derive(Clone, Copy, Debug)]
 pub enum Size {
-    /// Those of `tests/tiny`, of which a fuzzer can check hundreds in a second.
+    /// Two of `tests/tiny` with a few files and an external log, for what copies all files or the log.
+    Least,
+    /// The others there, of which a fuzzer can check hundreds in a second.
     Tiny,
     /// Those of `tests/images`, whose trees are deeper.
     Full,
 }
 
+const LEAST: [&str; 2] = ["tiny/least", "tiny/least-v4"];
 const TINY: [&str; 5] =
     ["tiny/default", "tiny/v4", "tiny/metadir-realtime", "tiny/zoned", "tiny/classic-realtime"];
 const FULL: [&str; 6] =
@@ -42,9 +45,10 @@ pub struct Mutant {
 impl Mutant {
     /// The first byte picks the image. Each six after it pick a structure, a byte in it, and a change.
     pub fn new(size: Size, input: &[u8]) -> Self {
-        static TARGETS: [[OnceLock<Vec<Target>>; FULL.len()]; 2] =
-            [const { [const { OnceLock::new() }; FULL.len()] }; 2];
+        static TARGETS: [[OnceLock<Vec<Target>>; FULL.len()]; 3] =
+            [const { [const { OnceLock::new() }; FULL.len()] }; 3];
         let names: &[&str] = match size {
+            Size::Least => &LEAST,
             Size::Tiny => &TINY,
             Size::Full => &FULL,
         };
@@ -81,6 +85,11 @@ impl Mutant {
         let original = Image::named(&format!("{}.img", self.name));
         let bytes = |image: &Image, target: &Target| image.bytes(target.offset, target.length);
         self.targets.iter().all(|target| bytes(&self.image, target) == bytes(&original, target))
+    }
+
+    /// Gives other data, such as a dump of this, the same log and realtime device.
+    pub fn beside(&self, data: Devices) -> Devices {
+        crate::image::with_further_devices(self.name, data)
     }
 
     pub fn devices(&self) -> Devices {
@@ -139,16 +148,11 @@ fn find_targets(name: &str) -> Vec<Target> {
             inspector.at(Section::Data, volume.geometry().block_offset(run.start), kind).unwrap()
         }));
     }
-    let (head, log) = (
-        volume.log_state().unwrap().head.sector(),
-        volume.geometry().block_offset(volume.geometry().log_start.unwrap()),
-    );
-    let log_end = Target {
-        kind: Kind::Text,
-        offset: log + u64::from(head - 2) * 512,
-        length: 1024,
-        checksum: None,
-    };
+    let log_end = volume.geometry().log_start.map(|start| {
+        let head = volume.log_state().unwrap().head.sector();
+        let offset = volume.geometry().block_offset(start) + u64::from(head - 2) * 512;
+        Target { kind: Kind::Text, offset, length: 1024, checksum: None }
+    });
     let describe = |object: &xfs_ondisk::db::Object| {
         let checksum = object
             .fields("")
@@ -162,5 +166,5 @@ fn find_targets(name: &str) -> Vec<Target> {
             checksum: checksum.map(|field| field.bit_offset / 8),
         }
     };
-    objects.iter().map(describe).chain([log_end]).collect()
+    objects.iter().map(describe).chain(log_end).collect()
 }

@@ -4,7 +4,7 @@
 macro_rules! layout {
     ($(#[$meta:meta])* $name:ident ($size:literal) { $($field:ident: $type:ty = $offset:literal,)* }) => {
         $(#[$meta])*
-        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, zerocopy::FromBytes)]
         #[repr(C)]
         pub struct $name {
             $(#[doc = concat!("At byte ", $offset, ".")] pub $field: $type,)*

@@ -64,7 +64,7 @@ pub enum Error {
     /// The caller's flag was set.
     #[error("cancelled before the end")]
     Cancelled,
-    /// An argument is out of range.
+    /// An argument is out of range. [`mistake`](Self::mistake) says which.
     #[error("{0}")]
     InvalidRequest(String),
     /// A system call failed in another way.

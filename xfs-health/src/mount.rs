@@ -185,17 +185,17 @@ struct Top {
 fn find_top(path: &Path) -> Result<Option<Top>> {
     let device = path.metadata().map_err(|error| cannot_open(path, &error))?.dev();
     let on_device = |path: &Path| path.metadata().is_ok_and(|metadata| metadata.dev() == device);
-    let table = mount_table::read().unwrap_or_default();
+    let table = mount_table::read();
     let mounts = table.into_iter().filter(|entry| entry.device == device);
     let best = mounts
-        .filter(|entry| entry.whole || path.starts_with(&entry.mount_point))
-        .filter(|entry| on_device(&entry.mount_point))
+        .filter(|entry| entry.is_whole() || path.starts_with(&entry.point))
+        .filter(|entry| on_device(&entry.point))
         .max_by_key(|entry| {
-            let point = &entry.mount_point;
-            (entry.whole, path.starts_with(point), point.as_os_str().len())
+            let point = &entry.point;
+            (entry.is_whole(), path.starts_with(point), point.as_os_str().len())
         });
     if let Some(entry) = best {
-        return Ok(Some(Top { path: entry.mount_point, is_whole: entry.whole }));
+        return Ok(Some(Top { is_whole: entry.is_whole(), path: entry.point }));
     }
     // Without /proc, or in a chroot, the table does not say.
     let Some(highest) = path.ancestors().take_while(|ancestor| on_device(ancestor)).last() else {

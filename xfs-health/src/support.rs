@@ -79,7 +79,7 @@ impl Mount {
         let vectored =
             xfs::scrub_vectors(root.fd(), Default::default(), &mut [xfs_scrub_vec::default()]);
         // Only a kernel that knows the call can object to its format.
-        let monitor = match xfs::start_monitor(
+        let monitor = match crate::kernel::monitor::start(
             &root,
             xfs_health_monitor { format: u8::MAX, ..Default::default() },
         ) {

@@ -154,25 +154,3 @@ impl serde::Serialize for Uuid {
         serializer.collect_str(self)
     }
 }
-
-/// The answer of a check, from best to worst.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
-pub enum Verdict {
-    /// All that the check covers was checked, and is sound.
-    Healthy,
-    /// No damage was found, but not everything could be checked.
-    Unknown,
-    /// Something is damaged.
-    Damaged,
-}
-
-impl fmt::Display for Verdict {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Healthy => "healthy",
-            Self::Unknown => "could not tell",
-            Self::Damaged => "damaged",
-        })
-    }
-}

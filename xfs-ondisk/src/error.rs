@@ -81,6 +81,7 @@ pub enum Error {
     #[error("no such file or directory: {0}")]
     NotFound(Name),
     /// The file system does not have what was asked for, such as an AG or the entries of a symlink.
+    /// [`mistake`](Self::mistake) says which.
     #[error("{0}")]
     InvalidRequest(String),
 }

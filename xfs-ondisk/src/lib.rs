@@ -47,9 +47,13 @@ pub mod disk;
 mod error;
 pub mod format;
 #[cfg(feature = "std")]
+mod locate;
+#[cfg(feature = "std")]
 pub mod log;
 #[cfg(feature = "std")]
 pub mod metadump;
+#[cfg(feature = "std")]
+mod mistake;
 #[cfg(feature = "std")]
 mod name;
 #[cfg(feature = "std")]
@@ -71,6 +75,7 @@ pub mod write;
 pub use {
     check::Check,
     error::{Corruption, Error, Foreign, Refusal, Result},
+    mistake::Mistake,
     name::Name,
     place::{Place, Structure},
     volume::{Device, Devices, Volume},

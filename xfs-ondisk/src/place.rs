@@ -1,8 +1,7 @@
 //! Where in a file system something is.
 
-use crate::device::{Section, failure};
-use crate::format::{Fault, Group, Ino};
-use crate::{Corruption, Error};
+use crate::device::Section;
+use crate::format::{Group, Ino, Sector};
 use std::fmt;
 
 macro_rules! structures {
@@ -75,13 +74,20 @@ pub struct Place {
     pub inode: Option<Ino>,
     /// Its block in that inode's fork.
     pub file_block: Option<u64>,
-    /// Its offset on the device, in bytes.
+    /// Its offset on its device, in bytes.
     pub offset: Option<u64>,
+    /// The device that it is on. An internal log or realtime section is on the data device.
+    pub device: Section,
 }
 
 impl Place {
     pub(crate) fn new(structure: Structure) -> Self {
-        Self { structure, group: None, inode: None, file_block: None, offset: None }
+        let device = match structure {
+            Structure::LogDevice => Section::Log,
+            Structure::RealtimeDevice | Structure::RealtimeSuperblock => Section::Realtime,
+            _ => Section::Data,
+        };
+        Self { structure, group: None, inode: None, file_block: None, offset: None, device }
     }
 
     pub(crate) fn in_group(structure: Structure, group: Group) -> Self {
@@ -92,24 +98,13 @@ impl Place {
         Self { inode: Some(inode), ..Self::new(structure) }
     }
 
+    /// For the structures that can be on either of two devices.
+    pub(crate) fn on(self, device: Section) -> Self {
+        Self { device, ..self }
+    }
+
     pub(crate) fn at(self, offset: u64) -> Self {
         Self { offset: Some(offset), ..self }
-    }
-
-    #[cold]
-    pub(crate) fn corrupt(self, fault: Fault) -> Error {
-        Error::Corrupt(Box::new(Corruption { place: self, fault }))
-    }
-
-    #[cold]
-    pub(crate) fn unreadable(self, source: std::io::Error) -> Error {
-        if failure::cause::<failure::NotCaptured>(&source).is_some() {
-            return Error::NotCaptured(Box::new(self));
-        }
-        if failure::cause::<failure::Cancelled>(&source).is_some() {
-            return Error::Cancelled;
-        }
-        Error::Read { place: Box::new(self), source }
     }
 }
 
@@ -124,25 +119,6 @@ impl fmt::Display for Place {
         if let Some(block) = self.file_block {
             write!(f, ", block {block}")?;
         }
-        self.offset.map_or(Ok(()), |offset| write!(f, " at sector {}", offset / 512))
-    }
-}
-
-/// Says where a fault is.
-pub(crate) trait Locate<T> {
-    fn in_place(self, place: Place) -> crate::Result<T>;
-}
-
-impl<T> Locate<T> for Result<T, Fault> {
-    #[inline]
-    fn in_place(self, place: Place) -> crate::Result<T> {
-        self.map_err(|fault| place.corrupt(fault))
-    }
-}
-
-impl<T> Locate<T> for std::io::Result<T> {
-    #[inline]
-    fn in_place(self, place: Place) -> crate::Result<T> {
-        self.map_err(|source| place.unreadable(source))
+        self.offset.map_or(Ok(()), |offset| write!(f, " at sector {}", Sector::containing(offset)))
     }
 }

@@ -23,11 +23,15 @@ pub(crate) fn in_parallel<S: Send>(threads: usize, worker: impl Fn() -> S + Sync
     })
 }
 
-/// Lets `consume` go through `items`, while another thread makes the next one.
+/// Lets `consume` go through `items`, while another thread makes the next one, if that is worth a thread.
 pub(crate) fn one_ahead<T: Send, R>(
     items: &mut (impl Iterator<Item = T> + Send),
+    is_worth_it: bool,
     consume: impl FnOnce(&mut dyn Iterator<Item = T>) -> R,
 ) -> R {
+    if !is_worth_it {
+        return consume(items);
+    }
     let items = std::sync::Mutex::new(items);
     let next = || items.lock().ok()?.next();
     let (sender, ready) = std::sync::mpsc::sync_channel(0);

@@ -1,13 +1,12 @@
 //! Writes files in a private folder, syncs them, and reads them back.
 
 use super::read::{self, CHUNK};
-use super::sample::{list, open_in};
+use super::sample::{FOLDER, list, open_in};
 use super::tally::Tally;
 use rustix::fd::OwnedFd;
 use rustix::fs::{AtFlags, Mode, OFlags};
 use rustix::io::{Errno, Result};
 
-pub(super) const FOLDER: &str = ".fshc-probe";
 const PREFIX: &str = "probe-";
 
 pub(super) fn probe(root: &OwnedFd, files: u32, tally: &mut Tally<'_>) {

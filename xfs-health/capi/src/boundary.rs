@@ -1,8 +1,8 @@
 //! How values cross the boundary. Pointers come as `Option`s of references, which have their layout.
 
-use crate::result::Result;
+use crate::result::{Result, c_string};
 use crate::xfsh_result::{self, *};
-use std::ffi::{CStr, CString, OsStr, c_char};
+use std::ffi::{CStr, OsStr, c_char};
 use std::mem::MaybeUninit;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -97,10 +97,6 @@ pub(crate) fn flags_among<const N: usize>(flags: u32, known: [u32; N]) -> Result
         0 => Ok(known.map(|flag| flags & flag != 0)),
         rest => Err(XFSH_ERROR_UNSUPPORTED.because(format_args!("unknown flags {rest:#x}"))),
     }
-}
-
-pub(crate) fn c_string(text: impl ToString) -> CString {
-    CString::new(text.to_string().replace('\0', "\\0")).unwrap_or_default()
 }
 
 /// Owns the strings that a struct lends to C. They do not move when it does.

@@ -4,13 +4,14 @@ use crate::boundary::{Growing, creating, flags_among, path_at, read_growing, req
 use crate::item::Item;
 use crate::xfsh_device::*;
 use crate::xfsh_item_kind::*;
-use crate::{XFSH_NONE, xfsh_control, xfsh_report, xfsh_result, xfsh_verdict};
+use crate::{XFSH_NONE, xfsh_control, xfsh_report, xfsh_result};
 use std::ffi::c_char;
 use std::mem::MaybeUninit;
-use xfs_ondisk::check::{Finding, Progress, Severity, Verdict};
+use xfs_ondisk::check::{Finding, Progress, Severity};
 use xfs_ondisk::format::Group;
 use xfs_ondisk::volume::FileDevice;
-use xfs_ondisk::{Check, Devices, Structure};
+use xfs_ondisk::volume::Section;
+use xfs_ondisk::{Check, Devices};
 
 /// For an offline check: do not replay the log in memory. If it needs replay, nothing is checked.
 pub const XFSH_NO_REPLAY: u32 = 512;
@@ -78,11 +79,7 @@ pub unsafe extern "C" fn xfsh_check(
         }
         let report = check.rate(options.bytes_per_second).run()?;
 
-        let verdict = match report.verdict {
-            Verdict::Healthy => xfsh_verdict::XFSH_HEALTHY,
-            Verdict::Damaged => xfsh_verdict::XFSH_DAMAGED,
-            Verdict::Unknown => xfsh_verdict::XFSH_UNKNOWN,
-        };
+        let verdict = xfs_health::Verdict::from(report.verdict);
         let findings = report.findings.iter().map(item_of);
         let gaps = report.not_checked.iter();
         let gaps = gaps.map(|gap| Item::new(XFSH_ITEM_NOT_CHECKED, gap).code(gap.reason));
@@ -110,6 +107,8 @@ fn item_of_loss(loss: &xfs_ondisk::volume::Loss) -> Item {
     loss.paths.iter().fold(item, |item, path| item.path(path.as_bytes()))
 }
 
+const SECTOR_BYTES: u64 = 512;
+
 fn item_of(finding: &Finding) -> Item {
     let is_warning = finding.severity == Severity::Warning;
     let kind = if is_warning { XFSH_ITEM_WARNING } else { XFSH_ITEM_DAMAGE };
@@ -120,18 +119,13 @@ fn item_of(finding: &Finding) -> Item {
         None => {}
     }
     item.lent.inode = place.inode.map_or(XFSH_NONE, |inode| inode.0);
-    let device = match (place.structure, place.group) {
-        (Structure::RealtimeDevice | Structure::RealtimeSuperblock, _) => {
-            Some(XFSH_DEVICE_REALTIME)
-        }
-        (Structure::LogDevice, _) => Some(XFSH_DEVICE_LOG),
-        // These can be on either of two devices.
-        (Structure::Log | Structure::FileData, _)
-        | (Structure::Space, Some(Group::Realtime(_))) => None,
-        _ => Some(XFSH_DEVICE_DATA),
-    };
-    if let Some((device, offset)) = device.zip(place.offset) {
-        (item.lent.device, item.lent.start_sector) = (device, offset / 512);
+    if let Some(offset) = place.offset {
+        item.lent.device = match place.device {
+            Section::Data => XFSH_DEVICE_DATA,
+            Section::Log => XFSH_DEVICE_LOG,
+            Section::Realtime => XFSH_DEVICE_REALTIME,
+        };
+        item.lent.start_sector = offset / SECTOR_BYTES;
     }
     let paths = finding.files.iter().flat_map(|file| &file.paths);
     paths.fold(item, |item, path| item.path(path.as_bytes()))

@@ -1,6 +1,5 @@
 //! Result codes, and the message of the last failure.
 
-use crate::boundary::c_string;
 use std::cell::RefCell;
 use std::ffi::{CString, c_char};
 use std::fmt::Display;
@@ -120,6 +119,10 @@ pub(crate) fn guarded(body: impl FnOnce() -> Result) -> xfsh_result {
     let Err(Failure(code, message)) = outcome else { return XFSH_OK };
     _ = LAST_ERROR.try_with(|last| last.replace(c_string(message)));
     code
+}
+
+pub(crate) fn c_string(text: impl ToString) -> CString {
+    CString::new(text.to_string().replace('\0', "\\0")).unwrap_or_default()
 }
 
 fn code_of(error: &std::io::Error) -> xfsh_result {

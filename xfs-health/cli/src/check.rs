@@ -8,7 +8,7 @@ use std::io::Read;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use xfs_health::Verdict;
-use xfs_ondisk::check::{self, Progress, Report};
+use xfs_ondisk::check::{Progress, Report};
 use xfs_ondisk::disk::{DiskReport, Part};
 use xfs_ondisk::{Check, page};
 
@@ -61,9 +61,9 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
     {
         // The result is out already, so this is no second one.
         crate::output::complain(format_args!("cannot write {path:?}: {error}"));
-        return Ok(verdict(found).max(Verdict::Unknown));
+        return Ok(Verdict::from(found).max(Verdict::Unknown));
     }
-    Ok(verdict(found))
+    Ok(Verdict::from(found))
 }
 
 /// With the arguments in the wrong order, the page would replace a disk or its map.
@@ -124,12 +124,4 @@ fn print_disk(args: &Args, disk: &DiskReport, output: &mut Output) {
     }
     let none = if disk.volumes.is_empty() { ": it holds no XFS" } else { "" };
     output.text(format_args!("== the whole disk: {}{none}", disk.verdict));
-}
-
-pub(crate) fn verdict(offline: check::Verdict) -> Verdict {
-    match offline {
-        check::Verdict::Healthy => Verdict::Healthy,
-        check::Verdict::Damaged => Verdict::Damaged,
-        check::Verdict::Unknown => Verdict::Unknown,
-    }
 }

@@ -188,7 +188,7 @@ pub(crate) fn run(args: &Args, json: bool) -> Result<Verdict, Failure> {
         }
         last
     });
-    let verdict = crate::check::verdict(session.verdict()).max(of_log);
+    let verdict = Verdict::from(session.verdict()).max(of_log);
     match last {
         // The session could not say this one itself.
         Err(Error::Write(error))

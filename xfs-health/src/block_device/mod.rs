@@ -21,10 +21,7 @@ impl Root {
     pub(crate) fn block_device(&self, device: Device) -> Result<BlockDevice> {
         self.geometry.extent_on(device).ok_or(Error::NoSuchDevice(device))?;
         let number = self.device_number()?;
-        let entry = mount_table::read()
-            .unwrap_or_default()
-            .into_iter()
-            .find(|entry| entry.device == number);
+        let entry = mount_table::read().into_iter().find(|entry| entry.device == number);
         let option = match device {
             Device::Log => "logdev=",
             Device::Realtime if !self.geometry.has_internal_realtime() => "rtdev=",
@@ -83,12 +80,6 @@ fn known(number: u64) -> Option<Known> {
         Presence::Present(known) => Some(known),
         Presence::Removed | Presence::Hidden => None,
     }
-}
-
-/// The kernel's 32-bit form of a device number.
-pub(crate) fn encode_device(number: u64) -> u32 {
-    let (major, minor) = (libc::major(number), libc::minor(number));
-    minor & 0xff | major << 8 | (minor & !0xff) << 12
 }
 
 impl BlockDevice {

@@ -3,8 +3,7 @@
 //! The kernel logs a failed request under the name of the whole disk, with that disk's sector. To
 //! know whether it was ours, and where, we follow our own sectors down.
 
-use super::encode_device;
-use super::sysfs::{self, Known, Presence};
+use super::sysfs::{self, Known, Presence, encode_device};
 use crate::kernel::device_mapper::{self, Target};
 use crate::{Device, SectorRange};
 use std::ops::Range;

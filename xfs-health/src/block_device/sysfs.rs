@@ -84,3 +84,9 @@ pub(crate) fn parse_number(text: &str) -> Option<u64> {
     let (major, minor) = text.split_once(':')?;
     Some(libc::makedev(major.parse().ok()?, minor.parse().ok()?))
 }
+
+/// The kernel's 32-bit form of a device number.
+pub(crate) fn encode_device(number: u64) -> u32 {
+    let (major, minor) = (libc::major(number), libc::minor(number));
+    minor & 0xff | major << 8 | (minor & !0xff) << 12
+}

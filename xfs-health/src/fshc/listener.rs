@@ -1,6 +1,6 @@
 //! Keeps what a watcher says until the next check.
 
-use super::lock;
+use super::mountpath::{forgiven_before, is_not_ours, mount_of};
 use crate::kernel_log::{Access, Entry, Trouble};
 use crate::monitor::{Condition, EventKind, FileOperation};
 use crate::watch::{Notice, Source, Watcher};
@@ -11,6 +11,7 @@ use std::fs::File;
 use std::io::Read;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::{Arc, Mutex};
+use std::sync::{MutexGuard, PoisonError};
 use std::time::Duration;
 
 /// How often the marks are read where the health monitor cannot be had.
@@ -165,8 +166,8 @@ impl Listener {
     }
 
     fn start(&self) -> Result<Watcher> {
-        let watch = super::mount_of(&self.mountpath)?.watch().poll_interval(POLL_INTERVAL);
-        let watch = watch.quietly(super::logged::forgiven_before(&self.mountpath));
+        let watch = mount_of(&self.mountpath)?.watch().poll_interval(POLL_INTERVAL);
+        let watch = watch.quietly(forgiven_before(&self.mountpath));
         // Polling needs no privilege.
         watch
             .clone()
@@ -234,7 +235,7 @@ impl fshc_core::Watch for Listener {
             Ok(()) => {}
             Err(error) if error.is_damage() => is_news = true,
             // The scheduler sees an unmount for itself, and starts a new watch after the next mount.
-            Err(error) if super::is_not_ours(&error) => self.has_ended = true,
+            Err(error) if is_not_ours(&error) => self.has_ended = true,
             Err(error) => self.note(format!("XFS is not watched for now: {error}")),
         }
         is_news
@@ -253,4 +254,8 @@ impl AsFd for Listener {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.watcher.as_ref().map_or(self.retry.as_fd(), AsFd::as_fd)
     }
+}
+
+pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -1,30 +1,14 @@
 //! What the kernel's log says of a mountpath.
 
 use super::listener::Heard;
-use crate::kernel_log::{self, Access, Follower, Trouble};
+use super::mountpath::forgiven_before;
+use crate::kernel_log::{Access, Follower, Trouble};
 use crate::mount::Root;
 use crate::owners::Holder;
 use crate::{Inode, Result, SectorRange};
 use fshc_core::{Context, Evidence, Mountpath, Verdict};
 
 const MOST_NAMED: usize = 16;
-
-/// Records are numbered from the boot, so a bookmark names that too.
-fn boot_id() -> Option<String> {
-    Some(std::fs::read_to_string("/proc/sys/kernel/random/boot_id").ok()?.trim().into())
-}
-
-pub(super) fn bookmark() -> Option<String> {
-    Some(format!("{} {}", boot_id()?, kernel_log::next_sequence()?))
-}
-
-/// The first record since an operator last enabled the mountpath, who knew of the I/O errors
-/// before it. Corruption is not forgiven: it stays on the disk.
-pub(super) fn forgiven_before(mountpath: &Mountpath) -> u64 {
-    let bookmark = mountpath.bookmark(super::NAME).and_then(|text| text.split_once(' '));
-    let of_this_boot = bookmark.filter(|(boot, _)| Some(*boot) == boot_id().as_deref());
-    of_this_boot.and_then(|(_, sequence)| sequence.parse().ok()).unwrap_or(0)
-}
 
 /// Adds what the log has now to what a watch has heard, and says how much the two have seen.
 pub(super) fn catch_up(root: &Root, heard: &mut Heard, mountpath: &Mountpath) -> Result<Access> {

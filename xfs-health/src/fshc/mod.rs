@@ -20,18 +20,19 @@ mod listener;
 mod logged;
 mod media;
 mod metadata;
+mod mountpath;
 
 use crate::kernel_log::Access;
 use crate::watch::Source;
-use crate::{Error, Mount, Result, release};
+use crate::{Error, Result, release};
 use fshc_core::{Checker, Context, Mountpath, Verdict, Watch};
-use listener::{Heard, Listener};
+use listener::{Heard, Listener, lock};
+use mountpath::{NAME, bookmark, is_not_ours, mount_of};
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
-const NAME: &str = "xfs";
 /// Without reverse maps or parent pointers, a name takes a walk of the whole file system.
 const TIME_FOR_NAMES: Duration = Duration::from_secs(3);
 
@@ -41,10 +42,6 @@ pub struct XfsChecker {
     source: Source,
     /// What each mountpath's watch has heard. It goes when the watch does.
     heard: Mutex<HashMap<PathBuf, Weak<Mutex<Heard>>>>,
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl XfsChecker {
@@ -89,7 +86,7 @@ impl Checker for XfsChecker {
     }
 
     fn bookmark(&self, mountpath: &Mountpath) -> Option<String> {
-        mount_of(mountpath).ok().and_then(|_| logged::bookmark())
+        mount_of(mountpath).ok().and_then(|_| bookmark())
     }
 
     fn uuid(&self, path: &Path) -> Option<[u8; 16]> {
@@ -97,25 +94,6 @@ impl Checker for XfsChecker {
             .ok()?
             .then(|| std::fs::File::open(path).ok())??;
         Some(crate::Geometry::read(std::os::fd::AsFd::as_fd(&directory)).ok()?.uuid.0)
-    }
-}
-
-fn mount_of(mountpath: &Mountpath) -> Result<Mount> {
-    let mount = Mount::containing(&mountpath.path)?;
-    let uuid = mount.uuid().to_string().replace('-', "");
-    if mountpath.identity.uuid.as_ref().is_some_and(|recorded| *recorded != uuid) {
-        return Err(Error::Unmounted(mountpath.path.clone()));
-    }
-    Ok(mount)
-}
-
-/// Another kind of file system, or none, is for the standard probes to judge.
-fn is_not_ours(error: &Error) -> bool {
-    match error {
-        Error::System { source, .. } => {
-            matches!(source.raw_os_error(), Some(libc::ENOENT | libc::ENOTDIR))
-        }
-        other => matches!(other, Error::NotXfs(_) | Error::Unmounted(_)),
     }
 }
 

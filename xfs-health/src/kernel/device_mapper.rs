@@ -1,6 +1,6 @@
 //! Reads the table of a device-mapper device, which sysfs does not show.
 
-use super::plain::Plain;
+use super::read;
 use super::{Call, checked};
 use crate::Errno;
 use std::fs::File;
@@ -49,7 +49,7 @@ pub(crate) fn table(device: u32) -> Call<Vec<Target>> {
         buffer[DEVICE..][..8].copy_from_slice(&u64::from(device).to_ne_bytes());
         // SAFETY: the buffer starts with a `struct dm_ioctl`, and is as long as that says.
         checked(unsafe { libc::ioctl(control.as_raw_fd(), DM_TABLE_STATUS, buffer.as_mut_ptr()) })?;
-        if u32::read(&buffer[FLAGS..]).is_some_and(|flags| flags & DM_BUFFER_FULL_FLAG == 0) {
+        if read::<u32>(&buffer[FLAGS..]).is_some_and(|flags| flags & DM_BUFFER_FULL_FLAG == 0) {
             return decode(&buffer).ok_or(Errno(libc::EPROTO));
         }
     }
@@ -60,18 +60,18 @@ fn decode(buffer: &[u8]) -> Option<Vec<Target>> {
     let text = |bytes: &[u8]| {
         Some(std::ffi::CStr::from_bytes_until_nul(bytes).ok()?.to_string_lossy().into_owned())
     };
-    let data = buffer.get(u32::read(&buffer[DATA_START..])? as usize..)?;
+    let data = buffer.get(read::<u32>(&buffer[DATA_START..])? as usize..)?;
     let mut targets = Vec::new();
     let mut offset = 0;
-    for _ in 0..u32::read(&buffer[TARGET_COUNT..])? {
+    for _ in 0..read::<u32>(&buffer[TARGET_COUNT..])? {
         let target = data.get(offset..)?;
-        let start = u64::read(target)?;
+        let start = read::<u64>(target)?;
         targets.push(Target {
-            sectors: start..start + u64::read(target.get(TARGET_LENGTH..)?)?,
+            sectors: start..start + read::<u64>(target.get(TARGET_LENGTH..)?)?,
             kind: text(target.get(TARGET_KIND..)?)?,
             parameters: text(target.get(TARGET_BYTES..)?)?,
         });
-        offset = u32::read(&target[TARGET_NEXT..])? as usize;
+        offset = read::<u32>(&target[TARGET_NEXT..])? as usize;
     }
     Some(targets)
 }

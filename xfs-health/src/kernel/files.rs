@@ -1,6 +1,6 @@
 //! Opening and listing files in ways that leave no trace on them.
 
-use super::plain::Plain;
+use super::read;
 use super::{Call, checked, new_descriptor};
 use crate::Errno;
 use std::ffi::CString;
@@ -82,7 +82,8 @@ pub(crate) fn read_directory(
         if rest.is_empty() {
             return Ok(());
         }
-        while let Some(size) = rest.get(offset_of!(libc::dirent64, d_reclen)..).and_then(u16::read)
+        while let Some(size) =
+            rest.get(offset_of!(libc::dirent64, d_reclen)..).and_then(read::<u16>)
         {
             let (entry, after) = rest.split_at(size.into());
             let name = entry[offset_of!(libc::dirent64, d_name)..]
@@ -92,7 +93,7 @@ pub(crate) fn read_directory(
             if !matches!(name, b"." | b"..") {
                 on_entry(
                     name,
-                    u64::read(entry).unwrap_or(0),
+                    read::<u64>(entry).unwrap_or(0),
                     entry[offset_of!(libc::dirent64, d_type)],
                 );
             }

@@ -3,7 +3,7 @@
 pub(crate) mod device_mapper;
 pub(crate) mod events;
 pub(crate) mod files;
-pub(crate) mod plain;
+pub(crate) mod monitor;
 pub(crate) mod process;
 pub(crate) mod space_map;
 pub(crate) mod xfs;
@@ -28,4 +28,9 @@ fn checked<T: PartialOrd + Default>(result: T) -> Call<T> {
 unsafe fn new_descriptor(result: libc::c_int) -> Call<OwnedFd> {
     // SAFETY: the caller's promise.
     checked(result).map(|fd| unsafe { OwnedFd::from_raw_fd(fd) })
+}
+
+/// The structure or the number at the start of `bytes`, which need not be aligned.
+pub(crate) fn read<T: zerocopy::FromBytes>(bytes: &[u8]) -> Option<T> {
+    T::read_from_prefix(bytes).ok().map(|(value, _)| value)
 }

@@ -2,8 +2,8 @@
 
 use super::Call;
 use super::events::wait_readable;
-use super::plain::Plain;
 use super::process::Helper;
+use super::read;
 use super::xfs::{Batch, ioctl};
 use crate::Errno;
 use std::io::Read;
@@ -83,7 +83,7 @@ fn ask_by_helper(fd: BorrowedFd<'_>, keys: [fsmap; 2], mut visit: impl FnMut(fsm
         if length == 0 {
             return Err(NO_ANSWER);
         }
-        for record in buffer[..length].chunks(size_of::<fsmap>()).filter_map(fsmap::read) {
+        for record in buffer[..length].chunks(size_of::<fsmap>()).filter_map(read::<fsmap>) {
             match (record.fmr_flags, record.fmr_owner) {
                 (END, 0) => return Ok(()),
                 (END, errno) => return Err(Errno(errno as i32)),

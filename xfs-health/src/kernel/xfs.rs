@@ -1,8 +1,8 @@
 //! XFS's ioctls, each as a safe function.
 
-use super::plain::Plain;
-use super::{Call, checked, new_descriptor};
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+use super::read;
+use super::{Call, checked};
+use std::os::fd::{AsRawFd, BorrowedFd};
 use xfs_health_sys::*;
 
 /// # Safety
@@ -36,14 +36,6 @@ simple! {
     scrub(XFS_IOC_SCRUB_METADATA, xfs_scrub_metadata);
     verify_media(XFS_IOC_VERIFY_MEDIA, xfs_verify_media);
     is_monitored(XFS_IOC_HEALTH_FD_ON_MONITORED_FS, xfs_health_file_on_monitored_fs);
-}
-
-pub(crate) fn start_monitor(
-    root: &crate::mount::Root,
-    mut request: xfs_health_monitor,
-) -> Call<OwnedFd> {
-    // SAFETY: the structure is the request's. On a directory, the result is a new descriptor.
-    unsafe { new_descriptor(ioctl(root.file.as_fd(), XFS_IOC_HEALTH_MONITOR, &mut request)?) }
 }
 
 fn address<T: ?Sized>(value: &mut T) -> u64 {
@@ -189,7 +181,7 @@ pub(crate) fn parents(fd: BorrowedFd<'_>, handle: xfs_handle, most: usize) -> Ca
         }
         let (mut rest, before) = (&buffer[..], found.len());
         while let Some(record) =
-            xfs_getparents_rec::read(rest).filter(|record| record.gpr_reclen != 0)
+            read::<xfs_getparents_rec>(rest).filter(|record| record.gpr_reclen != 0)
         {
             let name =
                 rest[size_of_val(&record)..].split(|&byte| byte == 0).next().unwrap_or_default();

@@ -25,7 +25,7 @@ mod steps;
 pub use report::{BadRange, Certainty, Progress, Report, Step};
 pub use steps::Steps;
 
-use crate::{Device, Mount, Result, Sector};
+use crate::{Device, Mount, Sector};
 use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
@@ -112,24 +112,5 @@ impl<'a> VerifyMedia<'a> {
     /// Ends the scan with [`Error::Cancelled`](crate::Error::Cancelled) soon after `flag` is set.
     pub fn cancel_on(self, flag: &'a AtomicBool) -> Self {
         Self { cancel: Some(flag), ..self }
-    }
-
-    /// Starts the scan, as an iterator of progress and failed ranges.
-    pub fn steps(self) -> Result<Steps<'a>> {
-        Steps::start(self)
-    }
-
-    /// The failed ranges alone. The scan is complete only if no item is an error.
-    pub fn scan(self) -> impl Iterator<Item = Result<BadRange>> + use<'a> {
-        let (steps, error) =
-            self.steps().map_or_else(|error| (None, Some(Err(error))), |steps| (Some(steps), None));
-        error
-            .into_iter()
-            .chain(steps.into_iter().flatten().filter_map(|step| step.map(Step::bad).transpose()))
-    }
-
-    /// Runs the scan to its end, and finds the owners of what failed.
-    pub fn run(self) -> Result<Report> {
-        Ok(self.steps()?.finish(|_| {}))
     }
 }

@@ -3,6 +3,7 @@
 use super::narrow::Narrower;
 use super::reader::Reader;
 use super::{BadRange, Certainty, Progress, Report, Step, VerifyMedia};
+use crate::Mistake;
 use crate::coverage::{Ending, Statement};
 use crate::kernel::space_map::NO_ANSWER;
 use crate::owners::Owner;
@@ -44,18 +45,36 @@ pub struct Steps<'a> {
     notes: BTreeSet<String>,
 }
 
+impl<'a> VerifyMedia<'a> {
+    /// Starts the scan, as an iterator of progress and failed ranges.
+    pub fn steps(self) -> Result<Steps<'a>> {
+        Steps::start(self)
+    }
+
+    /// The failed ranges alone. The scan is complete only if no item is an error.
+    pub fn scan(self) -> impl Iterator<Item = Result<BadRange>> + use<'a> {
+        let (steps, error) =
+            self.steps().map_or_else(|error| (None, Some(Err(error))), |steps| (Some(steps), None));
+        error
+            .into_iter()
+            .chain(steps.into_iter().flatten().filter_map(|step| step.map(Step::bad).transpose()))
+    }
+
+    /// Runs the scan to its end, and finds the owners of what failed.
+    pub fn run(self) -> Result<Report> {
+        Ok(self.steps()?.finish(|_| {}))
+    }
+}
+
 impl<'a> Steps<'a> {
-    pub(super) fn start(options: VerifyMedia<'a>) -> Result<Self> {
+    fn start(options: VerifyMedia<'a>) -> Result<Self> {
         let reader = Reader::open(&options)?;
         let (unit, window, extent) = (reader.unit, reader.window, reader.extent.clone());
         let range = (options.range.start / unit * unit).max(extent.start)
             ..options.range.end.min(extent.end).next_multiple_of(unit);
         // Resuming at the very end leaves nothing to do; any other empty range is a mistake.
         if range.is_empty() && options.range.start != extent.end {
-            return Err(Error::InvalidRequest(format!(
-                "the range holds none of {}",
-                SectorRange::of(options.device, extent)
-            )));
+            return Err(Mistake::EmptyRange.error(&[&SectorRange::of(options.device, extent)]));
         }
         let (narrower, position) = (Narrower::new(reader, unit, window), range.start);
         Ok(Self {

@@ -1,7 +1,7 @@
 //! From the kernel's 64 bytes to an [`Event`].
 
 use super::{Condition, Event, EventKind, FileOperation, ShutdownReasons};
-use crate::kernel::plain::Plain;
+use crate::kernel::read;
 use crate::{
     Ag, AgParts, Device, Errno, FsParts, Inode, InodeParts, Parts, RtGroup, RtGroupParts,
     SectorRange,
@@ -15,7 +15,7 @@ impl Event {
 
     /// Decodes an event, for those who read a monitor's descriptor themselves. Any bytes will do.
     pub fn from_bytes(bytes: &[u8; Self::SIZE]) -> Self {
-        let raw = xfs_health_monitor_event::read(bytes).unwrap_or_default();
+        let raw = read::<xfs_health_monitor_event>(bytes).unwrap_or_default();
         let payload = *bytes[std::mem::offset_of!(xfs_health_monitor_event, e)..]
             .first_chunk()
             .unwrap_or(&[0; 32]);
@@ -31,7 +31,7 @@ fn kind(domain: u32, kind: u32, payload: &[u8]) -> Option<EventKind> {
     let metadata =
         |condition| Some(EventKind::Metadata { condition, parts: parts(domain, payload)? });
     let file_error = |operation| {
-        let range = xfs_health_monitor_filerange::read(payload)
+        let range = read::<xfs_health_monitor_filerange>(payload)
             .filter(|_| domain == XFS_HEALTH_MONITOR_DOMAIN_FILERANGE)?;
         let error = Errno((range.error as i32).wrapping_abs());
         Some(EventKind::FileError {
@@ -46,12 +46,12 @@ fn kind(domain: u32, kind: u32, payload: &[u8]) -> Option<EventKind> {
     match kind {
         XFS_HEALTH_MONITOR_TYPE_RUNNING if of_mount => Some(EventKind::Running),
         XFS_HEALTH_MONITOR_TYPE_LOST if of_mount => {
-            Some(EventKind::Lost { count: xfs_health_monitor_lost::read(payload)?.count })
+            Some(EventKind::Lost { count: read::<xfs_health_monitor_lost>(payload)?.count })
         }
         XFS_HEALTH_MONITOR_TYPE_UNMOUNT if of_mount => Some(EventKind::Unmount),
         XFS_HEALTH_MONITOR_TYPE_SHUTDOWN if of_mount => Some(EventKind::Shutdown {
             reasons: ShutdownReasons::from_bits_retain(
-                xfs_health_monitor_shutdown::read(payload)?.reasons,
+                read::<xfs_health_monitor_shutdown>(payload)?.reasons,
             ),
         }),
         XFS_HEALTH_MONITOR_TYPE_SICK => metadata(Condition::Sick),
@@ -64,7 +64,7 @@ fn kind(domain: u32, kind: u32, payload: &[u8]) -> Option<EventKind> {
                 XFS_HEALTH_MONITOR_DOMAIN_RTDEV => Device::Realtime,
                 _ => return None,
             };
-            let media = xfs_health_monitor_media::read(payload)?;
+            let media = read::<xfs_health_monitor_media>(payload)?;
             Some(EventKind::MediaError {
                 range: SectorRange::of(
                     device,
@@ -83,10 +83,10 @@ fn kind(domain: u32, kind: u32, payload: &[u8]) -> Option<EventKind> {
 
 fn parts(domain: u32, payload: &[u8]) -> Option<Parts> {
     let (group, file) =
-        (xfs_health_monitor_group::read(payload)?, xfs_health_monitor_inode::read(payload)?);
+        (read::<xfs_health_monitor_group>(payload)?, read::<xfs_health_monitor_inode>(payload)?);
     Some(match domain {
         XFS_HEALTH_MONITOR_DOMAIN_FS => Parts::FileSystem {
-            parts: FsParts::from_bits_retain(xfs_health_monitor_fs::read(payload)?.mask),
+            parts: FsParts::from_bits_retain(read::<xfs_health_monitor_fs>(payload)?.mask),
         },
         XFS_HEALTH_MONITOR_DOMAIN_AG => {
             Parts::Ag { group: Ag(group.gno), parts: AgParts::from_bits_retain(group.mask) }

@@ -59,7 +59,7 @@ impl MonitorBuilder<'_> {
         let request =
             xfs_health_monitor { flags, format: XFS_HEALTH_MONITOR_FMT_V0, ..Default::default() };
         let root = self.mount.root()?;
-        let fd = xfs::start_monitor(&root, request).map_err(|errno| match errno.0 {
+        let fd = crate::kernel::monitor::start(&root, request).map_err(|errno| match errno.0 {
             libc::EPERM if !root.is_whole => Error::NotRoot { path: root.path.clone(), root: None },
             libc::EEXIST => Error::MonitorBusy,
             _ => Facility::Monitor.error(errno),

@@ -1,6 +1,6 @@
 //! Owners without reverse maps: by the geometry, and by one walk over all inodes' extents.
 
-use super::{Raw, Structure, Unnamed, overlap, uncovered};
+use super::owner::{Raw, Structure, Unnamed, overlap, uncovered};
 use crate::inodes::{Listed, Lookup, Stat};
 use crate::kernel::files::open_directory_at;
 use crate::mount::Root;

@@ -1,7 +1,7 @@
 //! The kernel's own map of a device.
 
-use super::{FilePart, Raw, Structure, overlap};
-use crate::block_device::encode_device;
+use super::owner::{FilePart, Raw, Structure, overlap};
+use crate::block_device::sysfs::encode_device;
 use crate::kernel::space_map::{self, Route};
 use crate::mount::Root;
 use crate::units::SECTOR_BYTES;

@@ -10,9 +10,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::path::PathBuf;
 
-/// The most hard links that are listed for one file.
-const MOST_LINKS: usize = 4096;
-
 /// Where a file is.
 ///
 /// It displays its paths in quotes, with control characters and invalid UTF-8 escaped.
@@ -135,6 +132,6 @@ impl Root {
 fn found(mut paths: Vec<PathBuf>) -> Location {
     paths.sort();
     paths.dedup();
-    paths.truncate(MOST_LINKS);
+    paths.truncate(parents::MOST_LINKS);
     if paths.is_empty() { Location::Unknown } else { Location::Found(paths) }
 }

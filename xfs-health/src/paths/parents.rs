@@ -1,6 +1,5 @@
 //! Paths by parent pointers.
 
-use super::MOST_LINKS;
 use crate::kernel::xfs::{self, Parents};
 use crate::mount::Root;
 use crate::{Ino, Inode, Result};
@@ -9,6 +8,9 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use xfs_health_sys::{xfs_fid, xfs_handle};
+
+/// The most hard links that are listed for one file.
+pub(super) const MOST_LINKS: usize = 4096;
 
 /// Climbs to the top of the mount, and remembers the directories where it started.
 pub(super) struct Climber<'a> {

@@ -1,6 +1,6 @@
 //! Paths by one walk of the directories, which stays on the file system and changes no access time.
 
-use super::MOST_LINKS;
+use super::parents::MOST_LINKS;
 use crate::kernel::files::{open_directory_at, read_directory};
 use crate::mount::Root;
 use crate::{Result, mount_table};
@@ -23,9 +23,9 @@ pub(super) fn find(
     }
     let device = root.device_number()?;
     // Known mount points are not even opened: what is mounted there might hang.
-    let mounts = mount_table::read().unwrap_or_default().into_iter();
+    let mounts = mount_table::read().into_iter();
     let covered: HashSet<PathBuf> = mounts
-        .filter_map(|entry| Some(entry.mount_point.strip_prefix(&root.path).ok()?.into()))
+        .filter_map(|entry| Some(entry.point.strip_prefix(&root.path).ok()?.into()))
         .collect();
     let (mut pending, mut seen, mut buffer) =
         (vec![PathBuf::new()], HashSet::new(), vec![0; 64 << 10]);

@@ -2,7 +2,8 @@
 
 use super::engine::{Engine, Step};
 use super::{Flags, Object, Outcome, Target, plan};
-use crate::{Error, Facility, Mount, Parts, Result};
+use crate::Mistake;
+use crate::{Facility, Mount, Parts, Result};
 use std::marker::PhantomData;
 use std::time::Duration;
 
@@ -134,7 +135,7 @@ impl<T: Target> Scrub<'_, T> {
             _ => true,
         };
         if !exists {
-            return Err(Error::InvalidRequest(format!("the file system has no {}", self.object)));
+            return Err(Mistake::NoSuchObject.error(&[&self.object]));
         }
         Engine::new(&root, self.rest, self.vectored).run(self.object, &self.steps)
     }

@@ -31,6 +31,7 @@ mod pass;
 mod plan;
 mod repair;
 mod report;
+mod rounds;
 mod target;
 
 pub use all::{Progress, ScrubAll};

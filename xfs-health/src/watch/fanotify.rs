@@ -1,8 +1,10 @@
 //! Decodes fanotify's `FAN_FS_ERROR` events.
 
 use crate::kernel::files::{LONG_HANDLE, SHORT_HANDLE};
-use crate::kernel::plain::Plain;
+use crate::kernel::read;
 use crate::{Errno, Inode};
+use libc::fanotify_event_metadata as Head;
+use std::mem::offset_of;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct FsError {
@@ -26,18 +28,18 @@ impl FsError {
 
 pub(super) fn decode(mut bytes: &[u8]) -> impl Iterator<Item = FsError> {
     std::iter::from_fn(move || {
-        let head = libc::fanotify_event_metadata::read(bytes)?;
-        let (event, rest) =
-            bytes.split_at_checked((head.event_len as usize).max(size_of_val(&head)))?;
+        let length: u32 = read(bytes)?;
+        let (event, rest) = bytes.split_at_checked((length as usize).max(size_of::<Head>()))?;
+        let head_length: u16 = read(&event[offset_of!(Head, metadata_len)..])?;
         bytes = rest;
-        let (mut error, mut records) = (FsError::default(), event.get(head.metadata_len.into()..)?);
+        let (mut error, mut records) = (FsError::default(), event.get(head_length.into()..)?);
         // Each record starts with its type, a byte of padding and its length.
         while let Some((record, rest)) = records
             .get(2..)
-            .and_then(u16::read)
+            .and_then(read::<u16>)
             .and_then(|length| records.split_at_checked(length.max(4).into()))
         {
-            let word = |at: usize| u32::read(record.get(at..)?);
+            let word = |at: usize| read::<u32>(record.get(at..)?);
             match record[0] {
                 libc::FAN_EVENT_INFO_TYPE_ERROR => {
                     (error.errno, error.count) =
@@ -45,7 +47,7 @@ pub(super) fn decode(mut bytes: &[u8]) -> impl Iterator<Item = FsError> {
                 }
                 // After the file system's ID: the handle's length, its type, and the handle.
                 libc::FAN_EVENT_INFO_TYPE_FID if word(16) == Some(LONG_HANDLE) => {
-                    error.inode = Some(Inode::new(u64::read(record.get(20..)?)?, word(28)?))
+                    error.inode = Some(Inode::new(read::<u64>(record.get(20..)?)?, word(28)?))
                 }
                 libc::FAN_EVENT_INFO_TYPE_FID if word(16) == Some(SHORT_HANDLE) => {
                     error.inode = Some(Inode::new(word(20)?.into(), word(24)?))

@@ -36,7 +36,7 @@ impl Instance {
 
     /// Returns at once if the file system lives on at another mount point.
     pub(super) fn wait_for_the_unmount_to_end(&self) {
-        let table = mount_table::read().unwrap_or_default();
+        let table = mount_table::read();
         if self.id.is_none() || table.iter().any(|entry| entry.device == self.number) {
             return;
         }

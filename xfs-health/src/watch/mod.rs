@@ -29,7 +29,7 @@ pub use notice::{Notice, Source};
 pub use state::State;
 pub use watcher::Watcher;
 
-use crate::{Mount, Result};
+use crate::Mount;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
@@ -123,10 +123,5 @@ impl WatchBuilder {
     /// Once `flag` is set, a reading of all inodes ends with [`Error::Cancelled`](crate::Error::Cancelled).
     pub fn cancel_on(self, flag: Arc<AtomicBool>) -> Self {
         Self { cancel: flag, ..self }
-    }
-
-    /// Starts listening, and reads the present marks.
-    pub fn start(self) -> Result<Watcher> {
-        Watcher::start(self)
     }
 }

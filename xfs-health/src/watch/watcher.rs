@@ -1,7 +1,13 @@
 //! The running watcher.
 //!
-//! Each turn has three steps. It gathers what the sources have, which touches no disk. If that calls
-//! for it, it opens the file system and looks at its marks. Then it tells what it has learnt, with paths.
+//! Which *source* it has depends on the kernel: the health monitor tells of everything, fanotify only
+//! that something went wrong, and polling nothing by itself. The kernel's log is read beside each. The
+//! *marks* are the kernel's own notes of what is sick, and fill in what a source leaves out.
+//!
+//! Each turn has three steps, in [`digest`](Watcher::digest). It gathers what the sources have, which
+//! touches no disk. If that calls for it, it opens the file system and looks at its marks. Then it
+//! tells what it has learnt, with paths. The file system is closed again before the turn ends, so
+//! that the watcher never stands in the way of an unmount.
 
 use super::feed::{Feed, News};
 use super::healer::Healer;
@@ -41,8 +47,15 @@ pub struct Watcher {
     reads_after_walk: Option<u64>,
 }
 
+impl WatchBuilder {
+    /// Starts listening, and reads the present marks.
+    pub fn start(self) -> Result<Watcher> {
+        Watcher::start(self)
+    }
+}
+
 impl Watcher {
-    pub(super) fn start(options: WatchBuilder) -> Result<Self> {
+    fn start(options: WatchBuilder) -> Result<Self> {
         let root = options.mount.root()?;
         if options.repair {
             Engine::new(&root, Duration::ZERO, true).probe(true)?;
@@ -75,6 +88,7 @@ impl Watcher {
             reads_after_walk: None,
         };
         drop(root);
+        // The first turn takes in all that happened before the start.
         sight.misses_corruption().into_iter().for_each(|gap| watcher.note_gap(gap));
         watcher.digest(News { log: history, is_due: true, ..News::default() }, Walk::Whole)?;
         Ok(watcher)
@@ -157,12 +171,19 @@ impl Watcher {
     /// One turn. News that is in hand is told even if more cannot be had.
     fn digest(&mut self, mut news: News, walk: Walk) -> Result<()> {
         self.take_in(&mut news);
+        let mut outcome = match news.failure.take() {
+            Some(error) => Err(error),
+            None => Ok(()),
+        };
         let mut root = None;
-        let mut outcome = news.failure.take().map_or(Ok(()), Err);
         if !news.unmounted && self.needs_a_look(&news) {
-            let looked =
-                self.open_root().and_then(|opened| self.look(root.insert(opened), &mut news, walk));
-            outcome = outcome.and(looked.or_else(|error| self.explain(error, &mut news)));
+            let looked = match self.open_root() {
+                Ok(opened) => self.look(root.insert(opened), &mut news, walk),
+                Err(error) => Err(error),
+            };
+            // That the file system has shut down, or is gone, is news and no failure.
+            let explained = looked.or_else(|error| self.explain(error, &mut news));
+            outcome = outcome.and(explained);
         }
         self.tell(root.as_mut(), &news);
         if let Some(root) = root.filter(|_| !self.state.shut_down) {
@@ -215,6 +236,7 @@ impl Watcher {
         }
     }
 
+    /// A look can wake a sleeping disk, so it needs a reason: marks to read, a path to find, or work to do.
     fn needs_a_look(&self, news: &News) -> bool {
         let has_work = self.options.repair || self.state.logged().next().is_some();
         news.is_due
@@ -224,6 +246,7 @@ impl Watcher {
             || news.events.iter().any(|event| has_work || event.inode().is_some())
     }
 
+    /// Fails if another file system has taken the place of the one that is watched.
     fn open_root(&self) -> Result<Root> {
         let root = self.options.mount.root()?;
         let is_same = match &self.feed.monitor {
@@ -249,6 +272,7 @@ impl Watcher {
         Ok(())
     }
 
+    /// Reads the marks of some or all files. Where that is not allowed, it says so once, and stops trying.
     fn walk(&mut self, root: &Root, wanted: Walk) -> Result<Vec<Parts>> {
         let walk = match wanted {
             _ if self.sight.reads_file_marks => wanted,
@@ -310,6 +334,7 @@ impl Watcher {
         news.events.push(Event::now(event));
     }
 
+    /// Says, once, that something was not seen.
     fn note_gap(&mut self, what: String) {
         if !self.state.not_covered.contains(&what) {
             self.state.not_covered.push(what.clone());
@@ -337,6 +362,7 @@ impl Watcher {
         }
     }
 
+    /// The kernel's log never takes a complaint back, so the file system is asked whether it still holds.
     fn drop_what_is_mended(&mut self, root: &Root) {
         for trouble in self.state.take_corruption_to_confirm() {
             if root.is_mended(trouble, self.state.saw_cure()) {

@@ -7,7 +7,7 @@
 
 use crate::format::refcount::Refcount;
 use crate::format::{Geometry, Group, Ino};
-use crate::volume::inode_sweep::Span;
+use crate::volume::Span;
 use std::ops::Range;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};

@@ -3,6 +3,7 @@
 use super::{Coverage, Finding, Gap, HurtFile, NotChecked, Report, Severity, Verdict};
 use crate::device::Section;
 use crate::device::failure::{self, Unreadable};
+use crate::format::Sector;
 use crate::format::{Code, Fault, Group, Ino};
 use crate::{Error, Name, Place, Structure, Volume};
 use std::collections::{BTreeMap, BTreeSet};
@@ -63,17 +64,10 @@ impl Problem {
     }
 
     fn disk_sector(&self, volume: &Volume) -> Option<u64> {
-        let is_elsewhere = match self.place.structure {
-            Structure::Log => volume.geometry().log_start.is_none(),
-            Structure::LogDevice | Structure::RealtimeDevice | Structure::RealtimeSuperblock => {
-                true
-            }
-            _ => false,
-        };
-        let offset = self.place.offset.filter(|_| !is_elsewhere)?;
+        let offset = self.place.offset.filter(|_| self.place.device == Section::Data)?;
         // What the kernel's log shows is the bad sector, and not the start of the block around it.
         let first_bad = self.bad_run.map_or(offset, |(_, start)| start.max(offset));
-        volume.readers.devices.disk_sector(first_bad)
+        volume.readers.devices.disk_sector(first_bad).map(|sector| sector.0)
     }
 
     /// Faults with the same key most likely have one cause.
@@ -107,7 +101,7 @@ impl Problem {
 
 /// In units of 512 bytes, as the kernel's log counts.
 pub(super) fn describe_sectors(bytes: &Range<u64>) -> String {
-    match (bytes.start / 512, (bytes.end - 1) / 512) {
+    match (Sector::containing(bytes.start), Sector::containing(bytes.end - 1)) {
         (first, last) if first == last => format!("sector {first}"),
         (first, last) => format!("sectors {first} to {last}"),
     }

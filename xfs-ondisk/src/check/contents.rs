@@ -7,6 +7,7 @@ use super::Severity;
 use super::collector::{Problem, describe_sectors};
 use super::context::Context;
 use super::layout::{SpaceMap, Use};
+use crate::device::failure::NOT_RESCUED;
 use crate::device::{Blocks, Device, Section};
 use crate::format::{Code, Group, Ino};
 use crate::volume::inode_sweep::{InodeRun, Need};
@@ -17,7 +18,6 @@ use crate::{Place, Result, Structure, Volume};
 use rangemap::RangeMap;
 use std::collections::BTreeMap;
 
-pub(super) const NOT_RESCUED: &str = "not rescued";
 const PAST_THE_END: &str = "past the end of the device";
 
 #[derive(Default)]
@@ -51,9 +51,7 @@ pub(super) fn run(context: &Context<'_>) -> Contents {
 
 fn lacking(volume: &Volume) -> BTreeMap<Section, RangeMap<u64, &'static str>> {
     let geometry = volume.geometry();
-    let realtime_end = geometry.realtime.group_count.checked_sub(1).map_or(0, |last| {
-        geometry.group_offset(Group::Realtime(last), geometry.group_blocks(Group::Realtime(last)))
-    });
+    let realtime_end = geometry.realtime_end();
     let data_end = geometry.bytes(geometry.data_blocks);
     let ends = match geometry.realtime.internal_start {
         Some(_) => [(Section::Data, data_end.max(realtime_end)), (Section::Realtime, 0)],
@@ -149,7 +147,7 @@ impl Pass<'_> {
             if let Some((section, offset)) =
                 blamed.filter(|(it, offset)| self.lacking[it].get(offset) == Some(&NOT_RESCUED))
             {
-                let place = Place::new(Structure::FileData);
+                let place = Place::new(Structure::FileData).on(section);
                 let place = if section == Section::Data { place.at(offset) } else { place };
                 context.report(
                     Problem::new(place, Code::Unreadable, "read", "data", NOT_RESCUED)

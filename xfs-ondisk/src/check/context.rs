@@ -1,8 +1,9 @@
 //! What every part of a running check shares.
 
 use super::collector::{Collector, Problem};
+use super::options::Options;
 use super::pending::Pending;
-use super::{Gap, Options, Severity};
+use super::{Gap, Severity};
 use crate::format::fault::Verified;
 use crate::format::{Code, Expected, Fault, Geometry, Ino, Lsn, Value};
 use crate::log::Replay;
@@ -66,8 +67,7 @@ impl<'a> Context<'a> {
     }
 
     pub(super) fn is_cancelled(&self) -> bool {
-        self.options.cancel.is_some_and(|flag| flag.load(Relaxed))
-            || self.volume.data().is_cancelled()
+        self.options.is_cancelled() || self.volume.data().is_cancelled()
     }
 
     /// After a cancellation reads fail, and so nothing that follows is believed.
@@ -120,11 +120,9 @@ impl<'a> Context<'a> {
     }
 
     pub(super) fn in_parallel<S: Send>(&self, worker: impl Fn() -> S + Sync) -> Vec<S> {
-        crate::workers::in_parallel(self.options.threads, worker)
+        crate::workers::in_parallel(self.options.threads(), worker)
     }
-}
 
-impl Context<'_> {
     /// For what old kernels and tools have left, and xfs_repair and the kernel accept: on version 4
     /// it is a warning, and passes.
     pub(super) fn tolerate_on_v4(&self, place: Place, verified: Verified) -> Verified {

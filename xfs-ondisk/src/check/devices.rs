@@ -4,9 +4,9 @@ use super::collector::{Problem, describe_sectors};
 use super::context::Context;
 use super::{Gap, Severity};
 use crate::format::realtime::RealtimeSuperblock;
-use crate::format::{Code, Group, Layout, Lsn};
+use crate::format::{Code, Layout, Lsn};
+use crate::locate::Locate;
 use crate::log::Log;
-use crate::place::Locate;
 use crate::volume::Observer;
 use crate::{Device, Error, Place, Structure};
 
@@ -103,13 +103,7 @@ fn check_log(context: &Context<'_>) -> bool {
 
 fn check_realtime_device(context: &Context<'_>, device: &dyn Device, log_is_clean: bool) {
     let (geometry, sb) = (context.geometry, context.volume.superblock());
-    let last = Group::Realtime(geometry.realtime.group_count - 1);
-    check_size(
-        context,
-        Structure::RealtimeDevice,
-        device,
-        geometry.group_offset(last, geometry.group_blocks(last)),
-    );
+    check_size(context, Structure::RealtimeDevice, device, geometry.realtime_end());
     if !geometry.has_realtime_superblock()
         || !log_is_clean
         || device.size() < geometry.block_size.into()

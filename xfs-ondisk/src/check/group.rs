@@ -19,9 +19,9 @@ use crate::format::refcount::Refcounts;
 use crate::format::reverse_map::{Owner, ReverseMaps};
 use crate::format::{Be32, Be64, Code, Features, Group, Lsn};
 use crate::volume::Observer;
+use crate::volume::Span;
 use crate::volume::btree::{Leaves, Walked};
 use crate::volume::descent::TreeAt;
-use crate::volume::inode_sweep::Span;
 use crate::volume::salvage::Reach;
 use crate::{Place, Result, Structure};
 use bytes::Bytes;
@@ -181,7 +181,7 @@ impl<'a, 'l> GroupCheck<'a, 'l> {
             .into_iter()
             .for_each(|blocks| self.claim(Owner::Log.encode(), blocks));
         if let Some(work) = context.pending.in_group(group) {
-            work.enter_claims(group, true, self.ledger);
+            work.new_claims(true).for_each(|claim| self.ledger.enter_claim(group, claim));
             work.new_mappings().for_each(|mapping| self.ledger.enter_mapping(group, mapping));
         }
         self.ledger.expect_owners(group, 0..geometry.group_blocks(group), 1);

@@ -1,6 +1,7 @@
 //! The commands of `db` that show the structure which a finding is about.
 
 use crate::format::Group;
+use crate::format::Sector;
 use crate::{Place, Structure, Volume};
 
 pub(super) fn commands(place: &Place, volume: Option<&Volume>) -> Vec<String> {
@@ -13,7 +14,7 @@ pub(super) fn commands(place: &Place, volume: Option<&Volume>) -> Vec<String> {
     // A tree's root in an inode has the inode's own offset.
     let in_inode =
         volume.zip(place.inode).map(|(volume, inode)| volume.geometry().inode_offset(inode));
-    let sector = place.offset.filter(|&offset| Some(offset) != in_inode).map(|offset| offset / 512);
+    let sector = place.offset.filter(|&offset| Some(offset) != in_inode).map(Sector::containing);
     let tree = |kind: &str, header: &str, root: &str| match (sector, &inode) {
         (Some(sector), _) => inode
             .iter()
@@ -62,7 +63,7 @@ pub(super) fn commands(place: &Place, volume: Option<&Volume>) -> Vec<String> {
             if sector.is_some()
                 && volume.is_some_and(|volume| volume.geometry().log_start.is_some()) =>
         {
-            vec![format!("daddr {}", sector.unwrap_or(0)), "print".into()]
+            vec![format!("daddr {}", sector.unwrap_or(Sector(0))), "print".into()]
         }
         _ => header("sb"),
     }

@@ -15,7 +15,6 @@ pub struct SpaceMap {
     pub(crate) rows: Vec<Row>,
     /// For each of the report's losses, the first byte of a device that it is about.
     pub(crate) places_of_losses: Vec<(Section, u64)>,
-    pub(crate) has_internal_log: bool,
 }
 
 /// One group, or several where there are very many.
@@ -67,7 +66,7 @@ impl SpaceMap {
                 rows.push(Row { groups, section, bytes, cell_size, cells });
             }
         }
-        Self { rows, places_of_losses: Vec::new(), has_internal_log: geometry.log_start.is_some() }
+        Self { rows, places_of_losses: Vec::new() }
     }
 
     pub(super) fn add(&mut self, section: Section, bytes: Range<u64>, used_for: Use) {

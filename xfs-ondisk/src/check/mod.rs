@@ -19,6 +19,7 @@ mod claims;
 mod collector;
 mod contents;
 mod context;
+mod counters;
 mod details;
 mod devices;
 mod diagnosis;
@@ -34,6 +35,7 @@ mod links;
 mod map_leaves;
 mod metadata_files;
 mod naming;
+mod options;
 mod pending;
 mod phases;
 mod quota;
@@ -41,6 +43,7 @@ mod realtime;
 mod replayed;
 mod report;
 mod reverse_maps;
+mod run;
 mod scan;
 mod second_look;
 mod space;
@@ -54,30 +57,15 @@ mod unlinked;
 
 pub use diagnosis::{Action, Cause, Diagnosis, Step};
 pub use layout::SpaceMap;
+pub use options::Progress;
 pub use report::{
     Coverage, Finding, Gap, HurtFile, NotChecked, Replayed, Report, Severity, Verdict,
 };
 
-use crate::device::Readers;
-use crate::log::{Log, Replay};
-use crate::{Devices, Error, Foreign, Result, Volume};
-use collector::Collector;
-use contents::Contents;
-use context::Context;
-use diagnosis::Symptoms;
-use pending::Pending;
+use crate::{Devices, Result};
+use options::Options;
 use std::fmt;
 use std::sync::atomic::AtomicBool;
-
-/// How far a check has come.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Progress {
-    /// Inodes read so far, free ones among them.
-    pub done: u64,
-    /// Inodes to read.
-    pub total: u64,
-}
 
 /// A check of one file system, ready to [`run`](Self::run).
 #[must_use = "a check does nothing until it is run"]
@@ -86,25 +74,13 @@ pub struct Check<'a> {
     options: Options<'a>,
 }
 
-#[derive(Clone, Copy)]
-struct Options<'a> {
-    threads: usize,
-    max_findings: usize,
-    memory: u64,
-    replay: bool,
-    map: bool,
-    progress: Option<&'a (dyn Fn(Progress) + Sync)>,
-    cancel: Option<&'a AtomicBool>,
-}
-
 impl<'a> Check<'a> {
     /// A check with a thread for each processor, which reports up to 1,000 findings.
     pub fn new(devices: Devices) -> Self {
-        let threads = crate::workers::default_threads();
         Self {
             devices,
             options: Options {
-                threads,
+                threads: None,
                 max_findings: 1000,
                 memory: 64 << 20,
                 replay: true,
@@ -117,7 +93,7 @@ impl<'a> Check<'a> {
 
     /// How many threads to use, from 1 to 256. The report does not depend on it.
     pub fn threads(mut self, threads: usize) -> Self {
-        self.options.threads = threads.clamp(1, 256);
+        self.options.threads = Some(threads.clamp(1, 256));
         self
     }
 
@@ -170,93 +146,11 @@ impl<'a> Check<'a> {
     ///
     /// # Errors
     ///
-    /// [`Error::NotXfs`] and [`Error::Unsupported`], when there is nothing that can be checked.
+    /// [`NotXfs`](crate::Error::NotXfs) and [`Unsupported`](crate::Error::Unsupported), when there is
+    /// nothing that can be checked.
     pub fn run(self) -> Result<Report> {
-        // A replay's own devices have a clean log, which no longer tells of the unfinished intents.
-        let (devices, options) = match self.devices.without_replay() {
-            Some(devices) => (devices, Options { replay: true, ..self.options }),
-            None => (self.devices, self.options),
-        };
-        let readers = Readers::new(devices);
-        let opened = readers.cancelling_on(options.cancel, || {
-            let volume = Volume::read_through(readers.clone())?;
-            Ok((if options.replay { replay_if_needed(&volume)? } else { None }, volume))
-        });
-        let (replay, as_on_disk) = match opened {
-            Ok(opened) => opened,
-            Err(error) => return report_on_nothing(error, &readers, options),
-        };
-        let volume = replay.as_ref().map_or(&as_on_disk, Replay::volume).clone();
-        let pending =
-            replay.as_ref().map(|replay| Pending::new(replay.summary(), volume.geometry()));
-        let pending = pending.unwrap_or_default();
-        let is_cancelled =
-            || options.cancel.is_some_and(|flag| flag.load(std::sync::atomic::Ordering::Relaxed));
-        volume.readers.cancelling_on(options.cancel, || {
-            let context = Context::new(&volume, options, replay.as_ref(), &pending);
-            // The log may rewrite the superblock, but no kernel gets that far if it is damaged.
-            if let (Some(error), None) = (as_on_disk.primary_error(), volume.primary_error())
-                && !is_outvoted(error)
-            {
-                context.collector.add_error(error, Severity::Damage);
-            }
-            let (covered, mut paths) = phases::run(&context);
-            let Contents { losses, map } = contents::run(&context);
-            paths.extend(losses.iter().map(|loss| (loss.inode, loss.paths.clone())));
-            devices::report_failed_reads(&context);
-            context.note_cancellation();
-            let suspects = context.collector.suspects();
-            let report = context.collector.into_report(Some(&volume), covered, &paths);
-            let report = Report { replay: replay.map(replayed::describe), losses, map, ..report };
-            let symptoms = Symptoms::examine(&volume, &report, &suspects);
-            let mut report = diagnosis::conclude(report, &symptoms);
-            let is_told = report.not_checked.iter().any(|gap| gap.reason == Gap::Cancelled);
-            if report.verdict == Verdict::Damaged && is_cancelled() && !is_told {
-                let what = "the likely cause: the check was cancelled".into();
-                report.not_checked.push(NotChecked { reason: Gap::Cancelled, what });
-            }
-            Ok(report)
-        })
+        run::check(self.devices, self.options)
     }
-}
-
-/// A crash while growing leaves a sound primary superblock that is older than its copies.
-fn is_outvoted(error: &Error) -> bool {
-    matches!(error, Error::Corrupt(it) if it.fault.code == crate::format::Code::SuperblockMismatch)
-}
-
-/// `None` too if the log has no head, or is missing. The check says why when it looks at the devices.
-fn replay_if_needed(volume: &Volume) -> Result<Option<Replay>> {
-    match Log::open(volume) {
-        Ok(log) if !log.is_clean() => Replay::of_log(volume, &log).map(Some),
-        _ => Ok(None),
-    }
-}
-
-/// The report when no superblock can be had.
-fn report_on_nothing(error: Error, readers: &Readers, options: Options<'_>) -> Result<Report> {
-    let (collector, mut symptoms) = (Collector::new(1), Symptoms::default());
-    match error {
-        Error::NotXfs(shift @ Foreign::Shifted { start, superblock_at }) => {
-            collector.skip(
-                Gap::Unreachable,
-                format!("everything: it does not start with an XFS; {shift}"),
-            );
-            symptoms = readers.cancelling_on(options.cancel, || {
-                Symptoms::of_shift(readers, start, superblock_at)
-            });
-        }
-        Error::Corrupt(_) | Error::Read { .. } => {
-            collector.add_error(&error, Severity::Damage);
-            collector.skip(Gap::Unreachable, "everything: no superblock is usable".into());
-        }
-        Error::Cancelled => {
-            collector.skip(Gap::Cancelled, "everything: the check was cancelled".into())
-        }
-        _ => return Err(error),
-    }
-    let report = collector.into_report(None, Coverage::default(), &Default::default());
-    Ok(diagnosis::conclude(report, &symptoms))
 }
 
 impl fmt::Debug for Check<'_> {

@@ -7,11 +7,10 @@ use super::survey::Survey;
 use crate::Name;
 use crate::format::Ino;
 use crate::format::inode_chunk::CHUNK_INODES;
-use crate::volume::inode_sweep::Span;
+use crate::volume::Span;
+use crate::volume::loss::MOST_PATHS;
 use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
-
-const MOST_PATHS: usize = 16;
 
 pub(super) fn hurt_files(
     context: &Context<'_>,

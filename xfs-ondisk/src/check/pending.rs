@@ -5,8 +5,6 @@
 
 use super::claims::{Claim, FREE, Lane, run_of};
 use super::collector::Problem;
-use super::context::Context;
-use super::ledger::Ledger;
 use super::reverse_maps::imbalances;
 use crate::format::refcount::{Refcount, STAGING};
 use crate::format::reverse_map::{ATTR_FORK, UNWRITTEN};
@@ -128,8 +126,9 @@ impl Pending {
         }
     }
 
-    /// Reports what the log will remove and is not there. The kernel would stop at it.
-    pub(super) fn report_unmet(&self, context: &Context<'_>) {
+    /// What the log will remove and is not there. The kernel would stop at it.
+    pub(super) fn unmet(&self) -> Vec<Problem> {
+        let mut problems = Vec::new();
         for (&group, work) in &self.groups {
             for (edits, what) in [(&work.claims, "an extent"), (&work.mappings, "a reverse map")] {
                 let unmet = edits.unmet.lock().unwrap_or_else(PoisonError::into_inner);
@@ -145,11 +144,12 @@ impl Pending {
                             ),
                             "none",
                         );
-                        context.report(problem.hurting(super::claims::inode_of(*owner)));
+                        problems.push(problem.hurting(super::claims::inode_of(*owner)));
                     }
                 }
             }
         }
+        problems
     }
 }
 
@@ -187,20 +187,14 @@ impl GroupWork {
         self.mappings.added.iter().flat_map(|&mapping| without(mapping, &self.unmapped))
     }
 
-    /// Enters the extents that files will gain, and the blocks that will be free.
-    pub(super) fn enter_claims(
-        &self,
-        group: Group,
-        tracks_free_space: bool,
-        ledger: &mut Ledger<'_>,
-    ) {
-        for &claim in &self.claims.added {
+    /// The extents that files will gain, and the blocks that will be free.
+    pub(super) fn new_claims(&self, tracks_free_space: bool) -> impl Iterator<Item = Claim> {
+        let gained = self.claims.added.iter().map(|&claim| {
             let shareable = claim.offset & (ATTR_FORK | UNWRITTEN) == 0;
-            ledger.enter_claim(group, Claim { shareable, ..claim });
-        }
-        for run in self.freed.iter().filter(|_| tracks_free_space) {
-            ledger.enter_claim(group, Claim::new(FREE, run.clone()));
-        }
+            Claim { shareable, ..claim }
+        });
+        let freed = self.freed.iter().filter(move |_| tracks_free_space);
+        gained.chain(freed.map(|run| Claim::new(FREE, run.clone())))
     }
 
     fn refcounts_after(&self, records: &[Refcount]) -> (Vec<Refcount>, Vec<Range<u64>>) {

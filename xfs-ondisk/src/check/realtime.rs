@@ -150,7 +150,8 @@ impl<'a> GroupCheck<'a> {
             }
         }
         if let Some(work) = self.context.pending.in_group(group) {
-            work.enter_claims(group, !geometry.has(Features::ZONED), ledger);
+            let claims = work.new_claims(!geometry.has(Features::ZONED));
+            claims.for_each(|claim| ledger.enter_claim(group, claim));
         }
         let is_mapped = geometry.has_reverse_maps(group) && self.enter_mappings(ledger).is_some();
         GroupTotals {

@@ -50,7 +50,7 @@ pub(super) fn report_errors(context: &Context<'_>) {
     }
     if replay.remarks.outgrew {
         warn(
-            Place::new(Structure::Log),
+            Place::new(Structure::Log).on(context.volume.log_position().0),
             "a growth, which Linux 5.10 and 6.1 refuse: mount it with a current kernel",
         );
     }

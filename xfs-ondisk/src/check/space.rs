@@ -7,6 +7,7 @@ use super::context::Context;
 use super::doubts::Doubts;
 use super::reverse_maps::{self, Difference, imbalances};
 use super::survey::{GroupSpace, Survey};
+use crate::device::Section;
 use crate::format::refcount::Refcount;
 use crate::format::{Code, Features, Group};
 use crate::{Place, Structure};
@@ -144,13 +145,15 @@ impl Space<'_> {
     ) -> Problem {
         let offset = (structure == Structure::Space)
             .then(|| self.context.geometry.group_offset(self.group, run.start));
+        // A realtime group's btrees are on the data device, and only its space is elsewhere.
+        let device = offset.map_or(Section::Data, |_| self.context.volume.section_of(self.group));
         let blocks = if run.end - run.start == 1 {
             format!("block {}", run.start)
         } else {
             format!("blocks {} to {}", run.start, run.end - 1)
         };
         Problem::new(
-            Place { offset, ..Place::in_group(structure, self.group) },
+            Place { offset, device, ..Place::in_group(structure, self.group) },
             code,
             blocks,
             expected,

@@ -1,10 +1,10 @@
-//! The primary superblock, its copies, and its counters.
+//! The primary superblock and its copies.
 
 use super::Severity;
 use super::collector::Problem;
 use super::context::Context;
-use super::group::GroupState;
-use crate::format::fault::{Verified, counted, equal_bits, zero};
+use crate::format::Sector;
+use crate::format::fault::{Verified, equal_bits, zero};
 use crate::format::superblock::Superblock;
 use crate::format::{Code, Features, Geometry, Layout, Lsn};
 use crate::volume::Observer;
@@ -77,8 +77,9 @@ pub(super) fn check_copy(context: &Context<'_>, place: Place, sector: &[u8]) {
 /// A crash while growing leaves the copies at the old size. The first two then agree on it.
 fn predates_growth(context: &Context<'_>, copy: &Superblock) -> bool {
     let agrees = |ag| {
-        let sector =
-            context.volume.read(context.volume.header_place(Structure::Superblock, ag), 512);
+        let sector = context
+            .volume
+            .read(context.volume.header_place(Structure::Superblock, ag), Sector::BYTES as u32);
         // A copy that cannot be read has its own finding.
         sector.ok().is_none_or(|sector| {
             Superblock::view(&sector).is_ok_and(|other| other.same_size(copy).is_ok())
@@ -89,37 +90,4 @@ fn predates_growth(context: &Context<'_>, copy: &Superblock) -> bool {
     let is_smaller = copy.data_blocks.get() < context.geometry.data_blocks;
     was_cut_short && (is_smaller || copy.rt_blocks.get() < context.geometry.realtime.blocks)
         || is_smaller && context.geometry.ag_count > 2 && agrees(1) && agrees(2)
-}
-
-/// Compares the summary counters with the groups, where all of those could be counted.
-pub(super) fn check_counters(
-    context: &Context<'_>,
-    groups: &[GroupState],
-    free_rt_extents: Option<u64>,
-) {
-    let (sb, place) =
-        (context.volume.superblock(), context.volume.header_place(Structure::Superblock, 0));
-    if context.volume.primary_error().is_some() {
-        return;
-    }
-    let total = |count: fn(&GroupState) -> Option<u64>| {
-        groups
-            .iter()
-            .map(count)
-            .sum::<Option<u64>>()
-            .filter(|_| groups.len() == context.geometry.ag_count as usize)
-    };
-    let counters = [
-        ("icount", sb.inode_count, total(|group| Some(group.inode_counts?.0))),
-        ("ifree", sb.free_inodes, total(|group| Some(group.inode_counts?.1))),
-        ("fdblocks", sb.free_blocks, total(|group| group.free_blocks)),
-        ("frextents", sb.free_rt_extents, free_rt_extents),
-    ];
-    for (field, recorded, real) in counters {
-        match real {
-            Some(real) => _ = context.verify(place, counted(field, recorded, real)),
-            None if field == "frextents" && context.geometry.realtime.blocks == 0 => {}
-            None => context.unreachable(format!("the superblock's counter {field}")),
-        }
-    }
 }

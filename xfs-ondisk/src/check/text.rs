@@ -203,7 +203,8 @@ impl Report {
     }
 
     fn write_hurt_files(&self, text: &mut String) -> fmt::Result {
-        let has_bad_map = self.findings.iter().any(|it| it.field == super::contents::NOT_RESCUED);
+        let has_bad_map =
+            self.findings.iter().any(|it| it.field == crate::device::failure::NOT_RESCUED);
         let lost =
             self.losses.iter().map(|loss| (loss.inode, !loss.paths.is_empty(), Some(loss), None));
         let files = self.findings.iter().flat_map(|finding| &finding.files);

@@ -8,7 +8,7 @@ use crate::format::inode::{Fork, MetadataKind};
 use crate::format::inode_chunk::CHUNK_INODES;
 use crate::format::reverse_map::{Mapping, RealtimeReverseMaps, ReverseMaps};
 use crate::format::{Features, Group, Ino, Layout, NULL32};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Place, Structure};
 
 /// What the kernel sets aside in an AG, so that its btrees can always grow. All is in blocks.

@@ -1,5 +1,6 @@
 //! A volume that is opened for looking at, whatever state it is in.
 
+use crate::format::Sector;
 use crate::format::superblock::Superblock;
 use crate::format::{Features, Geometry, Layout};
 use crate::volume::Observer;
@@ -42,7 +43,7 @@ impl Inspector {
     }
 
     fn guess(devices: Devices, cause: Error) -> Result<Self> {
-        let mut sector = [0; 512];
+        let mut sector = [0; Sector::LEN];
         let recorded =
             devices.data.read_at(0, &mut sector).ok().and(Superblock::view(&sector).ok().copied());
         let usual = usual_superblock(devices.data.size());

@@ -84,7 +84,7 @@ impl Inspector {
     pub(super) fn inodes_in<'r>(&self, run: &'r InodeRun) -> impl Iterator<Item = Inode<'r>> {
         run.inodes().filter(|(_, in_use, _)| *in_use).filter_map(|(number, _, bytes)| {
             let inode = Inode::view(bytes?, self.geometry(), number).ok()?;
-            let magic = crate::format::stamp::magic(
+            let magic = crate::format::fault::magic(
                 "magic",
                 inode.core().magic,
                 crate::format::inode::MAGIC,

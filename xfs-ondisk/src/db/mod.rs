@@ -33,6 +33,7 @@ mod listing;
 mod log_space;
 mod names;
 mod navigate;
+mod number;
 mod object;
 mod realtime;
 mod shell;

@@ -5,7 +5,7 @@ use crate::device::Blocks;
 use crate::format::Ino;
 use crate::format::inode::{FileType, Flags, Inode};
 use crate::volume::Finder;
-use crate::volume::inode_sweep::Span;
+use crate::volume::Span;
 use crate::volume::links::Links;
 use crate::{Name, Result, workers};
 

@@ -3,12 +3,13 @@
 use super::fields::{self, Link};
 use super::{Inspector, Kind, Object, invalid};
 use crate::device::Blocks;
+use crate::format::Sector;
 use crate::format::extent::Extent;
 use crate::format::inode::{FileType, Fork, Inode, MetadataKind};
 use crate::format::quota::{QuotaKind, QuotaRecord};
 use crate::format::superblock::optional_inode;
 use crate::format::{Features, FsBlock, Group, Ino, remote};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::volume::Section;
 use crate::volume::fork::{clip, pieces};
 use crate::{Place, Result, Structure};
@@ -31,18 +32,13 @@ impl Inspector {
         pieces: Vec<Range<u64>>,
     ) -> Result<Object> {
         let section = self.holder(section);
-        let device = match section {
-            Section::Data => Structure::DataDevice,
-            Section::Log => Structure::LogDevice,
-            Section::Realtime => Structure::RealtimeDevice,
-        };
         let start = pieces.first().map_or(0, |piece| piece.start);
         let bytes = Blocks::new(self.volume.device(section)?)
             .get_joined(pieces.iter().cloned())
-            .in_place(Place::new(device).at(start))?
+            .in_place(Place::new(Structure::device(section)).at(start))?
             .to_vec();
-        let buffer =
-            start - start % 512..start.saturating_add(bytes.len() as u64).next_multiple_of(512);
+        let buffer = Sector::round_down(start)
+            ..start.saturating_add(bytes.len() as u64).next_multiple_of(Sector::BYTES);
         Ok(Object {
             kind,
             section,

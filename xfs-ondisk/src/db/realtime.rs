@@ -2,6 +2,7 @@
 
 use super::{Fanout, Inspector, Kind, invalid};
 use crate::Result;
+use crate::format::Sector;
 use crate::format::inode::MetadataKind;
 use crate::format::{Features, FsBlock, Geometry, Group};
 
@@ -64,7 +65,7 @@ pub(super) fn convert(geometry: &Geometry, parts: &[(Form, u64)], wanted: Form) 
     for &(form, number) in parts {
         let unit = match form {
             Form::SectorOffset | Form::BlockOffset | Form::Byte => 1,
-            Form::Sector => 512,
+            Form::Sector => Sector::BYTES,
             Form::GroupBlock => geometry.bytes(1),
             Form::Extent => extent,
             Form::BitmapWord => extent * 32,
@@ -101,10 +102,10 @@ pub(super) fn convert(geometry: &Geometry, parts: &[(Form, u64)], wanted: Form) 
         .ok_or_else(|| invalid!("the address is too large"))?;
     let bitmap_word = within / extent / 32;
     Ok(match wanted {
-        Form::SectorOffset => byte % 512,
+        Form::SectorOffset => byte % Sector::BYTES,
         Form::BlockOffset => byte % geometry.bytes(1),
         Form::Byte => byte,
-        Form::Sector => byte / 512,
+        Form::Sector => byte / Sector::BYTES,
         Form::Block => geometry.join_block(Group::Realtime(group), within >> geometry.block_log).0,
         Form::Extent => byte / extent,
         Form::BitmapBlock => bitmap_word / words,

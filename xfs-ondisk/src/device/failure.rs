@@ -4,6 +4,9 @@ use super::Section;
 use std::io;
 use std::ops::Range;
 
+/// What is said of a sector that a map of bad sectors lists.
+pub(crate) const NOT_RESCUED: &str = "not rescued";
+
 /// The device is a metadump that does not hold what was asked for.
 #[derive(Debug, thiserror::Error)]
 #[error("the metadump does not hold it")]

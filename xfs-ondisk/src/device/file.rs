@@ -1,21 +1,12 @@
 //! An image file or block device, opened for reading.
 
+use super::Access;
 use super::Device;
+use super::source::SMALLEST_SECTOR;
 use crate::{Error, Result};
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
 use std::path::Path;
-
-/// What may go on beside an open device.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Access {
-    Exclusive,
-    Shared,
-    /// Shared if every mount of it is read-only.
-    Quiet,
-    /// Exclusive, and for writing.
-    Write,
-}
 
 /// An image file or a block device. It is never opened for writing.
 #[derive(Debug)]
@@ -120,7 +111,7 @@ impl Device for FileDevice {
     }
 
     fn sector_size(&self) -> u32 {
-        self.direct.unwrap_or(512)
+        self.direct.unwrap_or(SMALLEST_SECTOR)
     }
 
     #[cfg(target_os = "linux")]

@@ -4,7 +4,7 @@
 //! save a seek. When a suspect range is asked for again, it is read in pieces, and a piece that
 //! fails is read sector by sector. So three reads at most touch a bad sector, and then none.
 
-use super::failure::{Unreadable, needs_narrowing};
+use super::failure::{NOT_RESCUED, Unreadable, needs_narrowing};
 use super::{Device, Section};
 use rangemap::RangeMap;
 use std::io;
@@ -54,7 +54,7 @@ impl Guard {
             knowledge: Mutex::default(),
             narrowing: Mutex::default(),
         };
-        let words: Arc<str> = "not rescued".into();
+        let words: Arc<str> = NOT_RESCUED.into();
         for bad in guard.known_bad() {
             guard.has_failed.store(true, Ordering::Release);
             guard.known().bad.insert(bad, words.clone());

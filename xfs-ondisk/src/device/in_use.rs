@@ -1,6 +1,6 @@
 //! Opening a device on Linux, and telling whether the kernel is using it.
 
-use super::file::Access;
+use super::{Access, mount_table};
 use crate::{Error, Result};
 use std::ffi::OsStr;
 use std::fs::{self, File, Metadata};
@@ -42,14 +42,10 @@ pub(super) fn open(
     }
 }
 
-/// Goes by the options of the file system, which come last, and not by those of a bind mount.
 fn is_mounted_read_only(device: u64) -> bool {
-    let number = format!("{}:{}", libc::major(device), libc::minor(device));
-    let table = fs::read("/proc/self/mountinfo").unwrap_or_default();
-    String::from_utf8_lossy(&table).lines().any(|line| {
-        let options = line.rsplit(' ').next().unwrap_or_default();
-        line.split(' ').nth(2) == Some(&number) && options.split(',').next() == Some("ro")
-    })
+    mount_table::read()
+        .iter()
+        .any(|entry| entry.device == device && entry.is_file_system_read_only())
 }
 
 fn sector_size(device: u64) -> Option<u32> {
@@ -86,10 +82,8 @@ fn is_busy(folder: &Path, node: &Path) -> bool {
         Err(_) => {
             let has_holder = fs::read_dir(folder.join("holders"))
                 .is_ok_and(|mut holders| holders.next().is_some());
-            let mounts = fs::read("/proc/self/mountinfo").unwrap_or_default();
-            let named = mounts
-                .split(|byte| b" ,=\n".contains(byte))
-                .any(|word| word == node.as_os_str().as_bytes());
+            let named =
+                mount_table::read().iter().any(|entry| entry.named_paths().any(|it| it == node));
             has_holder
                 || named
                 || Path::new("/sys/fs/xfs").join(node.file_name().unwrap_or_default()).exists()

@@ -1,13 +1,14 @@
 //! A device with changes that are kept in memory. The device beneath is never written to.
 
 use super::Device;
+use crate::format::Sector;
 use std::collections::hash_map::Entry;
 use std::fs::Metadata;
 use std::io;
 use std::ops::Range;
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 
-const SECTOR: u64 = 512;
+const SECTOR: u64 = Sector::BYTES;
 
 /// By their offsets in bytes.
 type Sectors = foldhash::HashMap<u64, Box<[u8; SECTOR as usize]>>;

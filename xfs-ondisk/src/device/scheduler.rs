@@ -75,7 +75,10 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl Scheduler {
     pub(super) fn new(device: Arc<dyn Device>, bytes_per_second: Option<u64>) -> Self {
-        let sector = device.sector_size().clamp(512, 64 << 10).next_power_of_two();
+        let sector = device
+            .sector_size()
+            .clamp(super::source::SMALLEST_SECTOR, 64 << 10)
+            .next_power_of_two();
         let shared = Arc::new(Shared {
             size: device.size(),
             sector: sector.into(),

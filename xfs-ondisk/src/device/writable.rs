@@ -1,6 +1,6 @@
 //! Devices that can be written to.
 
-use crate::device::file::Access;
+use crate::device::Access;
 use crate::volume::FileDevice;
 use crate::{Device, Result};
 use std::io;

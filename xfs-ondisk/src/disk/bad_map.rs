@@ -3,6 +3,7 @@
 //! After comments comes one line on the state of the run, and then a line for each stretch of the
 //! disk: its start, its length, and a sign. Only `+` means that it was read.
 
+use crate::device::failure::NOT_RESCUED;
 use crate::{Device, Error, Result};
 use rangemap::RangeSet;
 use std::io::{self, BufRead, Read};
@@ -131,7 +132,7 @@ impl Device for Mapped {
         if !buffer.is_empty()
             && self.bad.overlaps(&(offset..offset.saturating_add(buffer.len() as u64)))
         {
-            return Err(io::Error::other("not rescued"));
+            return Err(io::Error::other(NOT_RESCUED));
         }
         self.device.read_at(offset, buffer)
     }

@@ -1,12 +1,15 @@
 //! Goes down through partition tables and LVM, and says what each part at the bottom holds.
 
 use super::lvm::{self, Member, PhysicalVolume};
-use super::table::{self, Table};
+use super::table::Table;
 use super::{Disk, Holds, Part};
+use super::{gpt, mbr};
 use crate::device::{Device, Readers, Slices, read_vec};
-use crate::volume::find_superblock::{self, first_ag_length};
-use crate::volume::identify::{Identity, Kind, array_member_by_end, identify};
+use crate::volume::identify::{
+    ISO_IMAGE, Identity, Kind, array_member_by_end, identify, starts_as_xfs,
+};
 use crate::volume::search::{Effort, is_covered_briefly, search};
+use crate::volume::superblock_at::{self, first_ag_length};
 use crate::{Devices, Foreign};
 use std::sync::Arc;
 
@@ -56,23 +59,33 @@ fn guarded(slices: Slices) -> impl Device {
     Readers::new(Devices::new(slices)).data
 }
 
-fn starts_as_xfs(device: &dyn Device) -> bool {
-    read_vec(device, 0, 4).is_ok_and(|magic| magic == b"XFSB")
-}
-
 /// Partitioning leaves the first bytes of a disk alone, so an old superblock may still start there.
 fn has_sound_superblock(device: &dyn Device) -> bool {
     let has_mbr = || read_vec(device, 510, 2).is_ok_and(|end| end == b"\x55\xaa");
-    match find_superblock::read(device, 0) {
+    match superblock_at::read(device, 0) {
         Ok(found) => found.geometry.is_v5() || !has_mbr(),
         Err(error) => matches!(error, crate::Error::Unsupported(_)),
     }
 }
 
-/// The boot sectors of other file systems end as an MBR does.
+/// The boot sectors of other file systems end as an MBR does. An installer's ISO image has a real one.
 fn table_of(device: &dyn Device) -> Option<Table> {
-    let may_have_one = |it: Identity| it.foreign == Foreign::Partitioned || it.name.contains("ISO");
-    identify(device, false).is_none_or(may_have_one).then(|| table::read(device))?
+    let may_have_one = |it: Identity| it.foreign == Foreign::Partitioned || it.name == ISO_IMAGE;
+    identify(device, false).is_none_or(may_have_one).then(|| read_table(device))?
+}
+
+fn read_table(device: &dyn Device) -> Option<Table> {
+    // A GPT that was replaced by an MBR often leaves its backup behind, so the MBR decides.
+    match mbr::read(device) {
+        Some(mbr::Found::Table(table)) => Some(table),
+        Some(mbr::Found::GuardOfGpt) => gpt::read(device).or_else(|| {
+            Some(Table {
+                incomplete: Some("both copies of its GPT are damaged"),
+                ..Table::default()
+            })
+        }),
+        None => gpt::read(device),
+    }
 }
 
 fn is_divided(device: &dyn Device) -> bool {
@@ -128,7 +141,7 @@ impl Explorer {
             Holds::unopened("one part too many", "`--offset`")
         } else if has_sound_superblock(&slices) {
             // The first member of an array starts with the superblock of the whole.
-            let is_short = find_superblock::read(&slices, 0)
+            let is_short = superblock_at::read(&slices, 0)
                 .is_ok_and(|it| it.geometry.bytes(it.geometry.data_blocks) > slices.size());
             array_member_by_end(&slices).filter(|_| is_short).map_or(Holds::Xfs, by_signature)
         } else if let Some(label) = PhysicalVolume::read(&slices) {

@@ -2,6 +2,7 @@
 
 use super::table::{Partition, Table, bytes_of};
 use crate::device::{Device, read_vec};
+use crate::format::Sector;
 use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, Immutable, KnownLayout};
 
@@ -47,7 +48,7 @@ struct Entry {
 
 /// An image does not know the sector size of its disk, so both are tried.
 pub(super) fn read(device: &dyn Device) -> Option<Table> {
-    const SECTOR_SIZES: [u64; 2] = [512, 4096];
+    const SECTOR_SIZES: [u64; 2] = [Sector::BYTES, 4096];
     let first = SECTOR_SIZES.into_iter().find_map(|size| read_copy(device, 1, size));
     first.or_else(|| {
         let backup = |size: u64| read_copy(device, (device.size() / size).checked_sub(1)?, size);
@@ -58,7 +59,7 @@ pub(super) fn read(device: &dyn Device) -> Option<Table> {
 }
 
 fn read_copy(device: &dyn Device, sector: u64, sector_size: u64) -> Option<Table> {
-    let mut bytes = read_vec(device, sector * sector_size, 512).ok()?;
+    let mut bytes = read_vec(device, sector * sector_size, Sector::LEN).ok()?;
     let (header, _) = Header::read_from_prefix(&bytes[..]).ok()?;
     bytes[std::mem::offset_of!(Header, crc)..][..4].fill(0);
     let is_sound = header.signature == *b"EFI PART"

@@ -3,7 +3,8 @@
 
 use super::table::{Partition, Table, bytes_of};
 use crate::device::{Device, read_vec};
-use crate::volume::identify::identify;
+use crate::format::Sector;
+use crate::volume::identify::{identify, starts_as_xfs};
 use zerocopy::little_endian::U32;
 use zerocopy::{FromBytes, Immutable, KnownLayout};
 
@@ -48,7 +49,7 @@ impl Entry {
 }
 
 fn entries_at(device: &dyn Device, offset: u64) -> Option<[Entry; 4]> {
-    let sector = read_vec(device, offset, 512).ok()?;
+    let sector = read_vec(device, offset, Sector::LEN).ok()?;
     let (entries, _) = <[Entry; 4]>::read_from_prefix(&sector[446..]).ok()?;
     let is_table =
         sector.ends_with(b"\x55\xaa") && entries.iter().all(|it| it.boot_flag & 0x7f == 0);
@@ -88,17 +89,16 @@ fn sector_size(device: &dyn Device, entries: &[Entry; 4]) -> u64 {
     let recognized = |size: u64| {
         let starts = entries.iter().filter(|it| it.is_used());
         let starts = starts.map(|entry| From(device, u64::from(entry.first_sector.get()) * size));
-        let is_xfs = |it: &From<'_>| read_vec(it, 0, 4).is_ok_and(|magic| magic == b"XFSB");
-        starts.filter(|it| is_xfs(it) || identify(it, false).is_some()).count()
+        starts.filter(|it| starts_as_xfs(it) || identify(it, false).is_some()).count()
     };
     let fits = |entry: &Entry| {
         (u64::from(entry.first_sector.get()) + u64::from(entry.sectors.get())) * 4096
             <= device.size()
     };
     let may_be_large = entries.iter().filter(|it| it.is_used()).all(fits);
-    let is_large =
-        may_be_large && (device.sector_size() == 4096 || recognized(4096) > recognized(512));
-    if is_large { 4096 } else { 512 }
+    let is_large = may_be_large
+        && (device.sector_size() == 4096 || recognized(4096) > recognized(Sector::BYTES));
+    if is_large { 4096 } else { Sector::BYTES }
 }
 
 /// `None` if the chain cannot be followed to its end.

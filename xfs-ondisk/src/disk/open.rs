@@ -2,6 +2,7 @@
 
 use super::sparing::Sparing;
 use super::{BadMap, Disk, explore, unpack};
+use crate::Foreign;
 use crate::device::FileDevice;
 use crate::{Device, Result};
 use std::io::Read;
@@ -97,5 +98,19 @@ impl Options {
     ) -> Result<Option<Arc<dyn Device>>> {
         _ = self.backing_files;
         Ok(None)
+    }
+}
+
+impl Disk {
+    /// Opens an image or a block device with the default [`Options`].
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Options::new().open(path)
+    }
+
+    /// Whether `device` can be taken as it is: it is not compressed, virtual or divided into parts.
+    pub fn is_plain(device: impl crate::Device + 'static) -> bool {
+        let identity = crate::volume::identify::identify(&device, true).map(|it| it.foreign);
+        let is_wrapped = matches!(identity, Some(Foreign::Compressed(_) | Foreign::VirtualDisk(_)));
+        !is_wrapped && !explore::disk(std::sync::Arc::new(device)).is_divided()
     }
 }

@@ -1,5 +1,6 @@
 //! One partition or logical volume.
 
+use crate::Mistake;
 use crate::device::Slices;
 use crate::{Device, Devices, Error, Result};
 use std::fmt;
@@ -93,9 +94,7 @@ impl Part {
         let start = u64::try_from(offset).unwrap_or(0);
         if start >= self.size {
             let size = self.size;
-            return Err(Error::InvalidRequest(format!(
-                "the offset {offset} is past the end, at {size}"
-            )));
+            return Err(Mistake::OffsetPastEnd.error(&[&offset, &size]));
         }
         let mut shifted = slices.empty();
         if offset < 0 {

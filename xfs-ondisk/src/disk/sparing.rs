@@ -4,6 +4,7 @@
 //! file system learns of it, and can still find out that it was a passing one.
 
 use crate::Device;
+use crate::format::Sector;
 use std::collections::BTreeMap;
 use std::io;
 use std::ops::Range;
@@ -45,7 +46,8 @@ impl<D: Device> Device for Sparing<D> {
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        let sectors = offset / 512..offset.saturating_add(buffer.len() as u64).div_ceil(512);
+        let sectors = Sector::containing(offset).0
+            ..offset.saturating_add(buffer.len() as u64).div_ceil(Sector::BYTES);
         if let Some(words) = self.earlier_failure(sectors.clone()) {
             return Err(io::Error::other(words));
         }

@@ -1,7 +1,5 @@
 //! What the two kinds of partition table have in common.
 
-use super::{gpt, mbr};
-use crate::Device;
 use std::ops::Range;
 
 #[derive(Default)]
@@ -19,20 +17,6 @@ pub(super) struct Partition {
     pub bytes: Range<u64>,
     /// What its type says that it is, if that leaves no room for a file system.
     pub reserved_for: Option<&'static str>,
-}
-
-pub(super) fn read(device: &dyn Device) -> Option<Table> {
-    // A GPT that was replaced by an MBR often leaves its backup behind, so the MBR decides.
-    match mbr::read(device) {
-        Some(mbr::Found::Table(table)) => Some(table),
-        Some(mbr::Found::GuardOfGpt) => gpt::read(device).or_else(|| {
-            Some(Table {
-                incomplete: Some("both copies of its GPT are damaged"),
-                ..Table::default()
-            })
-        }),
-        None => gpt::read(device),
-    }
 }
 
 /// `None` if the numbers are too large to be meant.

@@ -1,33 +1,17 @@
 //! The AGFL: blocks set aside for an allocation group's own btrees, listed in its fourth sector.
 
 use super::agf::Agf;
+use super::fault::magic;
 use super::fault::{Refine, Verified, equal};
 use super::field::array;
-use super::stamp::{magic, sealed};
-use super::{Be32, Be64, Code, Geometry, Group, Layout, Le32, Lsn, NULL32, Uuid};
+use super::stamp::sealed;
+use super::{Be32, Code, Geometry, Group, Layout, Lsn, NULL32};
+
+pub use super::agfl_header::Header;
+pub(crate) use super::agfl_header::{capacity, header_size};
 
 /// `XAFL`.
 pub const MAGIC: u32 = 0x5841_464c;
-
-layout! {
-    /// What precedes the slots on v5.
-    #[doc(alias = "xfs_agfl")]
-    Header (36) {
-        magic: Be32 = "magicnum" Hex,
-        ag: Be32 = "seqno" Pointer,
-        uuid: Uuid = "uuid" Uuid,
-        lsn: Be64 = "lsn" Hex,
-        crc: Le32 = "crc" Checksum,
-    }
-}
-
-pub(crate) fn header_size(geometry: &Geometry) -> usize {
-    geometry.by_version(0, size_of::<Header>())
-}
-
-pub(crate) fn capacity(geometry: &Geometry) -> usize {
-    (geometry.sector_size as usize - header_size(geometry)) / size_of::<Be32>()
-}
 
 /// A ring of block numbers. The AGF says which of them count.
 #[derive(Clone, Copy, Debug)]

@@ -1,8 +1,9 @@
 //! The AGI: an allocation group's inode header, in its third sector.
 
 use super::agf::{verify_identity, verify_root};
+use super::fault::magic;
 use super::fault::{Refine, Verified, require};
-use super::stamp::{magic, sealed};
+use super::stamp::sealed;
 use super::{Be32, Be64, Features, Geometry, Layout, Le32, NULL32, Uuid};
 
 /// `XAGI`.

@@ -1,8 +1,9 @@
 //! What all btrees share: block headers, and where records, keys and pointers lie.
 
+use super::fault::magic;
 use super::fault::{Verified, at_most, between};
 use super::field::{array, split};
-use super::stamp::{Stamp, magic};
+use super::stamp::Stamp;
 use super::{Be16, Be32, Be64, Geometry, Group, Layout, Le32, Lsn, NULL32, NULL64, Origin, Uuid};
 use core::mem::offset_of;
 

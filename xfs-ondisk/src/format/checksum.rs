@@ -26,6 +26,11 @@ pub(crate) fn stored(bytes: &[u8], at: usize) -> u32 {
     u32::from_le_bytes([bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]])
 }
 
+/// The bits in which the stored checksum is wrong: none, in a sound block.
+pub(crate) fn error(bytes: &[u8], at: usize) -> u32 {
+    stored(bytes, at) ^ compute(bytes, at)
+}
+
 pub(crate) fn store(bytes: &mut [u8], at: usize, checksum: u32) {
     bytes[at..at + 4].copy_from_slice(&checksum.to_le_bytes());
 }
@@ -45,7 +50,7 @@ pub(crate) fn verify(bytes: &[u8], stored: &Le32) -> Verified {
 /// CRC backwards over zeroes brings that down to a single byte at the place where the error went in.
 pub(crate) fn wrong_byte(bytes: &[u8], at: usize) -> Option<usize> {
     const POLYNOMIAL: u32 = 0x82f6_3b78;
-    let mut difference = stored(bytes, at) ^ compute(bytes, at);
+    let mut difference = error(bytes, at);
     if difference == 0 {
         return None;
     }

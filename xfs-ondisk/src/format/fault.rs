@@ -244,3 +244,8 @@ impl<T> Refine for Verified<T> {
         self.map_err(|fault| fault.at(index))
     }
 }
+
+#[inline]
+pub(crate) fn magic(field: &'static str, found: impl Number, expected: impl Number) -> Verified {
+    equal_bits(field, found, expected).code(Code::BadMagic)
+}

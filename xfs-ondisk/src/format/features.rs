@@ -1,7 +1,5 @@
 //! The feature bits of the superblock, gathered into one set.
 
-use super::superblock::Superblock;
-
 bitflags::bitflags! {
     /// What a file system was made with.
     ///
@@ -78,23 +76,6 @@ bitflags::bitflags! {
 }
 
 impl Features {
-    pub(crate) fn of(sb: &Superblock) -> Self {
-        let mut features = Self::from_bits_retain(u128::from(sb.version.get() & !0xf));
-        if features.contains(Self::MORE_BITS) {
-            // Old kernels wrote this word at the wrong offset; either place counts.
-            let stray = if sb.is_v5() { 0 } else { sb.bad_features2.get() };
-            features |= Self::from_bits_retain(u128::from(sb.features2.get() | stray) << 32);
-        }
-        if sb.is_v5() {
-            let read_only = u128::from(sb.features_ro_compat.get()) << 64;
-            let incompatible = u128::from(sb.features_incompat.get()) << 96;
-            features |= Self::V5 | Self::from_bits_retain(read_only | incompatible);
-        } else if features.contains(Self::V4_FILE_TYPE) {
-            features |= Self::FILE_TYPE;
-        }
-        features
-    }
-
     /// The bits that this crate does not know, with the name of the word that holds them.
     pub fn unknown(self) -> Option<(&'static str, u32)> {
         let unknown = self.bits() & !Self::all().bits();

@@ -1,16 +1,7 @@
 //! Field tables: each structure's fields by name, derived from its layout.
 
 use super::fault::{Fault, Verified};
-use zerocopy::{BigEndian, FromBytes, Immutable, KnownLayout, LittleEndian, Unaligned};
-
-/// A big-endian 16-bit number.
-pub type Be16 = zerocopy::U16<BigEndian>;
-/// A big-endian 32-bit number.
-pub type Be32 = zerocopy::U32<BigEndian>;
-/// A big-endian 64-bit number.
-pub type Be64 = zerocopy::U64<BigEndian>;
-/// A little-endian 32-bit number. Only checksums are stored so.
-pub type Le32 = zerocopy::U32<LittleEndian>;
+use zerocopy::{FromBytes, Immutable, KnownLayout, Unaligned};
 
 /// What a field's bits mean.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

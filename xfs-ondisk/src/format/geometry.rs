@@ -155,6 +155,12 @@ impl Geometry {
             && (matches!(group, Group::Ag(_)) || self.has(Features::METADIR))
     }
 
+    /// The byte at which the realtime section ends on its device: 0 if there is none.
+    pub(crate) fn realtime_end(&self) -> u64 {
+        let Some(last) = self.realtime.group_count.checked_sub(1) else { return 0 };
+        self.group_offset(Group::Realtime(last), self.group_blocks(Group::Realtime(last)))
+    }
+
     pub(crate) fn has_realtime_superblock(&self) -> bool {
         self.realtime.blocks > 0 && self.has(Features::METADIR) && !self.has(Features::ZONED)
     }

@@ -1,8 +1,9 @@
 //! The inode: a fixed core, then up to two forks.
 
+use super::fault::magic;
 use super::fault::{Refine, Verified, at_least, between, equal};
 use super::field::split;
-use super::stamp::{magic, sealed};
+use super::stamp::sealed;
 use super::{Be16, Be32, Be64, Code, Geometry, Ino, Layout, Le32, Lsn, Timestamp, Uuid};
 
 /// `IN`.

@@ -5,7 +5,7 @@ use super::{Be16, Be32, Be64, Le32, Uuid};
 /// Starts every record.
 pub const MAGIC: u32 = 0xfeed_babe;
 /// The log counts in sectors of this size, whatever the device's are.
-pub const SECTOR: usize = 512;
+pub const SECTOR: usize = super::Sector::LEN;
 /// The most bytes in a record, and the share of them that one header sector describes.
 pub(crate) const MAX_RECORD: u32 = 256 << 10;
 pub(crate) const BYTES_PER_HEADER: u32 = 32 << 10;

@@ -34,6 +34,7 @@ pub mod reverse_map;
 pub(crate) mod seal;
 pub mod superblock;
 
+mod agfl_header;
 pub(crate) mod block_form;
 pub(crate) mod checksum;
 pub(crate) mod clean_log;
@@ -42,9 +43,12 @@ pub(crate) mod fault;
 mod features;
 mod geometry;
 mod inode_rules;
+mod numbers;
+mod sector;
 pub(crate) mod slots;
 pub(crate) mod stamp;
 mod superblock_copies;
+mod superblock_details;
 mod superblock_rules;
 mod timestamp;
 pub(crate) mod tree_shape;
@@ -53,11 +57,14 @@ mod units;
 pub use code::Code;
 pub use fault::{Expected, Fault, Value};
 pub use features::Features;
-pub use field::{Be16, Be32, Be64, Field, Layout, Le32, Style};
+pub use field::{Field, Layout, Style};
 pub use geometry::{Geometry, RealtimeGeometry};
+pub use numbers::{Be16, Be32, Be64, Le32};
 pub use stamp::Origin;
 pub use timestamp::Timestamp;
 pub use units::{FsBlock, Group, Ino, Lsn, Uuid};
+
+pub(crate) use sector::Sector;
 
 /// The 32-bit pointer that points nowhere.
 pub(crate) const NULL32: u32 = u32::MAX;

@@ -1,8 +1,9 @@
 //! The realtime superblock, and the blocks of the realtime bitmap and summary.
 
+use super::fault::magic;
 use super::fault::{Fault, Verified, zero};
 use super::field::split;
-use super::stamp::{Stamp, magic, same_uuid};
+use super::stamp::{Stamp, same_uuid};
 use super::superblock::Superblock;
 use super::{Be32, Be64, Code, Features, Geometry, Layout, Le32, Lsn, Origin, Uuid, checksum};
 
@@ -25,6 +26,8 @@ layout! {
         meta_uuid: Uuid = "meta_uuid" Uuid,
     }
 }
+
+const _: () = assert!(size_of::<BlockHeader>() == super::superblock_rules::REALTIME_HEADER);
 
 impl RealtimeSuperblock {
     /// Verifies the whole block, against the superblock of the data device.

@@ -1,8 +1,9 @@
 //! The blocks that hold a long symlink target or a large attribute value.
 
+use super::fault::magic;
 use super::fault::{Verified, equal};
 use super::field::split;
-use super::stamp::{Stamp, magic};
+use super::stamp::Stamp;
 use super::{Be32, Be64, Geometry, Le32, Lsn, Origin, Uuid};
 
 /// `XSLM`. A symlink has one header for each extent.

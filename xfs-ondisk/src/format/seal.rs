@@ -3,6 +3,7 @@
 //! The kernel sets the first two as it writes a block, so the log does not have them. Whoever changes
 //! a block has to *seal* it again.
 
+use super::Sector;
 use super::field::big_endian;
 use super::inode::{Core, Extension};
 use super::quota::QuotaRecord;
@@ -38,7 +39,7 @@ impl Seal {
     /// The seal of a block that is logged as a whole, by the magic number in its first sector.
     pub(crate) fn of_block(block: &[u8]) -> Option<Self> {
         let at = |crc, lsn, uuid| Some(Self { crc, lsn, uuid });
-        let sector = block.get(..512)?;
+        let sector = block.get(..Sector::LEN)?;
         let in_hash_trees =
             [dir_leaf::SINGLE_MAGIC, dir_leaf::MAGIC, hash_tree::MAGIC, attr_leaf::MAGIC];
         match &sector[..4] {
@@ -61,17 +62,17 @@ impl Seal {
     }
 
     /// The sector at which a block says that it is. Only an AG's headers do not say.
-    pub(crate) fn address(&self, block: &[u8]) -> Option<u64> {
+    pub(crate) fn address(&self, block: &[u8]) -> Option<Sector> {
         let is_header =
             block.starts_with(b"XA") && !block.starts_with(b"XARM") || *self == Self::SUPERBLOCK;
-        (!is_header).then(|| big_endian(&block[self.lsn - 8..self.lsn]))
+        (!is_header).then(|| Sector(big_endian(&block[self.lsn - 8..self.lsn])))
     }
 
     /// As [`of_block`](Self::of_block), and for an attribute's value too, which is never in the log.
     pub(crate) fn of_any_block(block: &[u8]) -> Option<Self> {
         let value = Self { crc: 12, lsn: 48, uuid: 16 };
         Self::of_block(block)
-            .or((block.len() >= 512 && block.starts_with(b"XARM")).then_some(value))
+            .or((block.len() >= Sector::LEN && block.starts_with(b"XARM")).then_some(value))
     }
 
     pub(crate) fn uuid(&self, bytes: &[u8]) -> Uuid {
@@ -94,7 +95,7 @@ impl Seal {
 
     /// The bits in which the checksum is wrong: 0 if it is right.
     pub(crate) fn error(&self, bytes: &[u8]) -> u32 {
-        checksum::stored(bytes, self.crc) ^ checksum::compute(bytes, self.crc)
+        checksum::error(bytes, self.crc)
     }
 
     /// Stores the checksum, wrong in the bits of `error`.

@@ -1,7 +1,7 @@
 //! The fields by which a v5 block describes itself.
 
-use super::fault::{Fault, Number, Refine, Verified, equal, equal_bits};
-use super::{Be64, Code, Geometry, Le32, Uuid, Value, checksum};
+use super::fault::{Fault, Refine, Verified, equal};
+use super::{Be64, Code, Geometry, Le32, Sector, Uuid, Value, checksum};
 
 /// Where a block was read, and for whom. A v5 block must say the same of itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -10,6 +10,13 @@ pub struct Origin {
     pub sector: u64,
     /// The inode that it belongs to, or else the AG.
     pub owner: u64,
+}
+
+impl Origin {
+    #[inline]
+    pub(crate) fn new(sector: Sector, owner: u64) -> Self {
+        Self { sector: sector.0, owner }
+    }
 }
 
 /// A block's own account of itself.
@@ -26,11 +33,6 @@ impl Stamp<'_> {
         equal("bno", self.sector, origin.sector).code(Code::WrongAddress)?;
         equal("owner", self.owner, origin.owner).code(Code::WrongOwner)
     }
-}
-
-#[inline]
-pub(crate) fn magic(field: &'static str, found: impl Number, expected: impl Number) -> Verified {
-    equal_bits(field, found, expected).code(Code::BadMagic)
 }
 
 /// Verifies the checksum and the UUID.

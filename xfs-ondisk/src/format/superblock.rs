@@ -1,7 +1,8 @@
 //! The superblock: the first sector of every allocation group.
 
+use super::Sector;
+use super::fault::magic;
 use super::fault::{Verified, require};
-use super::stamp::magic;
 use super::{Be16, Be32, Be64, Features, Ino, Layout, Le32, NULL64, Uuid, checksum};
 
 /// `XFSB`.
@@ -87,7 +88,7 @@ impl Superblock {
         let sb = Self::view(bytes)?;
         magic("magicnum", sb.magic, MAGIC)?;
         let size = usize::from(sb.sector_size.get());
-        let fits = size >= 512 && size.is_power_of_two() && size <= bytes.len();
+        let fits = size >= Sector::LEN && size.is_power_of_two() && size <= bytes.len();
         require(fits, "sectsize", size, "a power of two from 512 to 32768")?;
         // A v5 superblock whose version was hit must not pass as a v4 one.
         if sb.is_v5() || sb.features().contains(Features::CHECKSUMS) {
@@ -108,7 +109,20 @@ impl Superblock {
 
     /// The feature bits.
     pub fn features(&self) -> Features {
-        Features::of(self)
+        let mut features = Features::from_bits_retain(u128::from(self.version.get() & !0xf));
+        if features.contains(Features::MORE_BITS) {
+            // Old kernels wrote this word at the wrong offset; either place counts.
+            let stray = if self.is_v5() { 0 } else { self.bad_features2.get() };
+            features |= Features::from_bits_retain(u128::from(self.features2.get() | stray) << 32);
+        }
+        if self.is_v5() {
+            let read_only = u128::from(self.features_ro_compat.get()) << 64;
+            let incompatible = u128::from(self.features_incompat.get()) << 96;
+            features |= Features::V5 | Features::from_bits_retain(read_only | incompatible);
+        } else if features.contains(Features::V4_FILE_TYPE) {
+            features |= Features::FILE_TYPE;
+        }
+        features
     }
 
     /// The UUID that metadata blocks carry.

@@ -1,6 +1,7 @@
 //! Reads the fields of a log item one after another. They are in the byte order of the host that wrote them.
 
 use crate::format::Fault;
+use crate::format::Sector;
 use crate::format::fault::Verified;
 
 pub(super) struct Fields<'a>(pub &'a [u8]);
@@ -32,7 +33,7 @@ impl<'a> Fields<'a> {
     /// A sector's number, as an offset in bytes that a block's length can be added to.
     pub(super) fn sector_offset(&mut self) -> Verified<u64> {
         let sector = self.u64()?;
-        let offset = sector.checked_mul(512).filter(|&offset| offset < 1 << 63);
+        let offset = Sector(sector).checked_start().filter(|&offset| offset < 1 << 63);
         offset.ok_or(Fault::rule("blkno", sector, "a sector"))
     }
 }

@@ -3,6 +3,7 @@
 use super::fields::{Fields, Regions};
 use super::intent::{Intent, IntentKind};
 use crate::format::Ino;
+use crate::format::Sector;
 use crate::format::fault::{Verified, at_least, at_most, between};
 use crate::format::quota::QuotaKind;
 use std::ops::Range;
@@ -149,7 +150,7 @@ pub(super) fn parse_all<'a>(mut regions: &[&'a [u8]], items: &mut Vec<Item<'a>>)
 
 impl<'a> BufferItem<'a> {
     fn parse(fields: &mut Fields<'a>, regions: &mut Regions<'a, '_>) -> Verified<Self> {
-        let (flags, length) = (fields.u16()?, usize::from(fields.u16()?) * 512);
+        let (flags, length) = (fields.u16()?, usize::from(fields.u16()?) * Sector::LEN);
         let (start, words) = (fields.sector_offset()?, fields.u32()?);
         at_least("blf_len", length, 512u16)?;
         at_most("blf_map_size", words, 17u8)?;
@@ -224,7 +225,7 @@ impl<'a> InodeItem<'a> {
         };
         Ok(Self {
             inode,
-            cluster: start..start + u64::from(sectors) * 512,
+            cluster: start..start + u64::from(sectors) * Sector::BYTES,
             offset_in_cluster,
             core,
             device_number: (logged & 0x10 != 0).then_some(device_number),

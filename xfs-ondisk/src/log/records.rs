@@ -7,7 +7,7 @@ use crate::format::log::{
 };
 use crate::format::stamp::same_uuid;
 use crate::format::{Code, Fault, Layout, Lsn};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Error, Result};
 use std::mem::offset_of;
 use std::ops::Range;

@@ -6,7 +6,7 @@ use super::{Log, Record};
 use crate::format::fault::{Refine, Verified, require};
 use crate::format::log::{LITTLE_ENDIAN_HOST, OperationHeader};
 use crate::format::{Code, Lsn};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Place, Result};
 use std::collections::{HashMap, VecDeque};
 

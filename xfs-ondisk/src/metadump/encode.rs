@@ -1,6 +1,7 @@
 //! Writes runs of sectors in either format.
 
 use super::Version;
+use crate::format::Sector;
 use crate::format::metadump::{
     DEVICE_SHIFT, DumpFlags, HAS_REALTIME, Header, INDEX_SLOTS, Index, MAGIC_V1, MAGIC_V2,
     RunHeader,
@@ -48,15 +49,18 @@ impl<W: Write> Encoder<W> {
     /// `offset` and `bytes` are whole sectors.
     pub(super) fn put(&mut self, section: Section, offset: u64, bytes: &[u8]) -> Result<()> {
         if self.index.is_none() {
-            let address = (section as u64) << DEVICE_SHIFT | (offset / 512);
-            let header =
-                RunHeader { address: address.into(), sectors: ((bytes.len() / 512) as u32).into() };
+            let address = (section as u64) << DEVICE_SHIFT | Sector::containing(offset).0;
+            let header = RunHeader {
+                address: address.into(),
+                sectors: ((bytes.len() / Sector::LEN) as u32).into(),
+            };
             self.held.extend(header.as_bytes());
             self.release()?;
             self.held.extend_from_slice(bytes);
             return Ok(());
         }
-        for (sector, number) in bytes.chunks_exact(512).zip(offset / 512..) {
+        for (sector, number) in bytes.chunks_exact(Sector::LEN).zip(Sector::containing(offset).0..)
+        {
             let Some(index) = &mut self.index else { break };
             index.sectors[usize::from(index.count.get())] = number.into();
             index.count += 1;

@@ -1,17 +1,49 @@
-//! Puts a dump in a file, whole or not at all.
+//! Writes a dump: to a stream, or to a file that is whole or not there at all.
 
-use super::{Dump, Summary};
+use super::{Dump, Summary, Version, collect, encode, log};
+use crate::Mistake;
+use crate::format::metadump::DumpFlags;
 use crate::{Error, Result};
 use std::fs::{self, File};
+use std::io::Write;
 use std::path::Path;
 
-pub(super) fn save(dump: &Dump<'_>, path: &Path) -> Result<Summary> {
+impl Dump<'_> {
+    /// Writes the dump to a stream. After a failure, what was written reads as truncated.
+    pub fn write_to(&self, output: impl Write) -> Result<Summary> {
+        let volume = self.volume;
+        let geometry = volume.geometry();
+        let external_log = geometry.log_start.is_none() && volume.readers.devices.log.is_some();
+        let realtime =
+            geometry.has_realtime_superblock() && volume.readers.devices.realtime.is_some();
+        let needed = if external_log || realtime { Version::V2 } else { Version::V1 };
+        let version = self.version.unwrap_or(needed);
+        let [external_log, realtime] =
+            [external_log, realtime].map(|part| part && version == Version::V2);
+
+        let plan = log::plan(self, external_log)?;
+        let mut flags = DumpFlags::empty();
+        flags.set(DumpFlags::OBFUSCATED, self.obfuscate);
+        flags.set(DumpFlags::FULL_BLOCKS, self.keep_stale);
+        flags.set(DumpFlags::DIRTY_LOG, matches!(plan, log::Plan::Copy { dirty: true }));
+        flags.set(DumpFlags::EXTERNAL_LOG, external_log);
+        let encoder = encode::Encoder::start(output, version, flags, realtime)?;
+        collect::run(self, encoder, plan, realtime)
+    }
+
+    /// Writes the dump to a file, which appears only once it is whole and synced.
+    ///
+    /// It refuses to replace one of the volume's own devices.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<Summary> {
+        save(self, path.as_ref())
+    }
+}
+
+fn save(dump: &Dump<'_>, path: &Path) -> Result<Summary> {
     let failed = |source| Error::Open { path: path.into(), source };
     let existing = path.metadata().ok();
     if existing.as_ref().is_some_and(|existing| dump.volume.readers.devices.includes(existing)) {
-        return Err(Error::InvalidRequest(format!(
-            "{path:?} is a device of the file system that is being dumped"
-        )));
+        return Err(Mistake::OutputIsSource.error(&[&format_args!("{path:?}")]));
     }
     if existing.is_some_and(|existing| !existing.is_file()) {
         return dump.write_to(open_stream(path).map_err(failed)?);

@@ -2,6 +2,7 @@
 
 use crate::device::failure::NotCaptured;
 use crate::format::Layout;
+use crate::format::Sector;
 use crate::format::metadump::{
     DEVICE_SHIFT, HAS_REALTIME, Header, INDEX_SLOTS, Index, MAGIC_V1, MAGIC_V2, RunHeader,
 };
@@ -32,7 +33,10 @@ impl Runs {
             if old.end > run.end {
                 self.0.insert(
                     run.end,
-                    Run { end: old.end, position: old.position + (run.end - old_start) * 512 },
+                    Run {
+                        end: old.end,
+                        position: old.position + (run.end - old_start) * Sector::BYTES,
+                    },
                 );
             }
             if old_start < start {
@@ -52,6 +56,18 @@ struct Captured {
     size: u64,
 }
 
+impl Captured {
+    fn address_of(&self, offset: u64) -> u64 {
+        self.base + Sector::containing(offset).0.min((1 << DEVICE_SHIFT) - 1)
+    }
+
+    /// The run that holds a sector, and the address at which it starts.
+    fn run_at(&self, address: u64) -> Option<(u64, &Run)> {
+        let (&start, run) = self.runs.0.range(..=address).next_back()?;
+        (run.end > address).then_some((start, run))
+    }
+}
+
 impl Device for Captured {
     fn size(&self) -> u64 {
         self.size
@@ -59,17 +75,27 @@ impl Device for Captured {
 
     fn read_at(&self, mut offset: u64, mut buffer: &mut [u8]) -> io::Result<()> {
         while !buffer.is_empty() {
-            let sector = self.base + (offset / 512).min((1 << DEVICE_SHIFT) - 1);
-            let found =
-                self.runs.0.range(..=sector).next_back().filter(|(_, run)| run.end > sector);
-            let (&start, run) = found.ok_or_else(|| io::Error::other(NotCaptured))?;
-            let skipped = (sector - start) * 512 + offset % 512;
-            let length = ((run.end - start) * 512 - skipped).min(buffer.len() as u64);
+            let sector = self.address_of(offset);
+            let (start, run) = self.run_at(sector).ok_or_else(|| io::Error::other(NotCaptured))?;
+            let skipped = (sector - start) * Sector::BYTES + offset % Sector::BYTES;
+            let length = ((run.end - start) * Sector::BYTES - skipped).min(buffer.len() as u64);
             let (part, rest) = buffer.split_at_mut(length as usize);
             self.dump.read_at(run.position + skipped, part)?;
             (offset, buffer) = (offset.saturating_add(length), rest);
         }
         Ok(())
+    }
+
+    /// A dump can claim a device of any size, and a search must not crawl through what it lacks.
+    fn next_data(&self, offset: u64) -> u64 {
+        let sector = self.address_of(offset);
+        if self.run_at(sector).is_some() {
+            return offset;
+        }
+        match self.runs.0.range(sector..self.base + (1 << DEVICE_SHIFT)).next() {
+            Some((&start, _)) => Sector(start - self.base).start(),
+            None => self.size.max(offset),
+        }
     }
 
     fn is_backed_by(&self, file: &std::fs::Metadata) -> bool {
@@ -94,17 +120,17 @@ pub(crate) fn open(dump: Arc<dyn Device>) -> Result<Devices> {
     let section = |section: Section| {
         let base = (section as u64) << DEVICE_SHIFT;
         let last = runs.0.range(base..base + (1 << DEVICE_SHIFT)).next_back();
-        let size = last.map_or(0, |(_, run)| (run.end - base) * 512);
+        let size = last.map_or(0, |(_, run)| Sector(run.end - base).start());
         Captured { dump: dump.clone(), runs: runs.clone(), base, size }
     };
     let (mut data, log) = (section(Section::Data), section(Section::Log));
-    if data.read_at(0, &mut [0; 512]).is_err() {
+    if data.read_at(0, &mut [0; Sector::LEN]).is_err() {
         return Err(Error::BadMetadump("it holds no superblock".into()));
     }
     // A dump does not record how long its devices were, so the superblock is believed.
     if let Ok(volume) = Volume::open(Devices::new(data.clone())) {
         let geometry = volume.geometry();
-        if u64::from(geometry.ag_count) > dump.size() / 512 {
+        if u64::from(geometry.ag_count) > dump.size() / Sector::BYTES {
             let count = geometry.ag_count;
             return Err(Error::BadMetadump(format!(
                 "it is too short to hold the headers of {count} AGs"
@@ -163,9 +189,9 @@ impl Reader<'_> {
         {
             return Err(self.bad("a run of sectors is empty or outside every device"));
         }
-        self.need(sectors * 512)?;
+        self.need(sectors * Sector::BYTES)?;
         self.runs.insert(address, Run { end: address + sectors, position: self.position });
-        self.position += sectors * 512;
+        self.position += sectors * Sector::BYTES;
         Ok(())
     }
 

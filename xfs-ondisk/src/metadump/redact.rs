@@ -58,7 +58,7 @@ impl Redactor<'_> {
         }
         fill(&mut Copy { from, to });
         if self.geometry.is_v5() && from != to {
-            let error = checksum::stored(from, crc) ^ checksum::compute(from, crc);
+            let error = checksum::error(from, crc);
             checksum::store(to, crc, checksum::compute(to, crc) ^ error);
         }
     }

@@ -1,10 +1,10 @@
 //! The part of a page that is about one file system.
 
+use super::html::{Text, list};
 use super::map::{self, Marks};
-use super::{Text, list};
 use crate::Structure;
 use crate::check::{Finding, Report, Severity, SpaceMap};
-use crate::volume::{Loss, Section};
+use crate::volume::Loss;
 use std::fmt::{self, Write};
 
 /// `id` sets this file system's anchors apart from those of the others.
@@ -95,13 +95,9 @@ fn write_losses(
 }
 
 fn cell_of(space: &SpaceMap, finding: &Finding) -> Option<(usize, usize)> {
-    let section = match finding.place.structure {
-        Structure::RealtimeDevice | Structure::RealtimeSuperblock => Section::Realtime,
-        Structure::LogDevice => return None,
-        Structure::Log if !space.has_internal_log => return None,
-        _ => Section::Data,
-    };
-    space.locate(section, finding.place.offset?).filter(|_| finding.severity == Severity::Damage)
+    space
+        .locate(finding.place.device, finding.place.offset?)
+        .filter(|_| finding.severity == Severity::Damage)
 }
 
 fn write_findings(

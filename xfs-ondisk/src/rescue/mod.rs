@@ -23,6 +23,7 @@ mod folders;
 mod gather;
 mod journal;
 mod outcome;
+mod progress;
 mod properties;
 mod selection;
 mod stage;
@@ -30,6 +31,7 @@ mod tree;
 mod writer;
 
 pub use outcome::Outcome;
+pub use progress::{Progress, Step};
 
 use crate::log::{Log, Replay, Work};
 use crate::volume::HarmKind;
@@ -41,28 +43,6 @@ use std::path::Path;
 use std::sync::atomic::AtomicBool;
 use tree::Tree;
 use writer::Writer;
-
-/// How far a rescue has come.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Progress {
-    /// What it is doing.
-    pub step: Step,
-    /// How much of that is done.
-    pub done: u64,
-    /// How much there is.
-    pub total: u64,
-}
-
-/// What a rescue spends its time on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Step {
-    /// Reading inodes, which are counted.
-    Inodes,
-    /// Copying contents, in bytes.
-    Contents,
-}
 
 /// A rescue, ready to run [`into_folder`](Self::into_folder).
 #[must_use = "a rescue does nothing until it is given a folder"]

@@ -261,7 +261,8 @@ impl Writer {
         let (ready, next) = (std::mem::take(&mut self.ready), AtomicUsize::new(0));
         self.ready_bytes = 0;
         self.has_written |= !ready.is_empty();
-        let threads = workers::default_threads().min(ready.len().div_ceil(64)).clamp(1, 8);
+        let wanted = ready.len().div_ceil(64).min(8);
+        let threads = if wanted > 1 { workers::default_threads().min(wanted) } else { 1 };
         let results = workers::in_parallel(threads, || {
             let (mut results, mut denied) = (Vec::new(), Denied::default());
             while let Some((inode, parts)) = ready.get(next.fetch_add(1, Relaxed)) {

@@ -1,4 +1,11 @@
 //! The walk of a btree that verifies all of it: each block, each record, and how the blocks fit together.
+//!
+//! XFS keeps most lists in btrees: free space, inodes, a file's extents. The *leaves* hold the records,
+//! in order. Each block above them holds, for each of its children, a pointer and the child's lowest
+//! *key*. The blocks of a level are also linked to their left and right *siblings*.
+//!
+//! So the tree says each thing twice, and the kernel relies on both: it searches by the keys, and
+//! lists by the siblings. This walk goes by the pointers alone, and holds the rest against them.
 
 use super::descent::{Child, Descent, Level, Root, TreeAt, Visit};
 use super::{Observer, Volume};
@@ -6,7 +13,7 @@ use crate::device::Blocks;
 use crate::format::btree::{Key, Node, Tree};
 use crate::format::fault::{Refine, Verified, at_least, equal};
 use crate::format::{Code, Fault, FsBlock, Group, Value};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Place, Result};
 
 /// What a walk went through.
@@ -100,6 +107,7 @@ impl Volume {
         Ok((walk.walked, leaves))
     }
 
+    /// Walks one of the leaves that [`walk_above_leaves`](Self::walk_above_leaves) has left.
     pub(crate) fn walk_leaf<T: Tree>(
         &self,
         leaves: &Leaves,
@@ -134,6 +142,7 @@ impl<'a, O: Observer, F> Walk<'a, O, F> {
         Self { volume, tree, observer, on_record, next_key: [0; 3], walked }
     }
 
+    /// Tells the observer of any fault. It decides whether the walk goes on.
     fn accept(&mut self, place: Place, result: Verified) -> Result<()> {
         self.walked.sound &= self.observer.passes(result.in_place(place))?;
         Ok(())
@@ -166,6 +175,7 @@ impl<'a, O: Observer, F> Walk<'a, O, F> {
         F: FnMut(&T::Record),
     {
         let Visit { depth, level, position, note, number, place, origin, bytes } = visit;
+        // A block that cannot be believed hides all below it. The walk goes on with its neighbours.
         let mut give_up = |error| {
             self.walked.sound = false;
             descent.lose_children();
@@ -175,13 +185,14 @@ impl<'a, O: Observer, F> Walk<'a, O, F> {
             Ok(bytes) => bytes,
             Err(error) => return give_up(error),
         };
-        let parsed = Node::<T>::parse(&bytes, self.volume.geometry(), origin);
-        let node = match parsed.and_then(|node| {
-            equal("level", node.level, height.saturating_sub(depth + 1)).map(|()| node)
-        }) {
+        let node = match Node::<T>::parse(&bytes, self.volume.geometry(), origin) {
             Ok(node) => node,
             Err(fault) => return give_up(place.corrupt(fault)),
         };
+        // Levels count up from the leaves, and all leaves are equally deep.
+        if let Err(fault) = equal("level", node.level, height.saturating_sub(depth + 1)) {
+            return give_up(place.corrupt(fault));
+        }
         self.walked.blocks.push(number);
         self.observer.visited(&place, node.lsn);
         self.accept(place, verify_position(&node, level, position))?;
@@ -193,6 +204,7 @@ impl<'a, O: Observer, F> Walk<'a, O, F> {
         Ok(())
     }
 
+    /// A leaf has only records, and any other block only children. Both count from 1, as in xfs_db.
     fn visit_contents<T: Tree>(
         &mut self,
         descent: &mut Descent<'_, Note>,
@@ -253,6 +265,7 @@ fn verify_position<T: Tree>(
         let expected = match neighbour {
             None => None,
             Some(Some(child)) => Some(child.pointer),
+            // Damage has hidden that neighbour, so the link cannot be judged.
             Some(None) => continue,
         };
         if link != expected {
@@ -260,7 +273,8 @@ fn verify_position<T: Tree>(
             return Err(Fault::new(Code::BadSibling, field, shown(link), shown(expected)));
         }
     }
-    // A level's only block is a root, or has just outgrown the root in an inode.
+    // The kernel joins blocks that fall below half full. A level's only block has none to join: it
+    // is a root, or has just outgrown the root in an inode.
     let is_root = level[position].as_ref().is_some_and(|child| child.note.is_none());
     let fewest = match (is_root, level.len()) {
         (true, _) => 0,
@@ -270,7 +284,8 @@ fn verify_position<T: Tree>(
     at_least("numrecs", node.count(), fewest)
 }
 
-/// Verifies the keys that a parent has for a block.
+/// Verifies the keys that a parent has for a block. Where records can overlap, as reverse maps do,
+/// it has the highest as well as the lowest.
 fn verify_claim<T: Tree>(node: &Node<'_, T>, claim: &ParentClaim) -> Verified {
     let low =
         node.records.first().map(T::record_key).or_else(|| node.keys.first().map(T::child_key));

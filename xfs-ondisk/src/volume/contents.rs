@@ -4,6 +4,7 @@ use super::fork::clip;
 use super::salvage::TreeBlock;
 use super::{Lenient, Section, Strict, Volume};
 use crate::device::Blocks;
+use crate::format::Sector;
 use crate::format::btree::{LongHeader, Tree};
 use crate::format::extent::{BlockMap, Extent, PackedExtent};
 use crate::format::inode::{Fork, Inode};
@@ -180,7 +181,7 @@ impl Volume {
     ) -> Option<(FsBlock, LongHeader, Range<u64>)> {
         let (geometry, number) = (self.geometry(), block.number?);
         let origin =
-            Origin { sector: geometry.block_offset(number) / 512, owner: inode.number().0 };
+            Origin::new(Sector::containing(geometry.block_offset(number)), inode.number().0);
         (shape.verify)(block.bytes, geometry, origin).ok()?;
         let group = if inode.is_realtime(Fork::Data) { Group::Realtime(0) } else { Group::Ag(0) };
         let mut covered: Option<Range<u64>> = None;

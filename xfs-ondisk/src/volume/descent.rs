@@ -3,9 +3,10 @@
 
 use super::Volume;
 use crate::device::Blocks;
+use crate::format::Sector;
 use crate::format::fault::{Verified, require};
 use crate::format::{FsBlock, Group, Origin};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Place, Result};
 use bytes::Bytes;
 use std::ops::Range;
@@ -106,6 +107,7 @@ impl<'a, N> Descent<'a, N> {
             let level = std::mem::take(&mut self.below);
             let mut loaded_until = 0;
             for position in 0..level.len() {
+                // Many blocks are asked for at once, so that a disk can take them in its own order.
                 if position == loaded_until {
                     let at_once = blocks.window() / self.volume.geometry().block_size as usize;
                     loaded_until = level.len().min(position + at_once);
@@ -150,7 +152,7 @@ impl<'a, N> Descent<'a, N> {
             note,
             number: self.volume.geometry().join_block(group, block),
             place,
-            origin: Origin { sector: range.start / 512, owner },
+            origin: Origin::new(Sector::containing(range.start), owner),
             bytes: blocks.get(range).in_place(place),
         })
     }

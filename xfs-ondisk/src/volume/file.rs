@@ -3,11 +3,13 @@
 use super::contents::ContentMap;
 use super::fork::ForkReader;
 use super::{Device, Listing, Metadata, Observer, Strict, Volume};
+use crate::Mistake;
+use crate::format::Sector;
 use crate::format::attr::Namespace;
 use crate::format::extent::Extent;
 use crate::format::inode::{FileType, Fork, Inode};
 use crate::format::{Code, Fault, Ino, Layout, Value, attr};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Error, Name, Place, Result, Structure};
 use std::io;
 use std::sync::{Arc, OnceLock};
@@ -81,12 +83,9 @@ impl Volume {
     /// Reads an inode.
     pub fn file(&self, number: Ino) -> Result<File<'_>> {
         if !self.geometry().is_valid_inode(number) {
-            return Err(Error::InvalidRequest(format!(
-                "inode {number} is outside the file system"
-            )));
+            return Err(Mistake::InodeOutOfRange.error(&[&number]));
         }
-        self.file_if_in_use(number)?
-            .ok_or_else(|| Error::InvalidRequest(format!("inode {number} is free")))
+        self.file_if_in_use(number)?.ok_or_else(|| Mistake::FreeInode.error(&[&number]))
     }
 
     /// `None` if the inode is free, or there can be none with this number.
@@ -175,12 +174,11 @@ impl<'v> File<'v> {
         if self.file_type == file_type {
             return Ok(());
         }
-        Err(Error::InvalidRequest(format!(
-            "inode {} is {}, not {}",
-            self.number,
-            self.file_type.name(),
-            file_type.name()
-        )))
+        Err(Mistake::WrongFileType.error(&[
+            &self.number,
+            &self.file_type.name(),
+            &file_type.name(),
+        ]))
     }
 
     /// A directory's entries in the order of the disk, without `.` and `..`.
@@ -265,7 +263,8 @@ impl<'v> File<'v> {
         }
         buffer[..length as usize].fill(0);
         for run in map.runs(self.volume.geometry(), wanted) {
-            let place = Place::in_inode(Structure::FileData, self.number).at(run.on_device);
+            let place =
+                Place::in_inode(Structure::FileData, self.number).on(run.section).at(run.on_device);
             let part = &mut buffer[(run.in_file - offset) as usize..][..run.length as usize];
             self.volume.device(run.section)?.read_at(run.on_device, part).in_place(place)?;
         }
@@ -286,7 +285,7 @@ impl io::Read for File<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         // What lies before a bad sector is delivered first, as it is by any other reader.
         let mut length = buffer.len();
-        let to_sector_end = 512 - (self.position % 512) as usize;
+        let to_sector_end = Sector::LEN - (self.position % Sector::BYTES) as usize;
         loop {
             match self.read_at(self.position, &mut buffer[..length]) {
                 Ok(read) => {

@@ -4,7 +4,7 @@
 //! directories found so far; and reading a whole AG. The last is taken only if a directory is lost
 //! too, for otherwise every file has an entry that leads to it.
 
-use super::inode_sweep::Span;
+use super::Span;
 use super::{Device, Lenient, Observer, Volume};
 use crate::format::inode::{self, Inode};
 use crate::format::reverse_map::Owner;

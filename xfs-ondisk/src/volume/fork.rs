@@ -4,12 +4,13 @@ use super::btree::{Walked, in_order};
 use super::descent::{Root, TreeAt};
 use super::{Observer, Volume};
 use crate::device::Blocks;
+use crate::format::Sector;
 use crate::format::btree::{RootHeader, Tree};
 use crate::format::extent::{BlockMap, Extent, PackedExtent};
 use crate::format::fault::{Refine, Verified, at_least, counted};
 use crate::format::inode::{Fork, ForkFormat, Inode};
 use crate::format::{Fault, Geometry, Group, Ino, Layout, Lsn, Origin};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Place, Result, Structure};
 use bytes::Bytes;
 use std::ops::Range;
@@ -184,7 +185,7 @@ impl<'a, O: Observer> ForkReader<'a, O> {
             for &number in &window {
                 let place = self.place(number);
                 let origin =
-                    Origin { sector: place.offset.unwrap_or(0) / 512, owner: self.inode.0 };
+                    Origin::new(Sector::containing(place.offset.unwrap_or(0)), self.inode.0);
                 let verified = self.read(place, number..number + unit).and_then(|bytes| {
                     verify(ForkBlock { bytes: &bytes, origin, number }).in_place(place)
                 });

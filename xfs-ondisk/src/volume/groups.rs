@@ -2,6 +2,7 @@
 
 use super::descent::{Root, TreeAt};
 use super::{File, Strict, Volume};
+use crate::Mistake;
 use crate::format::agf::Agf;
 use crate::format::agfl::Agfl;
 use crate::format::agi::Agi;
@@ -12,8 +13,8 @@ use crate::format::inode_chunk::{AllChunks, CHUNK_INODES, Chunk, ChunksWithRoom}
 use crate::format::refcount::{RealtimeRefcounts, Refcount, Refcounts};
 use crate::format::reverse_map::{Mapping, RealtimeReverseMaps, ReverseMaps};
 use crate::format::{Be32, Features, Group, Ino};
-use crate::place::Locate;
-use crate::{Error, Place, Result, Structure};
+use crate::locate::Locate;
+use crate::{Place, Result, Structure};
 
 fn in_ag(structure: Structure, ag: Be32, root: Be32, levels: Be32) -> TreeAt<'static> {
     let group = Group::Ag(ag.get());
@@ -64,7 +65,7 @@ impl Volume {
 
     fn header(&self, structure: Structure, ag: u32) -> Result<(Vec<u8>, Place)> {
         if ag >= self.geometry().ag_count {
-            return Err(Error::InvalidRequest(format!("there is no AG {ag}")));
+            return Err(Mistake::NoSuchAg.error(&[&ag]));
         }
         let place = self.header_place(structure, ag);
         Ok((self.read(place, self.geometry().sector_size)?, place))
@@ -74,7 +75,7 @@ impl Volume {
         if self.geometry().has(feature) {
             Ok(())
         } else {
-            Err(Error::InvalidRequest(format!("the file system has no {structure}")))
+            Err(Mistake::NoSuchStructure.error(&[&structure]))
         }
     }
 

@@ -6,7 +6,7 @@ use crate::Result;
 use crate::format::Code;
 use crate::format::fault::{Refine, Verified, at_least, equal, equal_bits, require};
 use crate::format::hash_tree::{HashNode, Links};
-use crate::place::Locate;
+use crate::locate::Locate;
 use std::ops::{Range, RangeInclusive};
 
 /// What the walk needs to know of a leaf.

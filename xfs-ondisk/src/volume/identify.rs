@@ -41,6 +41,7 @@ const fn advised(name: &'static str, with_advice: &'static str, kind: Kind) -> I
 
 const METADUMP: Identity =
     advised("an XFS metadump", "an XFS metadump, which `Devices::detect` opens", Kind::File);
+pub(crate) const ISO_IMAGE: &str = "an ISO 9660 image";
 const TABLE: Identity =
     Identity { foreign: Foreign::Partitioned, name: "a partition table", kind: Kind::Other };
 const ARRAY_MEMBER: Identity = advised(
@@ -149,7 +150,7 @@ const SIGNATURES: &[(u64, &[u8], Identity)] = &[
     (0, b"hsqs", other("squashfs")),
     (4086, b"SWAPSPACE2", other("swap space")),
     (65526, b"SWAPSPACE2", other("swap space")),
-    (32769, b"CD001", other("an ISO 9660 image")),
+    (32769, b"CD001", other(ISO_IMAGE)),
     (512, b"EFI PART", TABLE),
     (4096, b"EFI PART", TABLE),
 ];
@@ -183,4 +184,8 @@ pub(crate) fn array_member_by_end(device: &dyn Device) -> Option<Identity> {
         [(size & !0xffff).checked_sub(0x10000), size.checked_sub(0x2000).map(|at| at & !0xfff)];
     let is_marked = |offset| read_vec(device, offset, 4).is_ok_and(|found| found == MD_MAGIC);
     places.into_iter().flatten().any(is_marked).then_some(ARRAY_MEMBER)
+}
+
+pub(crate) fn starts_as_xfs(device: &dyn Device) -> bool {
+    crate::device::read_vec(device, 0, 4).is_ok_and(|magic| magic == b"XFSB")
 }

@@ -1,13 +1,15 @@
 //! Reads many inodes in the order of the disk, with the blocks that they lead to.
 
+use super::Span;
 use super::fork::{clip, pieces};
 use super::salvage::Reach;
 use super::{Lenient, Observer, Volume};
 use crate::device::{Blocks, Sweep};
 use crate::format::Ino;
+use crate::format::Sector;
 use crate::format::inode::{self, Fork, ForkFormat, Inode};
-use crate::format::inode_chunk::{Chunk, runs_of};
-use crate::place::Locate;
+use crate::format::inode_chunk::runs_of;
+use crate::locate::Locate;
 use crate::{Result, Structure};
 use bytes::Bytes;
 use std::ops::Range;
@@ -17,26 +19,6 @@ const SPANS_AT_ONCE: usize = 64;
 const OTHERS_AT_ONCE: usize = 32;
 /// The most blocks of one extent that are asked for as one range.
 const LONGEST_PIECE: u64 = 256 << 10;
-
-/// Some of 64 inodes in a row, as a bit for each.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Span {
-    pub first: Ino,
-    /// Those to read.
-    pub present: u64,
-    pub in_use: u64,
-}
-
-impl Span {
-    pub(crate) fn of_chunk(volume: &Volume, ag: u32, chunk: &Chunk) -> Self {
-        let first = volume.geometry().join_inode(ag, chunk.first.get());
-        Self { first, present: chunk.present(), in_use: chunk.in_use() }
-    }
-
-    pub(crate) fn of_inode(number: Ino) -> Self {
-        Self { first: number, present: 1, in_use: 1 }
-    }
-}
 
 /// One step of a sweep, as indexes into its two lists.
 pub(crate) struct Stretch {
@@ -190,7 +172,7 @@ impl Volume {
         mut visit: impl FnMut(&InodeRun, &mut Blocks) -> Result<()>,
     ) -> Result<()> {
         let size = self.geometry().inode_size;
-        let per_sector = (512 / size).max(1);
+        let per_sector = (Sector::BYTES as u32 / size).max(1);
         for start in (0..run.count).step_by(per_sector as usize) {
             let first = Ino(run.first.0 + u64::from(start));
             let mut part = InodeRun {

@@ -2,11 +2,12 @@
 
 use super::{Observer, Volume};
 use crate::device::Blocks;
+use crate::format::Sector;
 use crate::format::block_form::Form;
 use crate::format::field::big_endian;
 use crate::format::inode::{FileType, Fork, ForkFormat, Inode};
 use crate::format::{Features, Ino, Layout, Origin, dir_data, dir_short, slots};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Place, Result, Structure};
 
 #[derive(Clone, Copy)]
@@ -54,7 +55,10 @@ impl Volume {
                 let form = if is_whole { Form::of_directory(&bytes, geometry) } else { None };
                 let single = form == Some(Form::DirSingle);
                 let origin = Origin {
-                    sector: unit.pieces.first().map_or(0, |piece| piece.start / 512),
+                    sector: unit
+                        .pieces
+                        .first()
+                        .map_or(0, |piece| Sector::containing(piece.start).0),
                     owner: inode.number().0,
                 };
                 let parsed = dir_data::DataBlock::parse(&bytes, geometry, origin, single);

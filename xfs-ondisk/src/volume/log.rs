@@ -7,7 +7,7 @@ use crate::format::fault::{Refine, at_most, equal};
 use crate::format::log::{self, OperationHeader, RecordHeader, SECTOR, cycle_of};
 use crate::format::stamp::same_uuid;
 use crate::format::{Code, Fault, Features, Layout, Lsn, Uuid};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Place, Result, Structure};
 use std::ops::Range;
 
@@ -32,6 +32,7 @@ pub struct LogState {
 #[derive(Clone)]
 pub(crate) struct Ring {
     device: Scheduler,
+    section: Section,
     start: u64,
     pub sectors: u32,
 }
@@ -93,14 +94,21 @@ impl Volume {
 
     pub(crate) fn log_ring(&self) -> Result<Ring> {
         let (section, start) = self.log_position();
-        Ok(Ring { device: self.device(section)?.clone(), start, sectors: self.log_sectors() })
+        Ok(Ring {
+            device: self.device(section)?.clone(),
+            section,
+            start,
+            sectors: self.log_sectors(),
+        })
     }
 }
 
 impl Ring {
     pub(crate) fn place(&self, position: u64) -> Place {
         let sector = self.lsn(position).sector();
-        Place::new(Structure::Log).at(self.start + u64::from(sector) * SECTOR as u64)
+        Place::new(Structure::Log)
+            .on(self.section)
+            .at(self.start + u64::from(sector) * SECTOR as u64)
     }
 
     /// Adds the sectors at `positions` to `bytes`.
@@ -108,9 +116,11 @@ impl Ring {
         while !positions.is_empty() {
             let until_wrap = self.sectors - self.lsn(positions.start).sector();
             let count = (positions.end - positions.start).min(until_wrap.into());
-            let (place, mut part) = (self.place(positions.start), vec![0; count as usize * SECTOR]);
-            self.device.read_at(place.offset.unwrap_or(0), &mut part).in_place(place)?;
-            bytes.append(&mut part);
+            let place = self.place(positions.start);
+            let old_length = bytes.len();
+            bytes.resize(old_length + count as usize * SECTOR, 0);
+            let read = self.device.read_at(place.offset.unwrap_or(0), &mut bytes[old_length..]);
+            read.inspect_err(|_| bytes.truncate(old_length)).in_place(place)?;
             positions.start += count;
         }
         Ok(())

@@ -1,13 +1,14 @@
 //! The files that hold metadata: quota records, and the realtime bitmap, summary and btrees.
 
 use super::{Device, File, Observer, Strict, Volume};
+use crate::Mistake;
 use crate::format::fault::{Verified, at_most, require};
 use crate::format::inode::MetadataKind;
 use crate::format::quota::{QuotaKind, QuotaRecord};
 use crate::format::realtime::{BITMAP_MAGIC, SUMMARY_MAGIC, Words};
 use crate::format::superblock::optional_inode;
 use crate::format::{Features, Ino, Lsn};
-use crate::{Error, Result, Structure};
+use crate::{Result, Structure};
 
 /// A file that no user's path leads to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -117,7 +118,7 @@ impl Volume {
         self.file(
             found
                 .ok_or_else(|| {
-                    Error::InvalidRequest(format!("there is no {kind:?} file for group {group}"))
+                    Mistake::NoSuchMetadataFile.error(&[&format_args!("{kind:?}"), &group])
                 })?
                 .inode,
         )

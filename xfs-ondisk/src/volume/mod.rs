@@ -41,6 +41,8 @@ mod paths;
 pub(crate) mod recover;
 pub(crate) mod salvage;
 pub(crate) mod search;
+mod span;
+pub(crate) mod superblock_at;
 
 pub use crate::device::{Device, Devices, FileDevice, Section};
 pub use file::{Attribute, DirEntry, File, Parent};
@@ -52,11 +54,12 @@ pub use owners::Ownership;
 
 pub(crate) use find_inodes::Finder;
 pub(crate) use observer::{FirstError, Lenient, Listing, Observer, Strict};
+pub(crate) use span::Span;
 
 use crate::device::{Blocks, Readers, Scheduler};
 use crate::format::superblock::Superblock;
 use crate::format::{Geometry, Group, Ino};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Error, Place, Result, Structure};
 use std::sync::Arc;
 
@@ -90,6 +93,11 @@ impl Volume {
     #[cfg(feature = "db")]
     pub(crate) fn assume(devices: Devices, superblock: Superblock, geometry: Geometry) -> Self {
         Self { readers: Readers::new(devices), superblock, geometry, primary_error: None }
+    }
+
+    /// The same volume, on other devices that have the same superblock.
+    pub(crate) fn on_devices(&self, devices: Devices) -> Self {
+        Self { readers: Readers::new(devices), ..self.clone() }
     }
 
     /// The superblock in use.
@@ -132,7 +140,7 @@ impl Volume {
     /// What was written over the start of the file system, if it is something known.
     pub(crate) fn label_over_start(&self) -> Option<identify::Identity> {
         let Some(Error::Corrupt(corruption)) = self.primary_error() else { return None };
-        let has_ag_header = find_superblock::first_ag_length(self.data()).is_some();
+        let has_ag_header = superblock_at::first_ag_length(self.data()).is_some();
         let has_no_magic = corruption.fault.code == crate::format::Code::BadMagic;
         identify::identify(self.data(), has_ag_header).filter(|_| has_no_magic)
     }
@@ -142,6 +150,16 @@ impl Volume {
             return Ok(self.data());
         }
         self.readers.realtime.as_ref().ok_or(Error::MissingDevice(Structure::RealtimeDevice))
+    }
+
+    /// The device that holds a group's blocks.
+    pub(crate) fn section_of(&self, group: Group) -> Section {
+        match group {
+            Group::Realtime(_) if self.geometry.realtime.internal_start.is_none() => {
+                Section::Realtime
+            }
+            _ => Section::Data,
+        }
     }
 
     pub(crate) fn device(&self, section: Section) -> Result<&Scheduler> {

@@ -8,7 +8,7 @@ use crate::format::inode_chunk::{AllChunks, Chunk, ChunksWithRoom};
 use crate::format::refcount::Refcounts;
 use crate::format::reverse_map::Owner;
 use crate::format::{Features, FsBlock, Geometry, Group};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Result, Structure};
 use std::ops::Range;
 

@@ -3,7 +3,8 @@
 //! An inode does not know its name, so directories must be searched for it: all of them from the
 //! root down, unless the caller knows which can hold it.
 
-use super::inode_sweep::{Need, Span};
+use super::Span;
+use super::inode_sweep::Need;
 use super::links::Links;
 use super::{Lenient, Volume};
 use crate::format::Ino;

@@ -7,7 +7,7 @@ use super::{Attribute, FirstError, Metadata, Observer, Volume};
 use crate::device::Blocks;
 use crate::format::Ino;
 use crate::format::inode::{self, FileType, Flags, Fork, Inode};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Error, Result, Structure};
 
 pub(crate) struct Recovered {

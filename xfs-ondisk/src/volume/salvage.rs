@@ -3,11 +3,12 @@
 //! `db` and metadumps must reach what lies behind a bad checksum or a wrong count, where the
 //! verifying walks stop. Each walk here still tells its observer of what it had to leave out.
 
+use super::Span;
 use super::descent::{Descent, Root, TreeAt};
 use super::fork::pieces;
-use super::inode_sweep::Span;
 use super::{Device, Observer, Volume};
 use crate::device::{Blocks, Sweep};
+use crate::format::Sector;
 use crate::format::agf::Agf;
 use crate::format::agi::Agi;
 use crate::format::extent::{BlockMap, Extent, PackedExtent};
@@ -18,7 +19,7 @@ use crate::format::refcount::{RealtimeRefcounts, Refcounts};
 use crate::format::reverse_map::{RealtimeReverseMaps, ReverseMaps};
 use crate::format::tree_shape::{Parts, TreeShape};
 use crate::format::{Features, FsBlock, Group, Layout, btree::Tree};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Place, Result, Structure};
 use bytes::Bytes;
 use std::ops::Range;
@@ -221,7 +222,8 @@ impl Volume {
                 chunk = Chunk { holes: 0.into(), ..chunk };
             }
             let ends = [chunk.first.get(), chunk.first.get().saturating_add(CHUNK_INODES - 1)];
-            let aligned = (u64::from(ends[0]) * u64::from(geometry.inode_size)).is_multiple_of(512);
+            let aligned =
+                (u64::from(ends[0]) * u64::from(geometry.inode_size)).is_multiple_of(Sector::BYTES);
             let inside = aligned && ends.iter().all(|&inode| geometry.is_valid_ag_inode(ag, inode));
             let verified = crate::format::fault::require(
                 inside,

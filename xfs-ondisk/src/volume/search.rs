@@ -3,9 +3,10 @@
 //! Each AG starts with a copy, but only a superblock says how long an AG is. So the likely places
 //! come first, and then the device is read from the start.
 
-use super::find_superblock::{Found, copies_near, group_behind, read};
+use super::superblock_at::{Found, copies_near, group_behind, read};
 use crate::device::failure::{self, Cancelled};
 use crate::device::{Device, read_vec};
+use crate::format::Sector;
 use crate::format::seal::Seal;
 use crate::format::superblock::MAGIC;
 use std::collections::BTreeSet;
@@ -56,7 +57,7 @@ pub(crate) fn search(
         Search { device, second_best: None, has_seen_metadata: false, is_cancelled: false };
     let size = device.size();
     search
-        .scan(512..USUAL_SHIFT + 512)
+        .scan(Sector::BYTES..USUAL_SHIFT + Sector::BYTES)
         .or_else(|| search.around_even_splits())
         .or_else(|| even_splits(size).find_map(|offset| search.consider(offset)))
         .or_else(|| search.at_round_sizes(effort))
@@ -88,10 +89,9 @@ impl Search<'_> {
     fn around_even_splits(&mut self) -> Option<Sighting> {
         let size = self.device.size();
         let places = [size / 4, size / 2, size / 16, size / 32, LARGEST_AG];
-        places
-            .into_iter()
-            .filter(|&place| place >= SMALLEST_AG)
-            .find_map(|place| self.scan((place - USUAL_SHIFT) / 512 * 512..place + USUAL_SHIFT))
+        places.into_iter().filter(|&place| place >= SMALLEST_AG).find_map(|place| {
+            self.scan(Sector::round_down(place - USUAL_SHIFT)..place + USUAL_SHIFT)
+        })
     }
 
     /// A grown file system keeps the AGs of its first size, which was most likely whole gibibytes,
@@ -100,7 +100,7 @@ impl Search<'_> {
         let (step, size) = (256 * MIB, self.device.size());
         let most = if effort == Effort::Thorough { 1024 } else { 64 };
         let ends = (1..=most).map(|count| count * step).take_while(|&end| end < size);
-        ends.into_iter().find_map(|end| self.scan(end - 2 * MIB..end + 512))
+        ends.into_iter().find_map(|end| self.scan(end - 2 * MIB..end + Sector::BYTES))
     }
 
     fn scan_from_the_start(&mut self, effort: Effort) -> Option<Sighting> {
@@ -124,9 +124,9 @@ impl Search<'_> {
     }
 
     fn scan(&mut self, range: Range<u64>) -> Option<Sighting> {
-        let end = range.end.min(self.device.size() / 512 * 512);
+        let end = range.end.min(Sector::round_down(self.device.size()));
         (range.start..end).step_by(MIB as usize).find_map(|start| {
-            let length = (end - start).min(MIB) / 512 * 512;
+            let length = Sector::round_down((end - start).min(MIB));
             if self.device.next_data(start) >= start + length {
                 return None;
             }
@@ -139,11 +139,14 @@ impl Search<'_> {
             Ok(window) => window,
             Err(error) => return self.scan_beside_failure(start..start + length, &error),
         };
-        window.chunks(512).zip((start..).step_by(512)).find_map(|(sector, offset)| {
-            self.has_seen_metadata |= sector.starts_with(b"IN") && sector[4] <= 3 && sector[5] <= 3
-                || sector.starts_with(b"X") && Seal::of_block(sector).is_some();
-            sector.starts_with(&MAGIC.to_be_bytes()).then(|| self.consider(offset))?
-        })
+        window.chunks(Sector::LEN).zip((start..).step_by(Sector::LEN)).find_map(
+            |(sector, offset)| {
+                self.has_seen_metadata |=
+                    sector.starts_with(b"IN") && sector[4] <= 3 && sector[5] <= 3
+                        || sector.starts_with(b"X") && Seal::of_block(sector).is_some();
+                sector.starts_with(&MAGIC.to_be_bytes()).then(|| self.consider(offset))?
+            },
+        )
     }
 
     /// A bad sector must not hide the superblock beside it.

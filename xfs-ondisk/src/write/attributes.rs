@@ -1,6 +1,5 @@
 //! Sets and removes attributes, and moves them between the inode and a tree as they grow and shrink.
 
-use super::IfPresent;
 use super::attribute_leaf::{AttributeLeaves, Stored, Value, short_form};
 use super::block_map::Map;
 use super::directory;
@@ -12,10 +11,22 @@ use crate::format::attr_short::ShortAttrs;
 use crate::format::inode::{FileType, Fork, ForkFormat};
 use crate::format::remote::{self, Piece};
 use crate::format::{Features, Lsn};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Error, Refusal, Result, Structure};
 use bytes::Bytes;
 use std::ops::Range;
+
+/// What [`Change::set_attribute`] asks of an attribute of that name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum IfPresent {
+    /// It is replaced if there is one.
+    Either,
+    /// There must be none.
+    Fail,
+    /// There must be one.
+    Required,
+}
 
 /// Each fork must always have room for the root of a btree: of three children, and of two.
 const LEAST_FOR_DATA: usize = root_size(3).next_multiple_of(8);

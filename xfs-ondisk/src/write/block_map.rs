@@ -5,6 +5,7 @@ use super::file::{Contents, File, root_size};
 use super::reverse_maps::Owned;
 use super::space::{self, Request};
 use super::stage::{Stage, contradiction};
+use crate::format::Sector;
 use crate::format::btree::{Key, Tree};
 use crate::format::extent::{BlockMap, Extent, MAX_BLOCKS, PackedExtent};
 use crate::format::fault::Verified;
@@ -189,7 +190,7 @@ impl<'a> Map<'a> {
             return Err(contradiction(place, "mapping", "a hole", "a block"));
         }
         Ok(Located {
-            origin: Origin { sector: place.offset.unwrap_or(0) / 512, owner: self.file.number.0 },
+            origin: Origin::new(Sector::containing(place.offset.unwrap_or(0)), self.file.number.0),
             pieces,
             place,
         })

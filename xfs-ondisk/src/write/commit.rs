@@ -6,7 +6,7 @@ use super::stage::{Stage, put};
 use crate::device::writable::WritableDevice;
 use crate::format::seal::Seal;
 use crate::format::superblock::Superblock;
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Error, Place, Result, Structure};
 
 /// In `features_incompat`. Version 4 has no such word, and borrows mkfs's mark.

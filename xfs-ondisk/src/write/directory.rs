@@ -15,7 +15,7 @@ use crate::format::dir_short::{self, ShortDir};
 use crate::format::hash_tree::fold_case;
 use crate::format::inode::{FileType, Fork};
 use crate::format::{Features, Geometry, Ino, dir_data};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Error, Refusal, Result, Structure};
 use zerocopy::IntoBytes;
 

@@ -11,7 +11,7 @@ use crate::format::fault::Verified;
 use crate::format::hash_tree::{self, Links};
 use crate::format::inode::FileType;
 use crate::format::{Be16, Be32, Features, Geometry, Ino, Origin};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Result, Structure};
 use std::ops::Range;
 

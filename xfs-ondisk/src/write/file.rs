@@ -11,7 +11,7 @@ use crate::format::extent::{BlockMap, PackedExtent};
 use crate::format::inode::{Core, Extension, FileType, Flags, Fork, ForkFormat, Inode};
 use crate::format::tree_shape::{Parts, TreeShape};
 use crate::format::{Be64, Features, Geometry, Ino};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Error, Place, Result, Structure};
 
 pub(super) struct File {
@@ -105,6 +105,10 @@ pub(super) const fn root_size(children: usize) -> usize {
 }
 
 impl File {
+    pub(super) fn charged(&self) -> quota::Charged<'_> {
+        quota::Charged { number: self.number, core: &self.core, flags: self.flags }
+    }
+
     pub(super) fn load(stage: &Stage, number: Ino) -> Result<Self> {
         let file = stage.volume.file(number)?;
         // What is changed without a look must have been looked at once.
@@ -232,7 +236,7 @@ impl Stage {
         let before = file.core.blocks.get();
         let result = change(self, &mut file)?;
         file.store(self)?;
-        quota::charge(self, &file, file.core.blocks.get().wrapping_sub(before) as i64, 0)?;
+        quota::charge(self, file.charged(), file.core.blocks.get().wrapping_sub(before) as i64, 0)?;
         Ok(result)
     }
 }

@@ -8,7 +8,7 @@ use super::stage::{Stage, contradiction, put};
 use crate::format::fault::Verified;
 use crate::format::hash_tree::{self, BlockInfo, BlockStamp, Child, HashNode, Links, NodeHeader};
 use crate::format::{Geometry, Origin};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Error, Refusal, Result, Structure};
 use std::ops::Range;
 

@@ -10,7 +10,7 @@ use super::{IfPresent, attributes, directory, inodes, quota};
 use crate::format::attr::{Namespace, ParentPointer};
 use crate::format::inode::{FileType, Flags, Fork, Inode};
 use crate::format::{Features, Ino, NULL32, dir};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Error, Result, Structure};
 use zerocopy::IntoBytes;
 
@@ -48,7 +48,7 @@ pub(super) fn create_unlinked(stage: &mut Stage) -> Result<Ino> {
     }
     enlist(stage, &mut file)?;
     file.store(stage)?;
-    quota::charge(stage, &file, 0, 1).map(|()| number)
+    quota::charge(stage, file.charged(), 0, 1).map(|()| number)
 }
 
 pub(super) fn delete_unlinked(stage: &mut Stage, number: Ino) -> Result<()> {
@@ -64,7 +64,7 @@ pub(super) fn delete_unlinked(stage: &mut Stage, number: Ino) -> Result<()> {
     }
     inodes::write_blank(stage, number, file.core.generation.get().wrapping_add(1))?;
     inodes::release(stage, number)?;
-    quota::charge(stage, &file, -charged, -1)
+    quota::charge(stage, file.charged(), -charged, -1)
 }
 
 /// `claimed` is the type for the entry, if that is not to be the file's own.

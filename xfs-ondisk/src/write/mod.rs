@@ -39,6 +39,8 @@ mod reverse_maps;
 mod space;
 mod stage;
 
+pub use attributes::IfPresent;
+
 use crate::device::writable::{WritableDevice, WritableFile};
 use crate::format::attr::Namespace;
 use crate::format::inode::FileType;
@@ -57,18 +59,6 @@ pub struct Change {
     device: Arc<dyn WritableDevice>,
     stage: Stage,
     leaves_damage: bool,
-}
-
-/// What [`Change::set_attribute`] asks of an attribute of that name.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum IfPresent {
-    /// It is replaced if there is one.
-    Either,
-    /// There must be none.
-    Fail,
-    /// There must be one.
-    Required,
 }
 
 impl Change {

@@ -1,18 +1,24 @@
 //! Charges a file's user, group and project for its blocks and for its inode.
 
-use super::file::File;
 use super::stage::{Stage, adjusted, contradiction, put};
-use crate::format::inode::{Flags, Fork};
+use crate::format::inode::{Core, Flags, Fork};
 use crate::format::quota::{BIGTIME, QuotaKind, QuotaRecord};
-use crate::format::{Be32, Be64, Layout};
-use crate::place::Locate;
+use crate::format::{Be32, Be64, Ino, Layout};
+use crate::locate::Locate;
 use crate::volume::fork::pieces;
 use crate::{Place, Result, Structure};
 
 /// The kernel's own, where root's record does not set one.
 const DEFAULT_GRACE: u64 = 7 * 24 * 60 * 60;
 
-pub(super) fn charge(stage: &mut Stage, file: &File, blocks: i64, inodes: i64) -> Result<()> {
+/// What says whose quotas a file counts against.
+pub(super) struct Charged<'a> {
+    pub number: Ino,
+    pub core: &'a Core,
+    pub flags: Flags,
+}
+
+pub(super) fn charge(stage: &mut Stage, file: Charged<'_>, blocks: i64, inodes: i64) -> Result<()> {
     // Counts that are not marked as checked are made anew by the next mount.
     let kinds: Vec<_> = QuotaKind::ALL
         .into_iter()
@@ -28,7 +34,7 @@ pub(super) fn charge(stage: &mut Stage, file: &File, blocks: i64, inodes: i64) -
     if own_files.iter().any(|it| it.inode == file.number && holds_quotas(it)) {
         return Ok(());
     }
-    let core = &file.core;
+    let core = file.core;
     let project = if core.version == 1 {
         0
     } else {

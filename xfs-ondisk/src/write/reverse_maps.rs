@@ -1,7 +1,6 @@
 //! The btree that says who owns each block. Neighbours with one owner are always one record.
 
-use super::btree;
-use super::space::Space;
+use super::btree::{self, Home};
 use super::stage::{Stage, contradiction};
 use crate::format::inode::Fork;
 use crate::format::reverse_map::{
@@ -57,7 +56,11 @@ fn parts_of(record: Mapping) -> Run {
     (blocks, Owned { owner: record.owner.get(), offset: record.offset.get() })
 }
 
-fn neighbours(stage: &Stage, space: &mut Space, block: u32) -> Result<[Option<Run>; 2]> {
+fn neighbours(
+    stage: &Stage,
+    space: &mut impl Home<ReverseMaps>,
+    block: u32,
+) -> Result<[Option<Run>; 2]> {
     let found = btree::around::<ReverseMaps>(stage, space, [block.into(), u64::MAX, u64::MAX])?;
     Ok(found.map(|record| record.map(parts_of)))
 }
@@ -74,7 +77,7 @@ fn disagreement(found: &'static str) -> crate::Error {
 /// `blocks` have been free, so nothing overlaps them.
 pub(super) fn add(
     stage: &mut Stage,
-    space: &mut Space,
+    space: &mut impl Home<ReverseMaps>,
     mut blocks: Range<u32>,
     mut owned: Owned,
 ) -> Result<()> {
@@ -109,7 +112,7 @@ pub(super) fn add(
 /// `blocks` have no other owner.
 pub(super) fn remove(
     stage: &mut Stage,
-    space: &mut Space,
+    space: &mut impl Home<ReverseMaps>,
     blocks: Range<u32>,
     owned: Owned,
 ) -> Result<()> {

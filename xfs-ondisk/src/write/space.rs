@@ -12,7 +12,7 @@ use crate::format::btree::Tree;
 use crate::format::free_space::{ByBlock, BySize, FreeExtent};
 use crate::format::reverse_map::{Owner, ReverseMaps};
 use crate::format::{Be32, Features, FsBlock, Group};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Error, Place, Refusal, Result, Structure};
 use std::ops::Range;
 

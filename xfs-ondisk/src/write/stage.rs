@@ -7,7 +7,7 @@ use crate::format::fault::Verified;
 use crate::format::seal::Seal;
 use crate::format::superblock::Superblock;
 use crate::format::{Code, Fault, Geometry, Layout};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Devices, Error, Place, Result, Structure, Volume};
 use rangemap::RangeSet;
 use std::ops::Range;

@@ -171,17 +171,5 @@ fn check(fshc: &Fshc, path: &Path, output: &mut Output) -> Result<Verdict, Failu
         result["error"] = error.to_string().into();
     }
     output.data(&result);
-    Ok(overall(&verdict))
-}
-
-fn overall(verdict: &fshc_core::Verdict) -> Verdict {
-    match verdict {
-        _ if verdict.disables()
-            || verdict.evidence().is_some_and(|evidence| evidence.io_errors > 0) =>
-        {
-            Verdict::Damaged
-        }
-        fshc_core::Verdict::Healthy | fshc_core::Verdict::Warning(_) => Verdict::Healthy,
-        _ => Verdict::Unknown,
-    }
+    Ok(Verdict::from(&verdict))
 }

@@ -96,7 +96,7 @@ fn verdict(status: &Status) -> Verdict {
         // If that check disabled it, an operator has enabled it since.
         State::Available => {
             let last = status.last_check.as_ref().filter(|verdict| !verdict.disables());
-            last.map_or(Verdict::Healthy, super::overall)
+            last.map_or(Verdict::Healthy, Verdict::from)
         }
         _ => Verdict::Unknown,
     }

@@ -4,6 +4,7 @@ use super::{Action, Cause, Diagnosis, Step, Symptoms};
 use crate::Structure;
 use crate::check::{Finding, Report, Severity};
 use crate::format::Code;
+use crate::format::Sector;
 use crate::log::Obstacle;
 
 /// Fewer pages out of place may be one write that went astray.
@@ -104,7 +105,7 @@ fn misplaced_blocks(symptoms: &Symptoms, fewest: usize) -> Option<Diagnosis> {
 
 fn shifted_start(symptoms: &Symptoms, agreeing: usize) -> Option<Diagnosis> {
     let shift = symptoms.shift.as_ref()?;
-    let (start, sectors) = (shift.start, shift.start.unsigned_abs() / 512);
+    let (start, sectors) = (shift.start, shift.start.unsigned_abs() / Sector::BYTES);
     let summary = match start {
         0.. => format!("the file system starts at byte {start} (sector {sectors}) of this device"),
         _ => format!(
@@ -196,7 +197,7 @@ fn unfinished_repair(report: &Report) -> Option<Diagnosis> {
 fn unreadable_sectors(report: &Report) -> Option<Diagnosis> {
     let finding = damage(report, |it| it.code == Code::Unreadable)?;
     let evidence = vec![format!("{}: {}", finding.place, finding.found)];
-    Some(if finding.found.ends_with(crate::check::contents::NOT_RESCUED) {
+    Some(if finding.found.ends_with(crate::device::failure::NOT_RESCUED) {
         let advice = "if the disk still runs, let ddrescue try again; then copy the files out with `xfs-health rescue --bad-map`";
         new(
             Cause::UnreadableSectors,
@@ -216,7 +217,10 @@ fn unreadable_sectors(report: &Report) -> Option<Diagnosis> {
 }
 
 fn zeroed_blocks(symptoms: &Symptoms) -> Option<Diagnosis> {
-    let (first, last) = (symptoms.zeroed.first()? / 512, symptoms.zeroed.last()? / 512);
+    let (first, last) = (
+        Sector::containing(*symptoms.zeroed.first()?).0,
+        Sector::containing(*symptoms.zeroed.last()?).0,
+    );
     let (count, examined) = (symptoms.zeroed.len(), symptoms.examined);
     // Any misreading finds zeroes here and there, and a label comes with its own.
     if count * 2 < examined || symptoms.label.is_some() && last < 2048 {

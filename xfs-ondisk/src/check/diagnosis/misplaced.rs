@@ -4,6 +4,7 @@
 //! the log's records and a directory's first block give that away.
 
 use crate::device::{Device, Scheduler, read_vec};
+use crate::format::Sector;
 use crate::format::agf::{self, Agf};
 use crate::format::block_form::Form;
 use crate::format::field::big_endian;
@@ -132,7 +133,9 @@ pub(super) fn around_headers(
 fn windows(places: impl Iterator<Item = u64>, shift: i64) -> RangeSet<u64> {
     let around = |place: u64| place.saturating_sub(REACH)..place.saturating_add(REACH);
     places
-        .map(|place| around(place.saturating_add_signed(shift).min(u64::MAX - REACH) / 512 * 512))
+        .map(|place| {
+            around(Sector::round_down(place.saturating_add_signed(shift).min(u64::MAX - REACH)))
+        })
         .collect()
 }
 
@@ -171,19 +174,30 @@ impl Reader<'_> {
             let end = it.end.min(self.device.size());
             (it.start..end).step_by(STEP as usize).map(move |start| start..end.min(start + STEP))
         };
-        for step in
-            windows.iter().flat_map(steps).filter(|it| self.device.next_data(it.start) < it.end)
-        {
+        let mut buffer = Vec::new();
+        for step in windows.iter().flat_map(steps) {
             if self.device.is_cancelled() {
                 break;
             }
+            let start = Sector::round_down(self.device.next_data(step.start)).max(step.start);
+            if start >= step.end {
+                continue;
+            }
             // A block may start in this step and end in the next.
-            let length = self.device.size().min(step.end + longest) - step.start;
-            let Ok(bytes) = read_vec(self.device, step.start, length as usize) else { continue };
-            for offset in
-                step.clone().step_by(512).filter(|offset| offset + 512 <= step.start + length)
-            {
-                let here = &bytes[(offset - step.start) as usize..];
+            let length = (self.device.size().min(step.end + longest) - start) as usize;
+            if buffer.len() < length {
+                buffer = vec![0; length];
+            }
+            let bytes = &mut buffer[..length];
+            if self.device.read_at(start, bytes).is_err() {
+                continue;
+            }
+            for offset in (start..step.end).step_by(Sector::LEN) {
+                let here = &bytes[(offset - start) as usize..];
+                // Every structure has its magic number in its first bytes.
+                if here.len() < Sector::LEN || here.first_chunk() == Some(&[0; 16]) {
+                    continue;
+                }
                 if !self.geometry.is_v5() {
                     sightings
                         .lookalikes
@@ -211,7 +225,7 @@ impl Reader<'_> {
         let is_at_home_too = || {
             let length = u64::from(self.geometry.dir_block_size)
                 .min(self.device.size().saturating_sub(home))
-                .max(512);
+                .max(Sector::BYTES);
             read_vec(self.device, home, length as usize)
                 .is_ok_and(|bytes| self.home_of(&bytes) == Some(home))
         };
@@ -237,7 +251,7 @@ impl Reader<'_> {
         if magic == log::MAGIC {
             let record =
                 RecordHeader::view(bytes).ok().filter(|it| it.uuid == self.superblock.uuid)?;
-            return Some(self.log_start()? + u64::from(Lsn(record.lsn.get()).sector()) * 512);
+            return Some(self.log_start()? + Sector(Lsn(record.lsn.get()).sector().into()).start());
         }
         if magic == agf::MAGIC {
             let sector = bytes.get(..geometry.sector_size as usize)?;
@@ -260,7 +274,7 @@ impl Reader<'_> {
         let mut lengths = [geometry.block_size, geometry.dir_block_size].into_iter();
         let is_sound = lengths
             .any(|length| bytes.get(..length as usize).is_some_and(|it| seal.error(it) == 0));
-        seal.address(bytes).filter(|_| is_sound)?.checked_mul(512)
+        seal.address(bytes).filter(|_| is_sound)?.checked_start()
     }
 
     /// The first entry is `.`, and that inode knows where its first block is.

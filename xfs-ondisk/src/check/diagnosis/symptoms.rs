@@ -2,15 +2,17 @@
 
 use super::misplaced::{self, Sightings};
 use crate::check::{Report, Severity, Verdict};
-use crate::device::{Device, Readers, read_vec};
+use crate::device::{Device, Readers, Section, read_vec};
+use crate::format::Sector;
 use crate::format::agf::{self, Agf};
 use crate::format::quota::QuotaRecord;
 use crate::format::reverse_map::Owner;
 use crate::format::seal::Seal;
 use crate::format::{Code, Features, Geometry, Group, Layout, agfl, checksum};
-use crate::volume::find_superblock::{self, group_behind};
+use crate::volume::superblock_at::{self, group_behind};
 use crate::{Place, Structure, Volume};
 
+const SMALLEST_READ: u32 = Sector::BYTES as u32;
 /// How many of the suspect blocks are read again.
 const MOST_EXAMINED: usize = 256;
 /// So many can follow from one wrong pointer.
@@ -60,12 +62,8 @@ impl Symptoms {
             return Self::default();
         }
         let geometry = volume.geometry();
-        let is_here = |structure| {
-            structure != Structure::RealtimeSuperblock
-                && (structure != Structure::Log || geometry.log_start.is_some())
-        };
         let suspects: Vec<_> =
-            suspects.iter().copied().filter(|(_, place)| is_here(place.structure)).collect();
+            suspects.iter().copied().filter(|(_, place)| place.device == Section::Data).collect();
         let mut symptoms = Self {
             suspects: suspects.len(),
             label: volume.label_over_start().map(|label| label.name),
@@ -107,7 +105,7 @@ impl Symptoms {
 
     /// For a device on which a superblock was found that does not fit its start.
     pub(in crate::check) fn of_shift(readers: &Readers, start: i64, superblock_at: u64) -> Self {
-        let Ok(found) = find_superblock::read(&readers.data, superblock_at) else {
+        let Ok(found) = superblock_at::read(&readers.data, superblock_at) else {
             return Self::default();
         };
         Self {
@@ -131,10 +129,11 @@ impl Symptoms {
             }
             Structure::Inode => geometry.inode_size,
             Structure::Directory => geometry.dir_block_size,
-            Structure::Log => 512,
+            Structure::Log => SMALLEST_READ,
             _ => geometry.block_size,
         };
-        let Ok(mut bytes) = read_vec(volume.data(), offset, length.max(512) as usize) else {
+        let Ok(mut bytes) = read_vec(volume.data(), offset, length.max(SMALLEST_READ) as usize)
+        else {
             return;
         };
         self.examined += 1;

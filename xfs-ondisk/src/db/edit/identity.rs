@@ -44,7 +44,7 @@ fn changed<H: Layout + IntoBytes>(
     mut object: Object,
     change: impl FnOnce(&mut H),
 ) -> Result<Object> {
-    let (name, sector) = (object.type_name(), object.offset() / 512);
+    let (name, sector) = (object.type_name(), object.sector());
     let header = object.fault().map_or_else(|| H::view(&object.bytes).copied(), Err);
     let mut header = header.map_err(|fault| {
         invalid!("the {name} at sector {sector} is damaged ({fault}); nothing was changed")

@@ -1,6 +1,7 @@
 //! Attributes, in an inode and in blocks.
 
-use super::{Link, Look, Members, Node, all, directory, headers, one, some};
+use super::node::{Link, Look, Members, Node, all, one, some};
+use super::{directory, headers};
 use crate::format::attr::{INCOMPLETE, LOCAL, PARENT, ParentPointer, SECURITY, TRUSTED};
 use crate::format::attr_leaf::{self, FreeRun, IndexEntry, LocalHeader, RemoteHeader};
 use crate::format::block_form::Form;
@@ -50,7 +51,7 @@ pub(super) fn block(form: Form, bytes: &[u8], geometry: &Geometry) -> Vec<Node> 
             vec![Node::bytes("data", 0..bytes.len(), Style::Text)]
         }
         Form::AttrValue => vec![
-            Node::group("hdr", all::<remote::Header>(0).link("owner", Link::Inode)),
+            Node::group("hdr", all::<remote::Header>(0).owned_by("owner")),
             headers::payload(bytes),
         ],
         _ => leaf(bytes, geometry),

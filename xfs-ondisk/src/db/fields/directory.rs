@@ -1,6 +1,6 @@
 //! Directories, in an inode and in blocks.
 
-use super::{Link, Look, Members, Node, all, some};
+use super::node::{Link, Look, Members, Node, all, some};
 use crate::format::block_form::Form;
 use crate::format::dir_data::{BestFree, EntryHeader, GapHeader};
 use crate::format::dir_leaf::LeafEntry;
@@ -98,7 +98,7 @@ pub(super) fn block(form: Form, bytes: &[u8], geometry: &Geometry) -> Vec<Node> 
 }
 
 fn block_header(geometry: &Geometry) -> Node {
-    let mut fields = all::<dir::BlockHeader>(0).link("owner", Link::Inode);
+    let mut fields = all::<dir::BlockHeader>(0).owned_by("owner");
     if geometry.is_v5() { Node::group("hdr", fields) } else { fields.swap_remove(0) }
 }
 
@@ -157,7 +157,7 @@ pub(super) fn block_info(fork: Fork, geometry: &Geometry) -> Node {
     if !geometry.is_v5() {
         return Node::group("info", links);
     }
-    let stamp = all::<BlockStamp>(size_of::<BlockInfo>()).link("owner", Link::Inode);
+    let stamp = all::<BlockStamp>(size_of::<BlockInfo>()).owned_by("owner");
     Node::group("info", [Node::group("hdr", links)].into_iter().chain(stamp).collect())
 }
 

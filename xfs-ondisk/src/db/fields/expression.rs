@@ -1,9 +1,9 @@
 //! Field expressions: names joined by dots, each with an optional index or range.
 
-use super::{Body, Leaf, Link, Look, Node};
+use super::node::{Body, Leaf, Link, Look, Node};
 use crate::Result;
 use crate::db::invalid;
-use crate::db::shell::parse_number;
+use crate::db::number::parse_number;
 use std::ops::Range;
 
 /// What prints under one name.

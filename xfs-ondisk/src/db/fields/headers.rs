@@ -1,6 +1,7 @@
 //! The structures whose fields are always the same.
 
-use super::{Decoding, Kind, Link, Look, Members, Node, all, some};
+use super::node::{Decoding, Link, Look, Members, Node, all, some};
+use crate::db::Kind;
 use crate::format::agf::Agf;
 use crate::format::agi::Agi;
 use crate::format::quota::{self, QuotaRecord};
@@ -30,11 +31,9 @@ pub(super) fn describe(kind: Kind, bytes: &[u8], geometry: &Geometry) -> Option<
                 .collect()
         }
         Kind::Quota => quota_record(QuotaRecord::view(bytes).ok()?),
-        Kind::Symlink if geometry.is_v5() => all::<remote::Header>(0)
-            .link("owner", Link::Inode)
-            .into_iter()
-            .chain([payload(bytes)])
-            .collect(),
+        Kind::Symlink if geometry.is_v5() => {
+            all::<remote::Header>(0).owned_by("owner").into_iter().chain([payload(bytes)]).collect()
+        }
         Kind::GroupBitmap | Kind::GroupSummary => {
             let (name, style) = if kind == Kind::GroupBitmap {
                 ("rtwords", Style::Hex)

@@ -1,6 +1,8 @@
 //! An inode: its core, and what its forks hold.
 
-use super::{Decoding, Kind, Link, Look, Members, Node, attributes, directory, one, some, trees};
+use super::node::{Decoding, Link, Look, Members, Node, one, some};
+use super::{attributes, directory, trees};
+use crate::db::Kind;
 use crate::format::extent::PackedExtent;
 use crate::format::inode::{
     Core, Extension, FileType, Flags, Fork, ForkFormat, Inode, MetadataKind,

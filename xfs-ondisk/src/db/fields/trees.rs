@@ -1,6 +1,7 @@
 //! Btree blocks, their roots in inodes, and lists of extents.
 
-use super::{Kind, Link, Look, Members, Node, all, one, some};
+use super::node::{Link, Look, Members, Node, all, one, some};
+use crate::db::Kind;
 use crate::format::btree::{LongHeader, RootHeader, ShortHeader};
 use crate::format::extent::{ExtentKey, PackedExtent};
 use crate::format::free_space::FreeExtent;
@@ -15,11 +16,8 @@ use crate::format::{Features, Geometry, Style};
 use std::mem::offset_of;
 
 pub(super) fn block(kind: Kind, shape: &TreeShape, bytes: &[u8], geometry: &Geometry) -> Vec<Node> {
-    let mut header = if shape.in_inode {
-        all::<LongHeader>(0).link("owner", Link::Inode)
-    } else {
-        all::<ShortHeader>(0)
-    };
+    let mut header =
+        if shape.in_inode { all::<LongHeader>(0).owned_by("owner") } else { all::<ShortHeader>(0) };
     if !geometry.is_v5() {
         header.truncate(header.iter().take_while(|field| field.name != "bno").count());
     }

@@ -1,7 +1,7 @@
 //! What a field holds, as data and as xfs_db prints it.
 
 use super::expression::{Part, Selected};
-use super::{Body, Decoding, Leaf, Look, Node};
+use super::node::{Body, Decoding, Leaf, Look, Node};
 use crate::Name;
 use crate::db::Object;
 use crate::format::{Style, Timestamp, Uuid};

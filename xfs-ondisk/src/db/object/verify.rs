@@ -1,7 +1,7 @@
 //! What can be said against a structure from its own bytes.
 
 use super::Object;
-use crate::db::Kind;
+use crate::db::{Kind, fields};
 use crate::format::agf::Agf;
 use crate::format::agi::Agi;
 use crate::format::attr_leaf::AttrLeaf;
@@ -9,12 +9,13 @@ use crate::format::block_form::Form;
 use crate::format::dir_data::DataBlock;
 use crate::format::dir_free::FreeBlock;
 use crate::format::dir_leaf::Leaf;
+use crate::format::fault::magic;
 use crate::format::fault::{Verified, at_most, between, equal, require};
 use crate::format::hash_tree::HashNode;
 use crate::format::inode::Inode;
 use crate::format::quota::{QuotaKind, QuotaRecord};
 use crate::format::realtime::{self, RealtimeSuperblock, Words};
-use crate::format::stamp::{magic, sealed};
+use crate::format::stamp::sealed;
 use crate::format::superblock::Superblock;
 use crate::format::{
     Code, Fault, Geometry, Group, Ino, Layout, NULL32, Origin, agfl, checksum, remote,
@@ -27,7 +28,9 @@ impl Object {
     pub fn fault(&self) -> Option<Fault> {
         let for_the_check = |fault: &Fault| match self.kind {
             Kind::Agf | Kind::Agi => {
-                fault.code == Code::WrongCount || fault.field.ends_with("root")
+                let is_root =
+                    self.tree().is_ok_and(|tree| fields::is_tree_root(&tree, fault.field));
+                fault.code == Code::WrongCount || is_root
             }
             Kind::Attributes => fault.code == Code::WrongCount || fault.code == Code::BadIndex,
             _ => false,
@@ -42,13 +45,9 @@ impl Object {
 
     /// The owner is taken on trust unless it is an AG.
     fn origin(&self) -> Origin {
-        let claimed =
-            self.tree().ok().and_then(|tree| crate::db::fields::owner(&tree, &self.bytes));
+        let claimed = self.tree().ok().and_then(|tree| fields::owner(&tree, &self.bytes));
         let in_ag = self.kind.tree().is_some_and(|shape| !shape.in_inode);
-        Origin {
-            sector: self.offset() / 512,
-            owner: if in_ag { self.ag().into() } else { claimed.unwrap_or(0) },
-        }
+        Origin::new(self.sector(), if in_ag { self.ag().into() } else { claimed.unwrap_or(0) })
     }
 
     fn verify(&self) -> Verified {
@@ -149,7 +148,7 @@ impl Object {
         let header = remote::Header::view(&self.bytes)?;
         magic("magic", header.magic, kind)?;
         sealed(&self.bytes, &header.crc, &header.uuid, &self.geometry)?;
-        equal("bno", header.sector, self.offset() / 512)?;
+        equal("bno", header.sector, self.sector().0)?;
         require(header.owner.get() != 0, "owner", 0u8, "an inode")?;
         at_most("bytes", u64::from(header.offset.get()) + u64::from(header.bytes.get()), longest)
     }

@@ -1,7 +1,7 @@
 //! The words of a command line, and its options.
 
-use super::table::Command;
 use crate::db::invalid;
+use crate::db::number::parse_number;
 use crate::{Error, Result};
 use std::borrow::Cow;
 
@@ -37,16 +37,6 @@ pub(super) fn unquote(word: &[u8]) -> Vec<u8> {
     bytes
 }
 
-/// A number as C reads it: decimal, hexadecimal after `0x`, or octal after `0`.
-pub(in crate::db) fn parse_number(word: &[u8]) -> Option<u64> {
-    let (digits, radix) = match word.strip_prefix(b"+").unwrap_or(word) {
-        [b'0', b'x' | b'X', digits @ ..] => (digits, 16),
-        digits @ [b'0', ..] => (digits, 8),
-        digits => (digits, 10),
-    };
-    u64::from_str_radix(std::str::from_utf8(digits).ok()?, radix).ok()
-}
-
 /// `what` names it in the complaint.
 pub(super) fn number<T: TryFrom<u64>>(word: &[u8], what: &str) -> Result<T> {
     parse_number(word)
@@ -65,15 +55,25 @@ pub(super) fn file_path(word: &[u8]) -> std::path::PathBuf {
     text(word).trim_matches('"').into()
 }
 
+/// What a command takes.
+pub(super) struct Syntax {
+    pub name: &'static str,
+    pub usage: &'static str,
+    /// Separated by spaces. A colon marks one that takes a value.
+    pub options: &'static str,
+    /// The fewest and the most.
+    pub operands: (usize, usize),
+}
+
 pub(super) struct Args<'a> {
-    command: &'static Command,
+    command: &'static Syntax,
     options: Vec<(&'static str, &'a [u8])>,
     pub operands: Vec<&'a [u8]>,
 }
 
 impl<'a> Args<'a> {
     /// Options may be joined, may have their value attached, and may follow operands, up to `--`.
-    pub(super) fn parse(command: &'static Command, words: &[&'a [u8]]) -> Result<Self> {
+    pub(super) fn parse(command: &'static Syntax, words: &[&'a [u8]]) -> Result<Self> {
         let mut args = Self { command, options: Vec::new(), operands: Vec::new() };
         let mut words = words.iter().copied();
         while let Some(word) = words.next() {

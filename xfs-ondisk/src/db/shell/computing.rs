@@ -1,8 +1,9 @@
 //! The commands that only calculate.
 
 use super::Session;
-use super::args::{Args, number, parse_number, text};
+use super::args::{Args, number, text};
 use super::output::say;
+use crate::db::number::parse_number;
 use crate::db::{AddressForm, Fanout, Kind, invalid};
 use crate::format::btree::{LongHeader, ShortHeader};
 use crate::format::hash_tree::name_hash;

@@ -1,12 +1,13 @@
 //! The commands that write.
 
 use super::Session;
-use super::args::{Args, number, parse_number, text, unquote};
+use super::args::{Args, number, text, unquote};
 use super::output::say;
-use super::printing::show_fields;
-use super::table::needs_expert_mode;
+use super::session::needs_expert_mode;
+use super::show::show_fields;
 use crate::Result;
 use crate::db::edit::{Care, Editor, Fuzz, NewValue, Random, Trash, TrashMode, Trashed, V4Feature};
+use crate::db::number::parse_number;
 use crate::db::{Kind, Object, Use, invalid};
 use crate::format::{Group, Uuid};
 use serde_json::json;

@@ -6,6 +6,7 @@ use super::output::say;
 use super::position::Position;
 use crate::Result;
 use crate::db::{AddressForm, Kind, Object, invalid};
+use crate::format::Sector;
 use crate::format::inode::Fork;
 use crate::format::quota::QuotaKind;
 use crate::format::{FsBlock, Group, Ino};
@@ -20,7 +21,7 @@ impl Session<'_> {
             self.out.warn(format_args!(
                 "{} at sector {}: {fault}",
                 object.type_name(),
-                object.offset() / 512
+                object.sector().0
             ));
         }
     }
@@ -66,8 +67,10 @@ impl Session<'_> {
 
     fn show_position(&mut self, heading: &str, position: &Position) {
         let Position { object, directory } = position;
-        let (first, sectors) =
-            (object.buffer.start / 512, (object.buffer.end - object.buffer.start) / 512);
+        let (first, sectors) = (
+            object.buffer.start / Sector::BYTES,
+            (object.buffer.end - object.buffer.start) / Sector::BYTES,
+        );
         let (unit, block) = (
             ["fsbno", "logbno", "rtbno"][object.section as usize],
             self.block_at(object.buffer.start),
@@ -87,7 +90,13 @@ impl Session<'_> {
             let pieces: String = object
                 .pieces
                 .iter()
-                .map(|piece| format!(" {}:{}", piece.start / 512, (piece.end - piece.start) / 512))
+                .map(|piece| {
+                    format!(
+                        " {}:{}",
+                        piece.start / Sector::BYTES,
+                        (piece.end - piece.start) / Sector::BYTES
+                    )
+                })
                 .collect();
             say!(self.out, "\tblock map{pieces}");
         }
@@ -161,7 +170,7 @@ pub(super) fn daddr(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
         session.show_number(
             &format!("{device} daddr"),
             "sector",
-            session.current().map_or(0, Object::offset) / 512,
+            session.current().map_or(0, |object| object.sector().0),
         );
         return Ok(());
     };
@@ -177,10 +186,15 @@ pub(super) fn daddr(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
         Some(_) => (Section::Realtime, u64::MAX),
         None => (Section::Data, geometry.data_blocks),
     };
-    if sector >= geometry.bytes(blocks) / 512 {
+    if sector >= geometry.bytes(blocks) / Sector::BYTES {
         return Err(invalid!("bad daddr {sector}"));
     }
-    session.go(session.inspector.load_run(Kind::Data, section, sector * 512, 512)?);
+    session.go(session.inspector.load_run(
+        Kind::Data,
+        section,
+        Sector(sector).start(),
+        Sector::BYTES,
+    )?);
     Ok(())
 }
 
@@ -378,8 +392,8 @@ pub(super) fn ring(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
         let (object, slot, current) =
             (&position.object, session.at.slot(index), index == session.at.ring_current);
         let (first, sectors, block) = (
-            object.buffer.start / 512,
-            (object.buffer.end - object.buffer.start) / 512,
+            object.buffer.start / Sector::BYTES,
+            (object.buffer.end - object.buffer.start) / Sector::BYTES,
             session.block_at(object.buffer.start),
         );
         let (mark, name) = (if current { '*' } else { ' ' }, object.type_name());

@@ -2,7 +2,8 @@
 
 use super::Session;
 use super::args::{Args, text};
-use super::output::{Output, say};
+use super::output::say;
+use super::show::show_fields;
 use crate::db::fields::{self, Value, quoted};
 use crate::db::{Kind, Object, invalid};
 use crate::format::block_form::Form;
@@ -12,25 +13,10 @@ use crate::{Name, Result};
 use serde_json::json;
 use std::fmt::Write;
 
-/// Prints nothing unless every expression is good.
-pub(super) fn show_fields(
-    out: &mut Output<'_>,
-    object: &Object,
-    expressions: &[&str],
-) -> Result<()> {
-    let tree = object.tree()?;
-    let selections = expressions
-        .iter()
-        .map(|expression| fields::select(&tree, expression))
-        .collect::<Result<Vec<_>>>()?;
-    let selected = || selections.iter().flatten();
-    selected().for_each(|field| say!(out, "{} = {}", field.name, field.text(object)));
-    out.data(|| {
-        let fields: Vec<_> = selected().flat_map(|field| field.values(object)).collect();
-        json!({ "type": object.type_name(), "offset": object.offset(), "fields": fields })
-    });
-    Ok(())
-}
+#[cfg(feature = "write")]
+use super::expert;
+#[cfg(not(feature = "write"))]
+use super::read_only as expert;
 
 pub(super) fn print(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     let object = &session.object()?.clone();
@@ -114,13 +100,8 @@ pub(super) fn crc(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
         fields::checksum(&tree).ok_or_else(|| invalid!("No CRC field found for type {kind}"))?;
     match ["i", "r", "v"].map(|option| args.has(option)) {
         [false, false, _] => say!(session.out, "Verifying CRC:"),
-        #[cfg(feature = "write")]
         [invalidate, revalidate, false] if invalidate != revalidate => {
-            super::expert::set_checksum(session, revalidate)?
-        }
-        #[cfg(not(feature = "write"))]
-        [invalidate, revalidate, false] if invalidate != revalidate => {
-            return Err(super::table::needs_expert_mode("changing a checksum"));
+            expert::set_checksum(session, revalidate)?
         }
         _ => return Err(args.usage("only one option is allowed")),
     }
@@ -208,7 +189,7 @@ pub(super) fn btdump(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
         let walk = walk_of(&first)?;
         let (mut next, mut count) = (Some(first.clone()), 0);
         while let Some(block) = next.take().filter(|_| session.out.is_open()) {
-            let sector = block.offset() / 512;
+            let sector = block.sector().0;
             if !seen.insert(sector) {
                 return Err(invalid!("the tree leads to sector {sector} twice"));
             }

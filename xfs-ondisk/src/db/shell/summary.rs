@@ -5,6 +5,7 @@ use super::args::Args;
 use super::output::say;
 use crate::db::fields::local_time;
 use crate::db::invalid;
+use crate::format::Sector;
 use crate::format::superblock::Superblock;
 use crate::format::{Features, Layout, Timestamp};
 use crate::volume::Section;
@@ -14,11 +15,7 @@ use serde_json::json;
 #[cfg(feature = "write")]
 use super::expert;
 #[cfg(not(feature = "write"))]
-mod expert {
-    pub(super) use crate::db::shell::table::{
-        read_only as add_feature, read_only as set_label, read_only as set_uuid,
-    };
-}
+use super::read_only as expert;
 
 const FEATURE_NAMES: [(Features, &str); 28] = [
     (Features::NLINK32, "NLINK"),
@@ -143,8 +140,11 @@ pub(super) fn info(session: &mut Session<'_>, _: &Args<'_>) -> Result<()> {
         _ => device(Section::Realtime, "external"),
     };
     let (block_size, none) = (u64::from(geometry.block_size), Name::default());
-    let log_sector =
-        if geometry.has(Features::SECTOR_SIZE) { sb.log_sector_size.get().into() } else { 512 };
+    let log_sector = if geometry.has(Features::SECTOR_SIZE) {
+        sb.log_sector_size.get().into()
+    } else {
+        Sector::BYTES
+    };
     // In each line's template, `_` pads the number before it, and `#` stands for the next one.
     let lines: [(&str, Name, &str, &[u64]); 13] = [
         (

@@ -2,7 +2,7 @@
 
 use super::args::Args;
 use super::output::say;
-use super::{Session, Survey};
+use super::session::{Session, Survey};
 use crate::check::Severity;
 use crate::db::{BlockMap, BlockUse, Names, Object, invalid};
 use crate::format::{FsBlock, Group, Ino};

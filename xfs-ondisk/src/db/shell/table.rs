@@ -1,55 +1,41 @@
-//! Every command: its name, its options, and what runs it.
+//! Every command: its name, its options, and what runs it. No other file lists them.
+//!
+//! A row has the name and any aliases, the usage, `[options, fewest operands, most operands]`, the
+//! function, and the summary. A command that can work on changes that are not written yet then says so.
 
-use super::args::{Args, text};
+use super::args::Syntax;
+use super::session::{Batching, Command};
 use super::{
-    Session, attributes, computing, files, moving, printing, reservations, scanning, summary,
-    survey, utility,
+    attributes, computing, files, moving, printing, reservations, scanning, summary, survey,
+    utility,
 };
-use crate::Result;
-use crate::db::{Kind, invalid};
+use crate::db::Kind;
 use crate::format::inode::Fork;
 
 #[cfg(feature = "write")]
 use super::{allocating, expert};
 #[cfg(not(feature = "write"))]
-mod allocating {
-    pub(super) use super::{
-        read_only as attr_remove, read_only as attr_set, read_only as bmapinflate,
-        read_only as iunlink, read_only as link, read_only as unlink,
-    };
-}
-#[cfg(not(feature = "write"))]
-mod expert {
-    pub(super) use super::{
-        read_only as blocktrash, read_only as fuzz, read_only as logformat, read_only as write,
-    };
-}
-
-pub(super) struct Command {
-    pub name: &'static str,
-    pub usage: &'static str,
-    pub summary: &'static str,
-    /// Separated by spaces. A colon marks one that takes a value.
-    pub options: &'static str,
-    /// The fewest and the most.
-    pub operands: (usize, usize),
-    pub run: fn(&mut Session<'_>, &Args<'_>) -> Result<()>,
-}
+use super::{read_only as allocating, read_only as expert};
 
 const ANY: usize = usize::MAX;
 
 macro_rules! commands {
-    ($($name:literal $usage:literal [$options:literal, $least:literal, $most:expr] $run:expr, $summary:literal;)*) => {
-        pub(super) static COMMANDS: &[Command] = &[$(
-            Command { name: $name, usage: $usage, summary: $summary, options: $options, operands: ($least, $most), run: $run }
-        ),*];
+    ($($name:literal $(| $alias:literal)* $usage:literal [$options:literal, $least:literal, $most:expr]
+        $run:expr, $summary:literal $(, $batching:ident)?;)*) => {
+        pub(super) static COMMANDS: &[Command] = &[$(Command {
+            syntax: Syntax { name: $name, usage: $usage, options: $options, operands: ($least, $most) },
+            aliases: &[$($alias),*],
+            summary: $summary,
+            batching: [$(Batching::$batching,)? Batching::Ends][0],
+            run: $run,
+        }),*];
     };
 }
 
 commands! {
     "ablock" "BLOCK" ["", 1, 1] |session, args| moving::file_block(session, args, Fork::Attributes),
         "go to a block of the current inode's attribute fork";
-    "addr" "[FIELD]" ["", 0, 1] moving::addr, "go where a field points, or show the position";
+    "addr" | "a" "[FIELD]" ["", 0, 1] moving::addr, "go where a field points, or show the position";
     "agf" "[AG]" ["", 0, 1] |session, args| moving::header(session, args, Kind::Agf), "go to an AG's free-space header";
     "agfl" "[AG]" ["", 0, 1] |session, args| moving::header(session, args, Kind::Agfl), "go to an AG's free list";
     "agi" "[AG]" ["", 0, 1] |session, args| moving::header(session, args, Kind::Agi), "go to an AG's inode header";
@@ -57,12 +43,12 @@ commands! {
     "attr_get" "[-r|-s|-u|-p|-Z] NAME" ["r s u p Z", 1, 1] attributes::attr_get, "print the value of an attribute of the current inode";
     "attr_list" "[-r|-s|-u|-p|-Z] [-v]" ["r s u p Z v", 0, 0] attributes::attr_list, "list the attributes of the current inode in one namespace";
     "attr_remove" "[-r|-s|-u|-p|-Z] [-n] [-V FILE] -N FILE | NAME" ["r s u p Z n N: V: v:", 0, 2] allocating::attr_remove,
-        "remove an attribute from the current inode";
+        "remove an attribute from the current inode", Joins;
     "attr_set" "[-r|-s|-u|-p|-Z] [-n] [-R|-C] [-v LENGTH | -V FILE] -N FILE | NAME [VALUE]" ["r s u p Z n R C N: V: v:", 0, 2]
-        allocating::attr_set, "set an attribute of the current inode";
-    "back" "" ["", 0, 0] moving::back, "go to the position before this one in the ring";
+        allocating::attr_set, "set an attribute of the current inode", Queues;
+    "back" | "b" "" ["", 0, 0] moving::back, "go to the position before this one in the ring";
     "blockfree" "" ["", 0, 0] survey::blockfree, "forget what blockget found";
-    "blockget" "[-npsv] [-b BLOCK]... [-i INODE]..." ["n p s t v b: i:", 0, 0] survey::blockget,
+    "blockget" | "check" "[-npsv] [-b BLOCK]... [-i INODE]..." ["n p s t v b: i:", 0, 0] survey::blockget,
         "check all metadata, and prepare for blockuse and, with -n, for ncheck";
     "blocktrash" "[-0|-1|-2|-3] [-z] [-n COUNT] [-o [+]BIT] [-s SEED] [-x MIN] [-y MAX] [-t TYPE]..."
         ["0 1 2 3 z n: o: s: t: x: y:", 0, 0] expert::blocktrash, "damage runs of bits in random blocks, or with -z in this one";
@@ -83,37 +69,37 @@ commands! {
     "dump_iunlinked" "[-a AG] [-b BUCKET] [-q] [-v]" ["a: b: q v", 0, 0] scanning::dump_iunlinked,
         "list the inodes that were deleted while open";
     "echo" "[WORD]..." ["", 0, ANY] utility::echo, "print the words";
-    "forward" "" ["", 0, 0] moving::forward, "go to the position after this one in the ring";
+    "forward" | "f" "" ["", 0, 0] moving::forward, "go to the position after this one in the ring";
     "frag" "[-adflqRrv]" ["a d f l q R r v", 0, 0] scanning::frag, "count how many more extents files have than they need";
     "freesp" "[-bcds] [-A ALIGNMENT] [-a AG]... [-e WIDTH | -m BASE | -H START...]" ["b c d s A: a: e: h: H: m:", 0, 0] scanning::freesp,
         "show free space by the length of its runs";
-    "fsblock" "[BLOCK]" ["", 0, 1] moving::fsblock, "go to a block, or show the current one";
+    "fsblock" | "fsb" "[BLOCK]" ["", 0, 1] moving::fsblock, "go to a block, or show the current one";
     "fsmap" "[-r] [FIRST [LAST]]" ["r", 0, 2] scanning::fsmap, "list the reverse maps of these blocks";
     "fuzz" "[-c|-d] FIELD zeroes|ones|firstbit|middlebit|lastbit|add|sub|random" ["c d", 2, 2] expert::fuzz, "damage a field";
     "hash" "[-d | -p PARENT] NAME..." ["d p:", 1, ANY] computing::hash, "hash names as attributes, entries (-d) or parent pointers (-p)";
     "hashcoll" "[-a] [-n COUNT] [-p PATH] [-s SEED] -i | NAME..." ["a i n: p: s:", 0, ANY] computing::hashcoll,
         "print other names with the same hash, each before a NUL";
-    "help" "[COMMAND]" ["", 0, 1] utility::help, "describe one command, or all";
+    "help" | "?" "[COMMAND]" ["", 0, 1] utility::help, "describe one command, or all";
     "info" "" ["", 0, 0] summary::info, "show the geometry, as mkfs.xfs does";
-    "inode" "[INODE]" ["", 0, 1] moving::inode, "go to an inode, or show the current one";
-    "iunlink" "[-n COUNT]" ["n:", 0, 0] allocating::iunlink, "make files that have no name";
+    "inode" "[INODE]" ["", 0, 1] moving::inode, "go to an inode, or show the current one", Joins;
+    "iunlink" "[-n COUNT]" ["n:", 0, 0] allocating::iunlink, "make files that have no name", Joins;
     "label" "[LABEL | --]" ["", 0, 1] summary::label, "show, set or clear the label";
-    "link" "[-m] [-t TYPE] -i INODE | -p PATH  NAME" ["m i: p: t:", 1, 1] allocating::link, "give a file a name in the current directory";
+    "link" "[-m] [-t TYPE] -i INODE | -p PATH  NAME" ["m i: p: t:", 1, 1] allocating::link, "give a file a name in the current directory", Joins;
     "log" "[start FILE | stop]" ["", 0, 2] utility::log, "copy the output to a file too";
     "logblock" "[BLOCK]" ["", 0, 1] moving::logblock, "go to a block of the log, or show the current one";
     "logformat" "[-c CYCLE] [-s STRIPE_BYTES]" ["c: s:", 0, 0] expert::logformat, "write the log anew, empty";
     "logres" "" ["", 0, 0] reservations::logres, "list what each kind of transaction reserves of the log";
-    "ls" "[-i] [-m] [PATH]..." ["i m", 0, ANY] files::ls, "list directories, or with -i show inode numbers";
+    "ls" | "l" "[-i] [-m] [PATH]..." ["i m", 0, ANY] files::ls, "list directories, or with -i show inode numbers";
     "makecfg" "[FILE]" ["", 0, 1] reservations::makecfg, "write the mkfs.xfs configuration for a file system with these features";
     "metadump" "[-aegow] [-m LONGEST_EXTENT] [-v 1|2] [--keep-log|--drop-log] FILE|-" ["a e g o w m: v: keep-log drop-log", 1, 1]
         files::metadump, "copy all metadata to a file, with names hidden unless -o is given";
     "ncheck" "[-s] [-i INODE]..." ["s i:", 0, 0] survey::ncheck, "list inodes with a path of each";
     "parent" "[-m] [PATH]..." ["m", 0, ANY] attributes::parent, "list the parent pointers of files";
-    "path" "[-m] PATH" ["m", 1, 1] files::path, "go to the inode at a path; with -m, in the metadata directory";
+    "path" "[-m] PATH" ["m", 1, 1] files::path, "go to the inode at a path; with -m, in the metadata directory", Joins;
     "pop" "" ["", 0, 0] moving::pop, "go back to the position that push saved";
-    "print" "[FIELD]..." ["", 0, ANY] printing::print, "print these fields, or all; such as core.size or recs[1-3].startblock";
+    "print" | "p" "[FIELD]..." ["", 0, ANY] printing::print, "print these fields, or all; such as core.size or recs[1-3].startblock";
     "push" "[COMMAND]" ["", 0, ANY] moving::push, "save the position, then run the command";
-    "quit" "" ["", 0, 0] utility::quit, "end the session";
+    "quit" | "q" "" ["", 0, 0] utility::quit, "end the session";
     "rdump" "[-s] [PATH]... FOLDER" ["s", 1, ANY] files::rdump, "copy files out, as `xfs-health rescue` does";
     "rgresv" "[GROUP]..." ["", 0, ANY] reservations::rgresv, "show the space that realtime groups keep for their btrees";
     "ring" "[SLOT]" ["", 0, 1] moving::ring, "list the recent positions, or go to one";
@@ -127,48 +113,11 @@ commands! {
     "timelimit" "[--classic|--bigtime] [--compact|--pretty]" ["classic bigtime compact pretty", 0, 0] summary::timelimit,
         "show the range of timestamps and quota timers";
     "type" "[TYPE]" ["", 0, 1] moving::set_type, "read this position as another type, or list the types";
-    "unlink" "NAME" ["", 1, 1] allocating::unlink, "take a name from the current directory";
+    "unlink" "NAME" ["", 1, 1] allocating::unlink, "take a name from the current directory", Joins;
     "untorn_write_max" "-b BLOCKS | -l BYTES" ["b: l:", 0, 0] reservations::untorn_write_max,
         "relate the size of an untorn write to what it reserves of the log";
     "uuid" "[UUID|generate|nil|rewrite|restore]" ["", 0, 1] summary::uuid, "show or set the UUID";
     "version" "[FEATURE | VERSIONNUM FEATURES2]" ["", 0, 2] summary::version, "name the features, or add one to a v4 file system";
     "write" "[-c|-d] FIELD VALUE | OPERATION [NUMBER]... | STRING" ["c d", 0, 5] expert::write,
         "change a field, raw data, or a v4 symlink; -d skips the verifier, and -c the checksum too";
-}
-
-const ALIASES: [(&str, &str); 9] = [
-    ("a", "addr"),
-    ("b", "back"),
-    ("check", "blockget"),
-    ("f", "forward"),
-    ("fsb", "fsblock"),
-    ("l", "ls"),
-    ("p", "print"),
-    ("q", "quit"),
-    ("?", "help"),
-];
-
-/// What xfs_db has and this has not.
-const MISSING: &str = "attr_get attr_list attr_remove attr_set bmapinflate iunlink link logres makecfg parent rdump \
-    rgresv rtconvert rtextent unlink untorn_write_max";
-
-pub(super) fn find(word: &[u8]) -> Result<&'static Command> {
-    let word = text(word);
-    let name = ALIASES.iter().find(|(alias, _)| *alias == word).map_or(&*word, |(_, name)| name);
-    COMMANDS.iter().find(|command| command.name == name).ok_or_else(|| {
-        if MISSING.split(' ').any(|missing| missing == name) {
-            invalid!("{name} is not supported")
-        } else {
-            invalid!("command {name} not found")
-        }
-    })
-}
-
-pub(super) fn needs_expert_mode(what: &str) -> crate::Error {
-    invalid!("{what} needs expert mode (-x), and a device that is open for writing")
-}
-
-#[cfg(not(feature = "write"))]
-pub(super) fn read_only(session: &mut Session<'_>, _: &Args<'_>) -> Result<()> {
-    Err(needs_expert_mode(session.out.command))
 }

@@ -1,30 +1,13 @@
 //! The commands that do not look at the file system.
 
+use super::Session;
 use super::args::{Args, file_path};
 use super::output::say;
-use super::{Session, table};
 use crate::db::invalid;
 use crate::{Error, Name, Result};
 use serde_json::json;
 use std::fs::File;
 use std::io::{BufReader, BufWriter};
-
-const DEEPEST_NESTING: u32 = 16;
-
-impl Session<'_> {
-    /// Runs commands from within a command.
-    pub(super) fn nested(&mut self, run: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
-        if self.depth == DEEPEST_NESTING {
-            // Or a script that sources itself twice would take 2^16 turns to end.
-            self.unwinding = true;
-            return Err(invalid!("commands are nested more than {DEEPEST_NESTING} deep"));
-        }
-        self.depth += 1;
-        let result = run(self);
-        self.depth -= 1;
-        result
-    }
-}
 
 pub(super) fn source(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     let path = file_path(args.operands[0]);
@@ -34,10 +17,11 @@ pub(super) fn source(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
 
 pub(super) fn help(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     let commands = match args.operands.first() {
-        Some(name) => std::slice::from_ref(table::find(name)?),
-        None => table::COMMANDS,
+        Some(name) => std::slice::from_ref(session.find(name)?),
+        None => session.commands,
     };
-    for table::Command { name, usage, summary, .. } in commands {
+    for command in commands {
+        let (name, usage, summary) = (command.syntax.name, command.syntax.usage, command.summary);
         say!(session.out, "{} -- {summary}", format!("{name} {usage}").trim_end());
         session.out.data(|| json!({ "name": name, "usage": usage, "summary": summary }));
     }

@@ -4,6 +4,7 @@
 //! ring of texts with a header that points at the current one.
 
 use crate::device::{Device, read_vec};
+use crate::format::Sector;
 use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, Immutable, KnownLayout};
 
@@ -55,8 +56,9 @@ pub(in crate::disk) struct PhysicalVolume {
 
 impl PhysicalVolume {
     pub(in crate::disk) fn read(device: &dyn Device) -> Option<Self> {
-        let sector =
-            (0..4).filter_map(|sector| read_vec(device, sector * 512, 512).ok()).find(|it| {
+        let sector = (0..4)
+            .filter_map(|sector| read_vec(device, Sector(sector).start(), Sector::LEN).ok())
+            .find(|it| {
                 Label::ref_from_prefix(it).is_ok_and(|(label, _)| {
                     label.signature == *b"LABELONE" && label.kind == *b"LVM2 001"
                 })

@@ -7,6 +7,7 @@ pub(super) use label::PhysicalVolume;
 
 use crate::Device;
 use crate::device::Slices;
+use crate::format::Sector;
 use std::collections::{BTreeMap, BTreeSet};
 use text::Section;
 
@@ -71,11 +72,11 @@ impl<'a> Group<'a> {
         let member = |(name, member): (&'a str, &Section<'_>)| {
             let id = member.word("id")?.replace('-', "");
             let index = found.iter().position(|it| it.label.id == id.as_bytes())?;
-            Some((name, (index, member.number("pe_start")?.checked_mul(512)?)))
+            Some((name, (index, Sector(member.number("pe_start")?).checked_start()?)))
         };
         Self {
             description,
-            extent: description.number("extent_size").unwrap_or(0).saturating_mul(512),
+            extent: description.number("extent_size").unwrap_or(0).saturating_mul(Sector::BYTES),
             members: description.sections_in("physical_volumes").filter_map(member).collect(),
         }
     }

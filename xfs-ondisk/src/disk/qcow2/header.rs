@@ -1,6 +1,7 @@
 //! The header of a qcow2 image.
 
 use crate::device::{Device, read_vec};
+use crate::format::Sector;
 use zerocopy::big_endian::{U32, U64};
 use zerocopy::{FromBytes, Immutable, KnownLayout};
 
@@ -51,7 +52,7 @@ impl Header {
     /// The error says what the image is, or has.
     pub(super) fn read(image: &dyn Device) -> Result<Self, String> {
         let unreadable = |error| format!("has a header that cannot be read: {error}");
-        let bytes = read_vec(image, 0, 512).map_err(unreadable)?;
+        let bytes = read_vec(image, 0, Sector::LEN).map_err(unreadable)?;
         let (raw, _) = Raw::ref_from_prefix(&bytes).map_err(|_| "is too short")?;
         let (features, length) = match raw.version.get() {
             2 => (0, 72),

@@ -6,6 +6,7 @@
 mod header;
 
 use crate::device::{FileDevice, read_vec};
+use crate::format::Sector;
 use crate::{Device, Error, Name, Result};
 use header::Header;
 use rangemap::RangeSet;
@@ -174,7 +175,7 @@ impl Qcow2 {
             let start = entry & ((1 << offset_bits) - 1);
             let sectors = ((entry & (COMPRESSED - 1)) >> offset_bits) + 1;
             return Ok((
-                Source::Compressed(start..(start / 512 + sectors) * 512),
+                Source::Compressed(start..Sector(Sector::containing(start).0 + sectors).start()),
                 cluster - within,
             ));
         }

@@ -5,9 +5,9 @@ use crate::format::fault::require;
 use crate::format::quota::{QuotaKind, QuotaRecord};
 use crate::format::seal::Seal;
 use crate::format::{Features, Lsn};
+use crate::locate::Locate;
 use crate::log::item::Contents;
 use crate::log::{BufferItem, QuotaItem};
-use crate::place::Locate;
 use crate::{Place, Result, Structure};
 use std::mem::offset_of;
 

@@ -3,15 +3,15 @@
 use super::plan::Plan;
 use super::stage::{Sealing, Stage, Target};
 use crate::format::btree::RootHeader;
+use crate::format::fault::magic;
 use crate::format::fault::{Refine, Verified, at_most, between, equal, require};
 use crate::format::inode::{Core, Extension, Flags, Fork, Inode, MAGIC};
 use crate::format::inode_chunk::CHUNK_INODES;
 use crate::format::seal::Seal;
-use crate::format::stamp::magic;
 use crate::format::{Code, Fault, Geometry, Group, Ino, Layout, Lsn, NULL32, Style};
+use crate::locate::Locate;
 use crate::log::item::ForkImage;
 use crate::log::{BufferItem, ChunkItem, InodeItem};
-use crate::place::Locate;
 use crate::{Place, Result, Structure, Volume};
 use std::mem::offset_of;
 use std::ops::Range;

@@ -1,6 +1,6 @@
 //! The first reading of the log, which changes nothing.
 
-use super::Remarks;
+use super::remarks::Remarks;
 use crate::format::inode::{FileType, Fork};
 use crate::format::log::SECTOR;
 use crate::format::quota::QuotaRecord;
@@ -70,7 +70,7 @@ pub(super) fn read(volume: &Volume, log: &Log) -> Result<(Plan, Summary, Remarks
     let mut reading = Reading::new(volume, log);
     // The torn records too: what looks torn may only be of a kind that we do not know.
     let mut transactions = Transactions::new(log, log.written);
-    one_ahead(&mut transactions, |mut all| {
+    one_ahead(&mut transactions, log.is_long(), |mut all| {
         (&mut all).try_for_each(|found| reading.take_in(found))
     })?;
     reading.summary.records = transactions.records_read;

@@ -4,12 +4,13 @@
 //! before. Here a wrong checksum is noted before the first change. If one wrong byte explains it and the
 //! log never overwrites that byte, the new checksum is made wrong in the same way, for the check to find.
 
-use super::Remarks;
+use super::remarks::Remarks;
 use crate::device::Overlay;
 use crate::device::failure::{self, NotCaptured};
+use crate::format::Sector;
 use crate::format::seal::Seal;
 use crate::format::{Geometry, Lsn, checksum};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::{Device, Place, Result, Structure, Volume};
 use foldhash::HashMap;
 use rangemap::RangeSet;
@@ -127,10 +128,10 @@ impl<'a> Stage<'a> {
 
     /// A metadump holds what the old metadata leads to, and so lacks the blocks that are new in the log.
     fn guess(&mut self, bytes: &Range<u64>) -> std::io::Result<()> {
-        for start in (bytes.start - bytes.start % 512..bytes.end).step_by(512) {
-            if self.overlay.read_at(start, &mut [0; 512]).is_err() {
-                self.overlay.write_at(start, &[0; 512])?;
-                self.guessed.insert(start..start + 512);
+        for start in (Sector::round_down(bytes.start)..bytes.end).step_by(Sector::LEN) {
+            if self.overlay.read_at(start, &mut [0; Sector::LEN]).is_err() {
+                self.overlay.write_at(start, &[0; Sector::LEN])?;
+                self.guessed.insert(start..start + Sector::BYTES);
             }
         }
         Ok(())

@@ -3,17 +3,18 @@
 //! A step that meets damage leaves its part as it is, for the check to report.
 
 use super::plan::Plan;
+use super::remarks::Remarks;
 use super::stage::{Sealing, Stage, Target};
-use super::{Remarks, reopen};
 use crate::device::Overlay;
+use crate::format::Sector;
 use crate::format::fault::Refine;
 use crate::format::inode::{Fork, MetadataKind};
 use crate::format::realtime::RealtimeSuperblock;
 use crate::format::seal::Seal;
 use crate::format::superblock::Superblock;
 use crate::format::{Code, Fault, Features, FsBlock, Ino, Layout, checksum};
+use crate::locate::Locate;
 use crate::log::{Summary, Work};
-use crate::place::Locate;
 use crate::volume::Strict;
 use crate::{Device, Devices, Place, Result, Structure, Volume};
 use std::collections::BTreeSet;
@@ -40,7 +41,7 @@ pub(super) fn finish(
     // The log may have changed the superblock, and with it the size.
     let open = |devices: &Devices, remarks: &mut Remarks| match Volume::open(devices.clone()) {
         Ok(volume) => Ok(volume),
-        Err(error) => remarks.note(Err(error)).map(|()| reopen(devices.clone(), before)),
+        Err(error) => remarks.note(Err(error)).map(|()| before.on_devices(devices.clone())),
     };
     let volume = open(&devices, remarks)?;
     if volume.geometry().is_v5() {
@@ -72,14 +73,16 @@ pub(super) fn finish(
 
 /// The size in bytes that the primary superblock gives, even if newer copies have outvoted it.
 fn recorded_size(volume: &Volume) -> Option<u64> {
-    let sector = volume.read(volume.header_place(Structure::Superblock, 0), 512).ok()?;
+    let sector =
+        volume.read(volume.header_place(Structure::Superblock, 0), Sector::BYTES as u32).ok()?;
     let blocks = Superblock::view(&sector).ok()?.data_blocks.get();
     blocks.checked_mul(volume.geometry().block_size.into()).filter(|&size| size < u64::MAX)
 }
 
 /// The kernel refuses work on blocks or files that are not there.
 fn verify_work(volume: &Volume, work: &Work) -> Result<()> {
-    let (geometry, place) = (volume.geometry(), Place::new(Structure::Log));
+    let geometry = volume.geometry();
+    let place = Place::new(Structure::Log).on(volume.log_position().0);
     if let Some(blocks) = work.blocks() {
         let (group, start) = geometry.split_block(blocks.start, blocks.realtime);
         geometry
@@ -156,7 +159,7 @@ fn seal_scattered_blocks(volume: &Volume, stage: &Stage<'_>, directory: Ino) -> 
         }
         if let Some(seal) = Seal::of_block(&bytes) {
             seal.close(&mut bytes, 0);
-            stage.overlay.write_at(parts[0], &bytes[..512]).in_place(place)?;
+            stage.overlay.write_at(parts[0], &bytes[..Sector::LEN]).in_place(place)?;
         }
     }
     Ok(())
@@ -215,7 +218,7 @@ fn copy_label(volume: &Volume, devices: &mut Devices) -> Result<()> {
         (Place::new(Structure::RealtimeSuperblock), vec![0; geometry.block_size as usize]);
     device.read_at(0, &mut block).in_place(place)?;
     let (label, crc) = (offset_of!(RealtimeSuperblock, label), offset_of!(RealtimeSuperblock, crc));
-    let error = checksum::stored(&block, crc) ^ checksum::compute(&block, crc);
+    let error = checksum::error(&block, crc);
     block[label..][..12].copy_from_slice(&volume.superblock().label);
     let checksum = checksum::compute(&block, crc) ^ error;
     checksum::store(&mut block, crc, checksum);

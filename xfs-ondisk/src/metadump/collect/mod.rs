@@ -13,8 +13,9 @@ use super::log::{self, Plan};
 use super::redact::Redactor;
 use super::respell::Speller;
 use super::{Dump, Summary};
+use crate::format::Sector;
 use crate::format::realtime::RealtimeSuperblock;
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::volume::salvage::Reach;
 use crate::volume::{Device, Observer, Section};
 use crate::{Error, Place, Result, Structure, Volume};
@@ -148,13 +149,13 @@ impl<W: Write> Collector<'_, W> {
         let mut strangers = std::mem::take(&mut self.strangers);
         strangers.sort_unstable_by_key(|range| range.start);
         let (mut written, mut covered) = (written.into_iter().peekable(), 0);
-        for offset in strangers.into_iter().flat_map(|range| range.step_by(512)) {
+        for offset in strangers.into_iter().flat_map(|range| range.step_by(Sector::LEN)) {
             while let Some(range) = written.next_if(|range| range.start <= offset) {
                 covered = range.end.max(covered);
             }
             if offset >= covered {
-                self.emit(Section::Data, offset, &[0; 512])?;
-                covered = offset + 512;
+                self.emit(Section::Data, offset, &[0; Sector::LEN])?;
+                covered = offset + Sector::BYTES;
             }
         }
         Ok(())
@@ -196,11 +197,11 @@ impl<W: Write> Collector<'_, W> {
         }
         let volume = self.volume;
         let ((section, start), sectors) = (volume.log_position(), volume.log_sectors());
-        let mut buffer = vec![0; STEP as usize * 512];
+        let mut buffer = vec![0; STEP as usize * Sector::LEN];
         for first in (0..sectors).step_by(STEP as usize) {
             let (offset, bytes) = (
-                start + u64::from(first) * 512,
-                &mut buffer[..STEP.min(sectors - first) as usize * 512],
+                start + Sector(first.into()).start(),
+                &mut buffer[..STEP.min(sectors - first) as usize * Sector::LEN],
             );
             if let Plan::Replace(log) = &plan {
                 log.fill(first, bytes);
@@ -208,7 +209,7 @@ impl<W: Write> Collector<'_, W> {
                 volume
                     .device(section)?
                     .read_at(offset, bytes)
-                    .in_place(Place::new(Structure::Log).at(offset)),
+                    .in_place(Place::new(Structure::Log).on(section).at(offset)),
             )? {
                 continue;
             }

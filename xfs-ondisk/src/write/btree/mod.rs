@@ -6,45 +6,13 @@
 mod kinds;
 mod node;
 
-pub(super) use node::Node;
+pub(super) use node::{Editable, Home, Node, Root};
 
 use super::stage::{Stage, contradiction};
-use crate::format::Group;
-use crate::format::btree::{Key, Tree};
-use crate::{Place, Result};
+use crate::Result;
+use crate::format::btree::Key;
 use node::NO_SIBLING;
-use zerocopy::{Immutable, IntoBytes};
-
-pub(super) trait Editable:
-    Tree<Record: Copy + IntoBytes + Immutable, Keys: Copy + IntoBytes + Immutable> + Sized
-{
-    /// The keys of a leaf that starts with `record`.
-    fn keys_of(record: &Self::Record) -> Self::Keys;
-
-    /// Where records overlap, keys also say how far those below them reach.
-    fn reaching(keys: Self::Keys, _highest: Key) -> Self::Keys {
-        keys
-    }
-}
-
-/// Where a tree's root is kept.
-pub(super) enum Root<'a, T: Editable> {
-    /// In a block, which has this number and level.
-    Block(u64, u16),
-    /// In an inode, which has room for so many records, or so many children.
-    Inode(&'a mut Node<T>, [usize; 2]),
-}
-
-/// What a tree needs from whatever owns it.
-pub(super) trait Home<T: Editable> {
-    fn place(&self) -> Place;
-    fn group(&self) -> Group;
-    fn root(&mut self) -> Root<'_, T>;
-    /// Only for a root in a block.
-    fn move_root(&mut self, _number: u64, _level: u16) {}
-    fn take_block(&mut self, stage: &mut Stage) -> Result<u64>;
-    fn give_block(&mut self, stage: &mut Stage, number: u64) -> Result<()>;
-}
+use zerocopy::IntoBytes;
 
 /// A node on the way from the root to a leaf.
 struct Step<T: Editable> {

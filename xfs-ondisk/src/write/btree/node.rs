@@ -1,14 +1,48 @@
 //! One node of a btree in memory, and how it is read and written.
 
-use super::{Editable, Home};
+use crate::format::Group;
+use crate::format::Sector;
+use crate::format::btree::Tree;
 use crate::format::btree::{self, Key, LongHeader, ShortHeader};
 use crate::format::field::big_endian;
 use crate::format::tree_shape::{Parts, TreeShape};
 use crate::format::{FsBlock, Geometry, Origin};
-use crate::place::Locate;
+use crate::locate::Locate;
 use crate::write::stage::{Stage, contradiction, put};
 use crate::{Place, Result};
+use zerocopy::Immutable;
 use zerocopy::IntoBytes;
+
+pub(in crate::write) trait Editable:
+    Tree<Record: Copy + IntoBytes + Immutable, Keys: Copy + IntoBytes + Immutable> + Sized
+{
+    /// The keys of a leaf that starts with `record`.
+    fn keys_of(record: &Self::Record) -> Self::Keys;
+
+    /// Where records overlap, keys also say how far those below them reach.
+    fn reaching(keys: Self::Keys, _highest: Key) -> Self::Keys {
+        keys
+    }
+}
+
+/// Where a tree's root is kept.
+pub(in crate::write) enum Root<'a, T: Editable> {
+    /// In a block, which has this number and level.
+    Block(u64, u16),
+    /// In an inode, which has room for so many records, or so many children.
+    Inode(&'a mut Node<T>, [usize; 2]),
+}
+
+/// What a tree needs from whatever owns it.
+pub(in crate::write) trait Home<T: Editable> {
+    fn place(&self) -> Place;
+    fn group(&self) -> Group;
+    fn root(&mut self) -> Root<'_, T>;
+    /// Only for a root in a block.
+    fn move_root(&mut self, _number: u64, _level: u16) {}
+    fn take_block(&mut self, stage: &mut Stage) -> Result<u64>;
+    fn give_block(&mut self, stage: &mut Stage, number: u64) -> Result<()>;
+}
 
 pub(super) const NO_SIBLING: u64 = u64::MAX;
 
@@ -109,7 +143,7 @@ impl<T: Editable> Node<T> {
     ) -> Result<Self> {
         let (geometry, shape) = (&stage.geometry, TreeShape::of::<T>());
         let (place, origin) = locate(stage, home, number)?;
-        let start = origin.sector * 512;
+        let start = Sector(origin.sector).start();
         let bytes = stage.read(start..start + geometry.bytes(1), place)?;
         (shape.verify)(&bytes, geometry, origin).in_place(place)?;
         let mut node = Self::decode(&bytes, &shape.block(&bytes, geometry), place)?;
@@ -193,6 +227,6 @@ fn locate<T: Editable>(stage: &Stage, home: &impl Home<T>, number: u64) -> Resul
     let (crate::format::Group::Ag(ag) | crate::format::Group::Realtime(ag)) = group;
     Ok((
         place.at(offset),
-        Origin { sector: offset / 512, owner: place.inode.map_or(ag.into(), |inode| inode.0) },
+        Origin::new(Sector::containing(offset), place.inode.map_or(ag.into(), |inode| inode.0)),
     ))
 }

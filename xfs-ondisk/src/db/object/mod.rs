@@ -1,8 +1,10 @@
 //! One structure, as it was read.
 
-use super::fields::{self, FieldValue, Node};
-use super::{Kind, invalid};
-use crate::Result;
+mod by_fields;
+mod verify;
+
+use super::Kind;
+use crate::format::Sector;
 use crate::format::block_form::Form;
 use crate::format::inode::Inode;
 use crate::format::{Geometry, Ino, checksum};
@@ -41,6 +43,10 @@ impl Object {
         self.pieces.first().map_or(0, |piece| piece.start)
     }
 
+    pub(super) fn sector(&self) -> Sector {
+        Sector::containing(self.offset())
+    }
+
     /// Its bytes.
     pub fn bytes(&self) -> &[u8] {
         &self.bytes
@@ -51,34 +57,12 @@ impl Object {
         self.inode
     }
 
-    /// The fields that an expression such as `recs[1-3].startblock` selects. The empty one selects all.
-    pub fn fields(&self, expression: &str) -> Result<Vec<FieldValue>> {
-        let tree = self.tree()?;
-        Ok(fields::select(&tree, expression)?
-            .iter()
-            .flat_map(|selected| selected.values(self))
-            .collect())
-    }
-
-    /// Whether its checksum is right: `None` if it has none.
-    pub fn checksum_is_right(&self) -> Option<bool> {
-        self.checksum_offset().map(|at| self.is_sealed(at))
-    }
-
     pub(super) fn is_sealed(&self, at: usize) -> bool {
-        checksum::stored(&self.bytes, at) == checksum::compute(&self.bytes, at)
-    }
-
-    pub(super) fn checksum_offset(&self) -> Option<usize> {
-        self.geometry.is_v5().then(|| fields::checksum(&self.tree().ok()?).map(|(_, at)| at))?
+        checksum::error(&self.bytes, at) == 0
     }
 
     pub(super) fn type_name(&self) -> &'static str {
         self.kind.name_in(&self.geometry)
-    }
-
-    pub(super) fn tree(&self) -> Result<Vec<Node>> {
-        fields::describe(self).ok_or_else(|| invalid!("no fields for type {}", self.type_name()))
     }
 
     pub(super) fn as_inode(&self) -> Option<Inode<'_>> {
@@ -107,5 +91,3 @@ impl Object {
         }
     }
 }
-
-mod verify;

@@ -1,0 +1,35 @@
+//! What the caller has chosen for a check, and what it is told on the way.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+/// How far a check has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// Inodes read so far, free ones among them.
+    pub done: u64,
+    /// Inodes to read.
+    pub total: u64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Options<'a> {
+    /// `None` for one to a processor.
+    pub(super) threads: Option<usize>,
+    pub(super) max_findings: usize,
+    pub(super) memory: u64,
+    pub(super) replay: bool,
+    pub(super) map: bool,
+    pub(super) progress: Option<&'a (dyn Fn(Progress) + Sync)>,
+    pub(super) cancel: Option<&'a AtomicBool>,
+}
+
+impl Options<'_> {
+    pub(super) fn threads(&self) -> usize {
+        self.threads.unwrap_or_else(crate::workers::default_threads)
+    }
+
+    pub(super) fn is_cancelled(&self) -> bool {
+        self.cancel.is_some_and(|flag| flag.load(Ordering::Relaxed))
+    }
+}

@@ -1,0 +1,140 @@
+//! The data device, the log and the realtime device, taken together.
+
+use super::guard::Guard;
+use super::{Device, Section, Slices};
+use crate::format::Sector;
+use std::fmt;
+use std::fs::Metadata;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// The devices of one file system.
+///
+/// ```no_run
+/// use xfs_ondisk::{Devices, volume::FileDevice};
+///
+/// let devices = Devices::open("/dev/sdb")?.with_log(FileDevice::open("/dev/nvme0n1p2")?);
+/// # Ok::<(), xfs_ondisk::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Devices {
+    pub(crate) data: Arc<dyn Device>,
+    pub(crate) log: Option<Arc<dyn Device>>,
+    pub(crate) realtime: Option<Arc<dyn Device>>,
+    pub(super) rate: Option<u64>,
+    pub(super) guards: Vec<(Section, Arc<Guard>)>,
+    /// Then the data device is only as large as its superblock says.
+    pub(crate) is_dump: bool,
+    /// If these show the result of a replay: the devices that it read.
+    pub(crate) before_replay: Option<Box<Devices>>,
+    /// If the data device is a part of a disk: where on that it lies.
+    pub(crate) on_disk: Option<Arc<Slices>>,
+}
+
+impl Devices {
+    /// Starts from the data device.
+    pub fn new(data: impl Device + 'static) -> Self {
+        Self {
+            data: Arc::new(data),
+            log: None,
+            realtime: None,
+            rate: None,
+            guards: Vec::new(),
+            is_dump: false,
+            before_replay: None,
+            on_disk: None,
+        }
+    }
+
+    /// Reads no more than this many bytes a second from each device, for a disk that has other work
+    /// too. 0 lifts the cap.
+    #[must_use]
+    pub fn with_rate(self, bytes_per_second: u64) -> Self {
+        Self { rate: Some(bytes_per_second).filter(|&rate| rate > 0), ..self }
+    }
+
+    /// Puts a guard before each device, unless that has been done.
+    pub(super) fn guarded(mut self) -> Self {
+        if !self.guards.is_empty() {
+            return self;
+        }
+        for section in [Section::Data, Section::Log, Section::Realtime] {
+            if let Some(device) = self.slot(section) {
+                let guard = Arc::new(Guard::new(device.clone(), section));
+                *device = guard.clone();
+                self.guards.push((section, guard));
+            }
+        }
+        self
+    }
+
+    /// What was known to be unreadable before anything was read.
+    pub(crate) fn known_bad(&self, section: Section) -> Vec<Range<u64>> {
+        let guard = self.guards.iter().find(|(guarded, _)| *guarded == section);
+        guard.map(|(_, guard)| guard.known_bad()).unwrap_or_default()
+    }
+
+    /// The sector of the whole disk that holds this byte of the data device.
+    pub(crate) fn disk_sector(&self, offset: u64) -> Option<Sector> {
+        self.on_disk.as_ref()?.disk_offset(offset).map(Sector::containing)
+    }
+
+    pub(crate) fn in_dump(self) -> Self {
+        Self { is_dump: true, ..self }
+    }
+
+    /// The devices that a replay read to make these, with what has been set on these since.
+    pub(crate) fn without_replay(&self) -> Option<Self> {
+        let before = (**self.before_replay.as_ref()?).clone();
+        let realtime = before.realtime.clone().or(self.realtime.clone());
+        Some(Self { realtime, rate: self.rate, ..before })
+    }
+
+    /// The device that is given for a section.
+    pub(crate) fn slot(&mut self, section: Section) -> Option<&mut Arc<dyn Device>> {
+        match section {
+            Section::Data => Some(&mut self.data),
+            Section::Log => self.log.as_mut(),
+            Section::Realtime => self.realtime.as_mut(),
+        }
+    }
+
+    /// The reads that failed, though all of their sectors have been read well since.
+    pub(crate) fn passing_failures(&self) -> Vec<(Section, Range<u64>)> {
+        let each = self.guards.iter().map(|(section, guard)| {
+            guard.passing_failures().into_iter().map(|read| (*section, read))
+        });
+        each.flatten().collect()
+    }
+
+    pub(crate) fn includes(&self, file: &Metadata) -> bool {
+        [&self.data]
+            .into_iter()
+            .chain(&self.log)
+            .chain(&self.realtime)
+            .any(|device| device.is_backed_by(file))
+    }
+
+    /// Adds an external log.
+    #[must_use]
+    pub fn with_log(self, log: impl Device + 'static) -> Self {
+        Self { log: Some(Arc::new(log)), ..self }
+    }
+
+    /// Adds a realtime device.
+    #[must_use]
+    pub fn with_realtime(self, realtime: impl Device + 'static) -> Self {
+        Self { realtime: Some(Arc::new(realtime)), ..self }
+    }
+}
+
+impl fmt::Debug for Devices {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let size = |device: &Arc<dyn Device>| device.size();
+        f.debug_struct("Devices")
+            .field("data", &size(&self.data))
+            .field("log", &self.log.as_ref().map(size))
+            .field("realtime", &self.realtime.as_ref().map(size))
+            .finish()
+    }
+}

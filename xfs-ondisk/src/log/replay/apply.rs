@@ -1,0 +1,57 @@
+//! Applies one transaction: chooses the order of its items, and which of them still count.
+
+use super::plan::Plan;
+use super::remarks::Remarks;
+use super::stage::Stage;
+use super::{buffers, inodes};
+use crate::Result;
+use crate::log::{Item, Transaction};
+
+pub(super) fn transaction(
+    transaction: &Transaction,
+    plan: &mut Plan,
+    stage: &mut Stage<'_>,
+    remarks: &mut Remarks,
+) -> Result<()> {
+    let items = transaction.items()?;
+    let lsn = transaction.lsn;
+    for item in (0..4).flat_map(|turn| items.iter().filter(move |item| turn_of(item) == turn)) {
+        let is_off = |kind| remarks.quotas_off.contains(&kind);
+        let applied = match item {
+            Item::Buffer(buffer) if buffer.is_cancellation() => {
+                plan.pass_cancellation(&buffer.block);
+                continue;
+            }
+            // A freed block may hold a file's data by now, and that is never in the log.
+            Item::Buffer(buffer) if plan.is_freed_later(&buffer.block) => continue,
+            Item::Buffer(buffer) if buffer.quota_kind().is_some_and(is_off) => continue,
+            Item::Buffer(buffer) if buffer.has_only_unlinked_lists() => {
+                inodes::link_unlinked(stage, buffer)
+            }
+            Item::Buffer(buffer) => buffers::apply(stage, buffer, lsn),
+            Item::Inode(inode) if plan.is_freed_later(&inode.cluster) => continue,
+            Item::Inode(inode) if plan.is_outdated(inode, lsn) => continue,
+            Item::Inode(inode) => inodes::apply(stage, inode, lsn),
+            Item::InodeChunk(chunk) => inodes::create(stage, plan, chunk, transaction.place),
+            Item::Quota(quota) => buffers::apply_quota(stage, quota, lsn, is_off),
+            // These change no block. The plan has taken note of them.
+            Item::QuotaOff(_) | Item::Intent(_) | Item::Done(..) | Item::Unknown(_) => continue,
+        };
+        remarks.note(applied)?;
+        if stage.exceeded_limit().is_some() {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// The kernel's order within a transaction: an inode's cluster must be there before the inode, an
+/// inode must not undo its cluster's unlinked list, and a block is freed only after its last change.
+fn turn_of(item: &Item<'_>) -> u8 {
+    match item {
+        Item::Buffer(buffer) if buffer.is_cancellation() => 3,
+        Item::Buffer(buffer) if buffer.has_only_unlinked_lists() => 2,
+        Item::Buffer(_) | Item::InodeChunk(_) => 0,
+        _ => 1,
+    }
+}
