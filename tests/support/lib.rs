@@ -9,6 +9,7 @@ mod image;
 mod listing;
 mod log_edits;
 mod mutate;
+mod samples;
 mod trees;
 mod workload;
 
@@ -19,6 +20,7 @@ pub use image::{Image, Writable, devices, editor, image_names};
 pub use listing::{assert_current, assert_json_fields};
 pub use log_edits::Crashed;
 pub use mutate::{Mutant, Size, Target};
+pub use samples::enter_samples;
 pub use trees::describe_folder;
 pub use workload::Workload;
 

@@ -118,7 +118,9 @@ impl Facility {
             Self::Repair => {
                 "it was built without CONFIG_XFS_ONLINE_REPAIR; unmount and run xfs_repair"
             }
-            Self::SicknessMarks => "it needs Linux 5.2 or later",
+            Self::SicknessMarks => {
+                "it needs Linux 5.2 or later, and before 6.9 only a scrub leaves any"
+            }
             Self::Lookup => "it needs Linux 5.3 or later",
         }
     }

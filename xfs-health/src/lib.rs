@@ -11,7 +11,20 @@
 //! | Tell me when something breaks. | [`Mount::watch`]; [`Mount::monitor`] for the bare events |
 //! | What works on this kernel? | [`Mount::support`] |
 //!
-//! All but `status` and `support` need `CAP_SYS_ADMIN`.
+//! Any user can ask what the kernel knows:
+//!
+//! ```
+//! use xfs_health::{Error, Mount};
+//!
+//! match Mount::containing(".") {
+//!     Ok(fs) => println!("{}", fs.status()?),
+//!     Err(Error::NotXfs(path)) => println!("{path:?} is on another kind of file system"),
+//!     Err(other) => return Err(other),
+//! }
+//! # Ok::<(), Error>(())
+//! ```
+//!
+//! All but `status` and `support` need `CAP_SYS_ADMIN`:
 //!
 //! ```no_run
 //! use xfs_health::{Device, Mount};

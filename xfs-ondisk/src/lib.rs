@@ -16,10 +16,11 @@
 //! Every number from the disk is verified before it is used. No device is ever opened for writing,
 //! but by `write` and `db::edit`, which need the feature `write`. The feature `serde` makes results serializable.
 //!
-//! ```no_run
+//! ```
+//! # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
 //! use xfs_ondisk::{Check, Devices, Volume};
 //!
-//! let devices = Devices::open("/dev/sdb1")?;
+//! let devices = Devices::open("disk.img")?;
 //! let report = Check::new(devices.clone()).run()?;
 //! for finding in &report.findings {
 //!     println!("{finding}");

@@ -9,10 +9,10 @@ use std::fmt::Display;
 /// What was wrong with a request. [`Error::mistake`] gives it.
 ///
 /// ```
-/// use xfs_ondisk::{Mistake, Volume, format::Ino};
+/// # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
+/// use xfs_ondisk::{Devices, Mistake, Volume, format::Ino};
 ///
-/// # let devices = xfs_health_dev::sample_devices();
-/// let error = Volume::open(devices)?.file(Ino(u64::MAX)).unwrap_err();
+/// let error = Volume::open(Devices::open("disk.img")?)?.file(Ino(u64::MAX)).unwrap_err();
 /// assert_eq!(error.mistake(), Some(Mistake::InodeOutOfRange));
 /// # Ok::<(), xfs_ondisk::Error>(())
 /// ```

@@ -6,6 +6,7 @@ mod agreement;
 mod any_kernel;
 mod c;
 mod command;
+mod documentation;
 mod errors;
 mod expert;
 mod lab;

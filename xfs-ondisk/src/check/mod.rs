@@ -1,6 +1,7 @@
 //! The offline check: every metadata block by itself, then everything against everything.
 //!
-//! ```no_run
+//! ```
+//! # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
 //! use xfs_ondisk::check::Verdict;
 //! use xfs_ondisk::{Check, Devices};
 //!
@@ -68,6 +69,15 @@ use std::fmt;
 use std::sync::atomic::AtomicBool;
 
 /// A check of one file system, ready to [`run`](Self::run).
+///
+/// ```
+/// # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
+/// use xfs_ondisk::{Check, Devices, check::Verdict};
+///
+/// let report = Check::new(Devices::open("disk.img")?).run()?;
+/// assert_eq!(report.verdict, Verdict::Healthy);
+/// # Ok::<(), xfs_ondisk::Error>(())
+/// ```
 #[must_use = "a check does nothing until it is run"]
 pub struct Check<'a> {
     devices: Devices,

@@ -34,7 +34,8 @@ pub struct Bucket {
 
 /// Counts runs by their length.
 ///
-/// ```no_run
+/// ```
+/// # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
 /// # let inspector = xfs_ondisk::db::Inspector::open(xfs_ondisk::Devices::open("disk.img")?)?;
 /// use xfs_ondisk::db::{Buckets, Histogram};
 ///

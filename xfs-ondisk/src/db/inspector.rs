@@ -15,6 +15,15 @@ const MOST_WARNINGS: usize = 100;
 ///
 /// What it had to step over is kept for [`take_warnings`](Self::take_warnings): a result that
 /// came with warnings may be incomplete.
+///
+/// ```
+/// # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
+/// use xfs_ondisk::{Devices, db::Inspector};
+///
+/// let inspector = Inspector::open(Devices::open("disk.img")?)?;
+/// assert_eq!(inspector.superblock(0)?.fields("agcount")?[0].text, "2");
+/// # Ok::<(), xfs_ondisk::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct Inspector {
     pub(super) volume: Volume,

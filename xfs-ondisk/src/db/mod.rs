@@ -2,7 +2,8 @@
 //!
 //! An [`Inspector`] computes, and a [`Session`] prints that as xfs_db does. Both go on past damage.
 //!
-//! ```no_run
+//! ```
+//! # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
 //! use xfs_ondisk::Devices;
 //! use xfs_ondisk::db::{Inspector, Session};
 //!

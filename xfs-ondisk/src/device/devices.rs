@@ -10,10 +10,11 @@ use std::sync::Arc;
 
 /// The devices of one file system.
 ///
-/// ```no_run
+/// ```
+/// # let _folder = xfs_health_dev::enter_samples(&["data.img", "log.img"]);
 /// use xfs_ondisk::{Devices, volume::FileDevice};
 ///
-/// let devices = Devices::open("/dev/sdb")?.with_log(FileDevice::open("/dev/nvme0n1p2")?);
+/// let devices = Devices::open("data.img")?.with_log(FileDevice::open("log.img")?);
 /// # Ok::<(), xfs_ondisk::Error>(())
 /// ```
 #[derive(Clone)]

@@ -2,6 +2,7 @@
 
 use super::Device;
 use crate::format::Sector;
+use rangemap::RangeSet;
 use std::collections::hash_map::Entry;
 use std::fs::Metadata;
 use std::io;
@@ -16,11 +17,13 @@ type Sectors = foldhash::HashMap<u64, Box<[u8; SECTOR as usize]>>;
 pub(crate) struct Overlay {
     beneath: Arc<dyn Device>,
     sectors: RwLock<Sectors>,
+    /// Where those are, in order, which a hash map cannot say.
+    written: RwLock<RangeSet<u64>>,
 }
 
 impl Overlay {
     pub(crate) fn new(beneath: Arc<dyn Device>) -> Self {
-        Self { beneath, sectors: RwLock::default() }
+        Self { beneath, sectors: RwLock::default(), written: RwLock::default() }
     }
 
     fn sectors(&self) -> RwLockReadGuard<'_, Sectors> {
@@ -36,6 +39,12 @@ impl Overlay {
     pub(crate) fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         let written = self.inside(offset, bytes.len())?;
         let mut sectors = self.sectors.write().unwrap_or_else(PoisonError::into_inner);
+        if !sectors_of(&written).all(|start| sectors.contains_key(&start)) {
+            self.written
+                .write()
+                .unwrap_or_else(PoisonError::into_inner)
+                .insert(Sector::round_down(written.start)..written.end.next_multiple_of(SECTOR));
+        }
         for start in sectors_of(&written) {
             let (in_sector, in_bytes) = shared_part(start, &written);
             let sector = match sectors.entry(start) {
@@ -118,6 +127,12 @@ impl Device for Overlay {
 
     fn sector_size(&self) -> u32 {
         self.beneath.sector_size()
+    }
+
+    fn next_data(&self, offset: u64) -> u64 {
+        let written = self.written.read().unwrap_or_else(PoisonError::into_inner);
+        let next = written.overlapping(offset..u64::MAX).next();
+        self.beneath.next_data(offset).min(next.map_or(u64::MAX, |run| run.start.max(offset)))
     }
 
     fn is_backed_by(&self, file: &Metadata) -> bool {

@@ -4,6 +4,13 @@ use super::{Holds, Part};
 use crate::{Error, Result};
 
 /// A disk, with all that was found on it.
+///
+/// ```
+/// # let _folder = xfs_health_dev::enter_samples(&["server.img"]);
+/// let disk = xfs_ondisk::disk::Disk::open("server.img")?;
+/// assert_eq!(disk.only_xfs()?.name, "1");
+/// # Ok::<(), xfs_ondisk::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Disk {
     pub(super) whole: Part,

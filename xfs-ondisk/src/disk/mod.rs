@@ -3,11 +3,12 @@
 //! Nothing is written, and no root or loop device is needed. qcow2 needs the feature `qcow2`, and
 //! compressed files the feature `unpack`.
 //!
-//! ```no_run
+//! ```
+//! # let _folder = xfs_health_dev::enter_samples(&["server.img"]);
 //! use xfs_ondisk::Check;
 //! use xfs_ondisk::disk::{Disk, Holds};
 //!
-//! let disk = Disk::open("server.qcow2")?;
+//! let disk = Disk::open("server.img")?;
 //! for part in disk.parts().iter().filter(|part| part.holds == Holds::Xfs) {
 //!     println!("{part}: {:?}", Check::new(part.devices()?).run()?.verdict);
 //! }

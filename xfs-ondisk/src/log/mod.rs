@@ -4,13 +4,16 @@
 //! metadata is right only together with the log, which the kernel *replays* at the next mount.
 //! [`Replay`] does the same in memory, and never writes to the disk.
 //!
-//! ```no_run
+//! ```
+//! # let _folder = xfs_health_dev::enter_samples(&["crashed.img"]);
 //! use xfs_ondisk::log::Replay;
 //! use xfs_ondisk::{Devices, Volume};
 //!
 //! let replay = Replay::run(&Volume::open(Devices::open("crashed.img")?)?)?;
 //! println!("{} transactions", replay.summary().transactions);
-//! let size = replay.volume().lookup("/var/log/messages")?.inode().size();
+//! for entry in replay.volume().lookup("/")?.entries()? {
+//!     println!("{}", entry.name);
+//! }
 //! # Ok::<(), xfs_ondisk::Error>(())
 //! ```
 //!

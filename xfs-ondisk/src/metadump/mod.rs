@@ -3,13 +3,14 @@
 //! [`Devices::open`](crate::Devices::open) reads both formats in place, so a dump can be checked
 //! without being restored. [`Dump`] writes them.
 //!
-//! ```no_run
+//! ```
+//! # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
 //! use xfs_ondisk::metadump::Dump;
 //! use xfs_ondisk::{Check, Devices, Volume};
 //!
-//! let volume = Volume::open(Devices::open("/dev/sdb1")?)?;
-//! Dump::new(&volume).save("sdb1.md")?;
-//! println!("{}", Check::new(Devices::open("sdb1.md")?).run()?);
+//! let volume = Volume::open(Devices::open("disk.img")?)?;
+//! Dump::new(&volume).save("disk.md")?;
+//! println!("{}", Check::new(Devices::open("disk.md")?).run()?);
 //! # Ok::<(), xfs_ondisk::Error>(())
 //! ```
 

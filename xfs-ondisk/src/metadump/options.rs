@@ -50,6 +50,16 @@ pub struct Progress {
 /// A metadump, ready to be written. By default it hides names, values and stale bytes.
 ///
 /// Damage is copied as damage: a checksum that was wrong stays wrong.
+///
+/// ```
+/// # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
+/// use xfs_ondisk::{Devices, Volume, metadump::Dump};
+///
+/// let volume = Volume::open(Devices::open("disk.img")?)?;
+/// Dump::new(&volume).obfuscate(false).save("disk.md")?;
+/// Volume::open(Devices::open("disk.md")?)?.lookup("/etc/fstab")?;
+/// # Ok::<(), xfs_ondisk::Error>(())
+/// ```
 #[must_use = "a dump does nothing until it is written"]
 #[doc(alias = "xfs_metadump")]
 pub struct Dump<'a> {

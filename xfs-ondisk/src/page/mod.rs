@@ -1,6 +1,7 @@
 //! Draws reports as one HTML page, which needs no other file and runs no script.
 //!
-//! ```no_run
+//! ```
+//! # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
 //! use xfs_ondisk::{Check, Devices, page};
 //!
 //! let report = Check::new(Devices::open("disk.img")?).map(true).run()?;

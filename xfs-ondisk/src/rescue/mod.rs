@@ -1,9 +1,10 @@
 //! Copies the files out of an XFS that need not be mountable.
 //!
-//! ```no_run
+//! ```
+//! # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
 //! use xfs_ondisk::{Devices, rescue::Rescue};
 //!
-//! let outcome = Rescue::new(Devices::open("/dev/sdb1")?).path("/home").into_folder("/mnt/saved")?;
+//! let outcome = Rescue::new(Devices::open("disk.img")?).path("/home").into_folder("saved")?;
 //! outcome.losses.iter().for_each(|loss| println!("{loss}"));
 //! # Ok::<(), xfs_ondisk::Error>(())
 //! ```
@@ -45,6 +46,15 @@ use tree::Tree;
 use writer::Writer;
 
 /// A rescue, ready to run [`into_folder`](Self::into_folder).
+///
+/// ```
+/// # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
+/// use xfs_ondisk::{Devices, rescue::Rescue};
+///
+/// let outcome = Rescue::new(Devices::open("disk.img")?).into_folder("saved")?;
+/// assert!(outcome.losses.is_empty() && std::fs::exists("saved/etc/fstab")?);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[must_use = "a rescue does nothing until it is given a folder"]
 pub struct Rescue<'a> {
     devices: Devices,

@@ -16,7 +16,8 @@ use std::sync::{Arc, OnceLock};
 
 /// An inode that is in use. A regular file is [`Read`](io::Read) and [`Seek`](io::Seek).
 ///
-/// ```no_run
+/// ```
+/// # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
 /// use xfs_ondisk::{Devices, Volume};
 ///
 /// let volume = Volume::open(Devices::open("disk.img")?)?;

@@ -4,7 +4,8 @@
 //! [`Error::Corrupt`], while an iterator such as [`File::read_dir`] yields it and goes on. After a crash, what is on the disk is incomplete:
 //! [`Volume::log_state`] says so, and [`Replay`](crate::log::Replay) gives a volume that is whole.
 //!
-//! ```no_run
+//! ```
+//! # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
 //! use xfs_ondisk::format::inode::Fork;
 //! use xfs_ondisk::{Devices, Volume};
 //!
@@ -64,6 +65,16 @@ use crate::{Error, Place, Result, Structure};
 use std::sync::Arc;
 
 /// An XFS on its devices. Cloning it is cheap, and threads can share it.
+///
+/// ```
+/// # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
+/// use xfs_ondisk::{Devices, Volume};
+///
+/// let volume = Volume::open(Devices::open("disk.img")?)?;
+/// assert_eq!(volume.geometry().block_size, 4096);
+/// assert_eq!(volume.lookup("/home/photos")?.entries()?.len(), 30);
+/// # Ok::<(), xfs_ondisk::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Volume {
     pub(crate) readers: Readers,

@@ -1,10 +1,11 @@
 //! Changes an unmounted file system, and keeps it sound. This needs the feature `write`.
 //!
-//! ```no_run
+//! ```
+//! # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
 //! use xfs_ondisk::format::attr::Namespace;
 //! use xfs_ondisk::write::{Change, IfPresent};
 //!
-//! let mut change = Change::open("scratch.img")?;
+//! let mut change = Change::open("disk.img")?;
 //! let (root, file) = (change.volume().root(), change.create_unlinked()?);
 //! change.link(root, "notes", file)?;
 //! change.set_attribute(file, Namespace::User, "colour", b"green", IfPresent::Either)?;
@@ -54,6 +55,16 @@ use std::sync::Arc;
 /// Changes that wait in memory until they are [committed](Self::commit). Dropping it drops them.
 ///
 /// A call that fails changes nothing, and the earlier ones still stand.
+///
+/// ```
+/// # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
+/// let mut change = xfs_ondisk::write::Change::open("disk.img")?;
+/// let root = change.volume().root();
+/// let file = change.create_unlinked()?;
+/// change.link(root, "notes", file)?;
+/// change.commit()?; // Until here, nothing is written.
+/// # Ok::<(), xfs_ondisk::Error>(())
+/// ```
 #[must_use = "nothing is written until it is committed"]
 pub struct Change {
     device: Arc<dyn WritableDevice>,

@@ -2,10 +2,11 @@
 //!
 //! Each change is written and synced before its call returns, or else nothing is changed.
 //!
-//! ```no_run
+//! ```
+//! # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
 //! use xfs_ondisk::db::edit::{Care, Editor, Fuzz};
 //!
-//! let editor = Editor::open("scratch.img")?;
+//! let editor = Editor::open("disk.img")?;
 //! let mut inode = editor.inspect()?.path("/etc/passwd")?;
 //! editor.fuzz(&mut inode, "core.nblocks", Fuzz::Add, Care::Checksum)?;
 //! # Ok::<(), xfs_ondisk::Error>(())

@@ -37,7 +37,8 @@ pub(super) enum Batching {
 
 /// Runs xfs_db's commands, and prints what xfs_db prints.
 ///
-/// ```no_run
+/// ```
+/// # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
 /// use xfs_ondisk::Devices;
 /// use xfs_ondisk::db::{Inspector, Session};
 ///

@@ -23,6 +23,24 @@ pub(super) fn with_clean_log(volume: &Volume, head: Lsn) -> Devices {
     devices
 }
 
+impl WithCleanLog {
+    fn end(&self) -> u64 {
+        self.start + u64::from(self.log.sectors) * SECTOR as u64
+    }
+
+    /// Fills `buffer` with the log's bytes from `from` on.
+    fn make(&self, from: u64, buffer: &mut [u8]) {
+        let first = (from / SECTOR as u64) as u32;
+        let skipped = from as usize % SECTOR;
+        if skipped == 0 && buffer.len().is_multiple_of(SECTOR) {
+            return self.log.fill(first, buffer);
+        }
+        let mut sectors = vec![0; (skipped + buffer.len()).next_multiple_of(SECTOR)];
+        self.log.fill(first, &mut sectors);
+        buffer.copy_from_slice(&sectors[skipped..][..buffer.len()]);
+    }
+}
+
 impl Device for WithCleanLog {
     fn size(&self) -> u64 {
         self.beneath.size()
@@ -31,15 +49,11 @@ impl Device for WithCleanLog {
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> std::io::Result<()> {
         let length = buffer.len() as u64;
         let index_of = |at: u64| at.saturating_sub(offset).min(length) as usize;
-        let end = self.start + u64::from(self.log.sectors) * SECTOR as u64;
+        let end = self.end();
         let (rest, after) = buffer.split_at_mut(index_of(end));
         let (before, inside) = rest.split_at_mut(index_of(self.start));
         if !inside.is_empty() {
-            let from = offset.max(self.start) - self.start;
-            let skipped = from as usize % SECTOR;
-            let mut sectors = vec![0; (skipped + inside.len()).next_multiple_of(SECTOR)];
-            self.log.fill((from / SECTOR as u64) as u32, &mut sectors);
-            inside.copy_from_slice(&sectors[skipped..][..inside.len()]);
+            self.make(offset.max(self.start) - self.start, inside);
         }
         let outside = [(offset, before), (offset.max(end), after)].into_iter();
         outside
@@ -49,6 +63,11 @@ impl Device for WithCleanLog {
 
     fn sector_size(&self) -> u32 {
         self.beneath.sector_size()
+    }
+
+    fn next_data(&self, offset: u64) -> u64 {
+        let beneath = self.beneath.next_data(offset);
+        if offset < self.end() { beneath.min(self.start.max(offset)) } else { beneath }
     }
 
     fn is_backed_by(&self, file: &std::fs::Metadata) -> bool {

@@ -30,6 +30,16 @@ const KNOWN_LOG_FEATURES: u32 = 0x1;
 ///
 /// The [unfinished intents](Summary::unfinished) are not carried out. [`Check`](crate::Check) allows
 /// for each of them, but a reader sees the files that they name as they were at the crash.
+///
+/// ```
+/// # let _folder = xfs_health_dev::enter_samples(&["crashed.img"]);
+/// use xfs_ondisk::{Devices, Volume, log::Replay};
+///
+/// let crashed = Volume::open(Devices::open("crashed.img")?)?;
+/// assert!(!crashed.log_state()?.clean);
+/// assert!(Replay::run(&crashed)?.volume().log_state()?.clean);
+/// # Ok::<(), xfs_ondisk::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct Replay {
     before: Volume,
