@@ -133,15 +133,16 @@ fn a_lost_inode_or_log_does_not_end_the_list() {
 }
 
 #[test]
-fn a_bad_first_sector_is_tried_once_however_many_signatures_it_could_hold() {
+fn a_bad_first_sector_is_tried_once_for_all_signatures_and_once_by_the_check() {
     let mut device = Flaky::new(Image::named("default.img"));
     device.dead = 0..1;
     let device = Arc::new(device);
     let disk = Options::new().open_device(device.clone(), None).unwrap();
+    assert_eq!(device.failed_reads(), 1);
     let report = Check::new(disk.whole().devices().unwrap()).run().unwrap();
     assert_eq!(
         (report.verdict, report.covered.allocation_groups, device.failed_reads()),
-        (Verdict::Damaged, 4, 1)
+        (Verdict::Damaged, 4, 2)
     );
 }
 
