@@ -55,7 +55,9 @@ pub fn check(size: Size, input: &[u8]) {
     let report = Check::new(mutant.devices()).threads(1).run();
     if report.as_ref().is_ok_and(|report| report.verdict == Verdict::Healthy) {
         let volume = Volume::open(mutant.devices()).expect("it is healthy");
-        read_all_metadata(&volume).expect("it is healthy");
+        // Damage to the unmount record makes the log dirty, and its replay can undo other damage.
+        let replay = xfs_ondisk::log::Replay::run(&volume).expect("it is healthy");
+        read_all_metadata(replay.volume()).expect("it is healthy");
     } else {
         assert!(!mutant.is_unchanged(), "a sound image is condemned: {report:?}");
     }
