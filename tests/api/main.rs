@@ -34,6 +34,23 @@ fn the_public_api_is_as_listed() {
             (!is_noise(&line) && (!is_implied || line.starts_with("pub type"))).then_some(line)
         });
         let lines: String = lines.collect();
+        let committed = std::fs::read_to_string(fixture(format!("api/rust/{name}.txt"))).unwrap();
+        let lines = in_order_of(&committed, &lines);
         assert_current(&fixture(format!("api/rust/{name}.txt")), &lines);
     }
+}
+
+/// Moving a method to another file moves its line. Here old lines keep their places, and a new one
+/// follows its neighbour, so that a diff takes a line away only for a break.
+fn in_order_of(committed: &str, made: &str) -> String {
+    let current: HashSet<&str> = made.lines().collect();
+    let mut lines: Vec<&str> = committed.lines().filter(|line| current.contains(line)).collect();
+    let mut next = 0;
+    for line in made.lines() {
+        next = 1 + lines.iter().position(|known| *known == line).unwrap_or_else(|| {
+            lines.insert(next, line);
+            next
+        });
+    }
+    lines.join("\n") + "\n"
 }

@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 /// One repair can uncover or enable the next, so repairing and scrubbing take turns.
 const MOST_ROUNDS: usize = 4;
 
-impl ScrubAll<'_> {
+impl<'a> ScrubAll<'a> {
     /// Runs the scrub. If all is healthy, the kernel is told to forget earlier sick inodes.
     pub fn run(self) -> Result<Report> {
         let root = self.mount.root()?;

@@ -8,7 +8,7 @@ use std::fs::{self, File};
 use std::io::Write;
 use std::path::Path;
 
-impl Dump<'_> {
+impl<'a> Dump<'a> {
     /// Writes the dump to a stream. After a failure, what was written reads as truncated.
     pub fn write_to(&self, output: impl Write) -> Result<Summary> {
         let volume = self.volume;

@@ -3,7 +3,7 @@
 use super::Session;
 use crate::db::Kind;
 
-impl Session<'_> {
+impl<'a> Session<'a> {
     /// What could stand in place of the last word of `line`: commands, types or fields.
     pub fn completions(&self, line: &str) -> Vec<String> {
         let (before, word) = line.rsplit_once(' ').unwrap_or(("", line));
