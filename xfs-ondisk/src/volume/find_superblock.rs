@@ -8,7 +8,6 @@ use super::identify::{Kind, identify};
 use super::search::{Effort, search};
 use super::superblock_at::{Found, copies_near, copy_at, first_ag_length, primary_place, read};
 use crate::format::agf::Agf;
-use crate::format::superblock::Superblock;
 use crate::format::{Code, Geometry, Group};
 use crate::{Error, Foreign, Result};
 
@@ -55,7 +54,7 @@ fn is_file_format(identity: super::identify::Identity) -> bool {
 
 /// A sound copy, whatever the primary says.
 #[cfg(feature = "db")]
-pub(crate) fn any_copy(device: &dyn Device) -> Option<Superblock> {
+pub(crate) fn any_copy(device: &dyn Device) -> Option<crate::format::superblock::Superblock> {
     Some(copies_near(device, first_ag_length(device)?)?.superblock)
 }
 

@@ -16,7 +16,7 @@ use crate::{Error, Refusal, Result, Structure};
 use bytes::Bytes;
 use std::ops::Range;
 
-/// What [`Change::set_attribute`] asks of an attribute of that name.
+/// What [`Change::set_attribute`](super::Change::set_attribute) asks of an attribute of that name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum IfPresent {
