@@ -110,6 +110,20 @@ fn copies_that_a_crash_while_growing_left_stale_are_no_damage() {
 }
 
 #[test]
+fn version_bits_that_are_tolerated_in_a_copy_do_not_hide_its_wrong_uuid() {
+    let (mut image, volume) = open("v4");
+    let copy = volume.geometry().group_offset(Group::Ag(1), 0);
+    let mut flip = |field: &str, byte: u64, bits: u8| {
+        let at = copy + Superblock::field(field).unwrap().bit_offset as u64 / 8 + byte;
+        image.write(at, &[image.bytes(at, 1)[0] ^ bits]);
+        check(image.clone()).verdict
+    };
+    const LOG_V2: u8 = 0x04;
+    assert_eq!(flip("versionnum", 0, LOG_V2), Verdict::Healthy);
+    assert_eq!(flip("uuid", 3, 1), Verdict::Damaged);
+}
+
+#[test]
 fn an_unreadable_sector_costs_only_what_is_in_it() {
     let (mut image, volume) = open("default");
     let (geometry, all) = (volume.geometry(), check(image.clone()).covered.inodes);
