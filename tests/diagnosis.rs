@@ -30,12 +30,16 @@ fn check(device: impl Device + 'static) -> Report {
 }
 
 fn edit(image: Image, script: &str) -> Report {
+    Check::new(edited(image, script)).run().unwrap()
+}
+
+fn edited(image: Image, script: &str) -> Devices {
     let editor = editor(image);
     let devices = editor.devices();
     let mut session =
         Session::new(Inspector::open(devices.clone()).unwrap(), std::io::sink()).expert(editor);
     script.split("; ").for_each(|command| session.run(command).unwrap());
-    Check::new(devices).run().unwrap()
+    devices
 }
 
 /// A copy in which the sector from each offset lies at `place(offset)`.
@@ -289,6 +293,25 @@ fn a_wrong_field_is_given_no_cause_that_it_does_not_imitate() {
         }
     }
     assert!(!claimed.is_empty() && false_claims.is_empty(), "{claimed:?} {false_claims:#?}");
+}
+
+#[test]
+fn mkfs_is_advised_only_where_no_file_would_be_lost() {
+    let (image, volume) = open("tiny/least");
+    let advises_mkfs = |script: &str| {
+        let devices = edited(image.clone(), &format!("{script}; sb 0; write -d inprogress 1"));
+        let report = Check::new(devices.with_log(Image::named("tiny/least.log"))).run().unwrap();
+        assert_eq!(report.diagnoses[0].cause, Cause::UnfinishedMkfs);
+        assert!(report.covered.inodes <= 16, "so many would be evidence by themselves");
+        report.next_steps.iter().any(|step| step.action == Action::MakeAgain)
+    };
+    assert!(!advises_mkfs("sb 0"));
+    // So it looks when a copy of the superblock was put in the first one's place.
+    assert!(!advises_mkfs("sb 0; write -d rootino 0xffffffffffffffff"));
+    let root = volume.root();
+    assert!(advises_mkfs(&format!(
+        "inode {root}; write -d u3.sfdir3.hdr.count 0; write -d core.size 6"
+    )));
 }
 
 #[test]

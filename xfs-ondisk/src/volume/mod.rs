@@ -130,7 +130,9 @@ impl Volume {
     /// The root directory's number.
     pub fn root(&self) -> Ino {
         let recorded = Ino(self.superblock.root_inode.get());
-        if self.primary_error.is_none() || self.geometry.is_valid_inode(recorded) {
+        // A copy that someone has put in the first one's place still has mkfs's mark.
+        let is_a_copy = self.primary_error.is_some() || self.superblock.in_progress != 0;
+        if !is_a_copy || self.geometry.is_valid_inode(recorded) {
             return recorded;
         }
         // mkfs leaves the number out of most copies, but the root is the first inode that it makes.

@@ -10,6 +10,8 @@ use crate::log::Obstacle;
 /// Fewer pages out of place may be one write that went astray.
 const FEWEST_MISPLACED: usize = 3;
 const SMALLEST_CHUNK: u64 = 4096;
+/// The root, and the files for quotas and realtime space.
+const MOST_INODES_OF_MKFS: u64 = 16;
 
 pub(super) fn diagnose(report: &Report, symptoms: &Symptoms) -> Vec<Diagnosis> {
     // Where the blocks are not where they belong, all that seems wrong with them is void.
@@ -20,7 +22,7 @@ pub(super) fn diagnose(report: &Report, symptoms: &Symptoms) -> Vec<Diagnosis> {
     let all = [
         overwritten_start(symptoms),
         short_device(report),
-        unfinished_mkfs(report),
+        unfinished_mkfs(report, symptoms),
         unfinished_repair(report),
         unreadable_sectors(report),
         zeroed_blocks(symptoms),
@@ -164,21 +166,20 @@ fn short_device(report: &Report) -> Option<Diagnosis> {
     ))
 }
 
-fn unfinished_mkfs(report: &Report) -> Option<Diagnosis> {
+fn unfinished_mkfs(report: &Report, symptoms: &Symptoms) -> Option<Diagnosis> {
     damage(report, |it| it.field == "inprogress")?;
-    // Other tools borrow the mark, and mkfs does not leave files.
-    let next = match report.covered.inodes {
-        ..=16 => Step::new(
-            Action::MakeAgain,
-            "it holds no files; if this is the device that you meant to format, run mkfs.xfs again",
-        ),
-        _ => Step::new(
-            Action::Rescue,
-            "it holds files all the same; copy them out with `xfs-health rescue`",
-        ),
+    // Other tools borrow the mark, and one file may be all that a disk is for.
+    let is_empty = symptoms.has_no_names && report.covered.inodes <= MOST_INODES_OF_MKFS;
+    let (summary, next) = if is_empty {
+        let advice = "it holds no files. If this is the device that you meant to format, run mkfs.xfs again; \
+            if not, write nothing to it, since much of what it held before may still be there";
+        ("mkfs did not finish", Step::new(Action::MakeAgain, advice))
+    } else {
+        let advice = "it may hold files all the same; copy them out with `xfs-health rescue`";
+        ("mkfs did not finish, or a tool that borrows its mark", Step::new(Action::Rescue, advice))
     };
     let evidence = "the superblock has the mark that mkfs sets first and clears last";
-    Some(new(Cause::UnfinishedMkfs, "mkfs did not finish", vec![evidence.into()], next))
+    Some(new(Cause::UnfinishedMkfs, summary, vec![evidence.into()], next))
 }
 
 fn unfinished_repair(report: &Report) -> Option<Diagnosis> {

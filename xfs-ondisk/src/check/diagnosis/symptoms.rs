@@ -10,6 +10,7 @@ use crate::format::reverse_map::Owner;
 use crate::format::seal::Seal;
 use crate::format::{Code, Features, Geometry, Group, Layout, agfl, checksum};
 use crate::volume::superblock_at::{self, group_behind};
+use crate::volume::{DirEntry, File};
 use crate::{Place, Structure, Volume};
 
 const SMALLEST_READ: u32 = Sector::BYTES as u32;
@@ -34,6 +35,8 @@ pub(in crate::check) struct Symptoms {
     pub(super) padded_free_lists: Vec<u32>,
     /// Whether damage lies in what a mount reads.
     pub(super) stops_a_mount: bool,
+    /// Whether the root directory was never made, or is seen to be empty.
+    pub(super) has_no_names: bool,
 }
 
 pub(super) struct FlippedBit {
@@ -69,6 +72,7 @@ impl Symptoms {
             label: volume.label_over_start().map(|label| label.name),
             padded_free_lists: padded_free_lists(volume, report),
             stops_a_mount: stops_a_mount(volume, report),
+            has_no_names: volume.superblock().in_progress != 0 && has_no_names(volume),
             ..Self::default()
         };
         for &(offset, place) in
@@ -159,6 +163,13 @@ impl Shift {
             i128::from(readers.data.size()) - i128::from(geometry.bytes(geometry.data_blocks));
         Self { start, on_disk: first.and_then(|first| first.checked_add(start)), spare_bytes }
     }
+}
+
+fn has_no_names(volume: &Volume) -> bool {
+    let is_dots = |entry: DirEntry| matches!(entry.name.as_bytes(), b"." | b"..");
+    let is_empty = |root: File<'_>| root.read_dir().all(|entry| entry.is_ok_and(is_dots));
+    volume.inode_chunks(0).is_ok_and(|chunks| chunks.is_empty())
+        || volume.file(volume.root()).is_ok_and(is_empty)
 }
 
 /// A wrong pointer finds zeroes too: in free space, or in a block of something else.
