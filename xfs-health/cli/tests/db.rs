@@ -95,3 +95,15 @@ fn json_fields_are_those_that_were_promised() {
     assert_json_fields("check", &run(folder.path(), &script).1);
     assert_json_fields("log", &run(folder.path(), "log --json crashed; log --json spoiled").1);
 }
+
+#[test]
+fn so_are_those_for_attributes_and_reservations() {
+    let folder = folder();
+    Image::named("metadir-realtime.img").save(folder.path().join("realtime"));
+    let script = "db -x --json -c 'path /plain' -c 'attr_set a b' -c 'attr_get a' -c 'attr_list -v' \
+        -c parent -c iunlink -c logres -c makecfg img && db --json -c rgresv -c 'rtconvert rtblock 1 daddr' \
+        -c 'untorn_write_max -b 8' -c 'untorn_write_max -l 100000000' realtime";
+    let (status, output, errors) = run(folder.path(), script);
+    assert_eq!(status, 0, "{output}{errors}");
+    assert_json_fields("db-attributes-and-reservations", &output);
+}

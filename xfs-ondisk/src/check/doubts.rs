@@ -50,10 +50,12 @@ impl Doubts {
         self.first_missing = Some(context.volume.ags_present())
             .filter(|&present| present < context.geometry.ag_count);
         if let Some(first) = self.first_missing {
-            context.unreachable(format!(
-                "AGs {first} to {}: they are past the end of the device",
-                context.geometry.ag_count - 1
-            ));
+            let last = context.geometry.ag_count - 1;
+            context.unreachable(if first == last {
+                format!("AG {last}: it is past the end of the device")
+            } else {
+                format!("AGs {first} to {last}: they are past the end of the device")
+            });
         }
         if !self.inodes.is_empty() {
             context.unreachable("the rest of each damaged inode, and what refers to it");
