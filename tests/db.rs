@@ -97,3 +97,24 @@ fn uuid_and_logformat_refuse_a_dirty_log() {
     assert!(matches!(editor.format_log(9, None), Err(Error::DirtyLog(_))));
     assert!(matches!(editor.set_uuid(xfs_ondisk::format::Uuid([1; 16])), Err(Error::DirtyLog(_))));
 }
+
+#[test]
+fn a_confined_session_touches_no_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let (old, new) = (folder.path().join("old"), folder.path().join("new"));
+    std::fs::write(&old, "sb 0\n").unwrap();
+    let editor = editor(Image::named("tiny/default.img"));
+    let mut session =
+        Session::new(editor.inspect().unwrap(), std::io::sink()).expert(editor).confined();
+    session.run("path /").unwrap();
+    let commands = "rdump NEW; makecfg OLD; metadump NEW; log start NEW; source OLD; push rdump NEW; \
+        hashcoll -a -p OLD some-name; hashcoll -i; attr_set -V OLD name; attr_remove -N OLD";
+    for command in commands.split("; ") {
+        let line =
+            command.replace("OLD", old.to_str().unwrap()).replace("NEW", new.to_str().unwrap());
+        let error = session.run(line).expect_err(command);
+        assert!(error.to_string().contains("confined"), "{command}: {error}");
+    }
+    assert!(!new.exists());
+    assert_eq!(std::fs::read(&old).unwrap(), b"sb 0\n");
+}

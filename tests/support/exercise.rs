@@ -204,10 +204,11 @@ pub fn commands(size: Size, input: &[u8]) {
     let Ok(inspector) = editor.inspect() else { return };
     let mut session = Session::new(inspector, Limited(1 << 20))
         .expert(editor)
+        .confined()
         .json(input.len().is_multiple_of(4));
-    // These reach outside the image, or rewrite the whole log.
+    // These go through the whole log, or make millions of names, which is slow and shows nothing.
     let is_allowed = |line: &&[u8]| {
-        ["source", "log", "metadump", "hashcoll", "uuid "]
+        ["logformat", "metadump", "hashcoll", "uuid "]
             .iter()
             .all(|word| !line.windows(word.len()).any(|part| part == word.as_bytes()))
     };

@@ -1,7 +1,7 @@
 //! The commands that change a file system through [`crate::write`].
 
 use super::Session;
-use super::args::{Args, file_path, number, text};
+use super::args::{Args, number, text};
 use super::attributes::namespace;
 use super::batch::failed;
 use super::output::say;
@@ -19,9 +19,9 @@ const LARGEST_QUEUE: usize = 1 << 20;
 const MOST_COPIES: u64 = 1 << 24;
 
 /// The file that the option `option` names, as far as one byte past the longest value.
-fn from_file(args: &Args<'_>, option: &str) -> Result<Option<Vec<u8>>> {
+fn from_file(session: &Session<'_>, args: &Args<'_>, option: &str) -> Result<Option<Vec<u8>>> {
     let read = |word| {
-        let (path, mut bytes) = (file_path(word), Vec::new());
+        let (path, mut bytes) = (session.host_path(word)?, Vec::new());
         let read = std::fs::File::open(&path)
             .and_then(|it| it.take(u64::from(MAX_VALUE) + 1).read_to_end(&mut bytes));
         read.map(|_| bytes).map_err(|source| Error::Open { path, source })
@@ -29,13 +29,13 @@ fn from_file(args: &Args<'_>, option: &str) -> Result<Option<Vec<u8>>> {
     args.value(option).map(read).transpose()
 }
 
-fn name_and_value(args: &Args<'_>) -> Result<(Vec<u8>, Vec<u8>)> {
+fn name_and_value(session: &Session<'_>, args: &Args<'_>) -> Result<(Vec<u8>, Vec<u8>)> {
     let mut operands = args.operands.iter().map(|it| it.to_vec());
-    let name = from_file(args, "N")?
+    let name = from_file(session, args, "N")?
         .or_else(|| operands.next())
         .ok_or_else(|| args.usage("the attribute needs a name"))?;
     let length = args.number::<u32>("v", "attribute value length")?;
-    let value = match (from_file(args, "V")?, length, operands.next()) {
+    let value = match (from_file(session, args, "V")?, length, operands.next()) {
         (Some(value), None, None) | (None, None, Some(value)) => value,
         (None, length, None) if length.unwrap_or(0) <= MAX_VALUE => {
             vec![b'v'; length.unwrap_or(0) as usize]
@@ -46,7 +46,7 @@ fn name_and_value(args: &Args<'_>) -> Result<(Vec<u8>, Vec<u8>)> {
 }
 
 pub(super) fn attr_set(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
-    let ((name, value), inode) = (name_and_value(args)?, session.current_inode()?);
+    let ((name, value), inode) = (name_and_value(session, args)?, session.current_inode()?);
     let if_present = match args.choice(&["C", "R"]) {
         Some("C") => IfPresent::Fail,
         Some(_) => IfPresent::Required,
@@ -72,7 +72,7 @@ pub(super) fn attr_set(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
 }
 
 pub(super) fn attr_remove(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
-    let ((name, value), inode) = (name_and_value(args)?, session.current_inode()?);
+    let ((name, value), inode) = (name_and_value(session, args)?, session.current_inode()?);
     let removed = session
         .allocating(|change| change.remove_attribute_with(inode, namespace(args).0, &name, &value));
     removed.map_err(|error| {

@@ -48,13 +48,6 @@ pub(super) fn text(word: &[u8]) -> Cow<'_, str> {
     String::from_utf8_lossy(word)
 }
 
-pub(super) fn file_path(word: &[u8]) -> std::path::PathBuf {
-    #[cfg(unix)]
-    return <std::ffi::OsString as std::os::unix::ffi::OsStringExt>::from_vec(unquote(word)).into();
-    #[cfg(not(unix))]
-    text(word).trim_matches('"').into()
-}
-
 /// What a command takes.
 pub(super) struct Syntax {
     pub name: &'static str,

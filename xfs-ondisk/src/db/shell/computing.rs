@@ -71,7 +71,7 @@ pub(super) fn hash(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
 }
 
 pub(super) fn hashcoll(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
-    let target = args.value("p").map(super::args::file_path);
+    let target = args.value("p").map(|word| session.host_path(word)).transpose()?;
     let count = args.number("n", "count")?.unwrap_or(1);
     if count > MOST_COLLISIONS {
         return Err(invalid!("bad count {count}: the most is {MOST_COLLISIONS}"));
@@ -84,6 +84,7 @@ pub(super) fn hashcoll(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
     };
     let mut names: Vec<Vec<u8>> = args.operands.iter().map(|name| name.to_vec()).collect();
     if args.has("i") {
+        session.may_leave_image()?;
         names = vec![Vec::new()];
         std::io::stdin()
             .take(255)

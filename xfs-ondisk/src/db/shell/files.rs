@@ -1,7 +1,7 @@
 //! The commands about files, and the one that makes a file.
 
 use super::Session;
-use super::args::{Args, file_path, text, unquote};
+use super::args::{Args, text, unquote};
 use super::output::say;
 use crate::check::Verdict;
 use crate::db::{ListedEntry, invalid};
@@ -153,6 +153,7 @@ pub(super) fn bmap(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
 
 pub(super) fn metadump(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     let (volume, to_output) = (&session.inspector.volume, args.operands[0] == b"-");
+    let file = (!to_output).then(|| session.host_path(args.operands[0])).transpose()?;
     if to_output && (session.out.terminal || session.out.json) {
         return Err(invalid!("a metadump is neither text nor JSON; give it a file or a pipe"));
     }
@@ -184,10 +185,9 @@ pub(super) fn metadump(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
             dump = dump.progress(&progress);
         }
         dump = session.cancel.into_iter().fold(dump, Dump::cancel_on);
-        if to_output {
-            dump.write_to(session.out.raw())
-        } else {
-            dump.save(file_path(args.operands[0]))
+        match file {
+            Some(file) => dump.save(file),
+            None => dump.write_to(session.out.raw()),
         }
     });
     session.out.warnings = notes.into_inner();
@@ -252,7 +252,7 @@ pub(super) fn rdump(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
         .cancel
         .into_iter()
         .fold(rescue, Rescue::cancel_on)
-        .into_folder(file_path(folder))?;
+        .into_folder(session.host_path(folder)?)?;
     session.out.data(|| json!(outcome));
     if !outcome.whole {
         say!(session.out, "{outcome}");

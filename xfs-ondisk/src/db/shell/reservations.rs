@@ -1,7 +1,7 @@
 //! The commands about the log's reservations, the realtime device, and mkfs's options.
 
 use super::Session;
-use super::args::{Args, file_path, number, text};
+use super::args::{Args, number, text};
 use super::output::say;
 use crate::db::invalid;
 use crate::db::realtime::{self, Form};
@@ -124,7 +124,7 @@ pub(super) fn makecfg(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> 
             .fold(format!("[{name}]\n"), |text, (name, value)| text + &format!("{name}={value}\n"))
     });
     let written = written.collect::<Vec<_>>().join("\n");
-    match args.operands.first().map(|word| file_path(word)) {
+    match args.operands.first().map(|word| session.host_path(word)).transpose()? {
         Some(path)
             if path
                 .metadata()

@@ -9,6 +9,7 @@ use crate::volume::Section;
 use crate::{Error, Name, Result};
 use std::fmt;
 use std::io::{BufRead, Read, Write};
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 /// No command needs more, and a file that is no script may have no line ends.
@@ -59,6 +60,7 @@ pub struct Session<'a> {
     #[cfg(feature = "write")]
     pub(super) queue: Queue,
     pub(super) is_batching: bool,
+    is_confined: bool,
     pub(super) out: Output<'a>,
     pub(super) at: Positions,
     /// What `blockget` has allowed, and what has been worked out since.
@@ -106,6 +108,7 @@ impl<'a> Session<'a> {
             #[cfg(feature = "write")]
             queue: Default::default(),
             is_batching: false,
+            is_confined: false,
             out: Output::new(Box::new(output)),
             at: Positions::default(),
             survey: None,
@@ -124,6 +127,14 @@ impl<'a> Session<'a> {
     #[must_use]
     pub fn expert(mut self, editor: crate::db::edit::Editor) -> Self {
         self.editor = Some(editor);
+        self
+    }
+
+    /// Refuses whatever would read or write a file other than the image, or standard input.
+    /// It is for commands that come from someone else.
+    #[must_use]
+    pub fn confined(mut self) -> Self {
+        self.is_confined = true;
         self
     }
 
@@ -283,6 +294,24 @@ impl<'a> Session<'a> {
         let result = run(self);
         self.depth -= 1;
         result
+    }
+
+    pub(super) fn may_leave_image(&self) -> Result<()> {
+        if self.is_confined {
+            return Err(invalid!("this session is confined to the image"));
+        }
+        Ok(())
+    }
+
+    /// The file of the host that `word` names. Commands have no other way to one.
+    pub(super) fn host_path(&self, word: &[u8]) -> Result<PathBuf> {
+        self.may_leave_image()?;
+        #[cfg(unix)]
+        let path: std::ffi::OsString =
+            std::os::unix::ffi::OsStringExt::from_vec(args::unquote(word));
+        #[cfg(not(unix))]
+        let path = text(word).trim_matches('"').to_owned();
+        Ok(path.into())
     }
 
     pub(super) fn object(&self) -> Result<&Object> {

@@ -1,7 +1,7 @@
 //! The commands that do not look at the file system.
 
 use super::Session;
-use super::args::{Args, file_path};
+use super::args::Args;
 use super::output::say;
 use crate::db::invalid;
 use crate::{Error, Name, Result};
@@ -10,7 +10,7 @@ use std::fs::File;
 use std::io::{BufReader, BufWriter};
 
 pub(super) fn source(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
-    let path = file_path(args.operands[0]);
+    let path = session.host_path(args.operands[0])?;
     let script = File::open(&path).map_err(|source| Error::Open { path, source })?;
     session.nested(|session| session.run_lines(BufReader::new(script)))
 }
@@ -55,7 +55,7 @@ pub(super) fn log(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
         ([b"stop"], None) => return Err(invalid!("no log file")),
         ([b"start", _], Some(path)) => return Err(invalid!("already logging to {path}")),
         ([b"start", path], None) => {
-            let path = file_path(path);
+            let path = session.host_path(path)?;
             if path
                 .metadata()
                 .is_ok_and(|file| session.inspector.volume.readers.devices.includes(&file))
