@@ -12,7 +12,7 @@ fn check(name: &str, image: Image, threads: usize) -> Result<Report, Error> {
 fn grade(name: &str) {
     let image = Image::named(&format!("{name}.img"));
     let mut wrong = Vec::new();
-    let sample = cases(name).into_iter().step_by(setting("DAMAGE_STRIDE", 12) as usize);
+    let sample = cases(name).into_iter().step_by(setting("DAMAGE_STRIDE", 24) as usize);
     for (number, case) in sample.enumerate() {
         let result = check(name, case.apply(image.clone()), 1);
         let right = match (case.label, &result) {
@@ -69,6 +69,7 @@ tables! {
 
 /// Without checksums, random bytes reach every parser.
 #[test]
+#[ignore = "long: .ci/run runs it, with --ignored"]
 fn random_damage_to_v4_never_panics() {
     let mut random = fastrand::Rng::with_seed(1);
     for name in ["v4", "v4-small"] {

@@ -210,6 +210,7 @@ fn padded(random: &mut Rng) -> (String, Report) {
 }
 
 #[test]
+#[ignore = "long: .ci/run runs it, with --ignored"]
 fn the_first_diagnosis_is_right_and_whole_data_is_not_repaired() {
     type Make = fn(&mut Rng) -> (String, Report);
     let kinds: [(Cause, Make, u64); 10] = [

@@ -42,6 +42,7 @@ fn images_to_fail() -> Vec<Image> {
 }
 
 #[test]
+#[ignore = "long: .ci/run runs it, with --ignored"]
 fn a_failed_read_is_never_healthy_and_never_other_damage() {
     let (mut rng, mut noticed) = (fastrand::Rng::with_seed(13), 0);
     for image in images_to_fail() {

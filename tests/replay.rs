@@ -58,6 +58,7 @@ fn crashes_of(name: &str) -> BTreeSet<String> {
 }
 
 #[test]
+#[ignore = "long: .ci/run runs it, with --ignored"]
 fn recorded_crashes_are_healthy_and_come_out_as_the_kernel_has_them() {
     let names = ["default", "realtime", "v4", "rhel8", "swapped", "block1k-external"];
     let seen: BTreeSet<String> = std::thread::scope(|scope| {

@@ -26,6 +26,7 @@ fn is_same(one: &Image, other: &Image) -> bool {
 }
 
 #[test]
+#[ignore = "long: .ci/run runs it, with --ignored"]
 fn every_layout_stays_sound_and_equal_to_the_model() {
     for (seed, name) in
         (setting("WRITE_SEED", 0)..).zip(image_names().iter().filter(|name| *name != "dirty-log"))
@@ -66,6 +67,7 @@ fn each_tree_splits_at_its_root_and_shrinks_back() {
 }
 
 #[test]
+#[ignore = "long: .ci/run runs it, with --ignored"]
 fn so_do_the_free_space_trees_through_three_levels() {
     grow_and_shrink(
         "v4-small",
@@ -76,6 +78,7 @@ fn so_do_the_free_space_trees_through_three_levels() {
 }
 
 #[test]
+#[ignore = "long: .ci/run runs it, with --ignored"]
 fn a_full_file_system_refuses_and_stays_sound() {
     for (seed, name) in (0..).zip(["block1k", "v4-small"]) {
         let (disk, change) = open(image(name));
