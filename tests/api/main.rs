@@ -1,5 +1,7 @@
 //! The public Rust API against its committed listing, so that a break is seen.
 
+mod header;
+
 use std::collections::HashSet;
 use std::path::Path;
 use std::process::Command;
@@ -9,6 +11,7 @@ use xfs_health_dev::{assert_current, fixture};
 fn the_public_api_is_as_listed() {
     let mut doc = Command::new(env!("CARGO"));
     doc.args(["doc", "--workspace", "--all-features", "--no-deps"]);
+    doc.args(["--exclude", "xfs-health-dev"]);
     assert!(doc.env("RUSTDOC", fixture("api/rustdoc-json")).status().unwrap().success());
     let documents = Path::new(env!("CARGO_TARGET_TMPDIR")).join("../doc");
     for name in ["xfs_health_sys", "xfs_health", "xfs_ondisk", "fshc_core"] {

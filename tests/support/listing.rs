@@ -7,6 +7,7 @@ use std::path::Path;
 /// Fails unless the file at `path` holds `made`. With `UPDATE=1` it writes the file.
 #[track_caller]
 pub fn assert_current(path: &Path, made: &str) {
+    assert!(!made.is_empty(), "nothing was made for {path:?}");
     if crate::setting("UPDATE", 0) == 1 {
         std::fs::create_dir_all(path.parent().unwrap()).unwrap();
         return std::fs::write(path, made).unwrap();

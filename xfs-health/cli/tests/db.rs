@@ -11,10 +11,11 @@ fn folder() -> tempfile::TempDir {
     folder
 }
 
-/// Runs a shell script in which `db` and `check` are ours: its status, output and errors.
+/// Runs a shell script in which `db`, `check` and `log` are ours: its status, output and errors.
 fn run(folder: &Path, script: &str) -> (i32, String, String) {
     let program = env!("CARGO_BIN_EXE_xfs-health");
-    let script = format!(r#"db() {{ "$0" db "$@"; }}; check() {{ "$0" check "$@"; }}; {script}"#);
+    let ours = ["db", "check", "log"].map(|name| format!(r#"{name}() {{ "$0" {name} "$@"; }}; "#));
+    let script = ours.concat() + script;
     let done =
         Command::new("sh").current_dir(folder).args(["-c", &script, program]).output().unwrap();
     let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
