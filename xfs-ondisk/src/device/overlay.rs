@@ -11,8 +11,19 @@ use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 
 const SECTOR: u64 = Sector::BYTES;
 
-/// By their offsets in bytes.
-type Sectors = foldhash::HashMap<u64, Box<[u8; SECTOR as usize]>>;
+/// The changed sectors. They share one allocation, since a change can have hundreds of thousands.
+#[derive(Default)]
+struct Sectors {
+    contents: Vec<[u8; Sector::LEN]>,
+    /// For each one's offset on the device, its place in `contents`.
+    places: foldhash::HashMap<u64, usize>,
+}
+
+impl Sectors {
+    fn has(&self, start: u64) -> bool {
+        self.places.contains_key(&start)
+    }
+}
 
 pub(crate) struct Overlay {
     beneath: Arc<dyn Device>,
@@ -32,32 +43,34 @@ impl Overlay {
 
     /// How many bytes it holds.
     pub(crate) fn held(&self) -> u64 {
-        self.sectors().len() as u64 * SECTOR
+        self.sectors().contents.len() as u64 * SECTOR
     }
 
     /// Fails past the device's end, or if the rest of a sector that is changed in part cannot be read.
     pub(crate) fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         let written = self.inside(offset, bytes.len())?;
         let mut sectors = self.sectors.write().unwrap_or_else(PoisonError::into_inner);
-        if !sectors_of(&written).all(|start| sectors.contains_key(&start)) {
+        if !sectors_of(&written).all(|start| sectors.has(start)) {
             self.written
                 .write()
                 .unwrap_or_else(PoisonError::into_inner)
                 .insert(Sector::round_down(written.start)..written.end.next_multiple_of(SECTOR));
         }
+        let Sectors { contents, places } = &mut *sectors;
         for start in sectors_of(&written) {
             let (in_sector, in_bytes) = shared_part(start, &written);
-            let sector = match sectors.entry(start) {
-                Entry::Occupied(held) => held.into_mut(),
+            let place = match places.entry(start) {
+                Entry::Occupied(held) => *held.get(),
                 Entry::Vacant(missing) => {
-                    let mut sector = Box::new([0; SECTOR as usize]);
+                    let mut sector = [0; Sector::LEN];
                     if in_sector.len() < sector.len() {
-                        self.beneath.read_at(start, &mut *sector)?;
+                        self.beneath.read_at(start, &mut sector)?;
                     }
-                    missing.insert(sector)
+                    contents.push(sector);
+                    *missing.insert(contents.len() - 1)
                 }
             };
-            sector[in_sector].copy_from_slice(&bytes[in_bytes]);
+            contents[place][in_sector].copy_from_slice(&bytes[in_bytes]);
         }
         Ok(())
     }
@@ -74,7 +87,7 @@ impl Overlay {
         wanted: &Range<u64>,
         buffer: &mut [u8],
     ) -> io::Result<()> {
-        let held = sectors_of(wanted).filter(|start| sectors.contains_key(start));
+        let held = sectors_of(wanted).filter(|&start| sectors.has(start));
         let mut from = wanted.start;
         for next in held.chain([wanted.end]) {
             if from < next {
@@ -109,7 +122,7 @@ impl Device for Overlay {
             return self.beneath.read_at(offset, buffer);
         };
         let sectors = self.sectors();
-        let is_held = |start: u64| sectors.contains_key(&start);
+        let is_held = |start: u64| sectors.has(start);
         if !sectors_of(&wanted).all(is_held)
             && let Err(error) = self.beneath.read_at(offset, buffer)
         {
@@ -118,9 +131,10 @@ impl Device for Overlay {
             }
             self.read_gaps(&sectors, &wanted, buffer)?;
         }
-        for (start, sector) in sectors_of(&wanted).filter_map(|at| Some((at, sectors.get(&at)?))) {
+        for start in sectors_of(&wanted) {
+            let Some(&place) = sectors.places.get(&start) else { continue };
             let (in_sector, in_buffer) = shared_part(start, &wanted);
-            buffer[in_buffer].copy_from_slice(&sector[in_sector]);
+            buffer[in_buffer].copy_from_slice(&sectors.contents[place][in_sector]);
         }
         Ok(())
     }
