@@ -373,6 +373,37 @@ fn gaps_name_only_what_the_file_system_has() {
 }
 
 #[test]
+fn a_lost_superblock_hides_no_directory_and_no_realtime_device() {
+    for name in ["default", "v4", "rhel8-tight"] {
+        let mut image = open(name).0;
+        image.write(0, &[0; 4]);
+        let report = check(image);
+        let has = |word| report.not_checked.iter().any(|gap| gap.what.contains(word));
+        assert!(has("a copy stands in") && !has("realtime") && !has("directories"), "{report}");
+    }
+}
+
+#[test]
+fn a_label_that_spares_the_first_bytes_is_named_too() {
+    let table = [&b"\0\0\x02\0\x83\xff\xff\xff\0\x08\0\0\0\0\x09"[..], &[0; 49], b"\x55\xaa"];
+    let swap = [&[0; 3062][..], b"SWAPSPACE2"];
+    let labels = [
+        (446, table.concat(), "a partition table", true),
+        (512, b"LABELONE\x01".to_vec(), "an LVM physical volume", false),
+        (1024, swap.concat(), "swap space", false),
+    ];
+    for (offset, bytes, what, spoils_superblock) in labels {
+        let mut image = open("default").0;
+        image.write(offset, &bytes);
+        let report = check(image);
+        let [diagnosis] = &report.diagnoses[..] else { panic!("{what}: {report}") };
+        assert_eq!(diagnosis.cause, Cause::OverwrittenStart);
+        assert!(diagnosis.summary.starts_with(what), "{report}");
+        assert_eq!(diagnosis.summary.contains("from a copy"), spoils_superblock, "{report}");
+    }
+}
+
+#[test]
 fn a_blank_log_is_harmless_only_without_checksums() {
     for (name, verdict) in [("v4", Verdict::Healthy), ("default", Verdict::Damaged)] {
         let (image, volume) = open(name);

@@ -170,6 +170,17 @@ fn without_superblock_or_inode_btrees_nothing_is_lost() {
 }
 
 #[test]
+fn another_file_system_over_it_leaves_every_file_in_doubt() {
+    let (mut image, volume) = open("default");
+    image.write(0, &[0; 4096]);
+    image.write(1080, b"\x53\xef");
+    image.write(block_offset(&volume, "/plain", 0), b"a copy of ext4's superblock");
+    let (outcome, changed) = harm_of("default", image);
+    assert!(changed.contains(&"/plain".into()) && outcome.losses.is_empty(), "{outcome}");
+    assert!(!outcome.whole && outcome.doubts[0].contains("ext4"), "{outcome}");
+}
+
+#[test]
 fn parent_pointers_put_files_back() {
     let (mut image, volume) = open("default");
     image.write(inode_offset(&volume, "/dir-leaf"), &[0; 512]);

@@ -106,12 +106,14 @@ impl<'a> LinkAudit<'a> {
 
     pub(super) fn conclude(self) {
         let Survey { files, tally, .. } = self.survey;
-        if self.suspects == 0 && files.complete && !tally.doubts.has_lost_groups() {
+        let why = if self.suspects > 0 || tally.doubts.has_lost_groups() {
+            "some directories could not be read"
+        } else if !files.complete {
+            "the file system's own files need none, and it is not known which those are"
+        } else {
             return self.context.collector.absorb(self.if_none_lost);
-        }
-        self.context.unreachable(
-            "whether every inode has all of its names: some directories could not be read",
-        );
+        };
+        self.context.unreachable(format!("whether every inode has all of its names: {why}"));
         self.context.collector.absorb(self.if_entries_lost);
     }
 

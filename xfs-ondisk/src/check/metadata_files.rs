@@ -132,9 +132,11 @@ impl MetadataFiles {
             }
         }
         if !self.complete {
-            return context.unreachable(
-                "the file system's own files, which hold any quotas or realtime metadata",
-            );
+            let contents =
+                if geometry.realtime.blocks > 0 { " and the realtime metadata" } else { "" };
+            return context.unreachable(format!(
+                "the file system's own files, which hold any quotas{contents}"
+            ));
         }
         for listed in &self.files {
             // In the metadata directory, an entry that leads nowhere is the ledger's to report.

@@ -92,8 +92,12 @@ pub(super) fn check_all(
     let mut all: Vec<GroupTotals> = by_thread.into_iter().flatten().collect();
     all.sort_unstable_by_key(|totals| totals.space.group);
     let all_found = groups == groups_expected(context);
-    if !all_found {
-        context.unreachable(format!("the realtime groups from {groups} on"));
+    if !all_found && context.geometry.realtime.blocks > 0 {
+        context.unreachable(if context.geometry.has(Features::METADIR) {
+            format!("the realtime groups from {groups} on")
+        } else {
+            "the free space of the realtime device".into()
+        });
     }
     Totals {
         free_extents: all
@@ -255,7 +259,7 @@ impl<'a> GroupCheck<'a> {
                 position += 32;
             }
         });
-        whole.ok()?.then_some(())?;
+        let Ok(true) = whole else { return None };
         let extents = geometry.group_blocks(Group::Realtime(self.number))
             / u64::from(geometry.realtime.extent_blocks);
         if let Some(last) = runs.last().filter(|last| last.end > extents) {

@@ -1,7 +1,7 @@
 //! A volume that is opened for looking at, whatever state it is in.
 
-use crate::format::Sector;
 use crate::format::superblock::Superblock;
+use crate::format::{Code, Sector};
 use crate::format::{Features, Geometry, Layout};
 use crate::volume::Observer;
 use crate::volume::find_superblock::any_copy;
@@ -30,15 +30,20 @@ pub struct Inspector {
     warnings: Mutex<Vec<Error>>,
 }
 
+fn has_lost_its_magic(volume: &Volume) -> bool {
+    matches!(volume.primary_error(), Some(Error::Corrupt(it)) if it.fault.code == Code::BadMagic)
+}
+
 impl Inspector {
     /// Opens an XFS, even if no superblock is sound, or it has unknown features. A warning says so.
     pub fn open(devices: Devices) -> Result<Self> {
         match Volume::open(devices.clone()) {
             // The label may be meant, and the XFS only a remnant.
-            Ok(volume) => match volume.label_over_start() {
+            Ok(volume) if has_lost_its_magic(&volume) => match volume.label_over_start() {
                 Some(label) => Err(Error::NotXfs(label.foreign)),
                 None => Ok(volume.into()),
             },
+            Ok(volume) => Ok(volume.into()),
             Err(error @ (Error::Corrupt(_) | Error::Read { .. } | Error::Unsupported(_))) => {
                 Self::guess(devices, error)
             }

@@ -22,6 +22,8 @@ pub(super) struct Node {
     /// `None` if its inode is lost.
     pub file: Option<Box<Found>>,
     pub harms: Harms,
+    /// It is a device node that was not made. That costs no data, so it is no harm.
+    pub needs_root: bool,
 }
 
 pub(super) struct Found {
@@ -50,7 +52,7 @@ impl Node {
         parents.shrink_to_fit();
         let found =
             Found { metadata: file.metadata, body: file.body, attributes, parents, is_a_users };
-        Self { file: Some(found.into()), harms: file.harms }
+        Self { file: Some(found.into()), harms: file.harms, needs_root: false }
     }
 
     pub(super) fn is_directory(&self) -> bool {

@@ -40,6 +40,13 @@ impl Outcome {
         self.notes.extend(
             on_disk.primary_error().map(|it| format!("a copy of the superblock was used: {it}")),
         );
+        // File contents have no checksums, so what was written over them looks like any other data.
+        if let Some(label) = on_disk.label_over_start() {
+            self.doubts.push(format!(
+                "{} was written over the start, so whatever else it has written may be in the files",
+                label.name
+            ));
+        }
         let consequence = "so the last changes before a crash may be missing";
         match replay {
             Ok(replay) => {
@@ -65,7 +72,7 @@ impl Outcome {
         nodes.sort_unstable_by_key(|(inode, _)| *inode);
         for (inode, node) in nodes {
             let has_place = !tree.links_to(inode).is_empty() || inode == tree.root;
-            let is_written = has_place && !node.harms.has(HarmKind::NotWritten);
+            let is_written = has_place && !node.needs_root && !node.harms.has(HarmKind::NotWritten);
             match node.file.as_ref().map(|file| file.metadata).filter(|_| is_written) {
                 Some(it) if it.file_type == FileType::Directory => self.directories += 1,
                 Some(it) => {

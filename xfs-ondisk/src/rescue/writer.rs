@@ -320,7 +320,7 @@ impl Writer {
         Ok(())
     }
 
-    fn complete(&mut self, inode: Ino, node: &Node) -> io::Result<Option<Refusal>> {
+    fn complete(&mut self, inode: Ino, node: &mut Node) -> io::Result<Option<Refusal>> {
         let Some(file) = &node.file else { return Ok(None) };
         let refusal = if let Body::Contents(_) = file.body {
             self.file(inode)?.set_len(file.metadata.size)?;
@@ -339,6 +339,7 @@ impl Writer {
                 && made.as_ref().is_err_and(|it| it.kind() == io::ErrorKind::PermissionDenied)
             {
                 self.denied.devices += 1;
+                node.needs_root = true;
                 return Ok(None);
             }
             made?;

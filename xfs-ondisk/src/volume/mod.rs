@@ -151,11 +151,19 @@ impl Volume {
     }
 
     /// What was written over the start of the file system, if it is something known.
+    ///
+    /// Many tools leave the first bytes alone, since a boot loader may live there. So the superblock
+    /// can look whole, while the rest of its sector or the headers behind it are gone.
     pub(crate) fn label_over_start(&self) -> Option<identify::Identity> {
-        let Some(Error::Corrupt(corruption)) = self.primary_error() else { return None };
+        let is_damage = |error: Option<&Error>| matches!(error, Some(Error::Corrupt(_)));
+        let is_start_damaged = is_damage(self.primary_error())
+            || is_damage(self.agf(0).as_ref().err())
+            || is_damage(self.agi(0).as_ref().err());
+        if !is_start_damaged {
+            return None;
+        }
         let has_ag_header = superblock_at::first_ag_length(self.data()).is_some();
-        let has_no_magic = corruption.fault.code == crate::format::Code::BadMagic;
-        identify::identify(self.data(), has_ag_header).filter(|_| has_no_magic)
+        identify::identify(self.data(), has_ag_header)
     }
 
     pub(crate) fn realtime_device(&self) -> Result<&Scheduler> {

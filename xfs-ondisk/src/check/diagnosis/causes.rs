@@ -133,12 +133,15 @@ fn shifted_start(symptoms: &Symptoms, agreeing: usize) -> Option<Diagnosis> {
 
 fn overwritten_start(symptoms: &Symptoms) -> Option<Diagnosis> {
     let label = symptoms.label?;
+    let (how, evidence) = if symptoms.went_by_a_copy {
+        (", and was checked from a copy of its superblock", "and has XFS's copies in their places")
+    } else {
+        ("", "just where XFS's first headers are damaged")
+    };
     Some(new(
         Cause::OverwrittenStart,
-        format!(
-            "{label} was written over the start; the XFS beneath can be read, and was checked from a copy of its superblock"
-        ),
-        vec![format!("the device starts as {label} does, and has XFS's copies in their places")],
+        format!("{label} was written over the start; the XFS beneath can be read{how}"),
+        vec![format!("the device starts as {label} does, {evidence}")],
         Step::new(
             Action::Rescue,
             format!(

@@ -31,6 +31,8 @@ pub(in crate::check) struct Symptoms {
     pub(super) shift: Option<Shift>,
     /// What was written over the start.
     pub(super) label: Option<&'static str>,
+    /// Whether a copy has stood in for the first superblock.
+    pub(super) went_by_a_copy: bool,
     /// The AGs whose free list is right if it has one slot fewer.
     pub(super) padded_free_lists: Vec<u32>,
     /// Whether damage lies in what a mount reads.
@@ -70,6 +72,7 @@ impl Symptoms {
         let mut symptoms = Self {
             suspects: suspects.len(),
             label: volume.label_over_start().map(|label| label.name),
+            went_by_a_copy: volume.primary_error().is_some(),
             padded_free_lists: padded_free_lists(volume, report),
             stops_a_mount: stops_a_mount(volume, report),
             has_no_names: volume.superblock().in_progress != 0 && has_no_names(volume),
