@@ -51,7 +51,8 @@ fn check_time(root: &Path, files: u32) -> f64 {
 }
 
 fn main() {
-    let (folder, fshc) = (tempfile::tempdir_in("/dev/shm").unwrap(), start());
+    let folder = tempfile::tempdir_in("/dev/shm").unwrap();
+    let fshc = start();
     for number in 0..1000 {
         let disk = folder.path().join(format!("disk{number}"));
         fs::create_dir(&disk).unwrap();
@@ -61,9 +62,10 @@ fn main() {
     println!("1,000 idle mountpaths: {} threads in the process", own("Threads:"));
 
     let file = |disk| folder.path().join(format!("disk{disk}/bucket/object-0123456789"));
-    let (files, memory) = ([997, 998, 999].map(file), own("VmRSS:"));
-    let (eio, missing) =
-        (io::Error::from_raw_os_error(libc::EIO), io::Error::from_raw_os_error(libc::ENOENT));
+    let files = [997, 998, 999].map(file);
+    let memory = own("VmRSS:");
+    let eio = io::Error::from_raw_os_error(libc::EIO);
+    let missing = io::Error::from_raw_os_error(libc::ENOENT);
     for threads in [1, 2] {
         let yardstick = cost(threads, || _ = black_box(std::os::unix::process::parent_id()));
         let show = |name: &str, cost: f64| {

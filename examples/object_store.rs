@@ -49,10 +49,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut config = Config::default();
     config.allow_shared_fs = true;
     let print = |alert: &Alert| println!("alert: {alert}");
-    let (store, folder) = (
-        Store(Fshc::builder(config).checker(XfsChecker::new()).on_change(print).build()?),
-        tempfile::tempdir()?,
-    );
+    let store = Store(Fshc::builder(config).checker(XfsChecker::new()).on_change(print).build()?);
+    let folder = tempfile::tempdir()?;
     let disks = ["disk1", "disk2", "disk3"].map(|name| folder.path().join(name));
     for disk in &disks {
         fs::create_dir(disk)?;
@@ -66,7 +64,8 @@ fn main() -> Result<(), Box<dyn Error>> {
             fs::remove_dir_all(&disks[1])?;
             fs::write(&disks[1], "")?;
         }
-        let (key, earlier) = (format!("object-{number}"), format!("object-{}", number / 2));
+        let key = format!("object-{number}");
+        let earlier = format!("object-{}", number / 2);
         served += u32::from(store.put(&key, &key) && store.get(&earlier) == Some(earlier));
         std::thread::sleep(Duration::from_millis(10));
     }

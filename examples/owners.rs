@@ -11,7 +11,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let [image, ag, block] = &arguments[..] else {
         return Err("usage: owners IMAGE AG BLOCK".into());
     };
-    let (volume, block) = (Volume::open(Devices::open(image)?)?, block.parse::<u64>()?);
+    let volume = Volume::open(Devices::open(image)?)?;
+    let block = block.parse::<u64>()?;
     let owners = volume.owners(Group::Ag(ag.parse()?), block..block.saturating_add(1))?;
     if owners.is_empty() {
         println!("it is free");

@@ -5,7 +5,8 @@ use xfs_ondisk::{Devices, Volume};
 
 fn main() -> Result<(), String> {
     let mut args = std::env::args_os().skip(1);
-    let (image, directory) = (args.next(), args.next().unwrap_or("/".into()));
+    let image = args.next();
+    let directory = args.next().unwrap_or("/".into());
     let run = || -> xfs_ondisk::Result<()> {
         let volume = Volume::open(
             image.map_or_else(|| Ok(Devices::new(Image::named("default.img"))), Devices::open)?,

@@ -9,7 +9,9 @@ fn main() -> Result<(), String> {
         for bad in fs.verify_media(Device::Data).skip_free(true).scan() {
             let bad = bad?;
             println!("{bad}");
-            fs.owners(bad.range)?.iter().for_each(|owner| println!("  {owner}"));
+            for owner in &fs.owners(bad.range)? {
+                println!("  {owner}");
+            }
         }
         println!("done");
         Ok(())

@@ -126,7 +126,8 @@ fn version_bits_that_are_tolerated_in_a_copy_do_not_hide_its_wrong_uuid() {
 #[test]
 fn an_unreadable_sector_costs_only_what_is_in_it() {
     let (mut image, volume) = open("default");
-    let (geometry, all) = (volume.geometry(), check(image.clone()).covered.inodes);
+    let geometry = volume.geometry();
+    let all = check(image.clone()).covered.inodes;
     let directory_block = volume.lookup("/dir-node").unwrap().extents(Fork::Data).unwrap()[0].start;
     image.bad_sectors = vec![
         geometry.inode_offset(volume.lookup("/two\nlines").unwrap().number()) / 512,
@@ -178,9 +179,12 @@ fn a_loop_of_directories_is_found_though_every_count_agrees() {
     // Swap the entries for /deep/d and /deep/d/d/d/d, and make both `..` agree.
     let (mut image, volume) = open("v4");
     let number = |path: &str| volume.lookup(path).unwrap().number();
-    let (top, upper, holder, lower) =
-        (number("/deep"), number("/deep/d"), number("/deep/d/d/d"), number("/deep/d/d/d/d"));
-    let (parent_at, entry_at) = (102, 111);
+    let top = number("/deep");
+    let upper = number("/deep/d");
+    let holder = number("/deep/d/d/d");
+    let lower = number("/deep/d/d/d/d");
+    let parent_at = 102;
+    let entry_at = 111;
     for (directory, at, target) in [
         (top, entry_at, lower),
         (lower, parent_at, top),
@@ -207,7 +211,8 @@ fn the_report_is_bounded_and_says_what_it_left_out() {
 
 #[test]
 fn progress_reaches_its_total_and_a_cancelled_check_is_not_healthy() {
-    let (left, cancel) = (AtomicU64::new(u64::MAX), AtomicBool::new(false));
+    let left = AtomicU64::new(u64::MAX);
+    let cancel = AtomicBool::new(false);
     let start = || Check::new(Devices::new(open("default").0)).cancel_on(&cancel);
     assert_eq!(
         start()
@@ -228,5 +233,7 @@ fn progress_reaches_its_total_and_a_cancelled_check_is_not_healthy() {
 #[test]
 fn the_manual_lists_every_code() {
     let manual = include_str!("../docs/findings.md");
-    Code::ALL.iter().for_each(|code| assert!(manual.contains(&format!("| `{code}` |")), "{code}"));
+    for code in Code::ALL {
+        assert!(manual.contains(&format!("| `{code}` |")), "{code}");
+    }
 }

@@ -79,10 +79,8 @@ fn random_damage_to_v4_never_panics() {
         let damaged = (0..300).filter(|_| {
             let mut copy = image.clone();
             for _ in 0..random.usize(1..200) {
-                let (page, within) = (
-                    pages[random.usize(..pages.len())],
-                    if random.bool() { random.u64(..128) } else { random.u64(..4096) },
-                );
+                let page = pages[random.usize(..pages.len())];
+                let within = if random.bool() { random.u64(..128) } else { random.u64(..4096) };
                 copy.write(page + within, &[[0, 0xff, 0x80, random.u8(..)][random.usize(..4)]]);
             }
             check(name, copy, 1).is_ok_and(|report| report.verdict == Verdict::Damaged)

@@ -14,7 +14,8 @@ fn inspector(image: Image) -> Inspector {
 #[test]
 fn damage_stops_no_script_and_each_finding_has_commands_that_work() {
     let scripts: Vec<&str> = include_str!("xfsprogs/db-scripts").lines().collect();
-    let (mut random, mut shown) = (fastrand::Rng::with_seed(6), 0);
+    let mut random = fastrand::Rng::with_seed(6);
+    let mut shown = 0;
     for name in ["default", "v4", "metadir-realtime"] {
         for case in random.choose_multiple(cases(name), setting("DB_CASES", 15) as usize) {
             let devices = devices(name, case.apply(Image::named(&format!("{name}.img"))));
@@ -101,7 +102,8 @@ fn uuid_and_logformat_refuse_a_dirty_log() {
 #[test]
 fn a_confined_session_touches_no_file() {
     let folder = tempfile::tempdir().unwrap();
-    let (old, new) = (folder.path().join("old"), folder.path().join("new"));
+    let old = folder.path().join("old");
+    let new = folder.path().join("new");
     std::fs::write(&old, "sb 0\n").unwrap();
     let editor = editor(Image::named("tiny/default.img"));
     let mut session =

@@ -2,9 +2,9 @@
 
 use fastrand::Rng;
 use std::collections::BTreeMap;
-use xfs_health_dev::{Image, Label, Recording, cases, devices_in_slot, editor, setting};
+use xfs_health_dev::{Image, Label, Recording, cases, devices_in_slot, edited, setting};
 use xfs_ondisk::check::{Action, Cause, Report, Verdict};
-use xfs_ondisk::db::{Inspector, Session};
+use xfs_ondisk::db::Inspector;
 use xfs_ondisk::disk::Options;
 use xfs_ondisk::format::inode::Fork;
 use xfs_ondisk::format::{Group, Ino};
@@ -33,31 +33,22 @@ fn edit(image: Image, script: &str) -> Report {
     Check::new(edited(image, script)).run().unwrap()
 }
 
-fn edited(image: Image, script: &str) -> Devices {
-    let editor = editor(image);
-    let devices = editor.devices();
-    let mut session =
-        Session::new(Inspector::open(devices.clone()).unwrap(), std::io::sink()).expert(editor);
-    script.split("; ").for_each(|command| session.run(command).unwrap());
-    devices
-}
-
 /// A copy in which the sector from each offset lies at `place(offset)`.
 fn rearranged(image: &Image, size: u64, place: impl Fn(u64) -> Option<u64>) -> Image {
     let mut copy = Image::empty();
     copy.size = size;
     for offset in image.used_pages().flat_map(|page| (page..page + 4096).step_by(512)) {
-        place(offset)
-            .filter(|&to| to < size)
-            .into_iter()
-            .for_each(|to| copy.write(to, &image.bytes(offset, 512)));
+        if let Some(to) = place(offset).filter(|&to| to < size) {
+            copy.write(to, &image.bytes(offset, 512));
+        }
     }
     copy
 }
 
 fn wrong_array(random: &mut Rng) -> (String, Report) {
-    let (name, members, chunk) =
-        (any_layout(random), random.u64(2..=8), 1u64 << random.u32(14..=19));
+    let name = any_layout(random);
+    let members = random.u64(2..=8);
+    let chunk = 1u64 << random.u32(14..=19);
     let mut order: Vec<u64> = (0..members).collect();
     let mut assumed = chunk;
     match random.u8(..3) {
@@ -71,8 +62,8 @@ fn wrong_array(random: &mut Rng) -> (String, Report) {
     }
     let image = open(name).0;
     let moved = rearranged(&image, image.size, |offset| {
-        let (member, on_member) =
-            (offset / chunk % members, offset / chunk / members * chunk + offset % chunk);
+        let member = offset / chunk % members;
+        let on_member = offset / chunk / members * chunk + offset % chunk;
         Some(
             (on_member / assumed * members + order[member as usize]) * assumed
                 + on_member % assumed,
@@ -82,7 +73,8 @@ fn wrong_array(random: &mut Rng) -> (String, Report) {
 }
 
 fn shifted(random: &mut Rng) -> (String, Report) {
-    let (name, sectors) = (any_layout(random), random.i64(1..200_000));
+    let name = any_layout(random);
+    let sectors = random.i64(1..200_000);
     let (image, volume) = open(name);
     let ag = volume.geometry().group_offset(Group::Ag(1), 0) as i64;
     let start = random
@@ -114,10 +106,14 @@ fn overwritten(random: &mut Rng) -> (String, Report) {
         &[(0, b"LUKS\xba\xbe")],
         &[(4096, b"\xfc\x4e\x2b\xa9")],
     ];
-    let (name, label, wiped) = (any_layout(random), random.usize(..6), 16384 << random.u32(..8));
+    let name = any_layout(random);
+    let label = random.usize(..6);
+    let wiped = 16384 << random.u32(..8);
     let mut image = open(name).0;
     image.write(0, &vec![0; wiped]);
-    labels[label].iter().for_each(|(offset, bytes)| image.write(*offset, bytes));
+    for (offset, bytes) in labels[label] {
+        image.write(*offset, bytes);
+    }
     (format!("{name}: label {label} over {wiped}"), check(image))
 }
 
@@ -149,7 +145,8 @@ fn zeroed(random: &mut Rng) -> (String, Report) {
     let name = any_layout(random);
     let (mut image, volume) = open(name);
     let (offset, length) = some_metadata(random, &volume);
-    let (start, length) = (offset / 4096 * 4096, (length.max(4096) as usize) << random.u32(..6));
+    let start = offset / 4096 * 4096;
+    let length = (length.max(4096) as usize) << random.u32(..6);
     image.write(start, &vec![0; length]);
     (format!("{name}: {length} zeroes at {start}"), check(image))
 }
@@ -166,7 +163,8 @@ fn flipped(random: &mut Rng) -> (String, Report) {
     let (mut image, volume) = open(name);
     let (offset, length) = some_metadata(random, &volume);
     let within = if random.bool() { random.u32(..16) } else { random.u32(..length) };
-    let (byte, bit) = (offset + u64::from(within), random.u32(..8));
+    let byte = offset + u64::from(within);
+    let bit = random.u32(..8);
     image.write(byte, &[image.bytes(byte, 1)[0] ^ 1 << bit]);
     let report = check(image);
     let first = report.diagnoses.first().filter(|it| it.cause == Cause::FlippedBit);
@@ -190,18 +188,18 @@ fn unfinished_repair(random: &mut Rng) -> (String, Report) {
 }
 
 fn padded(random: &mut Rng) -> (String, Report) {
-    let (name, before) = (random.choice(WITH_CHECKSUMS).unwrap(), random.usize(1..4));
+    let name = random.choice(WITH_CHECKSUMS).unwrap();
+    let before = random.usize(1..4);
     let (image, volume) = open(name);
-    let (ag, slots) = (
-        random.u32(..volume.geometry().ag_count),
-        (volume.geometry().sector_size as usize - 40) / 4,
-    );
+    let ag = random.u32(..volume.geometry().ag_count);
+    let slots = (volume.geometry().sector_size as usize - 40) / 4;
     let blocks = volume.free_list(ag).unwrap();
     let moves = blocks
         .iter()
         .zip(slots - before..)
         .map(|(block, slot)| format!("write -d bno[{}] {block}; ", slot % slots));
-    let (first, last) = (slots - before, blocks.len() - before - 1);
+    let first = slots - before;
+    let last = blocks.len() - before - 1;
     let script = format!(
         "agfl {ag}; {}agf {ag}; write -d flfirst {first}; write -d fllast {last}",
         moves.collect::<String>()
@@ -225,7 +223,8 @@ fn the_first_diagnosis_is_right_and_whole_data_is_not_repaired() {
         (Cause::UnfinishedRepair, unfinished_repair, 5),
         (Cause::FreeListPadding, padded, 5),
     ];
-    let (mut wrong, mut all) = (Vec::new(), 0);
+    let mut wrong = Vec::new();
+    let mut all = 0;
     for (cause, make, count) in kinds {
         for seed in 0..count * setting("DIAGNOSIS_FACTOR", 1) {
             let (what, report) = make(&mut Rng::with_seed(seed));
@@ -239,7 +238,8 @@ fn the_first_diagnosis_is_right_and_whole_data_is_not_repaired() {
             let loses = |action| {
                 matches!(action, Action::Repair | Action::RepairWithoutLog | Action::MakeAgain)
             };
-            let (actions, text) = (report.next_steps.iter().map(|it| it.action), report.brief());
+            let actions = report.next_steps.iter().map(|it| it.action);
+            let text = report.brief();
             assert!(
                 actions.clone().is_sorted_by_key(loses) && text.lines().count() <= 100,
                 "{what}: {text}"
@@ -317,11 +317,13 @@ fn mkfs_is_advised_only_where_no_file_would_be_lost() {
 
 #[test]
 fn a_mount_is_advised_only_where_it_can_work() {
-    let (mut tried, mut refused) = (0, 0);
+    let mut tried = 0;
+    let mut refused = 0;
     Recording::named("rhel8").for_each_crash(12, |crash| {
         let on_disk = Volume::open(crash.devices()).unwrap();
         let replay = Replay::run(&on_disk).unwrap();
-        let (volume, logged) = (replay.volume(), &replay.summary().files);
+        let volume = replay.volume();
+        let logged = &replay.summary().files;
         let mut inodes = (0..volume.geometry().ag_count).flat_map(|ag| volume.inodes(ag).unwrap());
         let is_idle = |inode: &Ino| {
             logged.iter().all(|it| it.inode != *inode)

@@ -44,7 +44,8 @@ fn images_to_fail() -> Vec<Image> {
 #[test]
 #[ignore = "long: .ci/run runs it, with --ignored"]
 fn a_failed_read_is_never_healthy_and_never_other_damage() {
-    let (mut rng, mut noticed) = (fastrand::Rng::with_seed(13), 0);
+    let mut rng = fastrand::Rng::with_seed(13);
+    let mut noticed = 0;
     for image in images_to_fail() {
         let (before, sound) = check(Flaky::new(image.clone()));
         let reads = sound.reads();
@@ -127,7 +128,8 @@ fn a_slow_device_gives_the_same_report() {
 fn little_memory_gives_the_same_findings_or_says_what_it_left_out() {
     for image in images_to_fail() {
         let run = |bytes| Check::new(Devices::new(image.clone())).memory(bytes).run().unwrap();
-        let (plenty, little) = (run(1 << 30), run(0));
+        let plenty = run(1 << 30);
+        let little = run(0);
         let says_so = little.not_checked.iter().any(|gap| gap.reason == Gap::Memory);
         assert!(little == plenty || says_so && little.verdict != Verdict::Healthy, "{little}");
     }
@@ -161,7 +163,8 @@ fn cancelling_at_any_read_ends_the_reading() {
 #[test]
 fn the_rate_is_a_cap() {
     const RATE: u64 = 16 << 20;
-    let (device, started) = (Arc::new(Flaky::new(Image::named("default.img"))), Instant::now());
+    let device = Arc::new(Flaky::new(Image::named("default.img")));
+    let started = Instant::now();
     let report = Check::new(Devices::new(device.clone())).rate(RATE).run().unwrap();
     let sizes =
         device.reads().into_iter().map(|read| (read.sectors.end - read.sectors.start) * 512);

@@ -13,7 +13,8 @@ use xfs_ondisk::{Check, Devices, Error, Volume, page};
 
 /// `bad` must be in order. It also sees that none of it is read.
 fn check(image: Image, bad: &[Range<u64>]) -> Report {
-    let (mut text, mut end) = ("# a comment\n0x0 + 1\n".to_string(), 0);
+    let mut text = "# a comment\n0x0 + 1\n".to_string();
+    let mut end = 0;
     for (range, sign) in bad.iter().zip("?*/-".chars().cycle()) {
         text += &format!(
             "{end:#x} {:#x} +\n{} {} {sign}\n",
@@ -41,7 +42,8 @@ fn check(image: Image, bad: &[Range<u64>]) -> Report {
 
 /// Each sector of file contents, with the files and offsets that it holds.
 fn contents(volume: &Volume) -> BTreeMap<u64, Vec<(Ino, Range<u64>)>> {
-    let (geometry, mut sectors) = (volume.geometry(), BTreeMap::<_, Vec<_>>::new());
+    let geometry = volume.geometry();
+    let mut sectors = BTreeMap::<_, Vec<_>>::new();
     let block = u64::from(geometry.block_size);
     let own: Vec<_> = volume.metadata_files().unwrap().iter().map(|it| it.inode).collect();
     for number in (0..geometry.ag_count)
@@ -115,7 +117,8 @@ fn bad_sectors_in_free_space_hurt_nothing() {
 fn a_lost_inode_or_log_does_not_end_the_list() {
     let image = Image::named("v4.img");
     let volume = Volume::open(Devices::new(image.clone())).unwrap();
-    let (geometry, plain) = (volume.geometry(), volume.lookup("/plain").unwrap());
+    let geometry = volume.geometry();
+    let plain = volume.lookup("/plain").unwrap();
     let inode = geometry.inode_offset(volume.lookup("/attr-node").unwrap().number()) / 512 * 512;
     let data = geometry.block_offset(plain.extents(Fork::Data).unwrap()[0].start);
     let mut bad = [inode, data, geometry.block_offset(geometry.log_start.unwrap())]

@@ -24,7 +24,8 @@ const WINDOW: usize = 7;
 
 /// Each run of `WINDOW` bytes in a name, a symlink's target or an attribute's value.
 fn secrets(volume: &Volume) -> BTreeSet<[u8; WINDOW]> {
-    let (mut texts, mut waiting) = (Vec::new(), vec![volume.root()]);
+    let mut texts = Vec::new();
+    let mut waiting = vec![volume.root()];
     let mut seen = BTreeSet::new();
     while let Some(inode) = waiting.pop() {
         if !seen.insert(inode) {
@@ -81,7 +82,8 @@ fn no_name_target_or_value_survives() {
 /// `PRIVACY_CASES` raises the sample, and then takes in every kind of damage.
 #[test]
 fn damage_exposes_no_name() {
-    let (most, mut leaks) = (setting("PRIVACY_CASES", 0) as usize, Vec::new());
+    let most = setting("PRIVACY_CASES", 0) as usize;
+    let mut leaks = Vec::new();
     for name in ["default", "metadir-realtime"].iter().chain((most > 0).then_some(&"v4")) {
         let secrets = secrets(&volume(name));
         let mut all = cases(name);
@@ -121,9 +123,9 @@ fn values_and_old_names_in_the_log_and_in_unused_bytes_are_dropped() {
     let head = u64::from(inspector.volume().log_state().unwrap().head.sector());
     let mut image = Image::named("default.img");
     // An old record, and the padding of the last one.
-    [log + 5 * 512 + 100, log + (head - 1) * 512 + 200]
-        .into_iter()
-        .for_each(|at| image.write(at, OLD));
+    for at in [log + 5 * 512 + 100, log + (head - 1) * 512 + 200] {
+        image.write(at, OLD);
+    }
     let editor = xfs_health_dev::editor(image);
     let file = inspector.path("/dir-block").unwrap().inode().unwrap();
     let directory = inspector.file_block(file, Fork::Data, 0).unwrap();

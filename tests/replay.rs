@@ -41,7 +41,8 @@ fn crashes_of(name: &str) -> BTreeSet<String> {
         table.lines().map(|line| line.split_once('\t').unwrap()).collect();
     let mut seen = BTreeSet::new();
     Recording::named(name).for_each_crash(MOUNTED, |crash| {
-        let (report, replay) = (check(crash.devices()), replay(crash.devices()));
+        let report = check(crash.devices());
+        let replay = replay(crash.devices());
         assert_eq!(report.verdict, Verdict::Healthy, "{name}, write {}: {report}", crash.write);
         assert!(crash.tear != Tear::Garbled || replay.summary().torn_records > 0);
         if let Some(kernels) = digests.remove(crash.write.to_string().as_str()) {
@@ -146,7 +147,9 @@ fn what_is_not_understood_is_named_before_any_checksum() {
         assert_eq!(obstacle(&report), Some(expected));
     };
     let mut crashed = sample();
-    sample().records.iter().for_each(|record| crashed.flip(record.header + 303, 3));
+    for record in &sample().records {
+        crashed.flip(record.header + 303, 3);
+    }
     expect(crashed, Obstacle::ByteOrder);
 
     // The header of an operation, and then the kind of an inode's item.
@@ -165,11 +168,13 @@ fn what_is_not_understood_is_named_before_any_checksum() {
 #[test]
 fn damage_counts_only_if_replay_leaves_it() {
     let volume = Volume::open(sample().devices()).unwrap();
-    let (log, geometry) = (Log::open(&volume).unwrap(), volume.geometry());
+    let log = Log::open(&volume).unwrap();
+    let geometry = volume.geometry();
     // The root is older than the log, and is in it.
     let is_root = |item: &Item<'_>| matches!(item, Item::Inode(it) if it.inode == volume.root());
     assert!(log.transactions().any(|it| it.unwrap().items().unwrap().iter().any(is_root)));
-    let (root, agf) = (geometry.inode_offset(volume.root()), 512);
+    let root = geometry.inode_offset(volume.root());
+    let agf = 512;
     let second_superblock = u64::from(geometry.ag_blocks * geometry.block_size);
     for (offset, expected) in [
         (root + 9, None),
@@ -207,7 +212,8 @@ fn a_sector_that_replay_cannot_read_is_damage() {
 fn a_dump_of_the_replay_is_clean_and_one_of_the_crash_is_not_condemned() {
     let mut dumped = 0;
     Recording::named("default").for_each_crash(10, |crash| {
-        let (volume, replay) = (Volume::open(crash.devices()).unwrap(), replay(crash.devices()));
+        let volume = Volume::open(crash.devices()).unwrap();
+        let replay = replay(crash.devices());
         let as_it_is = Dump::new(&volume).obfuscate(false).dirty_log(DirtyLog::Keep);
         let report = check(through_a_dump(as_it_is));
         assert_ne!(report.verdict, Verdict::Damaged, "write {}: {report}", crash.write);

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 use tempfile::TempDir;
-use xfs_health_dev::{Flaky, Image, describe_folder, devices, editor, image_names};
+use xfs_health_dev::{Flaky, Image, describe_folder, devices, edited, image_names};
 use xfs_ondisk::db::{Inspector, Session};
 use xfs_ondisk::format::Group;
 use xfs_ondisk::format::inode::{FileType, Fork};
@@ -34,8 +34,8 @@ fn rescue(devices: Devices) -> (Outcome, BTreeMap<PathBuf, String>) {
 
 /// The paths that differ between the rescue of `image` and that of the sound one.
 fn harm_of(name: &str, image: Image) -> (Outcome, Vec<String>) {
-    let ((_, sound), (outcome, found)) =
-        (rescue(Devices::new(open(name).0)), rescue(Devices::new(image)));
+    let (_, sound) = rescue(Devices::new(open(name).0));
+    let (outcome, found) = rescue(Devices::new(image));
     let mut changed: Vec<_> =
         sound.keys().chain(found.keys()).filter(|it| sound.get(*it) != found.get(*it)).collect();
     changed.sort();
@@ -58,17 +58,9 @@ fn block_offset(volume: &Volume, path: &str, extent: usize) -> u64 {
         .block_offset(volume.lookup(path).unwrap().extents(Fork::Data).unwrap()[extent].start)
 }
 
-fn edited(image: Image, script: &str) -> Devices {
-    let editor = editor(image);
-    let devices = editor.devices();
-    let mut session =
-        Session::new(Inspector::open(devices.clone()).unwrap(), std::io::sink()).expert(editor);
-    script.split("; ").for_each(|command| session.run(command).unwrap());
-    devices
-}
-
 fn compare(file: File<'_>, path: &Path, volume: &Volume) {
-    let (ours, theirs) = (file.metadata(), path.symlink_metadata());
+    let ours = file.metadata();
+    let theirs = path.symlink_metadata();
     if ours.device.is_some() && theirs.is_err() {
         return assert!(Path::new("/proc/self").metadata().unwrap().uid() != 0, "{path:?}");
     }
@@ -111,7 +103,8 @@ fn compare(file: File<'_>, path: &Path, volume: &Volume) {
 #[test]
 fn every_layout_comes_out_whole() {
     for name in image_names().iter().filter(|name| *name != "dirty-log") {
-        let (devices, folder) = (devices(name, Image::named(&format!("{name}.img"))), folder());
+        let devices = devices(name, Image::named(&format!("{name}.img")));
+        let folder = folder();
         let outcome = Rescue::new(devices.clone()).into_folder(folder.path()).unwrap();
         assert!(outcome.whole, "{name}: {outcome}");
         let volume = Volume::open(devices).unwrap();
@@ -135,7 +128,8 @@ fn a_bad_sector_costs_its_own_bytes_and_few_reads() {
     let mut flaky = Flaky::new(image);
     let sector = block_offset(&volume, "/plain", 0) / 512 + 1;
     flaky.dead = sector..sector + 1;
-    let (flaky, folder) = (Arc::new(flaky), folder());
+    let flaky = Arc::new(flaky);
+    let folder = folder();
     let outcome = Rescue::new(Devices::new(flaky.clone())).into_folder(folder.path()).unwrap();
     assert_eq!(listed(&outcome)[0].1, HarmKind::Contents);
     assert_eq!(
@@ -149,7 +143,8 @@ fn a_bad_sector_costs_its_own_bytes_and_few_reads() {
     assert!(std::fs::read(folder.path().join("plain")).unwrap() == expected);
 
     let volume = Volume::open(Devices::new(flaky)).unwrap();
-    let (mut file, mut read) = (volume.lookup("/plain").unwrap(), Vec::new());
+    let mut file = volume.lookup("/plain").unwrap();
+    let mut read = Vec::new();
     assert!(file.read_to_end(&mut read).is_err() && read == expected[..512]);
     file.seek(SeekFrom::Current(512)).unwrap();
     assert_eq!(file.read_to_end(&mut read).unwrap(), expected.len() - 1024);
@@ -204,8 +199,8 @@ fn a_subtree_without_a_name_goes_whole_to_lost_and_found() {
         for ag in 0..volume.geometry().ag_count {
             image.write(volume.geometry().group_offset(Group::Ag(ag), 0) + 1024, &[0; 512]);
         }
-        let ((outcome, found), (_, sound)) =
-            (rescue(Devices::new(image)), rescue(Devices::new(open(name).0)));
+        let (outcome, found) = rescue(Devices::new(image));
+        let (_, sound) = rescue(Devices::new(open(name).0));
         let old = Path::new("deep").join(std::ffi::OsStr::from_bytes(below[0].name.as_bytes()));
         let new = Path::new("lost+found").join(below[0].inode.to_string());
         let under = |all: &BTreeMap<PathBuf, String>, top: &Path| -> Vec<(PathBuf, String)> {
@@ -332,10 +327,12 @@ fn a_stopped_rescue_goes_on_and_reads_no_contents_twice() {
     let sector = block_offset(&volume, "/plain", 0) / 512;
     flaky.dead = sector..sector + 1;
     let flaky = Arc::new(flaky);
-    let (expected, folder) = (rescue(Devices::new(flaky.clone())), folder());
+    let expected = rescue(Devices::new(flaky.clone()));
+    let folder = folder();
     let mut totals = Vec::new();
     let outcome = loop {
-        let (stop, total) = (AtomicBool::new(false), AtomicU64::new(0));
+        let stop = AtomicBool::new(false);
+        let total = AtomicU64::new(0);
         let watch = |progress: xfs_ondisk::rescue::Progress| {
             if progress.step == Step::Contents
                 && total.swap(progress.total, Relaxed) == 0
@@ -361,7 +358,8 @@ fn a_stopped_rescue_goes_on_and_reads_no_contents_twice() {
 
 #[test]
 fn paths_keep_their_places_and_rdump_drops_them() {
-    let (folder, devices) = (folder(), Devices::new(open("default").0));
+    let folder = folder();
+    let devices = Devices::new(open("default").0);
     let names =
         |top: &str| describe_folder(&folder.path().join(top)).into_keys().collect::<Vec<_>>();
     let chosen = Rescue::new(devices.clone()).path("dir-short/0001").path("/plain");

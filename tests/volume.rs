@@ -118,10 +118,8 @@ fn from_a_block_to_its_owner_and_that_owners_paths() {
             volume.geometry().group_blocks(Group::Ag(1))
         );
 
-        let (linked, odd) = (
-            volume.lookup("/dir-short/0000").unwrap(),
-            volume.lookup(b"/latin1-\xe9").unwrap().number(),
-        );
+        let linked = volume.lookup("/dir-short/0000").unwrap();
+        let odd = volume.lookup(b"/latin1-\xe9").unwrap().number();
         let paths = volume.paths([linked.number(), odd], 10);
         assert_eq!(
             (paths[&linked.number()].len(), &paths[&odd][..]),

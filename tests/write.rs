@@ -138,10 +138,12 @@ fn a_change_that_is_cut_off_is_absent_marked_or_whole() {
         for writes in 0.. {
             let disk = Arc::new(Dying(Writable::new(image(name)), writes.into()));
             let mut change = Change::new(disk.clone(), Devices::new(disk.clone())).unwrap();
-            let (root, file) = (change.volume().root(), change.create_unlinked().unwrap());
+            let root = change.volume().root();
+            let file = change.create_unlinked().unwrap();
             change.link(root, "new", file).unwrap();
             change.set_attribute(file, User, "large", &[7; 9000], IfPresent::Fail).unwrap();
-            let (result, after) = (change.commit(), disk.0.snapshot());
+            let result = change.commit();
+            let after = disk.0.snapshot();
             let report = Check::new(Devices::new(after.clone())).run().unwrap();
             if report.verdict != Verdict::Healthy {
                 assert!(
@@ -171,7 +173,8 @@ fn a_change_that_is_cut_off_is_absent_marked_or_whole() {
 fn a_dirty_log_damage_and_bad_requests_change_nothing() {
     assert!(matches!(open(image("dirty-log")).1, Err(Error::DirtyLog(_))));
     let volume = Volume::open(Devices::new(image("default"))).unwrap();
-    let (root, plain) = (volume.root(), volume.lookup("/plain").unwrap().number());
+    let root = volume.root();
+    let plain = volume.lookup("/plain").unwrap().number();
     let mut damaged = image("default");
     let maps = volume.agf(0).unwrap().rmap_root.get();
     damaged.write(volume.geometry().group_offset(Group::Ag(0), maps.into()) + 100, b"?");

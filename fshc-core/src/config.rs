@@ -86,7 +86,8 @@ impl Config {
 
     /// Reads a file or a pipe of up to 4 MiB with [`from_json`](Self::from_json).
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let (path, mut bytes) = (path.as_ref(), Vec::new());
+        let path = path.as_ref();
+        let mut bytes = Vec::new();
         std::fs::File::open(path)
             .and_then(|file| file.take(LARGEST_FILE + 1).read_to_end(&mut bytes))
             .map_err(cannot(format!("read {path:?}")))?;
@@ -123,7 +124,8 @@ impl Config {
         let misplaced = self.misplaced.iter().map(|key| {
             format!("`{}` has no effect there; move it into the `fshc` section", key.escape_debug())
         });
-        let (limit, reach) = (self.error_limit, self.most_errors());
+        let limit = self.error_limit;
+        let reach = self.most_errors();
         let capped = (limit > reach).then(|| {
             format!("`error_limit` is {limit}, but a check may meet only {reach} errors, so {reach} disable; raise `test_files` for more")
         });

@@ -46,7 +46,8 @@ pub(crate) fn under(device: u64) -> Vec<String> {
         let lists = entries("/sys/fs/btrfs").map(|each| each.join("devices"));
         pending.extend(lists.filter(|list| list.join(&name).exists()).flat_map(entries));
     }
-    let (mut seen, mut disks) = (BTreeSet::new(), BTreeSet::new());
+    let mut seen = BTreeSet::new();
+    let mut disks = BTreeSet::new();
     while let Some(link) = pending.pop() {
         let Some(folder) = link.canonicalize().ok().filter(|folder| seen.insert(folder.clone()))
         else {

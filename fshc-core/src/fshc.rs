@@ -50,10 +50,9 @@ impl Builder {
     pub fn build(mut self) -> Result<Fshc> {
         self.config.validate()?;
         let (alerts, received) = mpsc::channel();
-        self.config
-            .warnings()
-            .into_iter()
-            .for_each(|warning| _ = alerts.send(Alert::Setting { warning }));
+        for warning in self.config.warnings() {
+            _ = alerts.send(Alert::Setting { warning });
+        }
         let waker = || {
             eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)
                 .map_err(cannot("start the scheduler"))
@@ -167,7 +166,9 @@ impl Fshc {
         if kind == Kind::Benign {
             return;
         }
-        vacancy.into_iter().for_each(|vacancy| inbox.keep(vacancy, path));
+        if let Some(vacancy) = vacancy {
+            inbox.keep(vacancy, path);
+        }
         let triggers =
             !inbox.is_triggered() && (kind != Kind::Soft || soft_errors.exceeded_at(inbox.now()));
         if triggers && inbox.trigger(path) {
@@ -207,7 +208,9 @@ impl Fshc {
     pub fn set_config(&self, config: Config) -> Result<()> {
         config.validate()?;
         let mut inner = self.shared.lock();
-        config.warnings().into_iter().for_each(|warning| inner.alert(Alert::Setting { warning }));
+        for warning in config.warnings() {
+            inner.alert(Alert::Setting { warning });
+        }
         let switched = inner.config.enabled != config.enabled;
         for slot in inner.slots.values_mut() {
             slot.soft_errors = SoftErrors::new(&config).into();
@@ -221,7 +224,8 @@ impl Fshc {
     /// Takes a directory into use, and returns its path with symlinks resolved.
     pub fn attach(&self, path: impl AsRef<Path>) -> Result<PathBuf> {
         let record = self.survey(path.as_ref(), Purpose::Describe)?.record;
-        let (path, allow_shared_fs) = (record.path.clone(), self.config().allow_shared_fs);
+        let path = record.path.clone();
+        let allow_shared_fs = self.config().allow_shared_fs;
         self.shared.edit(|records| registry::add(records, record, allow_shared_fs))?;
         self.wait_until_seen(&path);
         Ok(path)
@@ -294,7 +298,8 @@ impl Fshc {
     /// [`fault_after`](Config::fault_after). A disable that follows is saved before this returns.
     /// If that fails, the verdict is still returned, and [`Status::unsaved`] is set.
     pub fn check_now(&self, path: impl AsRef<Path>) -> Result<Verdict> {
-        let (path, mut inner) = (path.as_ref(), self.shared.lock());
+        let path = path.as_ref();
+        let mut inner = self.shared.lock();
         let slot = inner.attached(path)?;
         let earlier = slot.checks_started;
         slot.policy.wanted.manual = true;

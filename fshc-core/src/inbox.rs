@@ -141,7 +141,8 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         for io_err_limit in 1..12 {
             let config = Config { io_err_limit, ..Config::default() };
-            let (ring, mut times) = (SoftErrors::new(&config), vec![]);
+            let ring = SoftErrors::new(&config);
+            let mut times = vec![];
             for _ in 0..300 {
                 let now = times.last().copied().unwrap_or_default()
                     + Duration::from_millis(random.u64(..20_000 / u64::from(io_err_limit)));

@@ -72,7 +72,8 @@ impl Work {
         let verdict = (job == Job::Check).then(|| self.check());
 
         let notes = std::mem::take(&mut self.learnt.notes);
-        let (shared, path) = (self.shared, &self.mountpath.path);
+        let shared = self.shared;
+        let path = &self.mountpath.path;
         let mut inner = shared.lock();
         let Some(slot) = inner.slots.get_mut(path) else { return };
         slot.policy.finish(shared.epoch.elapsed(), fastrand::f64());
@@ -101,9 +102,9 @@ impl Work {
             None => {}
         }
         shared.publish(&mut inner);
-        notes
-            .into_iter()
-            .for_each(|note| inner.alert(Alert::Watching { path: path.clone(), note }));
+        for note in notes {
+            inner.alert(Alert::Watching { path: path.clone(), note });
+        }
         drop(inner);
         shared.wake();
     }

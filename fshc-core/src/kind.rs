@@ -94,7 +94,8 @@ pub(crate) fn is_not_found(error: &(dyn Error + 'static)) -> bool {
 
 /// The first I/O error with an errno, or else the innermost.
 fn io_cause<'a>(error: &'a (dyn Error + 'static)) -> Option<&'a io::Error> {
-    let (mut next, mut innermost) = (Some(error), None);
+    let mut next = Some(error);
+    let mut innermost = None;
     // A chain can be a circle.
     for _ in 0..64 {
         let Some(link) = next else { break };
@@ -128,9 +129,9 @@ mod tests {
             assert_eq!(Kind::of(&wrapped(errno)), Kind::Hard);
         }
         assert_eq!(Kind::of(&wrapped(Errno::TIMEDOUT)), Kind::Soft);
-        [Errno::NOENT, Errno::ACCESS, Errno::MFILE, Errno::EXIST]
-            .into_iter()
-            .for_each(|errno| assert_eq!(Kind::of(&wrapped(errno)), Kind::Benign));
+        for errno in [Errno::NOENT, Errno::ACCESS, Errno::MFILE, Errno::EXIST] {
+            assert_eq!(Kind::of(&wrapped(errno)), Kind::Benign);
+        }
         assert_eq!(Kind::of(&std::fmt::Error), Kind::Benign);
     }
 }

@@ -261,10 +261,14 @@ mod tests {
     fn the_rules_hold_in_any_history() {
         let config = Config::default();
         for seed in 0..300 {
-            let (mut random, mut policy, mut now) =
-                (fastrand::Rng::with_seed(seed), available(), Duration::ZERO);
-            let (mut started, mut last_end, mut owed, mut at_once, mut manual) =
-                (None, None, false, false, false);
+            let mut random = fastrand::Rng::with_seed(seed);
+            let mut policy = available();
+            let mut now = Duration::ZERO;
+            let mut started = None;
+            let mut last_end = None;
+            let mut owed = false;
+            let mut at_once = false;
+            let mut manual = false;
             for _ in 0..400 {
                 let promised = policy.deadline(now, &config);
                 now += SECOND * [0, 1, 10, 100][random.usize(..4)];
@@ -326,7 +330,8 @@ mod tests {
 
     #[test]
     fn a_missing_root_is_looked_for_ever_more_rarely_until_it_is_back() {
-        let (config, mut policy) = (Config::default(), Policy::default());
+        let config = Config::default();
+        let mut policy = Policy::default();
         let mut now = Duration::ZERO;
         let mut waits = Vec::new();
         for _ in 0..8 {
@@ -343,7 +348,8 @@ mod tests {
 
     #[test]
     fn progress_puts_the_deadlines_off() {
-        let (config, mut policy) = (Config::default(), available());
+        let config = Config::default();
+        let mut policy = available();
         policy.wanted.manual = true;
         policy.start(Duration::ZERO, &config);
         assert_eq!(policy.tick(31 * SECOND, Duration::ZERO, &config), Some(Delay::Suspect));

@@ -32,14 +32,16 @@ pub(crate) fn add(
     allow_shared_fs: bool,
 ) -> Result<()> {
     for other in records.iter().filter(|other| !other.detached) {
-        let relation = match () {
-            () if new.path == other.path => "is attached already, as",
-            () if new.path.starts_with(&other.path) => "lies inside",
-            () if other.path.starts_with(&new.path) => "contains",
-            () if !allow_shared_fs && share_a_file_system(&new, other) => {
-                "would need `allow_shared_fs`, being on the same file system as"
-            }
-            () => continue,
+        let relation = if new.path == other.path {
+            "is attached already, as"
+        } else if new.path.starts_with(&other.path) {
+            "lies inside"
+        } else if other.path.starts_with(&new.path) {
+            "contains"
+        } else if !allow_shared_fs && share_a_file_system(&new, other) {
+            "would need `allow_shared_fs`, being on the same file system as"
+        } else {
+            continue;
         };
         return Err(Error::Conflict { path: new.path, relation, other: other.path.clone() });
     }
@@ -80,11 +82,15 @@ impl Shared {
                 continue;
             };
             record.disabled = record.disabled.take().or_else(|| slot.unsaved.clone());
-            slot.facts.iter().for_each(|facts| facts.update(record));
+            if let Some(facts) = &slot.facts {
+                facts.update(record);
+            }
         }
         drop(inner);
         change(&mut records)?;
-        self.store.iter().try_for_each(|store| store.save(&records))?;
+        if let Some(store) = &self.store {
+            store.save(&records)?;
+        }
         self.adopt(records, &decided);
         Ok(())
     }

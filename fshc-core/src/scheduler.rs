@@ -57,7 +57,8 @@ impl Scheduler {
 
     /// Starts what is due. Returns how long to sleep and what to poll, or `None` at the end.
     fn dispatch(&self) -> Option<(Option<Duration>, Vec<Borrowed>)> {
-        let (shared, now) = (&self.shared, self.shared.epoch.elapsed());
+        let shared = &self.shared;
+        let now = self.shared.epoch.elapsed();
         let mut guard = shared.lock();
         guard.alerts.as_ref()?;
         let Inner { config, slots, .. } = &mut *guard;
@@ -85,7 +86,9 @@ impl Scheduler {
                 borrowed.push((path.clone(), slot.term, std::mem::take(&mut slot.watches)));
             }
         }
-        alerts.into_iter().for_each(|alert| guard.alert(alert));
+        for alert in alerts {
+            guard.alert(alert);
+        }
         let verdict = || {
             Verdict::Faulted(
                 format!(
@@ -106,7 +109,8 @@ impl Scheduler {
     fn take_in(&mut self, ready: &[bool], watches: &mut Vec<Borrowed>) {
         let [_, mounts_changed, watches_ready @ ..] = ready else { return };
         let has_moved = mounts_changed.then(|| self.mounts.refresh());
-        let (mut inner, mut ready) = (self.shared.lock(), watches_ready.iter());
+        let mut inner = self.shared.lock();
+        let mut ready = watches_ready.iter();
         for (path, term, watches) in watches.drain(..) {
             let has_news = ready.by_ref().take(watches.len()).filter(|&&ready| ready).count() > 0;
             if let Some(slot) = inner.slots.get_mut(&path).filter(|slot| slot.term == term) {

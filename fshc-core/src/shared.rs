@@ -124,7 +124,9 @@ impl Slot {
     pub(crate) fn current(&self) -> Mountpath {
         let mut mountpath = self.record.clone();
         mountpath.disabled = mountpath.disabled.or_else(|| self.unsaved.clone());
-        self.facts.iter().for_each(|facts| facts.update(&mut mountpath));
+        if let Some(facts) = &self.facts {
+            facts.update(&mut mountpath);
+        }
         mountpath
     }
 
@@ -174,7 +176,9 @@ impl Inner {
     }
 
     pub(crate) fn alert(&self, alert: Alert) {
-        self.alerts.iter().for_each(|alerts| _ = alerts.send(alert.clone()));
+        if let Some(alerts) = &self.alerts {
+            _ = alerts.send(alert.clone());
+        }
     }
 }
 

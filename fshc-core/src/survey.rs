@@ -34,7 +34,8 @@ pub(crate) fn run(
     let patience = config.suspect_after;
     let progress = Arc::new(Inbox::new(Instant::now()));
     let (sender, receiver) = mpsc::channel();
-    let (own_path, inbox) = (path.to_owned(), progress.clone());
+    let own_path = path.to_owned();
+    let inbox = progress.clone();
     let work = move || {
         let mut record =
             describe(&own_path, &checkers).map_err(cannot(format!("open {own_path:?}")))?;

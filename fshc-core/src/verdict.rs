@@ -77,9 +77,11 @@ impl Verdict {
         ) = (&mut worse, better.evidence())
         {
             all.io_errors = all.io_errors.max(more.io_errors);
-            more.notes.iter().for_each(|note| {
-                all.notes.extend((!all.notes.contains(note)).then(|| note.clone()))
-            });
+            for note in &more.notes {
+                if !all.notes.contains(note) {
+                    all.notes.push(note.clone());
+                }
+            }
         }
         worse
     }

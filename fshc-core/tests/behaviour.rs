@@ -42,7 +42,8 @@ impl Server {
         settings: &str,
         check: impl Fn(&Context<'_>) -> Verdict + Send + Sync + 'static,
     ) -> Self {
-        let (folder, (sender, alerts)) = (tempfile::tempdir().unwrap(), mpsc::channel());
+        let folder = tempfile::tempdir().unwrap();
+        let (sender, alerts) = mpsc::channel();
         let builder = Fshc::builder(config(settings))
             .checker(Plugin(check))
             .state_file(folder.path().join("state"));
@@ -165,7 +166,8 @@ fn a_wait_for_the_lock_is_told() {
     let server = Server::plain();
     let lock = fs::File::open(server.folder.path().join("state.lock")).unwrap();
     lock.lock().unwrap();
-    let (fshc, disk) = (&server.fshc, &server.disks[0]);
+    let fshc = &server.fshc;
+    let disk = &server.disks[0];
     std::thread::scope(|scope| {
         scope.spawn(|| fshc.disable(disk, "at last").unwrap());
         server.expect("waiting for the lock");
@@ -178,7 +180,8 @@ fn a_wait_for_the_lock_is_told() {
 fn what_must_not_trigger_does_not() {
     let server =
         Server::new(r#", "io_err_time": "1h", "min_interval": "0s""#, |_| Verdict::Skipped);
-    let (file, missing) = (server.disks[0].join("file"), io::Error::from(io::ErrorKind::NotFound));
+    let file = server.disks[0].join("file");
+    let missing = io::Error::from(io::ErrorKind::NotFound);
     server.fshc.report(&file, &missing);
     server.fshc.report_as(Kind::Metadata, &file, &missing);
     server.fshc.report_as(Kind::Benign, &file, &eio());
@@ -198,8 +201,9 @@ fn what_must_not_trigger_does_not() {
 
 #[test]
 fn a_hung_probe_is_slow_then_suspect_then_back_or_faulted() {
-    let (gate, entered, hangs) =
-        (Arc::new(Mutex::new(())), Arc::new(AtomicU32::new(0)), Arc::new(AtomicBool::new(true)));
+    let gate = Arc::new(Mutex::new(()));
+    let entered = Arc::new(AtomicU32::new(0));
+    let hangs = Arc::new(AtomicBool::new(true));
     let shared = (gate.clone(), entered.clone(), hangs.clone());
     let deadlines = |fault: &str| {
         format!(
@@ -216,7 +220,9 @@ fn a_hung_probe_is_slow_then_suspect_then_back_or_faulted() {
     let [hung, other] = &server.disks;
     let held = gate.lock().unwrap();
     server.fshc.request_check(hung);
-    ["slow", "suspect", "only 1 mountpaths"].into_iter().for_each(|alert| server.expect(alert));
+    for alert in ["slow", "suspect", "only 1 mountpaths"] {
+        server.expect(alert);
+    }
     assert_eq!(server.fshc.available()[..], server.disks[1..]);
     drop(held);
     server.expect("checked: warning: a probe was slow");
@@ -306,7 +312,9 @@ fn attach_refuses_what_overlaps() {
     }
     server.fshc.set_config(Config::default()).unwrap();
     assert!(server.fshc.attach(&beside).unwrap_err().to_string().contains("allow_shared_fs"));
-    server.disks.iter().for_each(|disk| server.fshc.detach(disk).unwrap());
+    for disk in &server.disks {
+        server.fshc.detach(disk).unwrap();
+    }
     server.fshc.attach(&inside).unwrap();
     assert_eq!(
         server.fshc.show().iter().map(|status| status.state).collect::<Vec<_>>(),

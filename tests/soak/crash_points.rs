@@ -38,7 +38,8 @@ fn mounted() -> usize {
 }
 
 fn cut(recording: &Recording, copies: &str) -> u32 {
-    let (mut seen, mut faults) = (BTreeMap::<String, u32>::new(), 0);
+    let mut seen = BTreeMap::<String, u32>::new();
+    let mut faults = 0;
     recording.for_each_crash(setting("CRASHES", 400) as usize, |crash| {
         let report = Check::new(crash.devices()).run().unwrap();
         if report.verdict != Verdict::Healthy {
@@ -46,7 +47,8 @@ fn cut(recording: &Recording, copies: &str) -> u32 {
             eprintln!("after write {}, {:?}:\n{report}", crash.write, crash.tear);
         }
         let volume = Volume::open(crash.devices()).unwrap();
-        let (log, replay) = (Log::open(&volume).unwrap(), Replay::run(&volume).unwrap());
+        let log = Log::open(&volume).unwrap();
+        let replay = Replay::run(&volume).unwrap();
         let sectors = volume.geometry().log_blocks * (volume.geometry().block_size / 512);
         let mut records = log.records().map(Result::unwrap);
         let traits = [
@@ -64,7 +66,8 @@ fn cut(recording: &Recording, copies: &str) -> u32 {
         }
     });
     eprintln!("{faults} not healthy, among {seen:?}");
-    let (copies, mut end) = (std::fs::File::create(copies).unwrap(), 0);
+    let copies = std::fs::File::create(copies).unwrap();
+    let mut end = 0;
     recording.for_each_crash(mounted(), |crash| {
         crash.disk.save_into(&copies, end);
         end += Recording::DISK;
@@ -74,7 +77,9 @@ fn cut(recording: &Recording, copies: &str) -> u32 {
 
 fn compare(recording: &Recording, copies: &str) -> u32 {
     let copies = Arc::new(FileDevice::open(copies).unwrap());
-    let (mut slot, mut compared, mut faults) = (0, 0, 0);
+    let mut slot = 0;
+    let mut compared = 0;
+    let mut faults = 0;
     recording.for_each_crash(mounted(), |crash| {
         let kernels = Volume::open(devices_in_slot(copies.clone(), slot)).unwrap();
         let ours = Replay::run(&Volume::open(crash.devices()).unwrap()).unwrap();
@@ -88,7 +93,8 @@ fn compare(recording: &Recording, copies: &str) -> u32 {
                 crash.write
             );
         } else if ours.summary().unfinished.is_empty() {
-            let (expected, found) = (describe_tree(&kernels), describe_tree(ours.volume()));
+            let expected = describe_tree(&kernels);
+            let found = describe_tree(ours.volume());
             println!("{}\t{:08x}", crash.write, crc32c::crc32c(expected.concat().as_bytes()));
             compared += 1;
             if expected != found {

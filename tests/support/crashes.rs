@@ -51,9 +51,13 @@ impl Recording {
         const DISCARD: u64 = 4;
         const MARK: u64 = 8;
         let word = |at: usize| u64::from_le_bytes(bytes[at..at + 8].try_into().unwrap());
-        let (mut writes, mut start, mut at) = (Vec::new(), None, 512);
+        let mut writes = Vec::new();
+        let mut start = None;
+        let mut at = 512;
         for _ in 0..word(16) {
-            let (sector, sectors, flags) = (word(at), word(at + 8), word(at + 16));
+            let sector = word(at);
+            let sectors = word(at + 8);
+            let flags = word(at + 16);
             let length = if flags & DISCARD == 0 { sectors as usize * 512 } else { 0 };
             if flags & MARK != 0 {
                 start.get_or_insert(writes.len());
@@ -68,7 +72,8 @@ impl Recording {
     pub fn for_each_crash(&self, count: usize, mut visit: impl FnMut(&Crash)) {
         let mut blank = Image::empty();
         blank.size = Self::DISK;
-        let (mut disk, mut log_writes) = (Arc::new(blank), 0);
+        let mut disk = Arc::new(blank);
+        let mut log_writes = 0;
         let stride = (self.writes.len() - self.start).div_ceil(count);
         for (write, (offset, bytes)) in self.writes.iter().enumerate() {
             let bytes = &self.bytes[bytes.clone()];
@@ -124,10 +129,12 @@ pub fn devices_in_slot(disks: Arc<dyn Device>, slot: u64) -> Devices {
 
 /// A line for each name: its inode's fields, extents, attributes and parents.
 pub fn describe_tree(volume: &Volume) -> Vec<String> {
-    let (mut lines, mut waiting) = (Vec::new(), vec![(String::new(), volume.root())]);
+    let mut lines = Vec::new();
+    let mut waiting = vec![(String::new(), volume.root())];
     while let Some((path, number)) = waiting.pop() {
         let file = volume.file(number).unwrap();
-        let (inode, geometry) = (file.inode(), volume.geometry());
+        let inode = file.inode();
+        let geometry = volume.geometry();
         // A v4 inode counts its writes there.
         let mut core = *inode.core();
         core.big_extents = if geometry.is_v5() { core.big_extents } else { 0.into() };
@@ -136,7 +143,8 @@ pub fn describe_tree(volume: &Volume) -> Vec<String> {
             .map(|it| (it.change_count, it.flags2, it.cow_extent_size_hint, it.created));
         let extents = [Fork::Data, Fork::Attributes].map(|fork| file.extents(fork).unwrap());
         let target = (file.file_type() == FileType::Symlink).then(|| file.link_target().unwrap());
-        let (attributes, parents) = (file.attributes().unwrap(), file.parents().ok());
+        let attributes = file.attributes().unwrap();
+        let parents = file.parents().ok();
         lines.push(format!("{path} {number} {core:?} {extension:?} {extents:?} {target:?} {attributes:?} {parents:?}"));
         if file.file_type() == FileType::Directory {
             let entries = file.entries().unwrap().into_iter();

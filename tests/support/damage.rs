@@ -25,7 +25,9 @@ pub struct Case {
 
 impl Case {
     pub fn apply(&self, mut image: Image) -> Image {
-        self.patch.iter().for_each(|(offset, bytes)| image.write(*offset, bytes));
+        for (offset, bytes) in &self.patch {
+            image.write(*offset, bytes);
+        }
         image
     }
 }

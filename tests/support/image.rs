@@ -7,6 +7,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock};
 use xfs_ondisk::db::edit::{Editor, WritableDevice};
+use xfs_ondisk::db::{Inspector, Session};
 use xfs_ondisk::{Device, Devices};
 
 const PAGE: usize = 4096;
@@ -25,7 +26,9 @@ pub struct Image {
 impl Image {
     pub fn unpack(packed: &[u8]) -> io::Result<Self> {
         let mut decoder = zstd::Decoder::with_buffer(packed)?;
-        let (mut pages, mut size, mut page) = (Pages::new(), 0, [0; PAGE]);
+        let mut pages = Pages::new();
+        let mut size = 0;
+        let mut page = [0; PAGE];
         loop {
             match decoder.read_exact(&mut page) {
                 Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => break,
@@ -60,8 +63,8 @@ impl Image {
     pub fn write(&mut self, mut offset: u64, mut bytes: &[u8]) {
         while !bytes.is_empty() {
             let skipped = offset as usize % PAGE;
-            let (start, (part, rest)) =
-                (offset - skipped as u64, bytes.split_at(bytes.len().min(PAGE - skipped)));
+            let start = offset - skipped as u64;
+            let (part, rest) = bytes.split_at(bytes.len().min(PAGE - skipped));
             if self.page(start)[skipped..][..part.len()] != *part {
                 let page =
                     self.changed.remove(&start).unwrap_or_else(|| Box::new(*self.page(start)));
@@ -173,6 +176,16 @@ fn packed_file(name: &str) -> PathBuf {
 /// Changes `image` in memory.
 pub fn editor(image: Image) -> Editor {
     Editor::new(Writable(image.into()))
+}
+
+/// The devices of `image` after the `db -x` commands of `script`, which has `; ` between them.
+pub fn edited(image: Image, script: &str) -> Devices {
+    let editor = editor(image);
+    let devices = editor.devices();
+    let mut session =
+        Session::new(Inspector::open(devices.clone()).unwrap(), std::io::sink()).expert(editor);
+    script.split("; ").for_each(|command| session.run(command).unwrap());
+    devices
 }
 
 /// The file systems of `tests/images`.

@@ -16,7 +16,7 @@ mod workload;
 pub use crashes::{Crash, Recording, Tear, describe_tree, devices_in_slot};
 pub use damage::{Case, Label, cases};
 pub use flaky::{Decay, Flaky, Read};
-pub use image::{Image, Writable, devices, editor, image_names};
+pub use image::{Image, Writable, devices, edited, editor, image_names};
 pub use listing::{assert_current, assert_json_fields};
 pub use log_edits::Crashed;
 pub use mutate::{Mutant, Size, Target};

@@ -44,7 +44,9 @@ fn collect(value: &Value, path: &str, fields: &mut BTreeSet<String>) {
                 .for_each(|(key, member)| collect(member, &format!("{path}.{key}"), fields));
         }
         Value::Array(elements) => {
-            elements.iter().for_each(|element| collect(element, &format!("{path}[]"), fields));
+            for element in elements {
+                collect(element, &format!("{path}[]"), fields);
+            }
             "array"
         }
         Value::Null => "null",

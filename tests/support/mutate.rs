@@ -118,11 +118,9 @@ fn find_targets(name: &str) -> Vec<Target> {
             ["u.bmbt.ptrs[1]", "a.bmbt.ptrs[1]", "u.rtrmapbt.ptrs[1]", "u.rtrefcbt.ptrs[1]"];
         objects.extend(roots.iter().filter_map(|root| inspector.follow(&object, root).ok()));
         objects.push(object);
-        let (leaf, free, unit) = (
-            volume.geometry().dir_leaf_block(),
-            volume.geometry().dir_free_block(),
-            volume.geometry().blocks_per_dir_block(),
-        );
+        let leaf = volume.geometry().dir_leaf_block();
+        let free = volume.geometry().dir_free_block();
+        let unit = volume.geometry().blocks_per_dir_block();
         let blocks = [0, unit, leaf, leaf + unit, free]
             .map(|block| (Fork::Data, block))
             .into_iter()

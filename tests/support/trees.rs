@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 
 /// For each path below `top`: its type, mode, owner, links, time, contents, holes and attributes.
 pub fn describe_folder(top: &Path) -> BTreeMap<PathBuf, String> {
-    let (mut found, mut waiting) = (BTreeMap::new(), vec![PathBuf::new()]);
+    let mut found = BTreeMap::new();
+    let mut waiting = vec![PathBuf::new()];
     while let Some(relative) = waiting.pop() {
         let path = top.join(&relative);
         let it = path.symlink_metadata().unwrap();
@@ -36,9 +37,12 @@ pub fn describe_folder(top: &Path) -> BTreeMap<PathBuf, String> {
 
 /// Of the pages that are not zeroes, with their places.
 fn checksum(path: &Path) -> u32 {
-    let (file, mut sum, mut offset) = (std::fs::File::open(path).unwrap(), 0, 0);
+    let file = std::fs::File::open(path).unwrap();
+    let mut sum = 0;
+    let mut offset = 0;
     while let Ok(data) = seek(&file, SeekFrom::Data(offset)) {
-        let (start, mut page) = (data / 4096 * 4096, [0; 4096]);
+        let start = data / 4096 * 4096;
+        let mut page = [0; 4096];
         if file.read_at(&mut page, start).unwrap() > 0 && page != [0; 4096] {
             sum = crc32c::crc32c_append(crc32c::crc32c_append(sum, &start.to_le_bytes()), &page);
         }
@@ -49,7 +53,8 @@ fn checksum(path: &Path) -> u32 {
 
 /// XFS shows its ACLs a second time, in its own form.
 fn attributes(path: &Path) -> BTreeMap<String, u32> {
-    let (mut names, mut value) = (vec![0; 1 << 16], vec![0; 1 << 16]);
+    let mut names = vec![0; 1 << 16];
+    let mut value = vec![0; 1 << 16];
     let length = llistxattr(path, &mut names[..]).unwrap();
     let names = names[..length]
         .split(|&byte| byte == 0)

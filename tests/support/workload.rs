@@ -143,7 +143,8 @@ impl Workload {
 
     pub fn set_attribute(&mut self, inode: Ino, length: usize) -> Option<()> {
         let first = u8::from(self.special.contains(&inode));
-        let (space, value) = (self.random.u8(first..3), vec![self.random.u8(..); length]);
+        let space = self.random.u8(first..3);
+        let value = vec![self.random.u8(..); length];
         let known =
             self.attributes[&inode].range((space, vec![self.random.alphanumeric() as u8])..).next();
         let replaced = known.map(|(key, _)| key.clone()).filter(|key| {
@@ -210,7 +211,8 @@ impl Workload {
     }
 
     fn create(&mut self) -> Option<Ino> {
-        let (directory, name) = (self.directory, self.new_name(60));
+        let directory = self.directory;
+        let name = self.new_name(60);
         if self.entries.contains_key(&name) {
             return None;
         }
@@ -225,7 +227,8 @@ impl Workload {
     }
 
     fn delete(&mut self, percent: u8) {
-        let (directory, mut names) = (self.directory, std::mem::take(&mut self.added));
+        let directory = self.directory;
+        let mut names = std::mem::take(&mut self.added);
         self.random.shuffle(&mut names);
         // All wait on the unlinked lists first, so that they leave those from the middle.
         let mut unlinked = Vec::new();
@@ -292,10 +295,9 @@ impl Workload {
         }
         settle(self);
         for percent in [50, 100] {
-            self.veterans
-                .clone()
-                .into_iter()
-                .for_each(|inode| self.remove_attributes(inode, percent));
+            for inode in self.veterans.clone() {
+                self.remove_attributes(inode, percent);
+            }
             self.delete(percent);
             settle(self);
         }
@@ -303,7 +305,9 @@ impl Workload {
 
     /// Commits, runs the check, and compares all with the model.
     pub fn verify(&mut self) {
-        self.change.take().into_iter().for_each(|change| change.commit().unwrap());
+        if let Some(change) = self.change.take() {
+            change.commit().unwrap();
+        }
         let report = Check::new(self.devices()).run().unwrap();
         assert!(
             report.verdict == Verdict::Healthy && report.findings.is_empty(),
@@ -326,8 +330,8 @@ impl Workload {
 
     fn note_heights(&mut self, volume: &Volume) {
         let geometry = volume.geometry();
-        let (agf, agi) =
-            (volume.agf(geometry.split_inode(self.veterans[0]).0).unwrap(), volume.agi(0).unwrap());
+        let agf = volume.agf(geometry.split_inode(self.veterans[0]).0).unwrap();
+        let agi = volume.agi(0).unwrap();
         let hash_tree = |inode, fork, root: u64| {
             let extents = volume.file(inode).unwrap().extents(fork).unwrap();
             let Some(extent) = extents.iter().find(|it| it.file_block == root) else { return 0 };
@@ -358,8 +362,8 @@ impl Workload {
                 hash_tree(self.directory, Fork::Data, (1 << 35) / u64::from(geometry.block_size)),
             ),
         ];
-        heights
-            .into_iter()
-            .for_each(|(tree, height)| self.heights.entry(tree).or_default().push(height));
+        for (tree, height) in heights {
+            self.heights.entry(tree).or_default().push(height);
+        }
     }
 }

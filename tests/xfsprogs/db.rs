@@ -42,7 +42,8 @@ fn first_other_line(theirs: &[String], ours: &[String]) -> String {
 #[test]
 fn every_script_prints_what_xfs_db_prints() {
     let scripts: Vec<&str> = include_str!("db-scripts").lines().collect();
-    let (mut compared, mut differences) = (Vec::new(), Vec::new());
+    let mut compared = Vec::new();
+    let mut differences = Vec::new();
     for name in image_names().iter().filter(|name| *name != "dirty-log") {
         let image = Scratch::of(name);
         let geometry = *Volume::open(image.devices()).unwrap().geometry();

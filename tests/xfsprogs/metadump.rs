@@ -49,7 +49,8 @@ fn dumps_go_both_ways_in_each_format() {
             .into_iter()
             .filter(|options| !(needs_format_2 && *options == "-v 1"))
         {
-            let (ours, theirs) = (source.beside("ours.md"), source.beside("theirs.md"));
+            let ours = source.beside("ours.md");
+            let theirs = source.beside("theirs.md");
             assert_eq!(
                 String::from_utf8(
                     source.db(false, &format!("metadump {options} {}", ours.display()))

@@ -74,8 +74,8 @@ fn rows(printed: &str) -> Vec<Vec<String>> {
 fn parsed_fields_are_those_of_xfs_db() {
     let folder = tempfile::tempdir().unwrap();
     for name in image_names() {
-        let (image, path) =
-            (Image::named(&format!("{name}.img")), format!("{}/{name}", folder.path().display()));
+        let image = Image::named(&format!("{name}.img"));
+        let path = format!("{}/{name}", folder.path().display());
         image.save(&path);
         let volume = Volume::open(devices(&name, image)).unwrap();
         println!("{name}");
@@ -114,10 +114,8 @@ fn parsed_fields_are_those_of_xfs_db() {
             continue; // Its files are only in the log.
         }
         for file_name in ["fragmented", "unwritten", "dir-btree", "symlink-long"] {
-            let (file, printed) = (
-                volume.lookup(file_name).unwrap(),
-                db(&path, &format!("path /{file_name}; print; bmap -d")),
-            );
+            let file = volume.lookup(file_name).unwrap();
+            let printed = db(&path, &format!("path /{file_name}; print; bmap -d"));
             assert!(compare(&printed, "core.", file.inode().core()) > 14);
             assert!(
                 file.inode()

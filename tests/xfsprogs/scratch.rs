@@ -49,10 +49,12 @@ impl Scratch {
     pub fn tool(&self, program: &str) -> Command {
         let mut command = Command::new("timeout");
         command.args(["60", program]);
-        self.log.iter().for_each(|log| _ = command.arg("-l").arg(log));
-        self.realtime.iter().for_each(|realtime| {
+        for log in &self.log {
+            _ = command.arg("-l").arg(log);
+        }
+        for realtime in &self.realtime {
             _ = command.arg(if program == "xfs_db" { "-R" } else { "-r" }).arg(realtime)
-        });
+        }
         command
     }
 
@@ -108,7 +110,8 @@ impl Scratch {
 pub fn first_difference(one: &Path, other: &Path) -> Option<u64> {
     use rustix::fs::{SeekFrom, seek};
     let files = [one, other].map(|path| std::fs::File::open(path).unwrap());
-    let (mut offset, mut windows) = (0, [vec![0; 1 << 16], vec![0; 1 << 16]]);
+    let mut offset = 0;
+    let mut windows = [vec![0; 1 << 16], vec![0; 1 << 16]];
     loop {
         offset = files.iter().filter_map(|file| seek(file, SeekFrom::Data(offset)).ok()).min()?;
         files

@@ -8,7 +8,8 @@ use xfs_ondisk::{Check, Volume};
 #[test]
 fn random_changes_pass_xfs_repair() {
     for (seed, name) in (9..).zip(image_names().iter().filter(|name| *name != "dirty-log")) {
-        let (scratch, mut stage) = (Scratch::of(name), 0);
+        let scratch = Scratch::of(name);
+        let mut stage = 0;
         let (files, values) =
             if name == "block1k" || name == "v4-small" { (2500, 1500) } else { (550, 60) };
         Workload::new(name, Image::named(&format!("{name}.img")), seed).run(
@@ -42,7 +43,8 @@ fn random_changes_pass_xfs_repair() {
 /// What a user would see, but for times and inode numbers.
 fn outline(scratch: &Scratch) -> BTreeSet<String> {
     let volume = Volume::open(scratch.devices()).unwrap();
-    let (mut found, mut waiting) = (BTreeSet::new(), vec![(String::new(), volume.root())]);
+    let mut found = BTreeSet::new();
+    let mut waiting = vec![(String::new(), volume.root())];
     while let Some((path, inode)) = waiting.pop() {
         let file = volume.file(inode).unwrap();
         let attributes: BTreeSet<_> =
@@ -108,7 +110,8 @@ fn commands_print_and_leave_what_those_of_xfs_db_do() {
 #[test]
 fn hashcoll_creates_names_with_one_hash() {
     let scratch = Scratch::of("default");
-    let (folder, file) = (scratch.beside("folder"), scratch.beside("file"));
+    let folder = scratch.beside("folder");
+    let file = scratch.beside("file");
     std::fs::create_dir(&folder).and_then(|()| std::fs::write(&file, "")).unwrap();
     scratch.db(
         false,

@@ -188,7 +188,8 @@ impl Geometry {
     }
 
     pub(crate) fn internal_log_sectors(&self) -> Option<Range<u64>> {
-        let (start, bits) = (self.log_start, self.ag_block_bits());
+        let start = self.log_start;
+        let bits = self.ag_block_bits();
         let first = (start >> bits) * u64::from(self.ag_blocks) + (start & ((1 << bits) - 1));
         (start != 0).then(|| self.sectors(first..first + u64::from(self.log_blocks)))
     }
@@ -196,8 +197,9 @@ impl Geometry {
     /// The sectors that `count` inodes take from `first` on.
     pub(crate) fn inode_sectors(&self, first: Ino, count: u64) -> Range<u64> {
         let ag = Ag((first.0 >> self.ag_inode_bits()) as u32);
-        let (start, within, size) =
-            (self.ag_start(ag), first.0 - self.inodes_of(ag).start, u64::from(self.inode_size));
+        let start = self.ag_start(ag);
+        let within = first.0 - self.inodes_of(ag).start;
+        let size = u64::from(self.inode_size);
         start + within * size / SECTOR_BYTES
             ..start + ((within + count) * size).div_ceil(SECTOR_BYTES)
     }

@@ -95,7 +95,8 @@ impl Geometry {
 
     /// The structures that a realtime group has.
     pub(crate) fn rt_group_parts(&self, group: RtGroup) -> RtGroupParts {
-        let (grouped, zoned) = (self.rt_group_count > 0, self.has(Features::ZONED));
+        let grouped = self.rt_group_count > 0;
+        let zoned = self.has(Features::ZONED);
         let mut parts = RtGroupParts::empty();
         parts.set(RtGroupParts::SUPERBLOCK, grouped && !zoned && group.0 == 0);
         parts.set(RtGroupParts::BITMAP | RtGroupParts::SUMMARY, !zoned);
@@ -196,7 +197,9 @@ impl fmt::Display for Status {
             "XFS {uuid}: {data_blocks} blocks of {block_size} bytes in {ag_count} AGs, and {} realtime groups",
             self.geometry.rt_groups().count()
         )?;
-        self.sick.iter().try_for_each(|parts| writeln!(f, "sick: {parts}"))?;
+        for parts in &self.sick {
+            writeln!(f, "sick: {parts}")?;
+        }
         match &self.unchecked[..] {
             [] => {}
             [only] => writeln!(f, "not checked since the mount: {only}")?,

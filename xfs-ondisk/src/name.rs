@@ -34,7 +34,9 @@ impl fmt::Display for Name {
         for chunk in self.0.utf8_chunks() {
             let quoted = format!("{:?}", chunk.valid());
             f.write_str(&quoted[1..quoted.len() - 1])?;
-            chunk.invalid().iter().try_for_each(|byte| write!(f, "\\x{byte:02X}"))?;
+            for byte in chunk.invalid() {
+                write!(f, "\\x{byte:02X}")?;
+            }
         }
         f.write_char('"')
     }

@@ -63,7 +63,8 @@ pub(super) fn open_in(directory: &OwnedFd, name: &OsStr, flags: OFlags) -> Resul
 /// The first entries of a directory.
 pub(super) fn list(directory: &OwnedFd) -> Result<Listing> {
     let mut buffer = [MaybeUninit::uninit(); 16 << 10];
-    let (mut entries, mut listing) = (RawDir::new(directory, &mut buffer), Vec::new());
+    let mut entries = RawDir::new(directory, &mut buffer);
+    let mut listing = Vec::new();
     while listing.len() < MOST_ENTRIES
         && let Some(entry) = entries.next().transpose()?
     {

@@ -35,10 +35,8 @@ pub(super) fn probe(root: &OwnedFd, files: u32, tally: &mut Tally<'_>) {
 fn create(root: &OwnedFd) -> Result<OwnedFd> {
     rustix::fs::mkdirat(root, FOLDER, Mode::RWXU)
         .or_else(|errno| if errno == Errno::EXIST { Ok(()) } else { Err(errno) })?;
-    let (folder, name) = (
-        open_in(root, FOLDER.as_ref(), OFlags::DIRECTORY)?,
-        format!("{PREFIX}{:016x}", fastrand::u64(..)),
-    );
+    let folder = open_in(root, FOLDER.as_ref(), OFlags::DIRECTORY)?;
+    let name = format!("{PREFIX}{:016x}", fastrand::u64(..));
     let file = rustix::fs::openat(
         &folder,
         &name,

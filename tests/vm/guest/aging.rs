@@ -32,10 +32,8 @@ fn snapshot(fs: &Fs, copy: &str) -> [bool; 2] {
     fs.sh(&format!("fsfreeze -f .; cp --sparse=always {} {copy}; fsfreeze -u .", fs.disk.file));
     let volume = Volume::open(Devices::open(copy).unwrap()).unwrap();
     let geometry = volume.geometry();
-    let (start, length) = (
-        geometry.block_offset(geometry.log_start.unwrap()),
-        geometry.log_blocks * geometry.block_size,
-    );
+    let start = geometry.block_offset(geometry.log_start.unwrap());
+    let length = geometry.log_blocks * geometry.block_size;
     sh(format!(
         "fallocate -p -o {start} -l {length} {copy}; xfs_db -x -f {copy} -c 'logformat -c 100'"
     ));

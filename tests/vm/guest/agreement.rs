@@ -19,7 +19,8 @@ fn on_copy<T>(case: &Case, judge: impl FnOnce() -> T) -> Option<T> {
 #[test]
 fn scrub_agrees_with_xfs_scrub() {
     sh("mkdir -p /tmp/case");
-    let (mut all, mut random) = (cases("default"), fastrand::Rng::with_seed(3));
+    let mut all = cases("default");
+    let mut random = fastrand::Rng::with_seed(3);
     random.shuffle(&mut all);
     for (label, share) in
         [(Label::Repair, 4), (Label::Scrub, 2), (Label::Harmless, 1), (Label::Free, 1)]

@@ -16,7 +16,8 @@ fn c_programs_name_the_hurt_file_and_hear_the_kernel() {
     let fs = Fs::new("");
     let dir = &fs.dir;
     fs.sh("xfs_io -f -c 'pwrite -q 0 8k' -c fsync file");
-    let (bad, inode) = (fs.first_sector("file", "") + 8, fs.inode("file").number.0);
+    let bad = fs.first_sector("file", "") + 8;
+    let inode = fs.inode("file").number.0;
     fs.sh(r#"mv file "$(printf 'a\n\351')""#);
     expect(format!("c-diagnose {dir}"), 0, "kind 7 [headers] AG 0 sector 0");
     expect(format!("c-mountpaths {dir}"), 0, "verdict 11, in use");

@@ -115,7 +115,8 @@ fn json_fields_and_metrics_are_those_that_were_promised() {
     };
     wait_for("verdict=\"healthy\"} 1");
     let run = |command: &str| try_sh(format!("xfs-health {command} {dir} --json")).1;
-    let (scrub, status) = (run("scrub"), run("status"));
+    let scrub = run("scrub");
+    let status = run("status");
     wait_for("verdict=\"damaged\"} 1");
     fs.disk.fail(Some(bad..bad + 1));
     let media = run("verify-media --report");

@@ -24,7 +24,8 @@ fn the_wrong_path() {
 
 #[test]
 fn the_file_system_changes_under_a_mount() {
-    let (fs, other) = (Fs::new(""), Fs::new(""));
+    let fs = Fs::new("");
+    let other = Fs::new("");
     let mount = fs.mount();
     sh(format!("mount -o remount,ro {}", fs.dir));
     assert!(matches!(mount.scrub_all().repair(true).run(), Err(Error::ReadOnly)));

@@ -6,7 +6,8 @@ use crate::lab::{Fs, expect, sh};
 fn the_kernel_mounts_what_label_uuid_and_logformat_leave() {
     const UUID: &str = "01234567-89ab-cdef-0123-456789abcdef";
     let fs = Fs::new("");
-    let (device, original) = (&fs.disk.path, fs.mount().uuid().to_string());
+    let device = &fs.disk.path;
+    let original = fs.mount().uuid().to_string();
     fs.sh("echo contents >file");
     for (command, uuid) in [
         ("label renamed".into(), &*original),

@@ -43,7 +43,8 @@ impl Disk {
     pub fn new(megabytes: u64, sector_size: u32) -> Self {
         static NEXT: AtomicU32 = AtomicU32::new(0);
         let name = format!("disk{}-{}", std::process::id(), NEXT.fetch_add(1, Ordering::Relaxed));
-        let (file, sectors) = (format!("/tmp/{name}.img"), megabytes << 11);
+        let file = format!("/tmp/{name}.img");
+        let sectors = megabytes << 11;
         std::fs::File::create(&file).unwrap().set_len(sectors * 512).unwrap();
         let loop_device = sh(format!(
             "loop=$(losetup --show -f -b {sector_size} {file}); dmsetup create {name} --table \"0 {sectors} linear $loop 0\"; echo $loop"
@@ -53,7 +54,8 @@ impl Disk {
 
     /// From now on exactly these sectors fail.
     pub fn fail(&self, bad: impl IntoIterator<Item = Range<u64>>) {
-        let (mut table, mut next) = (String::new(), 0);
+        let mut table = String::new();
+        let mut next = 0;
         let sorted: BTreeMap<u64, u64> = bad.into_iter().map(|run| (run.start, run.end)).collect();
         for (start, end) in sorted.into_iter().chain([(self.sectors, self.sectors)]) {
             table.extend(
@@ -103,7 +105,8 @@ impl Fs {
                 text.replace(&format!("{{{at}}}"), &disk.path)
             })
         };
-        let (dir, options) = (disk.file.replace(".img", ""), fill(options));
+        let dir = disk.file.replace(".img", "");
+        let options = fill(options);
         sh(format!("mkfs.xfs -qK {} {}; mkdir {dir}", fill(mkfs), disk.path));
         let fs = Self { dir, options, disk, others };
         fs.attach();

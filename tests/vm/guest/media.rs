@@ -106,7 +106,8 @@ fn a_dead_stretch_is_not_narrowed_and_not_reported() {
     let fs = Fs::on(Disk::new(1300, 512), vec![], "-d agcount=2 -l agnum=0", "defaults");
     fs.sh("xfs_io -f -c 'falloc 0 200m' -c fsync big");
     let dead = 300_001..300_001 + (1 << 21);
-    let (mount, mut monitor) = (fs.mount(), fs.mount().monitor().start().unwrap());
+    let mount = fs.mount();
+    let mut monitor = fs.mount().monitor().start().unwrap();
     assert_eq!(mount.scrub_all().run().unwrap().verdict, Verdict::Healthy);
     fs.disk.fail(Some(dead.clone()));
     for fallback in [false, true] {

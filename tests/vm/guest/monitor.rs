@@ -23,7 +23,8 @@ fn expect(monitor: &mut Monitor, wanted: impl Fn(EventKind) -> bool) {
 
 #[test]
 fn running_shutdown_and_unmount() {
-    let (fs, other) = (Fs::new(""), Fs::new(""));
+    let fs = Fs::new("");
+    let other = Fs::new("");
     let mut monitor = fs.mount().monitor().start().unwrap();
     assert_eq!(monitor.try_next().unwrap().unwrap().kind, EventKind::Running);
     assert_eq!(monitor.try_next().unwrap(), None);
@@ -144,7 +145,8 @@ fn the_stream_wakes_for_each_event_and_ends_after_the_unmount() {
 #[test]
 fn no_event_is_missed_while_another_monitor_is_read() {
     use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-    let (fs, other) = (Fs::new(""), Fs::new(""));
+    let fs = Fs::new("");
+    let other = Fs::new("");
     let ended = other.mount().monitor().start().unwrap();
     other.unmount();
     let rival = std::fs::File::from(std::os::fd::AsFd::as_fd(&ended).try_clone_to_owned().unwrap());

@@ -15,11 +15,10 @@ struct Server {
 
 impl Server {
     fn new(fs: &Fs, settings: &str, checker: Option<XfsChecker>) -> Self {
-        let (config, (sender, alerts)) = (
+        let config =
             Config::from_json(format!(r#"{{"retry_delay": "50ms" {settings}}}"#).as_bytes())
-                .unwrap(),
-            mpsc::channel(),
-        );
+                .unwrap();
+        let (sender, alerts) = mpsc::channel();
         let builder = checker
             .into_iter()
             .fold(Fshc::builder(config), |builder, checker| builder.checker(checker));
@@ -238,7 +237,9 @@ fn an_older_kernel_and_a_write_that_failed() {
     let server = Server::new(&fs, r#", "error_limit": 1"#, Some(XfsChecker::new()));
     let identity = server.fshc.show().remove(0).mountpath.identity;
     sh("modprobe dm-flakey");
-    let (first, device, end) = (start_of(&fs, "a").start, &fs.disk.loop_device, fs.disk.sectors);
+    let first = start_of(&fs, "a").start;
+    let device = &fs.disk.loop_device;
+    let end = fs.disk.sectors;
     fs.disk.load(&format!("0 {first} linear {device} 0\n{first} 8 flakey {device} {first} 0 9 1 error_writes\n{0} {1} linear {device} {0}", first + 8, end - first - 8));
     try_sh(format!("xfs_io -d -c 'pwrite 0 4k' {}/a", fs.dir));
     server.expect(&format!("DEGRADED: a write failed: {:?}", fs.path("a")));

@@ -45,7 +45,9 @@ impl World {
         });
         let mut world = Self { fshc: None, disks, state_folder, can_save: true };
         world.restart();
-        world.disks.iter().for_each(|disk| _ = world.fshc().attach(&disk.fs.dir).unwrap());
+        for disk in &world.disks {
+            _ = world.fshc().attach(&disk.fs.dir).unwrap();
+        }
         world
     }
 

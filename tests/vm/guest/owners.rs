@@ -80,21 +80,27 @@ fn single_sectors(reverse_maps: bool, parents: bool) {
 
 #[test]
 fn with_reverse_maps() {
-    [true, false].into_iter().for_each(|parents| single_sectors(true, parents));
+    for parents in [true, false] {
+        single_sectors(true, parents);
+    }
 }
 
 #[test]
 fn without_reverse_maps() {
-    [true, false].into_iter().for_each(|parents| single_sectors(false, parents));
+    for parents in [true, false] {
+        single_sectors(false, parents);
+    }
 }
 
 #[test]
 fn a_reused_number_is_never_named_and_no_mount_is_crossed() {
     for parents in ["-n parent=1", "-n parent=0"] {
-        let (fs, inner) = (Fs::new(parents), Fs::new(""));
+        let fs = Fs::new(parents);
+        let inner = Fs::new("");
         fs.sh("mkdir inner; touch old; touch -a -d 2001-01-01 .");
         inner.sh("touch a b c d");
-        let (old, root) = (fs.inode("old"), fs.inode("."));
+        let old = fs.inode("old");
+        let root = fs.inode(".");
         fs.sh(&format!(
             "rm old; mount --bind {} inner; xfs_spaceman -c 'prealloc -s' .; touch new",
             inner.dir

@@ -15,7 +15,8 @@ const TREE: Parts = Parts::Ag { group: Ag(1), parts: AgParts::FREE_SPACE_BY_SIZE
 /// Skips notices until one whose text has `wanted`.
 #[track_caller]
 fn expect(watcher: &mut Watcher, wanted: &str) {
-    let (mut skipped, deadline) = (Vec::new(), Instant::now() + Duration::from_secs(30));
+    let mut skipped = Vec::new();
+    let deadline = Instant::now() + Duration::from_secs(30);
     while let Some(notice) =
         watcher.next_timeout(deadline.saturating_duration_since(Instant::now())).unwrap()
     {
@@ -114,8 +115,8 @@ fn a_flood_ends_with_the_loss_announced_and_the_right_state() {
     let fs = damaged("");
     let start_of_file = fs.first_sector("file", "");
     fs.disk.fail(Some(start_of_file..start_of_file + 128));
-    let (mut watcher, mut beside) =
-        (start(&fs, Source::Monitor, false), start(&fs, Source::Fanotify, false));
+    let mut watcher = start(&fs, Source::Monitor, false);
+    let mut beside = start(&fs, Source::Fanotify, false);
     let file = std::fs::File::options()
         .read(true)
         .custom_flags(libc::O_DIRECT)
@@ -178,7 +179,8 @@ fn repair_holds_back_where_it_could_do_harm() {
         expect(&mut start(&fs, source, true), "without reverse maps");
 
         let fs = damaged("");
-        let (mut watcher, bad) = (start(&fs, source, true), fs.first_sector("file", ""));
+        let mut watcher = start(&fs, source, true);
+        let bad = fs.first_sector("file", "");
         fs.disk.fail(Some(bad..bad + 1));
         assert_eq!(fs.mount().verify_media(Device::Data).report(true).scan().count(), 1);
         find_tree(&fs);

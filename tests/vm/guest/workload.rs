@@ -54,9 +54,11 @@ impl Workload {
         } else {
             self.random.usize(..self.files.len())
         };
-        let (path, random) = (self.files[at].clone(), &mut self.random);
+        let path = self.files[at].clone();
+        let random = &mut self.random;
         let open = || File::options().read(true).write(true).open(&path);
-        let (offset, length) = (random.u64(..1000) * 4096, random.u64(1..8) * 4096);
+        let offset = random.u64(..1000) * 4096;
+        let length = random.u64(1..8) * 4096;
         let attribute =
             format!("{}.{}", ["user", "trusted", "security"][random.usize(..3)], random.u8(..90));
         match random.u8(..82) {

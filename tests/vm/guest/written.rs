@@ -7,7 +7,9 @@ use xfs_ondisk::rescue::Rescue;
 
 /// Mounts `name` after random changes, and has the kernel add what only it can. `mounted` then runs.
 pub fn kernel_shows_what_a_rescue_gives(name: &str, options: &str, mounted: impl Fn(&str)) {
-    let (image, top, copy) = ("/tmp/written.img", "/tmp/written", "/tmp/rescued");
+    let image = "/tmp/written.img";
+    let top = "/tmp/written";
+    let copy = "/tmp/rescued";
     let mut stage = 0;
     Workload::new(name, Image::named(&format!("{name}.img")), 1).run(150, 30, |workload| {
         stage += 1;

@@ -138,7 +138,8 @@ impl Checker for Shared {
     }
 
     fn check(&self, context: &Context<'_>) -> Verdict {
-        let (given, mut strings) = (&self.0.given, Strings::default());
+        let given = &self.0.given;
+        let mut strings = Strings::default();
         let mountpath = strings.path(&context.mountpath().path);
         let offender = context.offender().map_or(std::ptr::null(), |path| strings.path(path));
         let mut probe = xfsh_probe { context, evidence: Evidence::default() };

@@ -104,7 +104,9 @@ pub unsafe extern "C" fn xfsh_fshc_new(
         let copy = listener.clone();
         let built = builder.on_change(move |alert| copy.tell(alert)).build();
         let fshc = built.inspect_err(|_| listener.silence())?;
-        checkers.iter().for_each(|checker| _ = checker.is_adopted.set(()));
+        for checker in &checkers {
+            _ = checker.is_adopted.set(());
+        }
         Ok(xfsh_fshc { fshc, listener, resolved: Mutex::default() })
     })
 }

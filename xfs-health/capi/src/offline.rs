@@ -112,7 +112,8 @@ const SECTOR_BYTES: u64 = 512;
 fn item_of(finding: &Finding) -> Item {
     let is_warning = finding.severity == Severity::Warning;
     let kind = if is_warning { XFSH_ITEM_WARNING } else { XFSH_ITEM_DAMAGE };
-    let (mut item, place) = (Item::new(kind, finding).code(finding.code), &finding.place);
+    let mut item = Item::new(kind, finding).code(finding.code);
+    let place = &finding.place;
     match place.group {
         Some(Group::Ag(group)) => item.lent.allocation_group = group.into(),
         Some(Group::Realtime(group)) => item.lent.realtime_group = group.into(),

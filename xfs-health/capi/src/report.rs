@@ -65,7 +65,8 @@ impl xfsh_report {
         data: &impl Serialize,
         items: impl Iterator<Item = Item>,
     ) -> Self {
-        let (mut strings, mut items) = (Strings::default(), Vec::from_iter(items));
+        let mut strings = Strings::default();
+        let mut items = Vec::from_iter(items);
         items.sort_by_key(|item| {
             matches!(item.lent.kind, XFSH_ITEM_WARNING | XFSH_ITEM_NOT_CHECKED)
         });

@@ -39,7 +39,9 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> {
-    args.html.iter().try_for_each(|path| refuse_to_overwrite(path))?;
+    if let Some(path) = &args.html {
+        refuse_to_overwrite(path)?;
+    }
     let opened = args.source.open(args.bad_sectors.bad_map.as_deref())?;
     let stop = Stop::on_signals()?;
     let check = |part: &Part| check_part(args, &opened, part, &stop);
@@ -108,13 +110,19 @@ fn check_part(
 fn print_report(args: &Args, report: &Report, output: &mut Output) {
     if !output.is_json() {
         output.text(if args.all { report.to_string() } else { report.brief() });
-        report.next_steps.iter().for_each(|step| output.text(format_args!("next: {step}")));
+        for step in &report.next_steps {
+            output.text(format_args!("next: {step}"));
+        }
     }
 }
 
 fn print_disk(args: &Args, disk: &DiskReport, output: &mut Output) {
-    disk.notes.iter().for_each(|note| output.text(format_args!("note: {note}")));
-    disk.others.iter().for_each(|part| output.text(format_args!("== {part}")));
+    for note in &disk.notes {
+        output.text(format_args!("note: {note}"));
+    }
+    for part in &disk.others {
+        output.text(format_args!("== {part}"));
+    }
     for volume in &disk.volumes {
         output.text(format_args!("== {}", volume.part));
         match &volume.report {

@@ -77,15 +77,17 @@ impl Location {
             .transpose()?
             .into_iter()
             .fold(options.clone(), Options::bad_map);
-        let disk = match is_standard_input(image) {
-            true => mapped.read(std::io::stdin().lock())?,
-            false => mapped.open_device(open(image)?, Some(image))?,
+        let disk = if is_standard_input(image) {
+            mapped.read(std::io::stdin().lock())?
+        } else {
+            mapped.open_device(open(image)?, Some(image))?
         };
         let further = |path: &Path| match path.to_str().and_then(|name| disk.part(name).ok()) {
             Some(part) if !path.exists() => part.device(),
             _ => options.open_device(open(path)?, Some(path))?.whole().device(),
         };
-        let (log, realtime) = (log.map(further).transpose()?, realtime.map(further).transpose()?);
+        let log = log.map(further).transpose()?;
+        let realtime = realtime.map(further).transpose()?;
         let named = self.volume.as_ref().map(|name| disk.part(name)).transpose()?;
         let chosen = match self.offset {
             Some(offset) => Some(named.unwrap_or(disk.whole()).at_offset(offset)?),

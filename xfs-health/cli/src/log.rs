@@ -27,7 +27,9 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
     replay.name_files(usize::MAX);
     output.result(replay.summary());
     let obstacle = replay.summary().obstacle.as_ref();
-    obstacle.into_iter().for_each(|it| output.text(format_args!("next: {}", it.next_step())));
+    if let Some(it) = obstacle {
+        output.text(format_args!("next: {}", it.next_step()));
+    }
     Ok(verdict(obstacle))
 }
 

@@ -43,7 +43,8 @@ The mountpaths, and why each is disabled.
 
 fn describe(command: &Command, page: &mut String) {
     for command in command.get_subcommands() {
-        let (name, mut options) = (command.get_bin_name().unwrap(), Vec::new());
+        let name = command.get_bin_name().unwrap();
+        let mut options = Vec::new();
         let is_common = |arg: &clap::Arg| ["help", "json"].contains(&arg.get_id().as_str());
         let own = command.clone().mut_args(|arg| {
             let is_inherited = arg.is_global_set() && !command.has_subcommands();
@@ -71,7 +72,8 @@ fn assert_shared(name: &str, made: &str) {
 
 #[test]
 fn the_man_page_is_not_stale() {
-    let (mut command, mut commands) = (Cli::command().disable_help_subcommand(true), String::new());
+    let mut command = Cli::command().disable_help_subcommand(true);
+    let mut commands = String::new();
     command.build();
     describe(&command, &mut commands);
     let commands = commands.replace(r"\*(Aq", "'");
@@ -85,7 +87,8 @@ fn the_completions_are_not_stale() {
         (Shell::Zsh, "_xfs-health"),
         (Shell::Fish, "xfs-health.fish"),
     ] {
-        let (mut command, mut script) = (Cli::command().disable_help_subcommand(true), Vec::new());
+        let mut command = Cli::command().disable_help_subcommand(true);
+        let mut script = Vec::new();
         clap_complete::generate(shell, &mut command, "xfs-health", &mut script);
         assert_shared(&format!("completions/{name}"), &String::from_utf8(script).unwrap());
     }

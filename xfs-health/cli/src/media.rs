@@ -39,14 +39,16 @@ enum DeviceName {
 }
 
 pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> {
-    let (mount, stop) = (Mount::open(&args.mount)?, Stop::on_signals()?);
+    let mount = Mount::open(&args.mount)?;
+    let stop = Stop::on_signals()?;
     let devices = match args.device {
         Some(DeviceName::Data) => vec![Device::Data],
         Some(DeviceName::Log) => vec![Device::Log],
         Some(DeviceName::Rt) => vec![Device::Realtime],
         None => mount.geometry()?.devices().collect(),
     };
-    let (mut verdict, mut reports) = (Verdict::Healthy, Vec::new());
+    let mut verdict = Verdict::Healthy;
+    let mut reports = Vec::new();
     for device in devices {
         let report =
             scan(args, &mount, device, &stop, output).map_err(|failure| failure.after(verdict))?;

@@ -68,10 +68,13 @@ fn watch(
     let followed = follow(&mut watcher, stop, metrics, output);
     metrics.state = Some(watcher.state().clone());
     followed.map_err(|failure| failure.after(watcher.state().verdict()))?;
-    let (state, verdict) = (watcher.state(), watcher.state().verdict());
+    let state = watcher.state();
+    let verdict = watcher.state().verdict();
     state.sick().for_each(|parts| output.text(format_args!("still sick: {parts}")));
     state.logged().for_each(|trouble| output.text(format_args!("in the kernel's log: {trouble}")));
-    state.not_covered.iter().for_each(|what| output.text(format_args!("not covered: {what}")));
+    for what in &state.not_covered {
+        output.text(format_args!("not covered: {what}"));
+    }
     let covered = watcher.covered();
     output.text(format_args!("covered: {covered}\n{verdict}"));
     output.data(&serde_json::json!({ "notice": "ended", "verdict": verdict, "state": state, "covered": covered }));

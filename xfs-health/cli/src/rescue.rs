@@ -29,7 +29,8 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> {
     let devices = args.source.open(args.bad_sectors.bad_map.as_deref())?.devices()?;
-    let (stop, bar) = (Stop::on_signals()?, Bar::new("inodes"));
+    let stop = Stop::on_signals()?;
+    let bar = Bar::new("inodes");
     let show = |Progress { step, done, total, .. }| match step {
         Step::Inodes => bar.show(done, total),
         _ => bar.show_in("MiB", done >> 20, total >> 20),

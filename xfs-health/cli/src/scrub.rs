@@ -27,7 +27,9 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> {
-    let (mount, stop, bar) = (Mount::open(&args.mount)?, Stop::on_signals()?, Bar::new("inodes"));
+    let mount = Mount::open(&args.mount)?;
+    let stop = Stop::on_signals()?;
+    let bar = Bar::new("inodes");
     let show = |progress: Progress| bar.show(progress.done, progress.total);
     let scrub = mount
         .scrub_all()

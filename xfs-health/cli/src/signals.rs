@@ -18,10 +18,12 @@ pub(crate) struct Stop {
 
 impl Stop {
     pub(crate) fn on_signals() -> io::Result<Self> {
-        let (flag, (wake, waker)) = (Arc::<AtomicBool>::default(), UnixStream::pair()?);
+        let flag = Arc::<AtomicBool>::default();
+        let (wake, waker) = UnixStream::pair()?;
         let is_impatient = Arc::<AtomicBool>::default();
         // `timeout` sends its one signal twice, so the second counts only after a while.
-        let (first, later) = (wake.try_clone()?, is_impatient.clone());
+        let first = wake.try_clone()?;
+        let later = is_impatient.clone();
         // Without a thread to spare, the command still works.
         _ = std::thread::Builder::new().spawn(move || {
             while poll(&mut [PollFd::new(&first, PollFlags::IN)], None)

@@ -102,7 +102,8 @@ fn what_is_not_xfs_is_named() {
 
 #[test]
 fn names_are_escaped_in_text_and_whole_in_json() {
-    let (folder, mut image) = (tempfile::tempdir().unwrap(), Image::named("default.img"));
+    let folder = tempfile::tempdir().unwrap();
+    let mut image = Image::named("default.img");
     let volume = xfs_ondisk::Volume::open(xfs_ondisk::Devices::new(image.clone())).unwrap();
     for name in [&b"latin1-\xe9"[..], b"esc\x1b[31m"] {
         image.write(
@@ -133,7 +134,8 @@ fn names_are_escaped_in_text_and_whole_in_json() {
 #[test]
 fn json_of_a_disk_and_of_a_rescue_keeps_its_fields() {
     let folder = tempfile::tempdir_in("/dev/shm").unwrap();
-    let (mut disk, image) = (Image::empty(), Image::named("default.img"));
+    let mut disk = Image::empty();
+    let image = Image::named("default.img");
     // An MBR: the file system, cut short, from 1 MiB on; before it LUKS, and swap.
     disk.size = 3 << 20;
     image

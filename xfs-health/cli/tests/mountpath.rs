@@ -16,7 +16,9 @@ fn folder() -> tempfile::TempDir {
         r#"{"fshc": {"allow_shared_fs": true, "retry_delay": "1ms"}}"#,
     )
     .unwrap();
-    ["a", "b"].into_iter().for_each(|disk| fs::create_dir(folder.path().join(disk)).unwrap());
+    for disk in ["a", "b"] {
+        fs::create_dir(folder.path().join(disk)).unwrap();
+    }
     folder
 }
 
@@ -80,8 +82,12 @@ fn a_mountpaths_life_as_a_running_watch_sees_it() {
 fn no_acknowledged_change_is_lost_to_kill_9() {
     let folder = folder();
     let folder = folder.path();
-    ["attach a", "attach b"].into_iter().for_each(|args| _ = expect(folder, args, 0, ""));
-    let (mut killed, mut turn, mut usual) = (0, 0, Duration::from_millis(10));
+    for args in ["attach a", "attach b"] {
+        _ = expect(folder, args, 0, "");
+    }
+    let mut killed = 0;
+    let mut turn = 0;
+    let mut usual = Duration::from_millis(10);
     while killed < setting("KILLS", 20) {
         turn += 1;
         // The process that writes is the command's child, so that is what is started and killed.
@@ -93,7 +99,8 @@ fn no_acknowledged_change_is_lost_to_kill_9() {
             .stderr(Stdio::null())
             .spawn()
             .unwrap();
-        let (input, started) = (victim.stdin.take(), Instant::now());
+        let input = victim.stdin.take();
+        let started = Instant::now();
         let (action, state) =
             if turn % 2 == 0 { ("enable a", "available") } else { ("disable a", "disabled") };
         thread::scope(|scope| {
@@ -116,13 +123,14 @@ fn no_acknowledged_change_is_lost_to_kill_9() {
 
 #[test]
 fn back_to_back_checks_under_churn_disable_nothing() {
-    let (folder, done) = (folder(), AtomicBool::new(false));
+    let folder = folder();
+    let done = AtomicBool::new(false);
     let given =
         std::env::var("SOAK_MOUNTPATHS").map(|paths| paths.split(':').map(PathBuf::from).collect());
     let disks: Vec<PathBuf> = given.unwrap_or_else(|_| vec![folder.path().join("a")]);
-    disks
-        .iter()
-        .for_each(|disk| _ = expect(folder.path(), &format!("attach {}", disk.display()), 0, ""));
+    for disk in &disks {
+        _ = expect(folder.path(), &format!("attach {}", disk.display()), 0, "");
+    }
     let churn = |disk: &PathBuf| {
         for turn in (0usize..).take_while(|_| !done.load(Relaxed)) {
             let name =
@@ -138,7 +146,9 @@ fn back_to_back_checks_under_churn_disable_nothing() {
     };
     let deadline = Instant::now() + Duration::from_secs(setting("SOAK_SECONDS", 2));
     let results: Vec<_> = thread::scope(|scope| {
-        disks.iter().for_each(|disk| _ = scope.spawn(|| churn(disk)));
+        for disk in &disks {
+            _ = scope.spawn(|| churn(disk));
+        }
         let turns = disks.iter().cycle().take_while(|_| Instant::now() < deadline);
         let results = turns
             .map(|disk| command(folder.path(), &format!("fshc {}", disk.display())).output())

@@ -18,7 +18,8 @@ pub(crate) enum Presence {
 }
 
 pub(crate) fn find(number: u64) -> Presence {
-    let (major, minor) = (libc::major(number), libc::minor(number));
+    let major = libc::major(number);
+    let minor = libc::minor(number);
     if let Ok(folder) = std::fs::read_link(format!("/sys/dev/block/{major}:{minor}")) {
         return Presence::Present(Known::at(&folder));
     }
@@ -87,6 +88,7 @@ pub(crate) fn parse_number(text: &str) -> Option<u64> {
 
 /// The kernel's 32-bit form of a device number.
 pub(crate) fn encode_device(number: u64) -> u32 {
-    let (major, minor) = (libc::major(number), libc::minor(number));
+    let major = libc::major(number);
+    let minor = libc::minor(number);
     minor & 0xff | major << 8 | (minor & !0xff) << 12
 }

@@ -14,7 +14,9 @@ const MOST_NAMED: usize = 16;
 pub(super) fn catch_up(root: &Root, heard: &mut Heard, mountpath: &Mountpath) -> Result<Access> {
     let (access, _, mut history) = Follower::open(root)?;
     history.forgive_before(forgiven_before(mountpath));
-    history.entries.iter().for_each(|entry| _ = heard.take_logged(entry));
+    for entry in &history.entries {
+        _ = heard.take_logged(entry);
+    }
     Ok(if heard.has_whole_log { Access::Whole } else { access })
 }
 

@@ -116,15 +116,14 @@ pub(super) fn judge(
         "there may have been more I/O errors, at places unknown; verify the media".into()
     }));
     let any = |certainty| bad.iter().any(|bad| bad.certainty == certainty);
-    Ok(match () {
-        () if evidence.io_errors as usize >= limit || any(Certainty::NotNarrowed) => {
-            Verdict::Degraded(evidence)
-        }
-        () if any(Certainty::CouldNotTell) || unverified.is_some() => {
-            Verdict::Inconclusive(evidence)
-        }
-        () if evidence == Evidence::default() => Verdict::Healthy,
-        () => Verdict::Warning(evidence),
+    Ok(if evidence.io_errors as usize >= limit || any(Certainty::NotNarrowed) {
+        Verdict::Degraded(evidence)
+    } else if any(Certainty::CouldNotTell) || unverified.is_some() {
+        Verdict::Inconclusive(evidence)
+    } else if evidence == Evidence::default() {
+        Verdict::Healthy
+    } else {
+        Verdict::Warning(evidence)
     })
 }
 
@@ -152,8 +151,8 @@ fn sectors_of(root: &Root, file: &FileRange) -> Result<Vec<SectorRange>> {
             let first = extent.offset / SECTOR_BYTES;
             let part = wanted.start.max(first)..wanted.end.min(first + extent.range.sectors());
             if extent.part != crate::owners::FilePart::Attributes && !part.is_empty() && left > 0 {
-                let (start, length) =
-                    (extent.range.start.0 + part.start - first, (part.end - part.start).min(left));
+                let start = extent.range.start.0 + part.start - first;
+                let length = (part.end - part.start).min(left);
                 found.push(SectorRange::of(extent.range.device, start..start + length));
                 left -= length;
             }

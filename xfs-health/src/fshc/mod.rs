@@ -145,7 +145,9 @@ fn blind_spots(log: Access, files_unseen: Option<Error>, context: &Context<'_>) 
     match missed {
         Some(what) => Verdict::Warning(format!("could not see {what}").into()),
         None => {
-            files.into_iter().for_each(|what| context.did_not_see(what));
+            if let Some(what) = files {
+                context.did_not_see(what);
+            }
             Verdict::Healthy
         }
     }

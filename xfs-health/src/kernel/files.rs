@@ -23,8 +23,8 @@ fn c_string(bytes: &[u8]) -> Call<CString> {
 
 /// This works even on a file system that has shut down.
 pub(crate) fn is_on_xfs(path: &Path) -> Call<bool> {
-    let (path, mut stats) =
-        (c_string(path.as_os_str().as_bytes())?, MaybeUninit::<libc::statfs64>::uninit());
+    let path = c_string(path.as_os_str().as_bytes())?;
+    let mut stats = MaybeUninit::<libc::statfs64>::uninit();
     // SAFETY: the path ends with a NUL, and there is room for the structure.
     checked(unsafe { libc::statfs64(path.as_ptr(), stats.as_mut_ptr()) })?;
     // SAFETY: the call succeeded, so it has filled the structure.

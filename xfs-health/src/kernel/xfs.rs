@@ -116,8 +116,9 @@ pub(crate) fn old_bulkstat_single(fd: BorrowedFd<'_>, mut inode: u64) -> Call<xf
 /// The chunks from inode `first` on, by the ioctl that all kernels have.
 #[cfg(target_pointer_width = "64")]
 pub(crate) fn old_inumbers(fd: BorrowedFd<'_>, first: u64) -> Call<Vec<xfs_inumbers>> {
-    let (mut last, mut groups, mut count) =
-        (first.saturating_sub(1), [xfs_inogrp::default(); 64], 0i32);
+    let mut last = first.saturating_sub(1);
+    let mut groups = [xfs_inogrp::default(); 64];
+    let mut count = 0i32;
     let mut request = xfs_fsop_bulkreq {
         lastip: address(&mut last),
         icount: 64,
@@ -167,11 +168,13 @@ pub(crate) enum Parents {
 
 /// Up to `most` of a file's links, or a few more.
 pub(crate) fn parents(fd: BorrowedFd<'_>, handle: xfs_handle, most: usize) -> Call<Parents> {
-    let (mut buffer, mut found) = (vec![0u8; 16 << 10], Vec::new());
+    let mut buffer = vec![0u8; 16 << 10];
+    let mut found = Vec::new();
     let mut request = xfs_getparents_by_handle { gph_handle: handle, ..Default::default() };
     while request.gph_request.gp_oflags & XFS_GETPARENTS_OFLAG_DONE == 0 && found.len() < most {
         buffer.fill(0);
-        let (gp_bufsize, gp_buffer) = (buffer.len() as u32, address(&mut buffer[..]));
+        let gp_bufsize = buffer.len() as u32;
+        let gp_buffer = address(&mut buffer[..]);
         request.gph_request =
             xfs_getparents { gp_bufsize, gp_buffer, gp_oflags: 0, ..request.gph_request };
         // SAFETY: the address and size are those of `buffer`.
@@ -179,7 +182,8 @@ pub(crate) fn parents(fd: BorrowedFd<'_>, handle: xfs_handle, most: usize) -> Ca
         if request.gph_request.gp_oflags & XFS_GETPARENTS_OFLAG_ROOT != 0 {
             return Ok(Parents::IsRoot);
         }
-        let (mut rest, before) = (&buffer[..], found.len());
+        let mut rest = &buffer[..];
+        let before = found.len();
         while let Some(record) =
             read::<xfs_getparents_rec>(rest).filter(|record| record.gpr_reclen != 0)
         {

@@ -146,7 +146,8 @@ impl<R: ReadSectors> Narrower<R> {
     /// Where a long dead stretch that holds `start` ends, if there is one. It is probed at doubling
     /// distances, off the round numbers where lone bad sectors could pose as one.
     fn dead_until(&mut self, start: u64, limit: u64) -> Result<Option<u64>> {
-        let (mut dead, mut distance) = (start, DEAD_STRETCH / 4);
+        let mut dead = start;
+        let mut distance = DEAD_STRETCH / 4;
         let mut alive = loop {
             let probe = start + (distance + distance / 7) / self.unit * self.unit;
             if probe >= limit {
@@ -216,8 +217,8 @@ mod tests {
         unit: u64,
         fault: impl Fn(Range<u64>, u64) -> Option<i32>,
     ) -> (Vec<(Range<u64>, Certainty)>, u64) {
-        let (mut narrower, mut position) =
-            (Narrower::new(Disk { fault, reads: 0 }, unit, WINDOW), 0);
+        let mut narrower = Narrower::new(Disk { fault, reads: 0 }, unit, WINDOW);
+        let mut position = 0;
         while position < size {
             position = narrower.advance(position..size, size).unwrap();
         }

@@ -29,7 +29,8 @@ pub(super) struct Reader {
 
 impl Reader {
     pub(super) fn open(options: &VerifyMedia<'_>) -> Result<Self> {
-        let (root, device) = (options.mount.root()?, options.device);
+        let root = options.mount.root()?;
+        let device = options.device;
         let mut extent = root.geometry.extent_on(device).ok_or(Error::NoSuchDevice(device))?.raw();
         root.require_devices()?;
         let block_device = root.block_device(device);
@@ -93,8 +94,8 @@ impl Reader {
     }
 
     fn ask_kernel(&self, mut sectors: Range<u64>, me_flags: u32) -> Result<Option<Failure>> {
-        let (me_max_io_size, me_rest_us) =
-            ((self.window * SECTOR_BYTES) as u32, self.rest.as_micros() as u32);
+        let me_max_io_size = (self.window * SECTOR_BYTES) as u32;
+        let me_rest_us = self.rest.as_micros() as u32;
         // After any progress the kernel stops at a failure without a word, so it is asked again.
         while !sectors.is_empty() {
             let request = xfs_verify_media {

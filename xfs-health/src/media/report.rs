@@ -119,19 +119,29 @@ impl fmt::Display for BadRange {
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if !f.alternate() {
-            self.bad.iter().try_for_each(|bad| writeln!(f, "{bad}"))?;
+            for bad in &self.bad {
+                writeln!(f, "{bad}")?;
+            }
         }
-        self.hurt.iter().try_for_each(|owner| writeln!(f, "hurt: {owner}"))?;
-        self.possibly_hurt.iter().try_for_each(|owner| writeln!(f, "possibly hurt: {owner}"))?;
+        for owner in &self.hurt {
+            writeln!(f, "hurt: {owner}")?;
+        }
+        for owner in &self.possibly_hurt {
+            writeln!(f, "possibly hurt: {owner}")?;
+        }
         let Progress { range, position, verified, skipped } = self.covered;
         if self.unreadable {
             writeln!(f, "the {} is unreadable: no sector could be read", range.device)?;
         }
-        self.interruptions.iter().try_for_each(|why| writeln!(f, "not checked: {why}"))?;
+        for why in &self.interruptions {
+            writeln!(f, "not checked: {why}")?;
+        }
         if position < range.end {
             writeln!(f, "not checked: {}", SectorRange { start: position, ..range })?;
         }
-        self.notes.iter().try_for_each(|note| writeln!(f, "note: {note}"))?;
+        for note in &self.notes {
+            writeln!(f, "note: {note}")?;
+        }
         if self.fallback {
             writeln!(
                 f,

@@ -69,14 +69,17 @@ impl<'a> VerifyMedia<'a> {
 impl<'a> Steps<'a> {
     fn start(options: VerifyMedia<'a>) -> Result<Self> {
         let reader = Reader::open(&options)?;
-        let (unit, window, extent) = (reader.unit, reader.window, reader.extent.clone());
+        let unit = reader.unit;
+        let window = reader.window;
+        let extent = reader.extent.clone();
         let range = (options.range.start / unit * unit).max(extent.start)
             ..options.range.end.min(extent.end).next_multiple_of(unit);
         // Resuming at the very end leaves nothing to do; any other empty range is a mistake.
         if range.is_empty() && options.range.start != extent.end {
             return Err(Mistake::EmptyRange.error(&[&SectorRange::of(options.device, extent)]));
         }
-        let (narrower, position) = (Narrower::new(reader, unit, window), range.start);
+        let narrower = Narrower::new(reader, unit, window);
+        let position = range.start;
         Ok(Self {
             options,
             narrower,
@@ -113,7 +116,8 @@ impl<'a> Steps<'a> {
 
     /// Runs the rest of the scan, shows each step to `observe`, and finds the owners of what failed.
     pub fn finish(mut self, mut observe: impl FnMut(&Step)) -> Report {
-        let (mut bad, mut interruptions) = (Vec::new(), Vec::new());
+        let mut bad = Vec::new();
+        let mut interruptions = Vec::new();
         for step in self.by_ref() {
             match step.inspect(&mut observe) {
                 Ok(Step::Bad(range)) => bad.push(range),

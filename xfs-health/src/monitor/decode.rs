@@ -82,8 +82,8 @@ fn kind(domain: u32, kind: u32, payload: &[u8]) -> Option<EventKind> {
 }
 
 fn parts(domain: u32, payload: &[u8]) -> Option<Parts> {
-    let (group, file) =
-        (read::<xfs_health_monitor_group>(payload)?, read::<xfs_health_monitor_inode>(payload)?);
+    let group = read::<xfs_health_monitor_group>(payload)?;
+    let file = read::<xfs_health_monitor_inode>(payload)?;
     Some(match domain {
         XFS_HEALTH_MONITOR_DOMAIN_FS => Parts::FileSystem {
             parts: FsParts::from_bits_retain(read::<xfs_health_monitor_fs>(payload)?.mask),

@@ -150,17 +150,16 @@ impl Root {
                 .then(|| kept.end = kept.end.max(next.end))
                 .is_some()
         });
-        let (geometry, mut search) =
-            (&self.geometry, Search { wanted, found: Vec::new(), doubt: None });
+        let geometry = &self.geometry;
+        let mut search = Search { wanted, found: Vec::new(), doubt: None };
         geometry.ags().for_each(|ag| {
             search.offer(Device::Data, geometry.header_sectors(ag), |_| {
                 Raw::Metadata(Structure::Headers)
             })
         });
-        geometry
-            .internal_log_sectors()
-            .into_iter()
-            .for_each(|log| search.offer(Device::Data, log, |_| Raw::Log));
+        if let Some(log) = geometry.internal_log_sectors() {
+            search.offer(Device::Data, log, |_| Raw::Log);
+        }
         search.drop_found();
         if !search.wanted.is_empty() {
             let chunks = self.search_files(&mut search)?;

@@ -93,7 +93,8 @@ impl Root {
         inodes: impl IntoIterator<Item = Inode>,
     ) -> Result<BTreeMap<Inode, Location>> {
         let mut located = BTreeMap::new();
-        let (mut climber, mut to_walk) = (parents::Climber::new(self)?, BTreeSet::new());
+        let mut climber = parents::Climber::new(self)?;
+        let mut to_walk = BTreeSet::new();
         for inode in inodes.into_iter().collect::<BTreeSet<_>>() {
             if self.is_gone(inode)? {
                 located.insert(inode, Location::Gone);

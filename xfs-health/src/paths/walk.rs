@@ -27,8 +27,9 @@ pub(super) fn find(
     let covered: HashSet<PathBuf> = mounts
         .filter_map(|entry| Some(entry.point.strip_prefix(&root.path).ok()?.into()))
         .collect();
-    let (mut pending, mut seen, mut buffer) =
-        (vec![PathBuf::new()], HashSet::new(), vec![0; 64 << 10]);
+    let mut pending = vec![PathBuf::new()];
+    let mut seen = HashSet::new();
+    let mut buffer = vec![0; 64 << 10];
     while let Some(relative) = pending.pop().filter(|_| !root.is_out_of_time()) {
         let Some(directory) = open(root, &relative) else { continue };
         let Some(own) =
@@ -56,7 +57,8 @@ pub(super) fn find(
 
 /// A path can be longer than one call takes, so a long one is opened in steps.
 fn open(root: &Root, relative: &Path) -> Option<File> {
-    let (mut directory, mut step) = (None, b".".to_vec());
+    let mut directory = None;
+    let mut step = b".".to_vec();
     for name in relative {
         if step.len() + name.len() >= libc::PATH_MAX as usize - 2 {
             directory =

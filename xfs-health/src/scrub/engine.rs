@@ -46,7 +46,8 @@ impl<'a> Engine<'a> {
 
     /// Returns one outcome for each check.
     pub(crate) fn run(&self, object: Object, steps: &[Step]) -> Result<Vec<Outcome>> {
-        let (mut outcomes, mut rest) = (Vec::with_capacity(steps.len()), steps);
+        let mut outcomes = Vec::with_capacity(steps.len());
+        let mut rest = steps;
         // The kernel's barriers see only their own call, so those that earlier calls trip are ours.
         let trips = |step: &Step, earlier: &[Outcome]| matches!(*step, Step::Barrier(flags) if stops(flags, earlier));
         while let Some(first) = rest.first().filter(|step| !trips(step, &outcomes)) {

@@ -38,7 +38,8 @@ struct Runner<'a> {
 
 impl Pass {
     pub(super) fn run(engine: &Engine<'_>, options: &ScrubAll<'_>) -> Result<Self> {
-        let (root, geometry) = (engine.root, &engine.root.geometry);
+        let root = engine.root;
+        let geometry = &engine.root.geometry;
         let in_use = |status: crate::status::Status| {
             status.ags.iter().map(|ag| u64::from(ag.inodes.saturating_sub(ag.free_inodes))).sum()
         };
@@ -188,7 +189,9 @@ impl Runner<'_> {
         let mut pass = self.pass();
         pass.covered.allocation_groups += u32::from(matches!(object, Object::Ag(_)));
         pass.covered.realtime_groups += u32::from(matches!(object, Object::RtGroup(_)));
-        outcomes.into_iter().for_each(|outcome| pass.record(outcome));
+        for outcome in outcomes {
+            pass.record(outcome);
+        }
         Ok(())
     }
 
@@ -213,13 +216,14 @@ impl Runner<'_> {
             let outcomes = self.engine.scrub_inode(number, lookup)?;
             let mut pass = self.pass();
             pass.covered.inodes += u64::from(!outcomes.is_empty());
-            outcomes.into_iter().for_each(|outcome| pass.record(outcome));
+            for outcome in outcomes {
+                pass.record(outcome);
+            }
         }
         let done = self.pass().covered.inodes;
-        self.options
-            .progress
-            .iter()
-            .for_each(|callback| callback(Progress { done, total: self.total_inodes.max(done) }));
+        if let Some(callback) = &self.options.progress {
+            callback(Progress { done, total: self.total_inodes.max(done) });
+        }
         Ok(())
     }
 }

@@ -58,7 +58,8 @@ impl Engine<'_> {
         scrub: impl Fn() -> Result<Vec<Outcome>>,
         repaired: &mut Vec<Outcome>,
     ) -> Result<Vec<Outcome>> {
-        let (earlier, mut outcomes) = (repaired.len(), scrub()?);
+        let earlier = repaired.len();
+        let mut outcomes = scrub()?;
         for _ in 0..MOST_TURNS {
             // What is only inconsistent may be the victim of what is corrupt, so it waits its turn.
             let corrupt = outcomes.iter().any(|outcome| outcome.summary == Summary::Corrupt);

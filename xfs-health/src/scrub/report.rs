@@ -80,7 +80,9 @@ impl Finding {
 impl fmt::Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.outcome.fmt(f)?;
-        self.location.iter().try_for_each(|location| write!(f, ": {location}"))?;
+        if let Some(location) = &self.location {
+            write!(f, ": {location}")?;
+        }
         self.hint.iter().try_for_each(|hint| write!(f, " ({hint})"))
     }
 }
@@ -101,7 +103,9 @@ impl fmt::Display for Report {
         if self.not_checked.len() > GAPS_SHOWN {
             writeln!(f, "not checked: {} more", self.not_checked.len() - GAPS_SHOWN)?;
         }
-        self.interruptions.iter().try_for_each(|why| writeln!(f, "not checked: {why}"))?;
+        for why in &self.interruptions {
+            writeln!(f, "not checked: {why}")?;
+        }
         if self.omitted > 0 {
             writeln!(f, "left out: {} more findings", self.omitted)?;
         }

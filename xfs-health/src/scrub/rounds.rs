@@ -16,7 +16,8 @@ impl<'a> ScrubAll<'a> {
         let root = self.mount.root()?;
         let engine = Engine::new(&root, self.rest, self.vectored);
         engine.probe(self.repair)?;
-        let (mut repaired, mut locations) = (Vec::new(), BTreeMap::new());
+        let mut repaired = Vec::new();
+        let mut locations = BTreeMap::new();
         let mut path_failure = None;
         let mut pass = Pass::run(&engine, &self)?;
         for _ in 0..if self.repair { MOST_ROUNDS } else { 0 } {

@@ -32,7 +32,8 @@ pub(super) fn decode(mut bytes: &[u8]) -> impl Iterator<Item = FsError> {
         let (event, rest) = bytes.split_at_checked((length as usize).max(size_of::<Head>()))?;
         let head_length: u16 = read(&event[offset_of!(Head, metadata_len)..])?;
         bytes = rest;
-        let (mut error, mut records) = (FsError::default(), event.get(head_length.into()..)?);
+        let mut error = FsError::default();
+        let mut records = event.get(head_length.into()..)?;
         // Each record starts with its type, a byte of padding and its length.
         while let Some((record, rest)) = records
             .get(2..)

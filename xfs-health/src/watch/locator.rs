@@ -43,7 +43,8 @@ impl Locator {
         let locate = |inode: Option<Inode>| inode.map(|inode| self.get(inode));
         let mut notices = logged;
         notices.extend(by_fanotify.filter_map(|error| {
-            let (count, inode) = (error.count, error.inode);
+            let count = error.count;
+            let inode = error.inode;
             Some(Notice::IoError {
                 error: error.io_errno()?,
                 count,

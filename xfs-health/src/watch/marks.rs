@@ -109,14 +109,20 @@ impl Marks {
         suspects: &[Ino],
     ) -> Result<Vec<EventKind>> {
         let mut now = Sick::new();
-        walked.into_iter().for_each(|parts| add(&mut now, parts));
+        for parts in walked {
+            add(&mut now, parts);
+        }
         let known = state.sick().filter_map(|parts| Some(parts.inode()?.number));
         for number in known.chain(suspects.iter().copied()) {
             let lookup = root.look_up_if_allowed(number)?.unwrap_or(Lookup::Absent);
-            lookup.sickness(number).into_iter().for_each(|parts| add(&mut now, parts));
+            if let Some(parts) = lookup.sickness(number) {
+                add(&mut now, parts);
+            }
         }
         // After the files, because loading them can mark their groups.
-        root.status()?.sick.into_iter().for_each(|parts| add(&mut now, parts));
+        for parts in root.status()?.sick {
+            add(&mut now, parts);
+        }
         for &group in self.unlisted.union(&self.unlisted_now) {
             add(&mut now, Parts::Ag { group, parts: AgParts::INODE_BTREE });
         }

@@ -189,7 +189,8 @@ mod tests {
             (FileOperation::BufferedWrite, libc::ENOLINK, Verdict::Damaged),
             (FileOperation::BufferedRead, libc::ENODATA, Verdict::Damaged),
         ] {
-            let (inode, error) = (Inode { number: Ino(131), generation: None }, Errno(error));
+            let inode = Inode { number: Ino(131), generation: None };
+            let error = Errno(error);
             let mut state = State { ending: Ending::RUNNING, ..State::default() };
             state.apply(EventKind::FileError { operation, inode, offset: 0, length: 1, error });
             assert_eq!(state.verdict(), verdict, "{operation}: {error}");

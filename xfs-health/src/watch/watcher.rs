@@ -89,7 +89,9 @@ impl Watcher {
         };
         drop(root);
         // The first turn takes in all that happened before the start.
-        sight.misses_corruption().into_iter().for_each(|gap| watcher.note_gap(gap));
+        if let Some(gap) = sight.misses_corruption() {
+            watcher.note_gap(gap);
+        }
         watcher.digest(News { log: history, is_due: true, ..News::default() }, Walk::Whole)?;
         Ok(watcher)
     }
@@ -217,7 +219,9 @@ impl Watcher {
         }
         self.state.shut_down |= logged.is_some();
         news.log.entries.retain(|entry| self.state.apply_logged(entry.trouble));
-        news.errors.iter().for_each(|&error| self.state.apply_fanotify(error));
+        for &error in &news.errors {
+            self.state.apply_fanotify(error);
+        }
         for event in &news.events {
             self.state.apply(event.kind);
             if let EventKind::Metadata {

@@ -41,7 +41,8 @@ pub(super) fn check(
         match (attr.parent(), attr.value) {
             // One name can stand in many directories, and a twin shows as a pointer too many.
             (Some(parent), _) => {
-                let (directory, generation) = (Ino(parent.inode.get()), parent.generation.get());
+                let directory = Ino(parent.inode.get());
+                let generation = parent.generation.get();
                 if !changing
                     .is_some_and(|all| all.contains_key(&(directory, generation, attr.name.into())))
                 {
@@ -58,7 +59,7 @@ pub(super) fn check(
         names.push(context.fingerprint(attr.name).wrapping_add(attr.namespace as u64));
         Ok(())
     });
-    whole.ok()?.then_some(())?;
+    let Ok(true) = whole else { return None };
     if has_twins(names) {
         _ = reader.accept(Err(Fault::text(
             "name",
@@ -67,12 +68,13 @@ pub(super) fn check(
         )
         .code(Code::DuplicateName)));
     }
+    // A large value has blocks of its own, which no other value may share.
     remote.sort_unstable();
     let mut free_from = 0;
     for (block, length, is_acl) in remote {
         let apart = crate::format::fault::at_least("valueblk", block, free_from)
             .map_err(|fault| fault.code(Code::DoublyOwned));
-        reader.accept(apart).ok()?.then_some(())?;
+        let Ok(true) = reader.accept(apart) else { return None };
         free_from =
             u64::from(block) + crate::format::remote::blocks_for(context.geometry, length as usize);
         let value = reader.read_remote_value(block, length).ok()??;

@@ -149,7 +149,8 @@ impl Books {
         let (regions, _) = self.device_of(group);
         let Some(start) = self.start_of(group).filter(|_| length > 0) else { return Vec::new() };
         let end = start.saturating_add(length);
-        let (first, last) = (self.region_of(start).0, self.region_of(end - 1).0);
+        let first = self.region_of(start).0;
+        let last = self.region_of(end - 1).0;
         let pages = &pages[pages.partition_point(|&page| page < first)
             ..pages.partition_point(|&page| page <= last)];
         let to_blocks = |run: &[PageNumber]| {

@@ -143,7 +143,9 @@ impl State {
             return;
         };
         merged.occurrences += new.occurrences;
-        new.hurt.into_iter().for_each(|inode| insert_bounded(&mut merged.hurt, inode, MOST_FILES));
+        for inode in new.hurt {
+            insert_bounded(&mut merged.hurt, inode, MOST_FILES);
+        }
         if new.first < merged.first {
             merged.first = new.first;
         }
@@ -218,10 +220,13 @@ impl Collector {
     }
 
     pub(super) fn absorb(&self, other: Self) {
-        let (mut state, other) = (self.state(), other.into_state());
+        let mut state = self.state();
+        let other = other.into_state();
         state.faults += other.faults;
         other.suspects.into_values().for_each(|(offset, place)| state.suspect(offset, place));
-        other.findings.into_iter().for_each(|(key, merged)| state.merge(key, merged, self.limit));
+        for (key, merged) in other.findings {
+            state.merge(key, merged, self.limit);
+        }
     }
 
     /// Takes the failed reads of a second reading that the first did not have.
@@ -350,7 +355,8 @@ mod tests {
 
     #[test]
     fn only_damage_at_a_known_place_stands_for_another_error() {
-        let (collector, log) = (Collector::new(10), Place::new(Structure::Log));
+        let collector = Collector::new(10);
+        let log = Place::new(Structure::Log);
         let add = |place, severity| {
             collector.add(Problem::new(place, Code::BadLog, "", "", ""), severity)
         };

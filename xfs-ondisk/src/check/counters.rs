@@ -7,8 +7,8 @@ use crate::format::fault::counted;
 
 /// Compares the summary counters with the groups, where all of those could be counted.
 pub(super) fn check(context: &Context<'_>, groups: &[GroupState], free_rt_extents: Option<u64>) {
-    let (sb, place) =
-        (context.volume.superblock(), context.volume.header_place(Structure::Superblock, 0));
+    let sb = context.volume.superblock();
+    let place = context.volume.header_place(Structure::Superblock, 0);
     if context.volume.primary_error().is_some() {
         return;
     }

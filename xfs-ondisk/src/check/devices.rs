@@ -12,7 +12,8 @@ use crate::{Device, Error, Place, Structure};
 
 /// Says whether the metadata on disk is complete, and so worth checking.
 pub(super) fn check(context: &Context<'_>) -> bool {
-    let (volume, geometry) = (context.volume, context.geometry);
+    let volume = context.volume;
+    let geometry = context.geometry;
     if let Some(error) = volume.primary_error() {
         context.collector.add_error(error, Severity::Damage);
     }
@@ -102,7 +103,8 @@ fn check_log(context: &Context<'_>) -> bool {
 }
 
 fn check_realtime_device(context: &Context<'_>, device: &dyn Device, log_is_clean: bool) {
-    let (geometry, sb) = (context.geometry, context.volume.superblock());
+    let geometry = context.geometry;
+    let sb = context.volume.superblock();
     check_size(context, Structure::RealtimeDevice, device, geometry.realtime_end());
     if !geometry.has_realtime_superblock()
         || !log_is_clean
@@ -110,8 +112,8 @@ fn check_realtime_device(context: &Context<'_>, device: &dyn Device, log_is_clea
     {
         return;
     }
-    let (place, mut block) =
-        (Place::new(Structure::RealtimeSuperblock).at(0), vec![0; geometry.block_size as usize]);
+    let place = Place::new(Structure::RealtimeSuperblock).at(0);
+    let mut block = vec![0; geometry.block_size as usize];
     if context.ok(device.read_at(0, &mut block).in_place(place)).is_none() {
         return;
     }

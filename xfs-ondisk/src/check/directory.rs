@@ -10,19 +10,28 @@ use crate::format::inode::{FileType, Flags, Inode};
 use crate::format::{Fault, Ino};
 use crate::volume::fork::ForkReader;
 
-/// Checks a directory and enters its links in the ledger.
-///
-/// Returns `None` unless all entries were read; else its parent, unless it is unlinked.
+/// Where a directory hangs in the tree.
+pub(super) enum Position {
+    /// Its `..` names this one.
+    Below(Ino),
+    /// It was deleted while it was open, so its `..` means nothing.
+    Unlinked,
+}
+
+/// Checks a directory and enters its links in the ledger. Returns `None` unless all entries were read.
 pub(super) fn check(
     reader: &mut ForkReader<'_, Context<'_>>,
     inode: &Inode<'_>,
     ledger: &mut Ledger<'_>,
     index: &mut Index,
-) -> Option<Option<Ino>> {
-    let (context, geometry, number) = (reader.observer, reader.geometry(), inode.number());
-    let (metadata, linked) = (inode.has(Flags::METADATA), inode.links() > 0);
+) -> Option<Position> {
+    let context = reader.observer;
+    let geometry = reader.geometry();
+    let number = inode.number();
+    let metadata = inode.has(Flags::METADATA);
+    let linked = inode.links() > 0;
     if !linked && inode.size() == 0 {
-        return Some(None);
+        return Some(Position::Unlinked);
     }
     let mut enter = |entry: &Entry<'_>| {
         let fingerprint = context.fingerprint(entry.name);
@@ -37,6 +46,7 @@ pub(super) fn check(
         fingerprint
     };
 
+    // A small directory lies in its inode, and has neither an index nor entries for the dots.
     let parent = if let Some(dir) = context.volume.short_dir(inode) {
         let dir = context.verify(context.volume.inode_place(reader.structure, number), dir)?;
         index.twins.clear();
@@ -52,6 +62,7 @@ pub(super) fn check(
         let whole = reader.walk_dir_data(|block_number, block| {
             index.start_block(block_number, block);
             for (position, entry) in block.entries().enumerate() {
+                // The first two entries of the first block are `.` and `..`, and no others are.
                 let fingerprint = match (block_number, position) {
                     (0, 0) => {
                         verify_dot(&entry, b".")
@@ -71,21 +82,20 @@ pub(super) fn check(
             }
             Ok(())
         });
-        whole.ok()?.then_some(())?;
+        let Ok(true) = whole else { return None };
         let has_dots =
             require(parent.is_some(), "du[1].name", 0u8, "a first block with `.` and `..`");
-        reader
-            .accept(at_least("nextents", reader.extents.len(), 1u8).and(has_dots))
-            .ok()?
-            .then_some(())?;
+        let has_blocks = at_least("nextents", reader.extents.len(), 1u8);
+        let Ok(true) = reader.accept(has_blocks.and(has_dots)) else { return None };
         // Where the index is wrong, the entries may be, and so may what they say of other inodes.
         index.check(reader, inode)?;
         parent?
     };
-    if linked {
-        ledger.dots(number, parent, metadata);
+    if !linked {
+        return Some(Position::Unlinked);
     }
-    Some(linked.then_some(parent))
+    ledger.dots(number, parent, metadata);
+    Some(Position::Below(parent))
 }
 
 fn verify_dot(entry: &Entry<'_>, name: &[u8]) -> Verified {

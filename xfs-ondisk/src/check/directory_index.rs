@@ -43,6 +43,12 @@ pub(super) fn duplicate_name() -> Fault {
     Fault::text("name", "two entries with one name", "each name once").code(Code::DuplicateName)
 }
 
+/// Reports a fault of the directory as a whole, and returns `None` if there is one.
+fn verify_whole(reader: &ForkReader<'_, Context<'_>>, result: Verified) -> Option<()> {
+    let Ok(true) = reader.accept(result) else { return None };
+    Some(())
+}
+
 impl Index {
     pub(super) fn clear(&mut self) {
         self.names.clear();
@@ -81,10 +87,9 @@ impl Index {
     ) -> Option<()> {
         let geometry = reader.geometry();
         let data_end = self.blocks.last()?.number + 1;
-        let accept = |reader: &ForkReader<'_, Context<'_>>, result| {
-            reader.accept(result).ok()?.then_some(())
-        };
-        accept(reader, equal("size", inode.size(), data_end * u64::from(geometry.dir_block_size)))?;
+        // A directory's size counts only its blocks of entries. The index lies far behind them.
+        let size = data_end * u64::from(geometry.dir_block_size);
+        verify_whole(reader, equal("size", inode.size(), size))?;
         if reader.is_single_dir_block() {
             let inner = std::mem::take(&mut self.inner);
             let verified = self.verify_leaf(geometry, &inner);
@@ -93,13 +98,9 @@ impl Index {
         } else {
             self.check_blocks(reader, data_end)?;
         }
-        accept(
-            reader,
-            self.end_run().and_then(|()| {
-                counted("names in the hash index", self.indexed, self.names.len())
-                    .code(Code::BadIndex)
-            }),
-        )
+        verify_whole(reader, self.end_run())?;
+        let all_indexed = counted("names in the hash index", self.indexed, self.names.len());
+        verify_whole(reader, all_indexed.code(Code::BadIndex))
     }
 
     fn check_blocks(
@@ -108,8 +109,8 @@ impl Index {
         data_end: u64,
     ) -> Option<()> {
         let geometry = reader.geometry();
-        let (unit, leaves) =
-            (geometry.blocks_per_dir_block(), geometry.dir_leaf_block()..geometry.dir_free_block());
+        let unit = geometry.blocks_per_dir_block();
+        let leaves = geometry.dir_leaf_block()..geometry.dir_free_block();
         let single_leaf = reader.end() <= leaves.start + unit;
         let reached = reader.walk_hash_tree(leaves.clone(), unit, |block| {
             let leaf = Leaf::parse(block.bytes, geometry, block.origin, single_leaf)?;
@@ -129,10 +130,11 @@ impl Index {
             reached.ok()??,
             reader.mapped(leaves.clone(), unit).count(),
         );
-        reader.accept(in_tree.code(Code::BadIndex)).ok()?.then_some(())?;
+        verify_whole(reader, in_tree.code(Code::BadIndex))?;
         if single_leaf {
             return Some(());
         }
+        // With several leaves, the table of each block's largest gap has blocks of its own.
         let mut listed = 0;
         let whole = reader.visit(reader.mapped(leaves.end..u64::MAX, unit), unit, |block| {
             let free = FreeBlock::parse(block.bytes, geometry, block.origin)?;
@@ -149,13 +151,9 @@ impl Index {
             listed += self.verify_gaps("fbests[]", free.first_block.into(), free.largest_gaps)?;
             Ok(free.lsn)
         });
-        whole.ok()?.then_some(())?;
-        reader
-            .accept(
-                counted("blocks in the free index", listed, self.blocks.len()).code(Code::BadIndex),
-            )
-            .ok()?
-            .then_some(())
+        let Ok(true) = whole else { return None };
+        let all_listed = counted("blocks in the free index", listed, self.blocks.len());
+        verify_whole(reader, all_listed.code(Code::BadIndex))
     }
 
     #[inline]

@@ -105,8 +105,9 @@ pub(super) fn check_all<'a>(
         |tree| if tree == Structure::ReverseMapBtree { Reach::AboveLeaves } else { Reach::Whole };
     let sweep = context.volume.group_sweep(ags.into_iter(), reach);
     let by_thread = context.in_parallel(|| {
-        let (mut blocks, mut ledger, mut states) =
-            (context.volume.blocks(), new_ledger(), Vec::new());
+        let mut blocks = context.volume.blocks();
+        let mut ledger = new_ledger();
+        let mut states = Vec::new();
         while !context.is_cancelled()
             && let Some(ag) = sweep.next(&mut blocks)
         {
@@ -114,7 +115,8 @@ pub(super) fn check_all<'a>(
         }
         (states, ledger.details)
     });
-    let (mut all_states, mut all_details) = (Vec::new(), Details::default());
+    let mut all_states = Vec::new();
+    let mut all_details = Details::default();
     for (states, details) in by_thread {
         all_states.extend(states);
         all_details.absorb(details);
@@ -151,8 +153,10 @@ impl<'a, 'l> GroupCheck<'a, 'l> {
     }
 
     fn run(mut self) -> GroupState {
-        let (context, geometry, ag, group) =
-            (self.context, self.context.geometry, self.state.number, self.group());
+        let context = self.context;
+        let geometry = self.context.geometry;
+        let ag = self.state.number;
+        let group = self.group();
         let place = context.volume.header_place(Structure::Superblock, ag);
         if ag > 0
             && let Some(sector) = self.sector(place)
@@ -175,11 +179,9 @@ impl<'a, 'l> GroupCheck<'a, 'l> {
             None => context.unreachable(format!("the inode btrees of {group}")),
         }
         self.claim(Owner::Headers.encode(), 0..geometry.header_blocks(group));
-        context
-            .volume
-            .log_blocks(ag)
-            .into_iter()
-            .for_each(|blocks| self.claim(Owner::Log.encode(), blocks));
+        if let Some(blocks) = context.volume.log_blocks(ag) {
+            self.claim(Owner::Log.encode(), blocks);
+        }
         if let Some(work) = context.pending.in_group(group) {
             work.new_claims(true).for_each(|claim| self.ledger.enter_claim(group, claim));
             work.new_mappings().for_each(|mapping| self.ledger.enter_mapping(group, mapping));
@@ -206,8 +208,8 @@ impl<'a, 'l> GroupCheck<'a, 'l> {
         structure: Structure,
         parse: impl FnOnce(&[u8]) -> Verified<(T, Lsn)>,
     ) -> Option<T> {
-        let (context, place) =
-            (self.context, self.context.volume.header_place(structure, self.state.number));
+        let context = self.context;
+        let place = self.context.volume.header_place(structure, self.state.number);
         let parsed = self.sector(place).and_then(|sector| context.verify(place, parse(&sector)));
         self.state.space.is_complete &= parsed.is_some();
         let (header, lsn) = parsed?;
@@ -249,7 +251,9 @@ impl<'a, 'l> GroupCheck<'a, 'l> {
     }
 
     fn space_trees(&mut self, agf: &Agf) {
-        let (context, geometry, group) = (self.context, self.context.geometry, self.group());
+        let context = self.context;
+        let geometry = self.context.geometry;
+        let group = self.group();
         // These go first, since every claim is held against them.
         if geometry.has(Features::REFLINK) {
             let (records, walked) = self.walk::<Refcounts>(agf.refcounts());
@@ -351,7 +355,8 @@ impl<'a, 'l> GroupCheck<'a, 'l> {
     }
 
     fn inode_trees(&mut self, agi: &Agi) {
-        let (context, geometry) = (self.context, self.context.geometry);
+        let context = self.context;
+        let geometry = self.context.geometry;
         let place = context.volume.header_place(Structure::Agi, self.state.number);
         // Two of its fields are mere hints.
         let unhinted = Agi {

@@ -56,7 +56,8 @@ impl<'a> InodeCheck<'a> {
         in_use: bool,
         blocks: &mut Blocks,
     ) {
-        let (context, geometry) = (self.context, self.context.geometry);
+        let context = self.context;
+        let geometry = self.context.geometry;
         let inode =
             bytes.and_then(|bytes| self.verify(number, Inode::parse(bytes, geometry, number)));
         let whole = match &inode {
@@ -111,7 +112,9 @@ impl<'a> InodeCheck<'a> {
     /// Returns `None` if the inode's blocks, entries or parents are not all known.
     #[inline]
     fn in_use(&mut self, inode: &Inode<'_>, blocks: &mut Blocks) -> Option<()> {
-        let (context, geometry, number) = (self.context, self.context.geometry, inode.number());
+        let context = self.context;
+        let geometry = self.context.geometry;
+        let number = inode.number();
         let file_type = self.verify(number, inode.verify_shape(geometry))?;
         self.verify(
             number,
@@ -149,8 +152,10 @@ impl<'a> InodeCheck<'a> {
         reader.extents = data;
         if file_type == FileType::Directory {
             reader.structure = Structure::Directory;
-            let parent = directory::check(&mut reader, inode, &mut self.ledger, index)?;
-            self.tally.directories.extend(parent.map(|parent| (number, parent)));
+            let position = directory::check(&mut reader, inode, &mut self.ledger, index)?;
+            if let directory::Position::Below(parent) = position {
+                self.tally.directories.push((number, parent));
+            }
         } else if file_type == FileType::Symlink {
             reader.structure = Structure::Symlink;
             let target = reader.read_symlink(inode).ok()??;
@@ -187,7 +192,9 @@ impl<'a> InodeCheck<'a> {
         file_type: FileType,
         blocks: &mut Blocks,
     ) -> Option<(u64, u64)> {
-        let (context, geometry, number) = (self.context, self.context.geometry, inode.number());
+        let context = self.context;
+        let geometry = self.context.geometry;
+        let number = inode.number();
         let Scratch { data, attributes, .. } = &mut self.scratch;
         let (kept, flags) = if fork == Fork::Data { (data, 0) } else { (attributes, ATTR_FORK) };
         kept.clear();
@@ -219,7 +226,9 @@ impl<'a> InodeCheck<'a> {
             ForkFormat::MetadataBtree => walk_realtime_tree(context, inode, blocks)?,
             _ => context.volume.walk_extents(inode, fork, blocks, context, claim).ok()?,
         };
-        walked.sound.then_some(())?;
+        if !walked.sound {
+            return None;
+        }
         self.verify(number, verified)?;
         for &block in &walked.blocks {
             let (group, block) = geometry.split_block(block, false);
@@ -241,7 +250,8 @@ fn walk_realtime_tree(
     inode: &Inode<'_>,
     blocks: &mut Blocks,
 ) -> Option<Walked> {
-    let (volume, tree) = (context.volume, context.volume.realtime_tree(inode));
+    let volume = context.volume;
+    let tree = context.volume.realtime_tree(inode);
     match inode.metadata_kind()? {
         MetadataKind::RealtimeReverseMaps => {
             volume.walk_tree::<RealtimeReverseMaps>(tree, blocks, context, |_| {}).ok()

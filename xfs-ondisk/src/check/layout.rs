@@ -54,7 +54,8 @@ impl SpaceMap {
         let columns = (MOST_CELLS / u64::from(row_count.max(1))).min(MOST_COLUMNS);
         let mut rows = Vec::new();
         for (group, count, section) in kinds {
-            let (step, mut cell_size) = (groups_per_row(count), None);
+            let step = groups_per_row(count);
+            let mut cell_size = None;
             for first in (0..count).step_by(step as usize) {
                 let groups = (group(first), group(first.saturating_add(step).min(count) - 1));
                 let end = geometry.group_offset(groups.1, geometry.group_blocks(groups.1));
@@ -109,7 +110,8 @@ impl Row {
 
     /// A cell's bytes by their use, adding up to its size. Shared blocks have been counted for each file.
     pub(crate) fn shares(&self, column: usize) -> [(Use, u64); 5] {
-        let (cell, bytes) = (&self.cells[column], self.cell_bytes(column));
+        let cell = &self.cells[column];
+        let bytes = self.cell_bytes(column);
         let mut left = bytes.end - bytes.start;
         let mut shares = [Use::Log, Use::Metadata, Use::Free, Use::Data, Use::Unknown].map(|it| {
             let share = cell[it as usize].min(left);

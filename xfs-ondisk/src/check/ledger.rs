@@ -299,7 +299,9 @@ impl Ledger<'_> {
     /// Enters a sound refcount btree: the further owners of shared blocks, and staged blocks.
     pub(super) fn refcounts(&mut self, group: Group, records: Vec<Refcount>) {
         let (records, freed) = self.context.pending.refcounts_after(group, records);
-        freed.into_iter().for_each(|blocks| self.claim(group, Claim::new(FREE, blocks)));
+        for blocks in freed {
+            self.claim(group, Claim::new(FREE, blocks));
+        }
         let staged: Vec<_> =
             records.iter().filter(|record| record.is_staging()).map(run_of).collect();
         for record in records.iter().filter(|record| !record.is_staging()) {
@@ -311,9 +313,9 @@ impl Ledger<'_> {
             );
             self.context.collector.skip(super::Gap::Unsteady, what);
         }
-        staged
-            .into_iter()
-            .for_each(|blocks| self.claim(group, Claim::new(Owner::CowStaging.encode(), blocks)));
+        for blocks in staged {
+            self.claim(group, Claim::new(Owner::CowStaging.encode(), blocks));
+        }
     }
 }
 

@@ -254,10 +254,8 @@ impl Audit<'_> {
         is_root: bool,
     ) -> Option<Problem> {
         let dots = if account.parent.is_some() { 1 + account.children } else { 0 };
-        let (real, recorded) = (
-            (account.entries.len() + dots + usize::from(is_anchored)) as u64,
-            u64::from(facts.links),
-        );
+        let real = (account.entries.len() + dots + usize::from(is_anchored)) as u64;
+        let recorded = u64::from(facts.links);
         // A root's own `..` is among its children, and stands for the entry that it lacks.
         let explained = real < recorded && self.entries_lost || is_root && account.parent.is_none();
         (real != recorded && !explained).then(|| {

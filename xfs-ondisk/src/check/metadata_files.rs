@@ -95,7 +95,8 @@ impl MetadataFiles {
     }
 
     pub(super) fn check(&self, context: &Context<'_>, doubts: &Doubts) {
-        let (volume, geometry) = (context.volume, context.geometry);
+        let volume = context.volume;
+        let geometry = context.geometry;
         let in_superblock = volume.header_place(Structure::Superblock, 0);
         let open = |role: &str, inode: Ino| {
             if doubts.covers(geometry, inode) {
@@ -186,7 +187,8 @@ fn field_of(kind: MetadataKind) -> &'static str {
 
 /// The files that the features and quota flags call for.
 fn needed(context: &Context<'_>) -> impl Iterator<Item = (MetadataKind, u32)> {
-    let (geometry, sb) = (context.geometry, context.volume.superblock());
+    let geometry = context.geometry;
+    let sb = context.volume.superblock();
     let grouped = geometry.has(Features::METADIR);
     let per_group = [
         (MetadataKind::RealtimeBitmap, !geometry.has(Features::ZONED)),

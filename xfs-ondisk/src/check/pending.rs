@@ -199,9 +199,12 @@ impl GroupWork {
 
     fn refcounts_after(&self, records: &[Refcount]) -> (Vec<Refcount>, Vec<Range<u64>>) {
         // By whether it is staging: the owners beyond the first, or the number of stagings.
-        let recorded = records.iter().map(|record| match record.is_staging() {
-            true => (true, run_of(record), 1),
-            false => (false, run_of(record), i64::from(record.count.get()) - 1),
+        let recorded = records.iter().map(|record| {
+            if record.is_staging() {
+                (true, run_of(record), 1)
+            } else {
+                (false, run_of(record), i64::from(record.count.get()) - 1)
+            }
         });
         let changes = self.refcounts.iter().map(|(change, run)| match change {
             RefcountChange::Increase => (false, run.clone(), 1),
@@ -209,7 +212,8 @@ impl GroupWork {
             RefcountChange::Stage => (true, run.clone(), 1),
             RefcountChange::Unstage => (true, run.clone(), -1),
         });
-        let (mut records, mut freed) = (Vec::new(), Vec::new());
+        let mut records = Vec::new();
+        let mut freed = Vec::new();
         for (is_staging, run, count) in imbalances(recorded.chain(changes)) {
             if count < 0 {
                 // More than once, or blocks that were not staged, shows as a conflict with free space.

@@ -85,7 +85,9 @@ fn read_everything(context: &Context<'_>, covered: &mut Coverage) -> Option<Surv
     let mut ledger = Ledger::new(context, &books, None);
     files.check(context, &tally.doubts);
     files.anchored(context).for_each(|inode| ledger.anchor(inode));
-    files.roots.iter().for_each(|&root| ledger.root(root));
+    for &root in &files.roots {
+        ledger.root(root);
+    }
     ledger.finish();
     let realtime = realtime::check_all(context, &files, &tally.doubts, &books, realtime_groups);
     quota::check(context, &files, &tally);
@@ -101,7 +103,9 @@ fn read_everything(context: &Context<'_>, covered: &mut Coverage) -> Option<Surv
         space.is_complete && space.is_mapped == context.geometry.has_reverse_maps(space.group)
     };
     if tally.doubts.is_empty() && groups.iter().all(is_whole) {
-        context.pending.unmet().into_iter().for_each(|problem| context.report(problem));
+        for problem in context.pending.unmet() {
+            context.report(problem);
+        }
     }
     space::report_gaps(context, &groups, &tally.doubts);
     Some(Survey { books, files, groups, map_trees, route, span_traces, leaf_traces, tally })

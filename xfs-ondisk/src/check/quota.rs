@@ -54,8 +54,8 @@ pub(super) fn check(context: &Context<'_>, files: &MetadataFiles, tally: &Tally)
                 || kind.is_accounted(sb) && !kind.is_checked(sb)
         }) {
             let place = context.volume.header_place(Structure::Superblock, 0);
-            let (field, found) =
-                (format!("{} quotas", kind.name()), "records that a mount will count anew");
+            let field = format!("{} quotas", kind.name());
+            let found = "records that a mount will count anew";
             let problem =
                 Problem::new(place, Code::WrongQuota, field, "records that can be checked", found);
             context.collector.add(problem, super::Severity::Warning);
@@ -80,7 +80,8 @@ pub(super) fn check(context: &Context<'_>, files: &MetadataFiles, tally: &Tally)
                 found,
             ));
         };
-        let (mut unseen, mut defaults) = (usage.clone(), [0; 3]);
+        let mut unseen = usage.clone();
+        let mut defaults = [0; 3];
         let whole = file.walk_quota_records(kind, context, |record| {
             let id = record.id.get();
             let real = unseen.remove(&id).unwrap_or_default();
@@ -106,16 +107,18 @@ pub(super) fn check(context: &Context<'_>, files: &MetadataFiles, tally: &Tally)
             Ok(())
         });
         if comparable && whole.unwrap_or(false) {
-            unseen.into_iter().for_each(|(id, real)| {
+            for (id, real) in unseen {
                 report(id, Code::WrongQuota, "icount", real[1].to_string(), "no record".into())
-            });
+            }
         }
     }
 }
 
 impl Resource {
     fn broken_rule(&self, default_hard: u64) -> Option<(&'static str, &'static str, u64)> {
-        let (soft, hard, timer) = (self.soft.get(), self.hard.get(), self.timer.get());
+        let soft = self.soft.get();
+        let hard = self.hard.get();
+        let timer = self.timer.get();
         let over = [soft, hard].into_iter().any(|limit| limit != 0 && self.count.get() > limit);
         // The kernel fills in the default hard limit without a look at the soft one.
         if hard != 0 && soft > hard && hard != default_hard {

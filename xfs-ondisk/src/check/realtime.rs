@@ -62,7 +62,8 @@ pub(super) fn preview_refcounts(
     books: &Books,
     groups: u32,
 ) {
-    let (context, doubts) = (&context.muted(), &Doubts::default());
+    let context = &context.muted();
+    let doubts = &Doubts::default();
     for number in 0..groups {
         let records = GroupCheck { context, files, doubts, number }.refcounts();
         let group = Group::Realtime(number);
@@ -129,7 +130,8 @@ impl<'a> GroupCheck<'a> {
     }
 
     fn run(&self, ledger: &mut Ledger<'_>) -> GroupTotals {
-        let (geometry, group) = (self.context.geometry, Group::Realtime(self.number));
+        let geometry = self.context.geometry;
+        let group = Group::Realtime(self.number);
         let has_refcounts =
             self.refcounts().map(|records| ledger.refcounts(group, records)).is_some();
         if geometry.header_blocks(group) > 0 {
@@ -225,7 +227,9 @@ impl<'a> GroupCheck<'a> {
             self.walk::<RealtimeReverseMaps>(MetadataKind::RealtimeReverseMaps, |record| {
                 let Some(work) = work else { return enter(Claim::of(record), &mut mapped_until) };
                 let remains = work.remains_of_mapping(Claim::of(record));
-                remains.into_iter().for_each(|part| enter(part, &mut mapped_until));
+                for part in remains {
+                    enter(part, &mut mapped_until);
+                }
             })?;
         work.iter().flat_map(|work| work.new_mappings()).for_each(|mapping| enter(mapping, &mut 0));
         if is_zoned {
@@ -240,15 +244,17 @@ impl<'a> GroupCheck<'a> {
 
     /// The runs of free extents in the bitmap, which are also held against the summary.
     fn free_runs(&self) -> Option<Vec<Range<u64>>> {
-        let (context, geometry) = (self.context, self.context.geometry);
+        let context = self.context;
+        let geometry = self.context.geometry;
         let bitmap = self.open(MetadataKind::RealtimeBitmap)?;
-        let (mut runs, mut position) = (Vec::<Range<u64>>::new(), 0);
+        let mut runs = Vec::<Range<u64>>::new();
+        let mut position = 0;
         let whole = bitmap.walk_realtime_words(Structure::RealtimeBitmap, context, |words| {
             for word in words.iter() {
                 let mut rest = u64::from(word);
                 while rest != 0 {
-                    let (start, length) =
-                        (rest.trailing_zeros(), (rest >> rest.trailing_zeros()).trailing_ones());
+                    let start = rest.trailing_zeros();
+                    let length = (rest >> rest.trailing_zeros()).trailing_ones();
                     let run = position + u64::from(start)..position + u64::from(start + length);
                     match runs.last_mut() {
                         Some(last) if last.end == run.start => last.end = run.end,
@@ -278,7 +284,8 @@ impl<'a> GroupCheck<'a> {
     }
 
     fn check_summary(&self, runs: &[Range<u64>]) {
-        let (context, geometry) = (self.context, self.context.geometry);
+        let context = self.context;
+        let geometry = self.context.geometry;
         let Some(summary) = self.open(MetadataKind::RealtimeSummary) else {
             return context.unreachable(format!("the summary of {}", Group::Realtime(self.number)));
         };
@@ -290,7 +297,8 @@ impl<'a> GroupCheck<'a> {
                 .entry(row + run.start / (32 * geometry.realtime_words_per_block()))
                 .or_insert(0) += 1;
         }
-        let (mut index, mut first_wrong) = (0, None);
+        let mut index = 0;
+        let mut first_wrong = None;
         let whole = summary.walk_realtime_words(Structure::RealtimeSummary, context, |words| {
             for found in words.iter() {
                 let expected = counts.get(&index).copied().unwrap_or(0);

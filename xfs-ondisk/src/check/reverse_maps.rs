@@ -57,7 +57,9 @@ pub(super) fn imbalances<L: Ord + Copy>(
         .flat_map(|(lane, run, weight)| [(lane, run.start, weight), (lane, run.end, -weight)])
         .collect();
     steps.sort_unstable();
-    let (mut found, mut balance, mut since) = (Vec::new(), 0, 0);
+    let mut found = Vec::new();
+    let mut balance = 0;
+    let mut since = 0;
     for together in steps.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
         let (lane, position, _) = together[0];
         let change: i64 = together.iter().map(|&(_, _, step)| step).sum();

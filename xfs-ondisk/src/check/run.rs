@@ -101,7 +101,8 @@ fn is_outvoted(error: &Error) -> bool {
 
 /// The report when no superblock can be had.
 fn report_on_nothing(error: Error, readers: &Readers, options: Options<'_>) -> Result<Report> {
-    let (collector, mut symptoms) = (Collector::new(1), Symptoms::default());
+    let collector = Collector::new(1);
+    let mut symptoms = Symptoms::default();
     match error {
         Error::NotXfs(shift @ Foreign::Shifted { start, superblock_at }) => {
             collector.skip(

@@ -58,7 +58,8 @@ pub(super) fn run<'a>(
     let Route { spans, leaves } = route;
     let leaf_offsets: Vec<u64> = leaves.iter().map(|leaf| leaf.offset).collect();
     let sweep = context.volume.inode_sweep(spans, &leaf_offsets, Need::metadata);
-    let (span_traces, leaf_traces) = (Traces::new(spans.len()), Traces::new(leaves.len()));
+    let span_traces = Traces::new(spans.len());
+    let leaf_traces = Traces::new(leaves.len());
     let inodes_in = |spans: usize| spans as u64 * u64::from(CHUNK_INODES);
     let done = AtomicU64::new(0);
 
@@ -90,7 +91,9 @@ pub(super) fn run<'a>(
 
     let (tallies, all_details): (Vec<_>, Vec<_>) = by_thread.into_iter().unzip();
     let mut details = Details::default();
-    all_details.into_iter().for_each(|part| details.absorb(part));
+    for part in all_details {
+        details.absorb(part);
+    }
     Scanned {
         tally: Tally::of_all(tallies),
         span_traces: span_traces.into_list(),

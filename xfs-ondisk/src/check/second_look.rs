@@ -67,7 +67,8 @@ fn batches<'a>(
 ) -> impl Iterator<Item = (&'a [PageNumber], u64)> {
     std::iter::from_fn(move || {
         let mut each = pages.iter().map(|&page| survey.books.memory_for(page) + MEMORY_FOR_PAGE);
-        let (mut count, mut needed) = (1, each.next()?);
+        let mut count = 1;
+        let mut needed = each.next()?;
         while let Some(more) = each.next().filter(|more| needed + more <= memory) {
             (count, needed) = (count + 1, needed + more);
         }

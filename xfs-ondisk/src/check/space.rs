@@ -165,7 +165,9 @@ impl Space<'_> {
     fn sweep(&self) -> Sweep {
         let mut sweep = Sweep::default();
         let mut active: BinaryHeap<Reverse<(u64, usize)>> = BinaryHeap::new();
-        let (mut position, mut next, mut exclusive) = (0, 0, 0);
+        let mut position = 0;
+        let mut next = 0;
+        let mut exclusive = 0;
         let end = self.context.geometry.group_blocks(self.group);
         while position < end {
             while let Some(&Reverse((_, ended))) =

@@ -11,7 +11,8 @@ use crate::volume::Observer;
 use crate::{Device, Place, Structure};
 
 pub(super) fn check_primary(context: &Context<'_>) {
-    let (volume, sb) = (context.volume, context.volume.superblock());
+    let volume = context.volume;
+    let sb = context.volume.superblock();
     let place = volume.header_place(Structure::Superblock, 0);
     if volume.primary_error().is_some() {
         return report_what_a_copy_leaves_out(context);

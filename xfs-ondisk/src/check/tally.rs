@@ -65,7 +65,9 @@ impl Usage {
 
     fn absorb(&mut self, other: Self) {
         for (by_id, parts) in self.0.iter_mut().zip(other.0) {
-            parts.into_iter().for_each(|(id, part)| add(by_id.entry(id).or_default(), part));
+            for (id, part) in parts {
+                add(by_id.entry(id).or_default(), part);
+            }
         }
     }
 }

@@ -34,7 +34,9 @@ impl fmt::Display for Finding {
             [] => {}
             [file] => write!(f, "\n  hurts inode {}, which has no known path", file.inode)?,
             [first, .., last] => {
-                let (count, first, last) = (nameless.len(), first.inode, last.inode);
+                let count = nameless.len();
+                let first = first.inode;
+                let last = last.inode;
                 write!(
                     f,
                     "\n  hurts {count} inodes, from {first} to {last}, which have no known path"
@@ -83,7 +85,9 @@ impl fmt::Display for Replayed {
         if self.torn_records > 0 {
             write!(f, "; {} records are left out after a torn write", self.torn_records)?;
         }
-        self.files_at_risk.iter().try_for_each(|file| write!(f, "\n  changes {file}"))?;
+        for file in &self.files_at_risk {
+            write!(f, "\n  changes {file}")?;
+        }
         if self.obstacle.is_some() && *files_changed > self.files_at_risk.len() as u64 {
             f.write_str("\n  and more files")?;
         }
@@ -120,11 +124,15 @@ impl fmt::Display for Report {
         self.write_findings(f)?;
         let (told, nameless): (Vec<_>, Vec<_>) =
             self.losses.iter().partition(|it| !it.paths.is_empty() || !it.ranges.is_empty());
-        told.iter().try_for_each(|loss| writeln!(f, "{loss}"))?;
+        for loss in &told {
+            writeln!(f, "{loss}")?;
+        }
         if !nameless.is_empty() {
             writeln!(f, "hurts {} inodes that have no known path", nameless.len())?;
         }
-        self.not_checked.iter().try_for_each(|gap| writeln!(f, "{gap}"))?;
+        for gap in &self.not_checked {
+            writeln!(f, "{gap}")?;
+        }
         self.write_conclusion(f)
     }
 }
@@ -144,7 +152,9 @@ impl Report {
     }
 
     fn write_findings(&self, text: &mut impl Write) -> fmt::Result {
-        self.replay.iter().try_for_each(|replay| writeln!(text, "{replay}"))?;
+        if let Some(replay) = &self.replay {
+            writeln!(text, "{replay}")?;
+        }
         for finding in &self.findings {
             // The losses name its files, and say more.
             match finding.place.structure {
@@ -162,7 +172,9 @@ impl Report {
         if self.covered.allocation_groups > 0 {
             writeln!(text, "covered: {}; not file contents", self.covered)?;
         }
-        self.diagnoses.iter().try_for_each(|diagnosis| writeln!(text, "{diagnosis}"))?;
+        for diagnosis in &self.diagnoses {
+            writeln!(text, "{diagnosis}")?;
+        }
         write!(text, "{}", self.verdict)
     }
 
@@ -209,7 +221,10 @@ impl Report {
             self.losses.iter().map(|loss| (loss.inode, !loss.paths.is_empty(), Some(loss), None));
         let files = self.findings.iter().flat_map(|finding| &finding.files);
         let hurt = files.map(|file| (file.inode, !file.paths.is_empty(), None, file.paths.first()));
-        let (mut seen, mut named, mut further, mut nameless) = (BTreeSet::new(), 0, 0, 0);
+        let mut seen = BTreeSet::new();
+        let mut named = 0;
+        let mut further = 0;
+        let mut nameless = 0;
         for (_, has_path, loss, path) in lost.chain(hurt).filter(|file| seen.insert(file.0)) {
             match (loss, path) {
                 (Some(loss), _) if has_bad_map && (has_path || !loss.ranges.is_empty()) => {
@@ -223,7 +238,9 @@ impl Report {
                 }
                 (None, path) => {
                     named += 1;
-                    path.into_iter().try_for_each(|path| writeln!(text, "hurts {path}"))?;
+                    if let Some(path) = path {
+                        writeln!(text, "hurts {path}")?;
+                    }
                 }
             }
         }

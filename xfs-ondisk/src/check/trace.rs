@@ -70,7 +70,9 @@ mod tests {
         let written = [900, 10, 5000, 12, 300, 40_000, 11, 700, 20_000, 305];
         let mut trace = Trace::default();
         assert!(!trace.touches(&[0, 1, 64_000]));
-        written.iter().for_each(|&page| trace.note_pages(page..=page));
+        for &page in &written {
+            trace.note_pages(page..=page);
+        }
         assert!(written.iter().all(|&page| trace.touches(&[page])));
         assert!(!trace.touches(&[0, 100, 3000, 10_000, 30_000, 50_000]));
     }

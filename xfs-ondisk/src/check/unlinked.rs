@@ -8,13 +8,16 @@ use crate::format::{Code, Group, NULL32};
 use crate::{Place, Structure};
 
 pub(super) fn check(context: &Context<'_>, groups: &[GroupState], tally: &mut Tally) {
-    let (volume, geometry) = (context.volume, context.geometry);
-    let (unlinked, doubts) = (&mut tally.unlinked, &tally.doubts);
+    let volume = context.volume;
+    let geometry = context.geometry;
+    let unlinked = &mut tally.unlinked;
+    let doubts = &tally.doubts;
     // Lists that damage has cut short, by AG and bucket.
     let mut cut = std::collections::BTreeSet::new();
     for (ag, agi) in groups.iter().filter_map(|group| Some((group.number, group.agi.as_ref()?))) {
         for (bucket, head) in (0..).zip(&agi.unlinked) {
-            let (mut next, mut holder) = (head.get(), None);
+            let mut next = head.get();
+            let mut holder = None;
             while next != NULL32 {
                 let number = geometry.join_inode(ag, next);
                 let found = unlinked

@@ -75,8 +75,8 @@ impl AddressForm {
 impl Geometry {
     /// Adds up the parts of an address, and says it in another form. It need not lie on the device.
     pub fn convert(&self, parts: &[(AddressForm, u64)], wanted: AddressForm) -> Result<u64> {
-        let (ag_bytes, inode_size) =
-            (self.bytes(self.ag_blocks.into()), u64::from(self.inode_size));
+        let ag_bytes = self.bytes(self.ag_blocks.into());
+        let inode_size = u64::from(self.inode_size);
         let mut byte = 0u64;
         for (index, &(form, number)) in parts.iter().enumerate() {
             if let Some((other, _)) =
@@ -95,8 +95,8 @@ impl Geometry {
             });
         }
         let ag = u32::try_from(byte / ag_bytes).ok().filter(|&ag| ag < u32::MAX && byte < u64::MAX);
-        let (ag, within) =
-            (ag.ok_or_else(|| invalid!("the address is too large"))?, byte % ag_bytes);
+        let ag = ag.ok_or_else(|| invalid!("the address is too large"))?;
+        let within = byte % ag_bytes;
         Ok(match wanted {
             AgBlock => within >> self.block_log,
             AgInode => within / inode_size,

@@ -200,10 +200,9 @@ impl Inspector {
                         self,
                         &mut extents,
                         |_, block| {
-                            block
-                                .number
-                                .into_iter()
-                                .for_each(|number| map.claim_at(number, 1, tree, owner));
+                            if let Some(number) = block.number {
+                                map.claim_at(number, 1, tree, owner);
+                            }
                             Ok(())
                         },
                     )?;
@@ -218,7 +217,9 @@ impl Inspector {
     }
 
     fn map_group(&self, ag: u32, blocks: &mut Blocks, map: &mut BlockMap) -> Result<()> {
-        let (volume, geometry, group) = (&self.volume, self.geometry(), Group::Ag(ag));
+        let volume = &self.volume;
+        let geometry = self.geometry();
+        let group = Group::Ag(ag);
         let headers = [Use::Superblock, Use::Agf, Use::Agi, Use::Agfl]
             .into_iter()
             .zip((0..).step_by(geometry.sector_size as usize));
@@ -226,10 +227,9 @@ impl Inspector {
             let block = offset >> geometry.block_log;
             map.claim(group, block..block + 1, header, None);
         }
-        volume
-            .log_blocks(ag)
-            .into_iter()
-            .for_each(|blocks| map.claim(group, blocks, Use::Log, None));
+        if let Some(blocks) = volume.log_blocks(ag) {
+            map.claim(group, blocks, Use::Log, None);
+        }
         let listed = volume.free_list(ag).unwrap_or_default().into_iter().map(u64::from);
         listed.for_each(|block| map.claim(group, block..block + 1, Use::FreeList, None));
         let (agf, agi) = volume.salvage_headers(ag, blocks, self)?;
@@ -243,7 +243,9 @@ impl Inspector {
                 _ => Use::InodeBtree,
             };
             volume.salvage_tree(&shape, tree, blocks, self, |block| {
-                block.number.into_iter().for_each(|number| map.claim_at(number, 1, used_for, None));
+                if let Some(number) = block.number {
+                    map.claim_at(number, 1, used_for, None);
+                }
                 Ok(())
             })?;
         }

@@ -12,7 +12,8 @@ pub(super) type Section = (&'static str, Vec<(&'static str, String)>);
 impl Inspector {
     /// Features are always there. Sizes are only where they are not mkfs's own choice.
     pub(super) fn mkfs_configuration(&self) -> Result<Vec<Section>> {
-        let (geometry, sb) = (self.geometry(), self.volume.superblock());
+        let geometry = self.geometry();
+        let sb = self.volume.superblock();
         let root = self.volume.file(self.volume.root())?;
         let inode = root.inode();
         let feature = |name, feature| Some((name, u8::from(geometry.has(feature)).to_string()));

@@ -56,7 +56,8 @@ impl Inspector {
         selection: Selection,
         mut on_file: impl FnMut(Ino, Fragmentation),
     ) -> Result<Fragmentation> {
-        let (mut total, mut extents) = (Fragmentation::default(), Vec::new());
+        let mut total = Fragmentation::default();
+        let mut extents = Vec::new();
         self.each_inode(
             |_, _| Need::Extents,
             |inode, blocks| {

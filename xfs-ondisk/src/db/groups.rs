@@ -39,8 +39,11 @@ pub struct UnlinkedInode {
 
 impl Inspector {
     fn raw_header<H: Layout>(&self, kind: Kind, structure: Structure, ag: u32) -> Result<H> {
-        let (header, place) = (self.header(kind, ag)?, self.volume.header_place(structure, ag));
-        header.fault().into_iter().for_each(|fault| self.warn(place.corrupt(fault)));
+        let header = self.header(kind, ag)?;
+        let place = self.volume.header_place(structure, ag);
+        if let Some(fault) = header.fault() {
+            self.warn(place.corrupt(fault));
+        }
         H::view(&header.bytes).copied().in_place(place)
     }
 
@@ -76,7 +79,8 @@ impl Inspector {
     /// An AG's reservation.
     #[doc(alias = "agresv")]
     pub fn reservation(&self, ag: u32) -> Result<Reservation> {
-        let (geometry, agf) = (self.geometry(), self.salvaged_agf(ag)?);
+        let geometry = self.geometry();
+        let agf = self.salvaged_agf(ag)?;
         let length = u64::from(agf.length.get());
         let usable =
             length.saturating_sub(self.volume.log_blocks(ag).map_or(0, |log| log.end - log.start));
@@ -85,7 +89,8 @@ impl Inspector {
                 .and_then(|full| full.scaled(1, 2).blocks(records))
                 .unwrap_or(0)
         };
-        let (mut reserved, mut used) = (0, 0);
+        let mut reserved = 0;
+        let mut used = 0;
         if geometry.has(Features::REFLINK) {
             reserved += largest(Kind::Refcounts, usable);
             used += u64::from(agf.refcount_blocks.get());
@@ -130,7 +135,8 @@ impl Inspector {
     }
 
     fn unlinked_list(&self, ag: u32, mut next: u32) -> Vec<UnlinkedInode> {
-        let (mut list, mut seen) = (Vec::new(), foldhash::HashSet::default());
+        let mut list = Vec::new();
+        let mut seen = foldhash::HashSet::default();
         while next != NULL32 {
             let number = self.geometry().join_inode(ag, next);
             let valid = self.geometry().is_valid_ag_inode(ag, next) && seen.insert(next);

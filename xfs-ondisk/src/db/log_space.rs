@@ -57,7 +57,8 @@ impl Inspector {
         let geometry = *self.geometry();
         let costs = Costs { geometry, is_legacy: !geometry.has(Features::PARENT) };
         let total = |it: &LogReservation| it.bytes * u64::from(it.count.max(1));
-        let (mut all, attribute) = (costs.reservations(), costs.largest_attribute());
+        let mut all = costs.reservations();
+        let attribute = costs.largest_attribute();
         all.pop();
         let largest = all.into_iter().rev().max_by_key(total).filter(|it| total(it) >= attribute);
         largest.unwrap_or(LogReservation {
@@ -235,7 +236,8 @@ impl Costs {
 
     /// The largest value that stays in a leaf. The old rules take its bytes for blocks.
     fn largest_attribute(&self) -> u64 {
-        let (block, [fixed, per_block]) = (self.geometry.bytes(1), self.set_attribute());
+        let block = self.geometry.bytes(1);
+        let [fixed, per_block] = self.set_attribute();
         let bytes = (block * 3 / 4).saturating_sub(257);
         let growth =
             self.map_growth(if self.is_legacy { bytes } else { bytes.div_ceil(block) }, false);
@@ -247,18 +249,15 @@ impl Costs {
     }
 
     fn reservations(&self) -> Vec<LogReservation> {
-        let (geometry, block) = (&self.geometry, self.geometry.bytes(1));
+        let geometry = &self.geometry;
+        let block = self.geometry.bytes(1);
         let [write, truncate] = self.write_and_truncate();
-        let (shares, maps) = (self.has(Features::REFLINK), self.has(Features::REVERSE_MAP));
-        let steps = match self.is_legacy {
-            true => {
-                if shares {
-                    8
-                } else {
-                    2
-                }
-            }
-            false => 2 + u32::from(shares || maps) + u32::from(shares) + u32::from(maps),
+        let shares = self.has(Features::REFLINK);
+        let maps = self.has(Features::REVERSE_MAP);
+        let steps = if self.is_legacy {
+            if shares { 8 } else { 2 }
+        } else {
+            2 + u32::from(shares || maps) + u32::from(shares) + u32::from(maps)
         };
 
         let [set_attribute, per_attribute_block] = self.set_attribute();

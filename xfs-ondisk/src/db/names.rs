@@ -26,12 +26,15 @@ impl Inspector {
     pub fn names(&self) -> Result<Names> {
         let volume = &self.volume;
         // Where an inode btree is lost, the entries of one round lead to the inodes of the next.
-        let (mut finder, mut names) = (Finder::listed_by(volume, self)?, Names::default());
+        let mut finder = Finder::listed_by(volume, self)?;
+        let mut names = Names::default();
         while let Some(spans) = finder.next_round()? {
             let known = names.links.all().len();
             self.read_names(&spans, &mut names)?;
             if !finder.unlisted.is_empty() {
-                names.links.all()[known..].iter().for_each(|link| finder.refer(link.inode));
+                for link in &names.links.all()[known..] {
+                    finder.refer(link.inode);
+                }
             }
         }
         names.links.keep_one_each();

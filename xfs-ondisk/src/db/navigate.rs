@@ -143,9 +143,11 @@ impl Inspector {
         number: Ino,
         read: impl FnOnce(&Inode<'_>) -> Result<T>,
     ) -> Result<T> {
-        let (object, place) =
-            (self.inode(number)?, self.volume.inode_place(Structure::Inode, number));
-        object.fault().into_iter().for_each(|fault| self.warn(place.corrupt(fault)));
+        let object = self.inode(number)?;
+        let place = self.volume.inode_place(Structure::Inode, number);
+        if let Some(fault) = object.fault() {
+            self.warn(place.corrupt(fault));
+        }
         read(&Inode::view(&object.bytes, self.geometry(), number).in_place(place)?)
     }
 
@@ -210,7 +212,8 @@ impl Inspector {
     pub fn file_block(&self, number: Ino, fork: Fork, block: u64) -> Result<Object> {
         let geometry = self.geometry();
         let object = self.with_inode(number, |inode| {
-            let (kind, mut extents) = (self.kind_in(inode, fork), self.extents_of(inode, fork)?);
+            let kind = self.kind_in(inode, fork);
+            let mut extents = self.extents_of(inode, fork)?;
             self.volume.keep_usable(inode, fork, &mut extents, self)?;
             let unmapped = || {
                 invalid!(
@@ -244,7 +247,8 @@ impl Inspector {
         start: FsBlock,
         blocks: u64,
     ) -> Result<Object> {
-        let (geometry, kind) = (self.geometry(), self.kind_in(inode, fork));
+        let geometry = self.geometry();
+        let kind = self.kind_in(inode, fork);
         let (section, offset) = self.locate(start, inode.is_realtime(fork))?;
         // One checksum covers all of a symlink's extent.
         let symlink_blocks =

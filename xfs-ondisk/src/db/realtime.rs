@@ -48,7 +48,8 @@ impl Form {
 
 /// Adds up `parts`, and says the result in the form `wanted`.
 pub(super) fn convert(geometry: &Geometry, parts: &[(Form, u64)], wanted: Form) -> Result<u64> {
-    let (realtime, has_groups) = (&geometry.realtime, geometry.has(Features::METADIR));
+    let realtime = &geometry.realtime;
+    let has_groups = geometry.has(Features::METADIR);
     let extent = geometry.bytes(realtime.extent_blocks.max(1).into());
     let words = (geometry.bytes(1) - if has_groups { 48 } else { 0 }) / 4;
     let group_size =
@@ -61,7 +62,8 @@ pub(super) fn convert(geometry: &Geometry, parts: &[(Form, u64)], wanted: Form) 
             .map(|it| it.saturating_mul(realtime.bitmap_blocks.into()))
     };
 
-    let (mut byte, mut summary_word) = (0u64, None);
+    let mut byte = 0u64;
+    let mut summary_word = None;
     for &(form, number) in parts {
         let unit = match form {
             Form::SectorOffset | Form::BlockOffset | Form::Byte => 1,
@@ -94,7 +96,8 @@ pub(super) fn convert(geometry: &Geometry, parts: &[(Form, u64)], wanted: Form) 
     }
     // As in xfs_db, only block numbers allow for a realtime section that starts inside the data device.
     let from = if wanted == Form::Block { byte.wrapping_sub(origin) } else { byte };
-    let (group, within) = (from / group_size, from % group_size);
+    let group = from / group_size;
+    let within = from % group_size;
     let group = if from > byte { group & u64::from(u32::MAX) } else { group };
     let group = u32::try_from(group)
         .ok()
@@ -121,7 +124,8 @@ pub(super) fn convert(geometry: &Geometry, parts: &[(Form, u64)], wanted: Form) 
 impl Inspector {
     /// The blocks of the data device that a realtime group may need for its btrees, and those that it has.
     pub(super) fn realtime_reservation(&self, group: u32) -> Result<(u64, u64)> {
-        let (geometry, realtime) = (self.geometry(), &self.geometry().realtime);
+        let geometry = self.geometry();
+        let realtime = &self.geometry().realtime;
         let blocks = realtime.group_extents * u64::from(realtime.extent_blocks);
         let trees = [
             (
@@ -139,7 +143,8 @@ impl Inspector {
                 0,
             ),
         ];
-        let (mut reserved, mut used) = (0, 0);
+        let mut reserved = 0;
+        let mut used = 0;
         for (_, kind, file, records, least) in trees.into_iter().filter(|tree| geometry.has(tree.0))
         {
             let largest = Fanout::of(kind, geometry, geometry.block_size)

@@ -57,7 +57,8 @@ impl Blocks {
     /// The bytes of `range`, if they have been read ahead. It never waits for the device.
     pub(crate) fn at_hand(&self, range: Range<u64>) -> Option<Bytes> {
         let from = self.prepared.partition_point(|piece| piece.range.start <= range.start);
-        let (mut parts, mut start) = (Vec::new(), range.start);
+        let mut parts = Vec::new();
+        let mut start = range.start;
         for Piece { range: whole, bytes } in &self.prepared[from.checked_sub(1)?..] {
             if start == range.end || !whole.contains(&start) {
                 break;

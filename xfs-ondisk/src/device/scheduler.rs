@@ -121,7 +121,8 @@ impl Scheduler {
         range: Range<u64>,
         mut visit: impl FnMut(Range<u64>, io::Result<Bytes>) -> Result<(), E>,
     ) -> Result<(), E> {
-        let (mut start, mut end) = (range.start, range.end);
+        let mut start = range.start;
+        let mut end = range.end;
         while start < range.end {
             let read = self.read(start..end);
             let bad = match read.as_ref().err() {
@@ -170,7 +171,9 @@ impl Scheduler {
         tag: u64,
     ) {
         let mut work = lock(&self.shared.work);
-        ranges.into_iter().for_each(|range| work.queue.push(range, (recipient.clone(), tag)));
+        for range in ranges {
+            work.queue.push(range, (recipient.clone(), tag));
+        }
         // Each thread that finds more work than it takes calls the next.
         if !self.shared.call_a_thread(&mut work) {
             drop(work);
@@ -182,7 +185,9 @@ impl Scheduler {
 impl Shared {
     fn read_into(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         let is_cancelled = || self.is_cancelled.load(Relaxed);
-        self.rate.iter().for_each(|rate| rate.wait(buffer.len(), is_cancelled));
+        if let Some(rate) = &self.rate {
+            rate.wait(buffer.len(), is_cancelled);
+        }
         let device = lock(&self.device).clone().filter(|_| !is_cancelled());
         let device = device.ok_or_else(|| io::Error::other(Cancelled))?;
         let started = Instant::now();

@@ -42,7 +42,8 @@ impl BadMap {
     pub fn read(text: impl Read) -> Result<Self> {
         let mut text = io::BufReader::new(text);
         let mut map = Self { rescued: RangeSet::new(), end: 0 };
-        let (mut line, mut is_first) = (Vec::new(), true);
+        let mut line = Vec::new();
+        let mut is_first = true;
         for number in 1u64.. {
             let wrong =
                 |why: &dyn std::fmt::Display| Error::BadMap(format!("line {number}: {why}"));

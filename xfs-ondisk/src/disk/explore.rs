@@ -109,12 +109,13 @@ impl Explorer {
         let lvm::Assembled { volumes, strays } = lvm::assemble(&members);
         for (index, is_unused) in strays {
             let Member { name, slices, .. } = &members[index];
-            let holds = match is_unused {
-                true => Holds::Other { what: "an LVM physical volume that is in no group".into() },
-                false => Holds::unopened(
+            let holds = if is_unused {
+                Holds::Other { what: "an LVM physical volume that is in no group".into() }
+            } else {
+                Holds::unopened(
                     "an LVM physical volume whose metadata is damaged, or on other disks",
                     "`vgchange -ay` with all of its disks, or `pvck --dump metadata_search`",
-                ),
+                )
             };
             self.parts.push(Part::new(name.clone(), slices.part(0..u64::MAX), holds));
         }

@@ -103,7 +103,9 @@ fn sector_size(device: &dyn Device, entries: &[Entry; 4]) -> u64 {
 
 /// `None` if the chain cannot be followed to its end.
 fn add_logical(device: &dyn Device, first: u64, sector_size: u64, table: &mut Table) -> Option<()> {
-    let (mut seen, mut sector, mut number) = (Vec::new(), first, 5);
+    let mut seen = Vec::new();
+    let mut sector = first;
+    let mut number = 5;
     while !seen.contains(&sector) && seen.len() < LAST_NUMBER as usize {
         seen.push(sector);
         let entries = entries_at(device, sector * sector_size)?;

@@ -60,7 +60,8 @@ impl Holds {
 
 impl Part {
     pub(super) fn new(name: String, slices: Slices, holds: Holds) -> Self {
-        let (offset, size) = (slices.disk_offset(0), slices.size());
+        let offset = slices.disk_offset(0);
+        let size = slices.size();
         Self { name, offset, size, holds, slices: Some(slices.into()), is_whole_disk: false }
     }
 

@@ -73,7 +73,8 @@ impl Disk {
     /// # Ok::<(), xfs_ondisk::Error>(())
     /// ```
     pub fn check(&self, mut check: impl FnMut(&Part) -> Result<Report>) -> DiskReport {
-        let (mut volumes, mut others) = (Vec::new(), Vec::new());
+        let mut volumes = Vec::new();
+        let mut others = Vec::new();
         for part in self.parts().iter().cloned() {
             let report = match &part.holds {
                 Holds::Xfs => check(&part).map_err(|error| error.to_string()),
@@ -86,10 +87,12 @@ impl Disk {
             volumes.push(VolumeReport { part, report });
         }
         let any = |verdict| volumes.iter().any(|volume| volume.verdict() == verdict);
-        let verdict = match () {
-            () if any(Verdict::Damaged) => Verdict::Damaged,
-            () if any(Verdict::Unknown) || volumes.is_empty() => Verdict::Unknown,
-            () => Verdict::Healthy,
+        let verdict = if any(Verdict::Damaged) {
+            Verdict::Damaged
+        } else if any(Verdict::Unknown) || volumes.is_empty() {
+            Verdict::Unknown
+        } else {
+            Verdict::Healthy
         };
         DiskReport { verdict, volumes, others, notes: self.notes.clone() }
     }

@@ -22,7 +22,8 @@ fn decoder_for(magic: &[u8]) -> Option<Decoder> {
             |packed| Ok(Box::new(bzip2::read::MultiBzDecoder::new(packed)))
         }
         b"\xfd7zXZ\0" => |packed| {
-            let (packed, kibibytes) = (io::BufReader::new(packed), 1 << (MOST_MEMORY_LOG - 10));
+            let packed = io::BufReader::new(packed);
+            let kibibytes = 1 << (MOST_MEMORY_LOG - 10);
             Ok(Box::new(lzma_rust2::XzReader::new_mem_limit(packed, true, kibibytes)))
         },
         // The second is a frame to skip, with which pzstd starts.
@@ -59,7 +60,8 @@ pub(super) fn spool(stream: Stream<'_>) -> Result<FileDevice> {
     };
     let mut stream = decode(stream).map_err(unreadable)?;
     let mut file = tempfile::tempfile().map_err(unwritable)?;
-    let (mut buffer, mut size) = (Vec::new(), 0);
+    let mut buffer = Vec::new();
+    let mut size = 0;
     loop {
         buffer.clear();
         if stream.by_ref().take(1 << 20).read_to_end(&mut buffer).map_err(unreadable)? == 0 {

@@ -50,7 +50,8 @@ impl<'a> Agfl<'a> {
     }
 
     fn active_slots(&self, agf: &Agf) -> impl Iterator<Item = usize> + use<> {
-        let (first, slots) = (agf.list_first.get() as usize, self.slots.len());
+        let first = agf.list_first.get() as usize;
+        let slots = self.slots.len();
         (0..slots.min(agf.list_count.get() as usize))
             .map(move |step| (first % slots + step) % slots)
     }

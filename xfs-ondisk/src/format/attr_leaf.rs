@@ -83,7 +83,8 @@ impl Usage {
     /// Marks a range, and says whether all of it was unmarked.
     fn take(&mut self, bytes: Range<usize>) -> bool {
         (bytes.start / 4..bytes.end.div_ceil(4)).all(|unit| {
-            let (word, bit) = (&mut self.0[unit / 64], 1 << (unit % 64));
+            let word = &mut self.0[unit / 64];
+            let bit = 1 << (unit % 64);
             core::mem::replace(word, *word | bit) & bit == 0
         })
     }
@@ -122,7 +123,8 @@ impl<'a> AttrLeaf<'a> {
         let mut usage = Usage([0; 256]);
         let index_end = index_offset + size_of_val(index);
         usage.take(0..index_end);
-        let (mut used, mut lowest) = (0, block.len());
+        let mut used = 0;
+        let mut lowest = block.len();
         for (at, entry) in index.iter().enumerate() {
             let (attr, bytes) = leaf.attr(entry, flags).at(at)?;
             attr.verify(geometry).at(at)?;
@@ -147,7 +149,8 @@ impl<'a> AttrLeaf<'a> {
             lowest,
         )?;
         for (at, run) in header.free.iter().enumerate() {
-            let (base, size) = (usize::from(run.base.get()), usize::from(run.size.get()));
+            let base = usize::from(run.base.get());
+            let size = usize::from(run.size.get());
             at_most("freemap[].base", base, block.len()).at(at)?;
             at_most("freemap[].size", size, block.len() - base).at(at)?;
             require(

@@ -132,7 +132,8 @@ impl<'a, T: Tree> Node<'a, T> {
 
     /// Verifies a block's header. The records are [`Tree::verify_record`]'s to verify.
     pub fn parse(block: &'a [u8], geometry: &Geometry, origin: Origin) -> Verified<Self> {
-        let (short, long) = (ShortHeader::view(block)?, LongHeader::view(block)?);
+        let short = ShortHeader::view(block)?;
+        let long = LongHeader::view(block)?;
         magic("magic", short.magic, T::MAGIC[usize::from(geometry.is_v5())])?;
         let (stamp, lsn, siblings) = if T::IN_INODE {
             let stamp = Stamp {
@@ -177,7 +178,8 @@ impl<'a, T: Tree> Node<'a, T> {
 
     fn from_body(body: &'a [u8], key_space: usize, level: Be16, count: Be16) -> Verified<Self> {
         at_most("level", level, MAX_LEVELS - 1)?;
-        let (level, count) = (level.get(), usize::from(count.get()));
+        let level = level.get();
+        let count = usize::from(count.get());
         let capacity = body.len()
             / if level == 0 { size_of::<T::Record>() } else { key_space + Self::POINTER_SIZE };
         between("numrecs", count, u8::from(level > 0), capacity)?;

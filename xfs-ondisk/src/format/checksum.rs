@@ -12,7 +12,9 @@ fn crc32c(parts: [&[u8]; 3]) -> u32 {
 fn crc32c(parts: [&[u8]; 3]) -> u32 {
     static TABLE: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISCSI);
     let mut digest = TABLE.digest();
-    parts.iter().for_each(|part| digest.update(part));
+    for part in parts.iter() {
+        digest.update(part);
+    }
     digest.finalize()
 }
 

@@ -112,8 +112,10 @@ impl<'a> DataBlock<'a> {
     }
 
     fn verify_slots(&self, best: &[BestFree]) -> Verified {
-        let (mut offset, mut index) = (header_size(self.geometry), 0);
-        let (mut after_gap, mut listed) = (false, [false; 3]);
+        let mut offset = header_size(self.geometry);
+        let mut index = 0;
+        let mut after_gap = false;
+        let mut listed = [false; 3];
         while offset < self.area.len() {
             let (length, entry) = self.slot(offset).at(index)?;
             equal_bits(
@@ -192,7 +194,8 @@ impl<'a> DataBlock<'a> {
     /// The entries. A directory's first block starts with `.` and `..`.
     #[inline]
     pub fn entries(&self) -> impl Iterator<Item = Entry<'a>> + use<'a> {
-        let (block, mut offset) = (*self, header_size(self.geometry));
+        let block = *self;
+        let mut offset = header_size(self.geometry);
         core::iter::from_fn(move || {
             while offset < block.area.len() {
                 let (length, entry) = block.slot(offset).ok()?;

@@ -64,8 +64,8 @@ impl<'a> Leaf<'a> {
             if single { SINGLE_MAGIC } else { MAGIC },
         )?;
         let header = Header::view(rest)?;
-        let (mut body, mut largest_gaps) =
-            (&block[hash_tree::entries_offset::<Header>(geometry)..], &[][..]);
+        let mut body = &block[hash_tree::entries_offset::<Header>(geometry)..];
+        let mut largest_gaps = &[][..];
         if single {
             let (before, tail) = body.split_at(body.len() - size_of::<Tail>());
             let count = Tail::view(tail)?.best_count.get() as usize;

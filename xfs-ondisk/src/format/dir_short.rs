@@ -61,7 +61,8 @@ impl<'a> ShortDir<'a> {
         geometry.verify_inode_number("hdr.parent", dir.parent)?;
 
         let is_wide = |inode: Ino| u32::from(inode.0 > u32::MAX.into());
-        let (mut rest, mut wide) = (entries, is_wide(dir.parent));
+        let mut rest = entries;
+        let mut wide = is_wide(dir.parent);
         let mut next_offset = dir_data::first_name_offset(geometry);
         for index in 0..usize::from(header.count) {
             let entry = dir.take_entry(&mut rest).at(index)?;
@@ -110,7 +111,8 @@ impl<'a> ShortDir<'a> {
 
     /// The entries, without `.` and `..`.
     pub fn entries(&self) -> impl Iterator<Item = Entry<'a>> + use<'a> {
-        let (dir, mut rest) = (*self, self.entries);
+        let dir = *self;
+        let mut rest = self.entries;
         (0..self.count).map_while(move |_| dir.take_entry(&mut rest).ok())
     }
 }

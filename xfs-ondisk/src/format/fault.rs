@@ -164,7 +164,8 @@ numbers! {
 
 #[inline]
 pub(crate) fn equal(field: &'static str, found: impl Number, expected: impl Number) -> Verified {
-    let (found, expected) = (found.number(), expected.number());
+    let found = found.number();
+    let expected = expected.number();
     if found == expected {
         return Ok(());
     }
@@ -177,7 +178,8 @@ pub(crate) fn equal_bits(
     found: impl Number,
     expected: impl Number,
 ) -> Verified {
-    let (found, expected) = (found.number(), expected.number());
+    let found = found.number();
+    let expected = expected.number();
     if found == expected {
         return Ok(());
     }

@@ -298,7 +298,8 @@ impl Geometry {
 impl Geometry {
     /// The AG that holds a byte of the data device, and the block in it.
     pub(crate) fn split_offset(&self, offset: u64) -> (u32, u64) {
-        let (block, ag_blocks) = (offset >> self.block_log, u64::from(self.ag_blocks));
+        let block = offset >> self.block_log;
+        let ag_blocks = u64::from(self.ag_blocks);
         (u32::try_from(block / ag_blocks).unwrap_or(u32::MAX), block % ag_blocks)
     }
 }

@@ -49,7 +49,8 @@ impl Chunk {
     }
 
     fn verify(&self, geometry: &Geometry, group: Group) -> Verified {
-        let (first, present) = (self.first.get(), self.present());
+        let first = self.first.get();
+        let present = self.present();
         let block = first >> geometry.inodes_per_block_log;
         let last_block = (u64::from(first) + 63) >> geometry.inodes_per_block_log;
         let inside = u64::from(block) >= geometry.header_blocks(group)

@@ -79,8 +79,8 @@ impl Inode<'_> {
 
     #[inline]
     fn verify_extent_count(&self, fork: Fork, field: &'static str) -> Verified {
-        let (count, room) =
-            (self.extent_count(fork), self.fork(fork).len() / size_of::<PackedExtent>());
+        let count = self.extent_count(fork);
+        let room = self.fork(fork).len() / size_of::<PackedExtent>();
         match self.format(fork) {
             Some(ForkFormat::Extents) => at_most(field, count, room),
             Some(ForkFormat::Btree) => at_least(field, count, room + 1),
@@ -91,7 +91,9 @@ impl Inode<'_> {
     #[inline]
     fn verify_data_fork(&self, geometry: &Geometry, file_type: FileType) -> Verified {
         use ForkFormat::{Btree, Device, Extents, Local, MetadataBtree};
-        let (format, size, room) = (self.core.format, self.size(), self.fork(Fork::Data).len());
+        let format = self.core.format;
+        let size = self.size();
+        let room = self.fork(Fork::Data).len();
         let is_local = format == Local as u8;
         // Deleting a directory or symlink empties it before it frees the inode.
         let smallest = u8::from(self.links() > 0);
@@ -105,7 +107,7 @@ impl Inode<'_> {
                 between("format", format, Local as u8, Btree as u8)?;
                 between("size", size, smallest, dir::SPACE_BYTES - 1)?;
                 require(
-                    size % u64::from(geometry.dir_block_size) == 0,
+                    size.is_multiple_of(u64::from(geometry.dir_block_size)),
                     "size",
                     size,
                     "whole directory blocks",
@@ -203,8 +205,8 @@ impl Inode<'_> {
     #[inline]
     fn verify_flags(&self, geometry: &Geometry, file_type: FileType) -> Verified {
         let lacks = |feature| !geometry.has(feature);
-        let (regular, directory) =
-            (file_type == FileType::Regular, file_type == FileType::Directory);
+        let regular = file_type == FileType::Regular;
+        let directory = file_type == FileType::Directory;
         self.forbid(true, Flags::from_bits_retain(!Flags::all().bits()), "no unknown flag")?;
         self.forbid(!directory, DIRECTORY_ONLY, "no flag that is for directories")?;
         self.forbid(!regular, REGULAR_ONLY, "no flag that is for regular files")?;

@@ -132,8 +132,9 @@ impl Mapping {
 
     #[inline]
     fn verify(&self, geometry: &Geometry, group: Group) -> Verified {
-        let (start, blocks, offset) =
-            (self.start.get().into(), self.blocks.get().into(), self.offset.get());
+        let start = self.start.get().into();
+        let blocks = self.blocks.get().into();
+        let offset = self.offset.get();
         let owner = Owner::decode(self.owner.get());
         if owner == Some(Owner::Headers) {
             at_most("recs[].startblock", start, 0u8)?;

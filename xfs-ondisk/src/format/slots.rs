@@ -39,7 +39,8 @@ pub(crate) fn data_slots<'a>(
 ) -> impl Iterator<Item = DataSlot> + 'a {
     let mut next = dir_data::header_size(geometry);
     from_fn(move || {
-        let (start, rest) = (next, area.get(next..)?);
+        let start = next;
+        let rest = area.get(next..)?;
         let gap = GapHeader::view(rest).ok()?;
         let (length, name) = if gap.tag.get() == GAP_TAG {
             (usize::from(gap.length.get()), None)
@@ -100,7 +101,8 @@ pub(crate) fn short_dir<'a>(
     fork.get(parent.clone())?;
     let mut next = parent.end;
     let entries = (0..header.count).map_while(move |_| {
-        let (start, name) = (next, next + size_of::<dir_short::EntryHeader>());
+        let start = next;
+        let name = next + size_of::<dir_short::EntryHeader>();
         let name = name..name + usize::from(*fork.get(start)?);
         next = name.end + type_size + inode_size;
         (next <= fork.len()).then(|| ShortSlot { start, name, inode: next - inode_size..next })
@@ -128,7 +130,8 @@ pub(crate) fn short_attrs(fork: &[u8]) -> impl Iterator<Item = AttrSlot> + '_ {
     let count = attr_short::Header::view(fork).map_or(0, |header| header.count);
     let mut next = size_of::<attr_short::Header>();
     (0..count).map_while(move |_| {
-        let (start, header) = (next, attr_short::EntryHeader::view(fork.get(next..)?).ok()?);
+        let start = next;
+        let header = attr_short::EntryHeader::view(fork.get(next..)?).ok()?;
         let name = start + size_of_val(header);
         let value = name + usize::from(header.name_length);
         next = value + usize::from(header.value_length);

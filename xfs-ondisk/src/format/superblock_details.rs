@@ -70,11 +70,12 @@ impl Superblock {
 
     fn verify_stripes(&self) -> Verified {
         let features = self.features();
-        let (unit, width) = (self.stripe_unit.get(), self.stripe_width.get());
+        let unit = self.stripe_unit.get();
+        let width = self.stripe_width.get();
         if features.contains(Features::STRIPE_ALIGN) {
             between("unit", unit, 1u8, self.ag_blocks)?;
             require(
-                width >= unit && width % unit == 0,
+                width >= unit && width.is_multiple_of(unit),
                 "width",
                 width,
                 "a multiple of the stripe unit",

@@ -61,7 +61,8 @@ fn verify_sizes(sb: &Superblock) -> Verified {
 }
 
 fn verify_groups(sb: &Superblock) -> Verified {
-    let (ag_blocks, ag_count) = (u64::from(sb.ag_blocks.get()), u64::from(sb.ag_count.get()));
+    let ag_blocks = u64::from(sb.ag_blocks.get());
+    let ag_count = u64::from(sb.ag_count.get());
     between("agblocks", ag_blocks, (1u64 << 24) >> sb.block_log, (1u64 << 40) >> sb.block_log)?;
     equal("agblklog", sb.ag_block_log, ag_blocks.next_power_of_two().ilog2())?;
     at_most("dblocks", sb.data_blocks, (i64::MAX as u64) >> sb.block_log)?;
@@ -81,7 +82,8 @@ fn verify_log(sb: &Superblock) -> Verified {
     if start == 0 {
         return Ok(());
     }
-    let (ag, block) = (start >> sb.ag_block_log, start & ((1 << sb.ag_block_log) - 1));
+    let ag = start >> sb.ag_block_log;
+    let block = start & ((1 << sb.ag_block_log) - 1);
     let end = block + u64::from(sb.log_blocks.get());
     let ag_blocks = u64::from(sb.ag_blocks.get());
     let inside = ag < sb.ag_count.get().into() && block > 0 && end <= ag_blocks;

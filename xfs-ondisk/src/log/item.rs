@@ -124,14 +124,16 @@ impl Item<'_> {
 pub(super) fn parse_all<'a>(mut regions: &[&'a [u8]], items: &mut Vec<Item<'a>>) -> Verified {
     while let Some(first) = regions.first() {
         let mut fields = Fields(first);
-        let (kind, count) = (fields.u16()?, usize::from(fields.u16()?));
+        let kind = fields.u16()?;
+        let count = usize::from(fields.u16()?);
         let intent = IntentKind::of_item(kind);
         if intent.is_none() && !(INODE..=INODE_CHUNK).contains(&kind) {
             items.push(Item::Unknown(kind));
             break;
         }
         between("size", count, 1u8, regions.len())?;
-        let (fields, rest) = (&mut fields, &mut Regions(regions[1..count].iter()));
+        let fields = &mut fields;
+        let rest = &mut Regions(regions[1..count].iter());
         items.push(match (kind, intent) {
             (_, Some((kind, false))) => Item::Intent(Intent::parse(kind, fields, rest)?),
             (_, Some((kind, true))) => Item::Done(kind, fields.u32().and_then(|_| fields.u64())?),
@@ -150,8 +152,10 @@ pub(super) fn parse_all<'a>(mut regions: &[&'a [u8]], items: &mut Vec<Item<'a>>)
 
 impl<'a> BufferItem<'a> {
     fn parse(fields: &mut Fields<'a>, regions: &mut Regions<'a, '_>) -> Verified<Self> {
-        let (flags, length) = (fields.u16()?, usize::from(fields.u16()?) * Sector::LEN);
-        let (start, words) = (fields.sector_offset()?, fields.u32()?);
+        let flags = fields.u16()?;
+        let length = usize::from(fields.u16()?) * Sector::LEN;
+        let start = fields.sector_offset()?;
+        let words = fields.u32()?;
         at_least("blf_len", length, 512u16)?;
         at_most("blf_map_size", words, 17u8)?;
         // A bit for each piece. A run of set bits has one region, or several in a row.
@@ -213,10 +217,12 @@ impl<'a> InodeItem<'a> {
         let padding = if fields.0.len() >= 52 { 4 } else { 0 };
         let logged = fields.u32()?;
         fields.bytes(4 + padding)?;
-        let (inode, device_number) = (Ino(fields.u64()?), fields.u32()?);
+        let inode = Ino(fields.u64()?);
+        let device_number = fields.u32()?;
         fields.bytes(12)?;
-        let (start, sectors, offset_in_cluster) =
-            (fields.sector_offset()?, fields.u32()?, fields.u32()?);
+        let start = fields.sector_offset()?;
+        let sectors = fields.u32()?;
+        let offset_in_cluster = fields.u32()?;
         let core = regions.next()?;
         let mut fork = |as_on_disk: u32, root: u32| match logged & (as_on_disk | root) {
             0 => Ok(None),
@@ -259,7 +265,9 @@ impl<'a> QuotaItem<'a> {
     const RECORD: usize = 104;
 
     fn parse(fields: &mut Fields<'a>, regions: &mut Regions<'a, '_>) -> Verified<Self> {
-        let (id, block, _blocks) = (fields.u32()?, fields.sector_offset()?, fields.u32()?);
+        let id = fields.u32()?;
+        let block = fields.sector_offset()?;
+        let _blocks = fields.u32()?;
         let offset = block + u64::from(fields.u32()?);
         Ok(Self { id, offset, record: Fields(regions.next()?).bytes(Self::RECORD)? })
     }

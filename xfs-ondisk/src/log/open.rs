@@ -21,7 +21,8 @@ impl Log {
     ///
     /// If the log has no head, cannot be read, or is an external one that is missing or another's.
     pub fn open(volume: &Volume) -> Result<Self> {
-        let (ring, uuid) = (volume.log_ring()?, volume.superblock().uuid);
+        let ring = volume.log_ring()?;
+        let uuid = volume.superblock().uuid;
         let last = ring.last_whole_record(ring.head()?)?;
         if last.is_unmount || volume.geometry().log_start.is_none() {
             same_uuid("fs_uuid", &last.header.uuid, &uuid)
@@ -80,8 +81,9 @@ impl Log {
     fn drop_overwritten_tail(&mut self, buffer_size: u32) -> Result<()> {
         let in_flight = IN_FLIGHT * buffer_size.min(MAX_RECORD) / SECTOR as u32;
         let reach = (self.head + u64::from(in_flight)).saturating_sub(self.ring.sectors.into());
-        let (mut records, mut tail, mut torn) =
-            (Records::new(self, self.tail..self.head), self.tail, 0);
+        let mut records = Records::new(self, self.tail..self.head);
+        let mut tail = self.tail;
+        let mut torn = 0;
         while records.next_unsound(reach + 1)?.is_some() {
             (tail, torn) = (records.next_position(), torn + 1);
         }
@@ -92,7 +94,8 @@ impl Log {
 
 /// The position of the tail, if `last` is the last record.
 fn tail_after(ring: &Ring, last: &WholeRecord) -> Result<u64, Error> {
-    let (head, length) = (last.positions.end, u64::from(ring.sectors));
+    let head = last.positions.end;
+    let length = u64::from(ring.sectors);
     if last.is_unmount {
         return Ok(head);
     }

@@ -36,7 +36,8 @@ pub struct Record {
 impl Record {
     /// Its operations, each with its bytes: the pieces of one or more transactions.
     pub fn operations(&self) -> Result<Vec<(&OperationHeader, &[u8])>, Fault> {
-        let (mut operations, mut rest) = (Vec::new(), &self.body[..]);
+        let mut operations = Vec::new();
+        let mut rest = &self.body[..];
         while !rest.is_empty() && operations.len() < self.header.operations.get() as usize {
             let header = OperationHeader::view(rest).code(Code::BadLog)?;
             let clients = [OperationHeader::TRANSACTION_CLIENT, OperationHeader::LOG_CLIENT];
@@ -100,7 +101,8 @@ impl<'a> Records<'a> {
     }
 
     fn header(&mut self) -> Result<RecordHeader> {
-        let (ring, left) = (&self.log.ring, self.left.clone());
+        let ring = &self.log.ring;
+        let left = self.left.clone();
         let verify = |sector: &[u8]| {
             let header = *RecordHeader::view(sector)?;
             equal_bits("magicno", header.magic, MAGIC)?;
@@ -115,7 +117,9 @@ impl<'a> Records<'a> {
     }
 
     fn record(&mut self) -> Result<Record> {
-        let (log, position, header) = (self.log, self.next_position(), self.header()?);
+        let log = self.log;
+        let position = self.next_position();
+        let header = self.header()?;
         let sectors = self.peek(header.sectors())?;
         let (headers, body) = sectors.split_at(header.header_sectors() as usize * SECTOR);
         // Tools leave the checksum out of the unmount records that they write, and so do old kernels.

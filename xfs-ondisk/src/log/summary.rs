@@ -117,7 +117,9 @@ impl fmt::Display for Summary {
             writeln!(f, "unfinished: {work}")?;
         }
         writeln!(f, "files changed, newest first: {}", self.files.len())?;
-        self.files.iter().try_for_each(|file| writeln!(f, "  {} {file}", file.lsn))?;
+        for file in &self.files {
+            writeln!(f, "  {} {file}", file.lsn)?;
+        }
         match &self.obstacle {
             Some(obstacle) => write!(f, "the log cannot be replayed: {obstacle}"),
             None => f.write_str("the log can be replayed"),

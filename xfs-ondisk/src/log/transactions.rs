@@ -97,8 +97,8 @@ impl<'a> Transactions<'a> {
     }
 
     fn take_in(&mut self, record: &Record) -> Result<()> {
-        let (place, is_torn) =
-            (self.log.ring.place(record.position), record.position >= self.log.head);
+        let place = self.log.ring.place(record.position);
+        let is_torn = record.position >= self.log.head;
         self.records_read += u64::from(!is_torn);
         self.has_other_byte_order |= record.header.format != LITTLE_ENDIAN_HOST;
         let damage = record.fault.filter(|fault| !is_torn || fault.code == Code::WrongUuid);

@@ -56,7 +56,8 @@ pub(super) fn blank(
     unmount: Option<&(u32, RecordHeader)>,
 ) {
     for (sector, number) in bytes.as_chunks_mut::<SECTOR>().0.iter_mut().zip(first..) {
-        let (cycle, original) = (cycle_of(sector), *sector);
+        let cycle = cycle_of(sector);
+        let original = *sector;
         sector.fill(0);
         sector[..4].copy_from_slice(&cycle.to_be_bytes());
         let Some(&(at, mut header)) = unmount else { continue };

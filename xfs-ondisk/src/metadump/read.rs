@@ -123,7 +123,8 @@ pub(crate) fn open(dump: Arc<dyn Device>) -> Result<Devices> {
         let size = last.map_or(0, |(_, run)| Sector(run.end - base).start());
         Captured { dump: dump.clone(), runs: runs.clone(), base, size }
     };
-    let (mut data, log) = (section(Section::Data), section(Section::Log));
+    let mut data = section(Section::Data);
+    let log = section(Section::Log);
     if data.read_at(0, &mut [0; Sector::LEN]).is_err() {
         return Err(Error::BadMetadump("it holds no superblock".into()));
     }
@@ -219,7 +220,8 @@ impl Reader<'_> {
             return Err(Error::BadMetadump("it has the magic number of neither format".into()));
         }
         if header.version.get() != 2 || header.incompatible_flags.get() & !HAS_REALTIME != 0 {
-            let (version, flags) = (header.version, header.incompatible_flags.get());
+            let version = header.version;
+            let flags = header.incompatible_flags.get();
             return Err(Error::BadMetadump(format!(
                 "version {version} with flags {flags:#x} is not known"
             )));

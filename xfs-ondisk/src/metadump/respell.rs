@@ -62,13 +62,15 @@ impl Speller {
         if folded {
             name.iter_mut().for_each(|byte| *byte = fold_case(*byte));
         }
-        let (hash, valid) = (name_hash(name), rules.allows(name));
+        let hash = name_hash(name);
+        let valid = rules.allows(name);
         let serves = |name: &[u8]| {
             rules.allows(name) == valid
                 && !(folded && name.iter().any(|&byte| fold_case(byte) != byte))
         };
         if name.len() > LONGEST_COUNTED {
-            let (mut draw, tail) = (self.draws(name), name.len() - TAIL);
+            let mut draw = self.draws(name);
+            let tail = name.len() - TAIL;
             loop {
                 fill_with_letters(&mut name[..tail], &mut draw);
                 name[tail..].copy_from_slice(&draw().to_le_bytes()[..TAIL]);
@@ -144,7 +146,8 @@ mod tests {
                 for first in [b'a', b'/', 0] {
                     let mut name: Vec<u8> =
                         [first].into_iter().chain((b'b'..b'z').cycle()).take(length).collect();
-                    let (original, mut seen) = (name.clone(), std::collections::BTreeSet::new());
+                    let original = name.clone();
+                    let mut seen = std::collections::BTreeSet::new();
                     // Each respelling is another name with the same hash, so these must not clash either.
                     for _ in 0..20 {
                         seen.insert(name.clone());

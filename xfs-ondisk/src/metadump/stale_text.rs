@@ -27,7 +27,8 @@ fn blank_from_fault(array: &mut [u8], size: usize, mut is_sound: impl FnMut(&[u8
 
 /// Entries of a hash and an address, which are in order. If they are not, a high address is text too.
 pub(super) fn blank_in_hash_entries(entries: &mut [u8]) {
-    let (mut last, is_ordered) = (0, entries.chunks_exact(8).is_sorted_by_key(|entry| &entry[..4]));
+    let mut last = 0;
+    let is_ordered = entries.chunks_exact(8).is_sorted_by_key(|entry| &entry[..4]);
     blank_from_fault(entries, 8, |entry| {
         let hash = big_endian(&entry[..4]);
         is_ordered || std::mem::replace(&mut last, hash) <= hash && entry[4] < b' '

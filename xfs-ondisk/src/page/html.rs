@@ -9,7 +9,8 @@ pub(super) fn list<T>(
     mut items: impl Iterator<Item = T>,
     mut write: impl FnMut(&mut String, usize, T) -> fmt::Result,
 ) -> Result<usize, fmt::Error> {
-    let (end, mut written) = (html.len() + budget, 0);
+    let end = html.len() + budget;
+    let mut written = 0;
     while let Some(item) = items.next() {
         let before = html.len();
         write(html, written, item)?;

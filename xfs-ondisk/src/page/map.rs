@@ -75,7 +75,8 @@ pub(super) fn write(
     let scale = WIDTH as f32 / columns as f32;
     let start = html.len();
     for joined in [1, 2, 4, 8, 16, 32] {
-        let (width, height) = (LEFT + WIDTH + 14, space.rows.len() * PITCH + 4);
+        let width = LEFT + WIDTH + 14;
+        let height = space.rows.len() * PITCH + 4;
         write!(
             html,
             "<h3>Map</h3>{KEY}</p><svg class=map viewBox='0 0 {width} {height}' aria-label='What lies where'>"
@@ -106,7 +107,8 @@ fn write_row(html: &mut String, row: &Row, joined: usize, scale: f32) -> fmt::Re
         columns.chunks(joined).map(|columns| (columns, heights(row, columns))).collect();
     let mut paths = ["log", "metadata", "hidden", "data"].map(|class| (class, String::new()));
     for alike in bars.chunk_by(|one, other| one.1 == other.1) {
-        let (left, width) = (alike[0].0[0], alike.iter().map(|bar| bar.0.len()).sum::<usize>());
+        let left = alike[0].0[0];
+        let width = alike.iter().map(|bar| bar.0.len()).sum::<usize>();
         let mut top = HEIGHT;
         for ((_, path), height) in
             paths.iter_mut().zip(alike[0].1).filter(|(_, height)| *height > 0)
@@ -151,7 +153,8 @@ fn heights(row: &Row, columns: &[usize]) -> [u64; 4] {
             .map(|(_, bytes)| u128::from(*bytes))
             .sum()
     };
-    let (total, mut left) = (sum(None).max(1), HEIGHT);
+    let total = sum(None).max(1);
+    let mut left = HEIGHT;
     [Use::Log, Use::Metadata, Use::Unknown, Use::Data].map(|it| {
         let bytes = sum(Some(it));
         let height = if bytes == 0 {
@@ -179,8 +182,9 @@ fn write_marks(
             continue;
         }
         write!(html, "<a id={}", marks.anchor(cell))?;
-        item.iter()
-            .try_for_each(|&(list, index)| write!(html, " href=#{}", marks.item(list, index)))?;
+        for &(list, index) in item {
+            write!(html, " href=#{}", marks.item(list, index))?;
+        }
         write!(
             html,
             "><circle class=halo cx={x:.0} cy=15 r=14 /><use href='#cross' x={x:.0} y=15 /></a>"

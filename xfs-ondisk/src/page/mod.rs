@@ -59,7 +59,9 @@ pub fn of_disk(title: &str, disk: &DiskReport) -> String {
 }
 
 fn page(title: &str, verdict: Verdict, body: impl FnOnce(&mut String) -> fmt::Result) -> String {
-    let (title, style, badge) = (Text(title), include_str!("style.css"), Badge(verdict));
+    let title = Text(title);
+    let style = include_str!("style.css");
+    let badge = Badge(verdict);
     let mut html = format!(
         "<!DOCTYPE html><html lang=en><meta charset=utf-8>\
          <meta http-equiv=Content-Security-Policy content=\"default-src 'none'; style-src 'unsafe-inline'\">\

@@ -36,7 +36,9 @@ pub(super) fn write(html: &mut String, id: &str, report: &Report, budget: usize)
 }
 
 fn write_advice(html: &mut String, report: &Report, budget: usize) -> fmt::Result {
-    report.replay.iter().try_for_each(|replay| write!(html, "<p class=quiet>{}", Text(replay)))?;
+    if let Some(replay) = &report.replay {
+        write!(html, "<p class=quiet>{}", Text(replay))?;
+    }
     if !report.diagnoses.is_empty() {
         html.push_str("<h3>Likely cause</h3><ul>");
         list(html, budget, report.diagnoses.iter(), |html, _, it| {

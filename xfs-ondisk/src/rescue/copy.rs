@@ -43,14 +43,17 @@ pub(super) fn run(
         let device = match volume.device(jobs[0].0.section) {
             Ok(device) => device,
             Err(missing) => {
-                jobs.iter().try_for_each(|job| copier.lose_whole(job, &missing.to_string()))?;
+                for job in jobs {
+                    copier.lose_whole(job, &missing.to_string())?;
+                }
                 continue;
             }
         };
         let ask = |batch: &Vec<Job>, blocks: &mut Blocks| {
             blocks.load(batch.iter().map(|(run, _)| whole_blocks(volume, run)))
         };
-        let (sweep, mut blocks) = (Sweep::new(device, batches(jobs), ask), Blocks::new(device));
+        let sweep = Sweep::new(device, batches(jobs), ask);
+        let mut blocks = Blocks::new(device);
         while let Some(batch) = sweep.next(&mut blocks) {
             ask(&batch, &mut blocks);
             for job in &batch {
@@ -77,14 +80,15 @@ fn whole_blocks(volume: &Volume, run: &Run) -> Range<u64> {
 fn batches(jobs: &[Job]) -> impl Iterator<Item = Vec<Job>> + Send {
     let pieces = jobs.iter().flat_map(|&(run, inode)| {
         (0..run.length).step_by(PIECE as usize).map(move |skipped| {
-            let (on_device, in_file) =
-                (run.on_device.saturating_add(skipped), run.in_file + skipped);
+            let on_device = run.on_device.saturating_add(skipped);
+            let in_file = run.in_file + skipped;
             (Run { on_device, in_file, length: PIECE.min(run.length - skipped), ..run }, inode)
         })
     });
     let mut pieces = pieces.peekable();
     std::iter::from_fn(move || {
-        let (mut batch, mut bytes) = (Vec::new(), 0);
+        let mut batch = Vec::new();
+        let mut bytes = 0;
         while batch.len() < RUNS_AT_ONCE
             && let Some(piece) = pieces.next_if(|(run, _)| bytes + run.length <= PIECE)
         {
@@ -153,7 +157,8 @@ impl Copier<'_> {
                 self.catalog,
             );
         }
-        let (node, writer) = (self.catalog.nodes.entry(inode).or_default(), &mut *self.writer);
+        let node = self.catalog.nodes.entry(inode).or_default();
+        let writer = &mut *self.writer;
         match read {
             _ if node.harms.has(HarmKind::NotWritten) => {}
             Ok(bytes) => writer.write(inode, node, run.in_file, &bytes)?,
@@ -182,8 +187,8 @@ impl Copier<'_> {
     }
 
     fn count(&mut self, &(run, inode): &Job) -> Result<()> {
-        let (node, waiting) =
-            (self.catalog.nodes.entry(inode).or_default(), self.waiting.entry(inode).or_default());
+        let node = self.catalog.nodes.entry(inode).or_default();
+        let waiting = self.waiting.entry(inode).or_default();
         *waiting -= run.length;
         if *waiting == 0 {
             return self.writer.finish(inode, node);

@@ -29,7 +29,8 @@ impl Folders {
     }
 
     pub(super) fn open(&mut self, tree: &Tree, directory: Ino) -> io::Result<Arc<OwnedFd>> {
-        let (mut way, mut here) = (Vec::new(), directory);
+        let mut way = Vec::new();
+        let mut here = directory;
         let mut folder = loop {
             match (self.open.get(&here), tree.links_to(here).first()) {
                 (Some(folder), _) => break folder.clone(),
@@ -57,7 +58,8 @@ impl Folders {
         link: &Link,
         journal: &mut Journal,
     ) -> io::Result<()> {
-        let (parent, name) = (self.open(tree, link.directory)?, link.name.as_bytes());
+        let parent = self.open(tree, link.directory)?;
+        let name = link.name.as_bytes();
         match fs::statat(&parent, name, AtFlags::SYMLINK_NOFOLLOW) {
             Err(Errno::NOENT) => {
                 journal.claim_folder(link.inode)?;

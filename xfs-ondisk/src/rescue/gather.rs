@@ -114,7 +114,8 @@ impl<'a> Gatherer<'a> {
         let volume = self.volume;
         let spans = self.next_round()?.unwrap_or_default();
         let mut conveyor = Conveyor::new(volume.data(), plan(volume, &spans));
-        let (mut blocks, mut waiting) = (volume.blocks(), Vec::new());
+        let mut blocks = volume.blocks();
+        let mut waiting = Vec::new();
         for span in &spans {
             conveyor.advance(volume.geometry().inode_offset(span.first), &mut blocks);
             volume.read_spans(
@@ -132,7 +133,10 @@ impl<'a> Gatherer<'a> {
                 },
             )?;
         }
-        _ = self.writer.take().map(|writer| writer.write_ready(&mut self.catalog));
+        if let Some(writer) = self.writer.take() {
+            // A file that fails here is not finished, so it is tried again with the rest.
+            _ = writer.write_ready(&mut self.catalog);
+        }
         let sweep = Sweep::new(volume.data(), waiting.into_iter(), |(number, bytes), blocks| {
             volume.scout_inode(*number, bytes, blocks, &Need::metadata)
         });
@@ -182,7 +186,9 @@ impl<'a> Gatherer<'a> {
             if self.trail.as_mut().is_none_or(|trail| trail.follow(number, entry.name, entry.inode))
             {
                 self.finder.refer(entry.inode);
-                let (name, inode, is_sound) = (entry.name.into(), entry.inode, entry.is_sound);
+                let name = entry.name.into();
+                let inode = entry.inode;
+                let is_sound = entry.is_sound;
                 self.catalog.entries.push(Entry { directory: number, name, inode, is_sound });
             }
         })?;
@@ -212,8 +218,8 @@ impl<'a> Gatherer<'a> {
     }
 
     fn copy_if_at_hand(&mut self, number: Ino, blocks: &Blocks) -> Option<()> {
-        let (writer, file) =
-            (self.writer.as_mut().filter(|it| it.is_new(number))?, self.catalog.file(number)?);
+        let writer = self.writer.as_mut().filter(|it| it.is_new(number))?;
+        let file = self.catalog.file(number)?;
         let Body::Contents(map) = &file.body else { return None };
         let runs = map.runs(self.volume.geometry(), 0..file.metadata.size);
         let parts = runs.map(|run| {

@@ -43,8 +43,12 @@ pub(super) struct Earlier {
 
 impl Earlier {
     pub(super) fn restore(&self, harms: &mut Harms) {
-        self.lost.iter().for_each(|(bytes, reason)| harms.lose(bytes.clone(), reason));
-        self.refused.iter().for_each(|reason| harms.add(HarmKind::Attributes, reason));
+        for (bytes, reason) in &self.lost {
+            harms.lose(bytes.clone(), reason);
+        }
+        if let Some(reason) = &self.refused {
+            harms.add(HarmKind::Attributes, reason);
+        }
     }
 }
 

@@ -127,7 +127,9 @@ impl<'a> Rescue<'a> {
         outcome: &mut Outcome,
     ) -> Result<()> {
         let mut catalog = gather::run(volume, &self.selection, writer, self.progress)?;
-        replay.into_iter().for_each(|replay| doubt_unfinished(replay, &mut catalog));
+        if let Some(replay) = replay {
+            doubt_unfinished(replay, &mut catalog);
+        }
         let tree = Tree::arrange(&mut catalog, writer.reserved_name(), &self.selection)?;
 
         writer.make_folders(&tree, &mut catalog)?;

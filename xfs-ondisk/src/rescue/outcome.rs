@@ -100,7 +100,9 @@ impl fmt::Display for Outcome {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (named, nameless): (Vec<_>, Vec<_>) =
             self.losses.iter().partition(|it| !it.paths.is_empty());
-        named.iter().try_for_each(|loss| writeln!(f, "{loss}"))?;
+        for loss in &named {
+            writeln!(f, "{loss}")?;
+        }
         if !nameless.is_empty() {
             writeln!(
                 f,
@@ -108,8 +110,12 @@ impl fmt::Display for Outcome {
                 nameless.len()
             )?;
         }
-        self.doubts.iter().try_for_each(|doubt| writeln!(f, "doubt: {doubt}"))?;
-        self.notes.iter().try_for_each(|note| writeln!(f, "note: {note}"))?;
+        for doubt in &self.doubts {
+            writeln!(f, "doubt: {doubt}")?;
+        }
+        for note in &self.notes {
+            writeln!(f, "note: {note}")?;
+        }
         write!(f, "copied {} files and {} directories: ", self.files, self.directories)?;
         match self.losses.len() {
             _ if self.whole => f.write_str("all are whole"),

@@ -178,7 +178,9 @@ impl Stage {
         if !with_leftovers && names.iter().any(|name| name != JOURNAL) {
             return Ok(false);
         }
-        names.iter().try_for_each(|name| fs::unlinkat(&self.folder, name, AtFlags::empty()))?;
+        for name in &names {
+            fs::unlinkat(&self.folder, name, AtFlags::empty())?;
+        }
         fs::unlinkat(top, &self.name, AtFlags::REMOVEDIR)?;
         Ok(true)
     }

@@ -161,8 +161,8 @@ impl Draft<'_> {
             HashMap::from_iter([((self.root, reserved), NO_ROOT)]);
         let mut link_counts: HashMap<Ino, u32> = HashMap::default();
         for entry @ Entry { directory, name, inode, .. } in &entries {
-            let (key, count) =
-                ((*directory, name.as_bytes()), link_counts.entry(*inode).or_default());
+            let key = (*directory, name.as_bytes());
+            let count = link_counts.entry(*inode).or_default();
             let file = self.catalog.file(*inode);
             let is_directory = self.is_directory(*inode);
             let has_all_links =
@@ -218,7 +218,8 @@ impl Draft<'_> {
             if reached.contains(&orphan) {
                 continue;
             }
-            let (mut top, mut climbed) = (orphan, HashSet::from_iter([orphan]));
+            let mut top = orphan;
+            let mut climbed = HashSet::from_iter([orphan]);
             while let Some(&holder) = holders.get(&top) {
                 if !climbed.insert(holder) {
                     // Directories that hold each other: cut the circle here.
@@ -280,7 +281,8 @@ impl Draft<'_> {
 
     /// Cuts away all that is neither on the way to a path nor below one.
     fn select(&mut self, selection: &Selection) -> Result<()> {
-        let (mut ways, mut ends) = (Vec::new(), Vec::new());
+        let mut ways = Vec::new();
+        let mut ends = Vec::new();
         for path in &selection.paths {
             let mut here = (Name::from("root"), self.root);
             for name in names_in(path) {
@@ -292,7 +294,9 @@ impl Draft<'_> {
             ends.push(here);
         }
         let mut below = HashSet::default();
-        ends.iter().for_each(|(_, end)| self.reach(*end, &mut below));
+        for (_, end) in &ends {
+            self.reach(*end, &mut below);
+        }
         if !selection.drops_ancestors {
             for (directory, children) in
                 self.children.iter_mut().filter(|(it, _)| !below.contains(*it))
@@ -316,7 +320,8 @@ impl Draft<'_> {
 
     /// The links of the directories from the top down, and all links.
     fn walk(&self) -> (Vec<Link>, Vec<Link>) {
-        let (mut folders, mut links) = (Vec::new(), Vec::new());
+        let mut folders = Vec::new();
+        let mut links = Vec::new();
         let mut entered = HashSet::from_iter([self.root]);
         let links_in = |directory: Ino| {
             let children = self.children.get(&directory).into_iter().flatten();

@@ -89,7 +89,9 @@ fn write_new(
     denied: &mut Denied,
 ) -> io::Result<Refusal> {
     let copy = stage.create(inode)?;
-    parts.iter().try_for_each(|(offset, bytes)| copy.write_all_at(bytes, *offset))?;
+    for (offset, bytes) in parts {
+        copy.write_all_at(bytes, *offset)?;
+    }
     if parts.last().map_or(0, |(offset, bytes)| offset + bytes.len() as u64) < file.metadata.size {
         copy.set_len(file.metadata.size)?;
     }
@@ -104,7 +106,8 @@ impl Writer {
     fn try_open(path: &Path, volume: &Volume, log_head: Option<Lsn>) -> io::Result<Self> {
         std::fs::create_dir_all(path)?;
         let was_empty = std::fs::read_dir(path)?.next().is_none();
-        let (top, uuid) = (File::open(path)?.into(), volume.superblock().uuid);
+        let top = File::open(path)?.into();
+        let uuid = volume.superblock().uuid;
         let stage = Stage::open(&top, path, format!(".xfs-health-rescue-{uuid}"))?;
         let title = format!("xfs-health rescue 1 {uuid} {}", log_head.unwrap_or(Lsn::NONE));
         let mut journal = Journal::open(stage.journal()?, &title)?.ok_or_else(|| {
@@ -150,7 +153,9 @@ impl Writer {
             }
             _ => error.to_string(),
         };
-        node.into_iter().for_each(|node| node.harms.add(HarmKind::NotWritten, &reason));
+        if let Some(node) = node {
+            node.harms.add(HarmKind::NotWritten, &reason);
+        }
         Ok(false)
     }
 
@@ -258,13 +263,15 @@ impl Writer {
 
     /// Small files cost the destination's kernel more than they cost the disk, so all processors share them.
     pub(super) fn write_ready(&mut self, catalog: &mut Catalog) -> Result<()> {
-        let (ready, next) = (std::mem::take(&mut self.ready), AtomicUsize::new(0));
+        let ready = std::mem::take(&mut self.ready);
+        let next = AtomicUsize::new(0);
         self.ready_bytes = 0;
         self.has_written |= !ready.is_empty();
         let wanted = ready.len().div_ceil(64).min(8);
         let threads = if wanted > 1 { workers::default_threads().min(wanted) } else { 1 };
         let results = workers::in_parallel(threads, || {
-            let (mut results, mut denied) = (Vec::new(), Denied::default());
+            let mut results = Vec::new();
+            let mut denied = Denied::default();
             while let Some((inode, parts)) = ready.get(next.fetch_add(1, Relaxed)) {
                 results.extend(catalog.file(*inode).map(|file| {
                     (*inode, write_new(&self.stage, *inode, file, parts, &mut denied))
@@ -410,7 +417,9 @@ impl Writer {
         let Some(file) = &node.file else { return Ok(()) };
         let applied = self.folders.open(tree, inode).and_then(|folder| {
             // It may have inherited them.
-            ACL_NAMES.iter().for_each(|name| _ = fs::fremovexattr(&folder, *name));
+            for name in &ACL_NAMES {
+                _ = fs::fremovexattr(&folder, *name);
+            }
             properties::apply(Target::Open(folder.as_fd()), file, &mut self.denied)
         });
         let applied = applied.map(|refusal| {

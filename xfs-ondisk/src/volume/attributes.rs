@@ -78,12 +78,12 @@ impl<O: Observer> ForkReader<'_, O> {
 
     /// Reads an attribute value that starts at `block`: `None` if it is damaged.
     pub(crate) fn read_remote_value(&mut self, block: u32, length: u32) -> Result<Option<Vec<u8>>> {
-        let (geometry, length) = (self.geometry(), length as usize);
+        let geometry = self.geometry();
+        let length = length as usize;
         let blocks = u64::from(block)..u64::from(block) + remote::blocks_for(geometry, length);
-        let (mut value, piece_size) = (
-            Vec::with_capacity(length),
-            geometry.block_size as usize - geometry.by_version(0, size_of::<remote::Header>()),
-        );
+        let mut value = Vec::with_capacity(length);
+        let piece_size =
+            geometry.block_size as usize - geometry.by_version(0, size_of::<remote::Header>());
         let sound = self.visit(blocks.clone(), 1, |block| {
             let start = (block.number - blocks.start) as usize * piece_size;
             let piece = Piece::parse(
@@ -101,7 +101,8 @@ impl<O: Observer> ForkReader<'_, O> {
 
     /// Reads a symlink's target: `None` if it is damaged.
     pub(crate) fn read_symlink(&mut self, inode: &Inode<'_>) -> Result<Option<Vec<u8>>> {
-        let (geometry, length) = (self.geometry(), inode.size() as usize);
+        let geometry = self.geometry();
+        let length = inode.size() as usize;
         if inode.format(Fork::Data) == Some(ForkFormat::Local) {
             return Ok(Some(inode.fork(Fork::Data)[..length].to_vec()));
         }

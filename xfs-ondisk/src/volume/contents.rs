@@ -87,7 +87,8 @@ impl ContentMap {
         let section = if has_own_device { Section::Realtime } else { Section::Data };
         extents.filter_map(move |extent| {
             let whole = file_bytes(geometry, extent.file_block..extent.file_end());
-            let (start, end) = (whole.start.max(bytes.start), whole.end.min(bytes.end));
+            let start = whole.start.max(bytes.start);
+            let end = whole.end.min(bytes.end);
             let (group, block) = geometry.split_block(extent.start, self.is_realtime);
             let on_device = geometry.group_offset(group, block).saturating_add(start - whole.start);
             (start < end).then(|| Run { section, on_device, length: end - start, in_file: start })
@@ -179,7 +180,8 @@ impl Volume {
         shape: &TreeShape,
         block: &TreeBlock<'_>,
     ) -> Option<(FsBlock, LongHeader, Range<u64>)> {
-        let (geometry, number) = (self.geometry(), block.number?);
+        let geometry = self.geometry();
+        let number = block.number?;
         let origin =
             Origin::new(Sector::containing(geometry.block_offset(number)), inode.number().0);
         (shape.verify)(block.bytes, geometry, origin).ok()?;

@@ -30,7 +30,8 @@ impl<O: Observer> ForkReader<'_, O> {
         &mut self,
         mut on_block: impl FnMut(u64, &DataBlock<'_>) -> Verified,
     ) -> Result<bool> {
-        let (geometry, single) = (self.geometry(), self.is_single_dir_block());
+        let geometry = self.geometry();
+        let single = self.is_single_dir_block();
         let unit = geometry.blocks_per_dir_block();
         self.visit(self.mapped(0..geometry.dir_leaf_block(), unit), unit, |block| {
             let data = DataBlock::parse(block.bytes, geometry, block.origin, single)?;

@@ -134,7 +134,8 @@ impl<'v> File<'v> {
 
     /// As [`extents`](Self::extents), but damage costs only the extents in the block that it is in.
     pub fn read_extents(&self, fork: Fork) -> impl Iterator<Item = Result<Extent>> + use<> {
-        let (listing, blocks) = (Listing::new(), &mut self.volume.blocks());
+        let listing = Listing::new();
+        let blocks = &mut self.volume.blocks();
         let walked = self
             .volume
             .walk_extents(&self.inode(), fork, blocks, &listing, |it| listing.push(Ok(it)));
@@ -256,7 +257,8 @@ impl<'v> File<'v> {
     pub fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<usize> {
         self.expect(FileType::Regular)?;
         let length = self.inode().size().saturating_sub(offset).min(buffer.len() as u64);
-        let (wanted, map) = (offset..offset + length, self.map()?);
+        let wanted = offset..offset + length;
+        let map = self.map()?;
         if !map.is_certain(&wanted) {
             // Errors cannot be kept and copied, so it is met again.
             self.extents(Fork::Data)?;

@@ -63,7 +63,9 @@ impl<'v> Finder<'v> {
         let damaged = DamagedGroups(RefCell::default(), observer);
         let spans = volume.all_spans(&damaged)?;
         let mut finder = Self { unlisted: damaged.0.into_inner(), ..Self::new(volume) };
-        spans.into_iter().for_each(|span| finder.add(span));
+        for span in spans {
+            finder.add(span);
+        }
         finder.refer(volume.root());
         Ok(finder)
     }
@@ -104,7 +106,9 @@ impl<'v> Finder<'v> {
         // A metadump holds no inodes but those that were listed.
         let may_scan = self.has_lost_directory && !self.volume.readers.devices.is_dump;
         if self.next.is_empty() && may_scan && !std::mem::replace(&mut self.has_scanned, true) {
-            self.unlisted.clone().into_iter().try_for_each(|ag| self.scan(ag))?;
+            for ag in self.unlisted.clone() {
+                self.scan(ag)?;
+            }
         }
         if self.volume.data().is_cancelled() {
             return Err(Error::Cancelled);
@@ -115,9 +119,10 @@ impl<'v> Finder<'v> {
 
     fn scan(&mut self, ag: u32) -> Result<()> {
         const WINDOW: u64 = 1 << 20;
-        let (volume, geometry) = (self.volume, self.volume.geometry());
-        let (start, size) =
-            (geometry.group_offset(Group::Ag(ag), 0), u64::from(geometry.inode_size));
+        let volume = self.volume;
+        let geometry = self.volume.geometry();
+        let start = geometry.group_offset(Group::Ag(ag), 0);
+        let size = u64::from(geometry.inode_size);
         for blocks in self.blocks_to_scan(ag) {
             let end = volume.data().size().min(start + geometry.bytes(blocks.end));
             for window in (start + geometry.bytes(blocks.start)..end).step_by(WINDOW as usize) {

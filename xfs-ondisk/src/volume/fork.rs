@@ -57,7 +57,8 @@ impl Volume {
             if fork == Fork::Data { Structure::DataMap } else { Structure::AttributeMap };
         let place = || self.inode_place(structure, inode.number());
         let group = if inode.is_realtime(fork) { Group::Realtime(0) } else { Group::Ag(0) };
-        let (bytes, count) = (inode.fork(fork), inode.extent_count(fork));
+        let bytes = inode.fork(fork);
+        let count = inode.extent_count(fork);
         let mut walked = Walked { blocks: Vec::new(), sound: true };
         let verified = if inode.format(fork) == Some(ForkFormat::Btree) {
             let tree = TreeAt { place: place(), group, root: Root::Fork(bytes) };
@@ -166,7 +167,8 @@ impl<'a, O: Observer> ForkReader<'a, O> {
         unit: u64,
         mut verify: impl FnMut(ForkBlock<'_>) -> Verified<Lsn>,
     ) -> Result<bool> {
-        let (geometry, extents) = (self.geometry(), self.extents);
+        let geometry = self.geometry();
+        let extents = self.extents;
         let mut starts = starts.into_iter();
         let mut window = Vec::new();
         let mut sound = true;
@@ -218,8 +220,8 @@ pub(super) fn unit_starts(
 ) -> impl Iterator<Item = u64> {
     let mut next = range.start;
     extents.iter().flat_map(move |extent| {
-        let (start, end) =
-            (next.max(extent.file_block / unit * unit), extent.file_end().min(range.end));
+        let start = next.max(extent.file_block / unit * unit);
+        let end = extent.file_end().min(range.end);
         next = next.max(end.next_multiple_of(unit));
         (start..end).step_by(unit as usize)
     })

@@ -99,7 +99,8 @@ impl Volume {
 
     /// The blocks on an AG's free list.
     pub fn free_list(&self, ag: u32) -> Result<Vec<u32>> {
-        let (agf, (sector, place)) = (self.agf(ag)?, self.header(Structure::Agfl, ag)?);
+        let agf = self.agf(ag)?;
+        let (sector, place) = self.header(Structure::Agfl, ag)?;
         Ok(Agfl::parse(&sector, self.geometry(), &agf).in_place(place)?.blocks(&agf).collect())
     }
 

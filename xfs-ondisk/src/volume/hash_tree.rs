@@ -40,10 +40,13 @@ impl<O: Observer> ForkReader<'_, O> {
         let geometry = self.geometry();
         let mut children = vec![Child { block: blocks.start, claim: None }];
         let mut seen = foldhash::HashSet::default();
-        let (mut level, mut count) = (None, 0);
+        let mut level = None;
+        let mut count = 0;
         while !children.is_empty() {
-            let (mut below, mut wrong_keys, mut lowest_hash, mut level_below) =
-                (Vec::new(), Vec::new(), 0, None);
+            let mut below = Vec::new();
+            let mut wrong_keys = Vec::new();
+            let mut lowest_hash = 0;
+            let mut level_below = None;
             let mut position = 0;
             let sound = self.visit(children.iter().map(|child| child.block), unit, |block| {
                 position += children[position..]

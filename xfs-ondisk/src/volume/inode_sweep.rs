@@ -76,7 +76,8 @@ impl Volume {
         others: &'a [u64],
         need: impl Fn(&Inode<'_>, Fork) -> Need + Sync + 'a,
     ) -> Sweep<'a, Stretch> {
-        let (mut next_span, mut next_other) = (0, 0);
+        let mut next_span = 0;
+        let mut next_other = 0;
         let stretches = std::iter::from_fn(move || {
             let count = if self.data().is_slow() { 1 } else { SPANS_AT_ONCE };
             let end = spans.len().min(next_span + count);

@@ -153,7 +153,8 @@ impl Ring {
     /// The position of the first sector that the latest pass has not written.
     pub(crate) fn head(&self) -> Result<u64> {
         let latest = self.cycle(0)?;
-        let (mut written, mut unwritten) = (0, self.sectors);
+        let mut written = 0;
+        let mut unwritten = self.sectors;
         while unwritten - written > 1 {
             let middle = written.midpoint(unwritten);
             if self.cycle(middle)? == latest { written = middle } else { unwritten = middle }

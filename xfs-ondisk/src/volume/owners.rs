@@ -28,7 +28,8 @@ impl Chunk {
     /// The blocks of the AG that its inodes lie in. Where a block holds several chunks, it counts
     /// with the first.
     pub(crate) fn blocks(&self, geometry: &Geometry) -> impl Iterator<Item = Range<u64>> + use<> {
-        let (first, per_block) = (u64::from(self.first.get()), 1 << geometry.inodes_per_block_log);
+        let first = u64::from(self.first.get());
+        let per_block = 1 << geometry.inodes_per_block_log;
         let block = move |index: u32| (first + u64::from(index)).div_ceil(per_block);
         self.runs()
             .map(move |(start, length)| block(start)..block(start + length))
@@ -79,8 +80,11 @@ impl Volume {
     fn group_metadata(&self, ag: u32, mut keep: impl FnMut(Range<u64>, Owner)) -> Result<()> {
         let geometry = self.geometry();
         let blocks = &mut self.blocks();
-        let (agf, agi) = (self.agf(ag)?, self.agi(ag)?);
-        self.log_blocks(ag).into_iter().for_each(|run| keep(run, Owner::Log));
+        let agf = self.agf(ag)?;
+        let agi = self.agi(ag)?;
+        if let Some(run) = self.log_blocks(ag) {
+            keep(run, Owner::Log);
+        }
         self.free_list(ag)?
             .into_iter()
             .map(u64::from)
@@ -151,7 +155,9 @@ impl Volume {
                                     Some((fork, extent.file_block)),
                                 )
                             })?;
-                        walked.blocks.into_iter().for_each(|block| keep_run(block, 1, false, None));
+                        for block in walked.blocks {
+                            keep_run(block, 1, false, None);
+                        }
                     }
                 }
                 Ok(())

@@ -45,7 +45,8 @@ impl Volume {
         blocks: &mut Blocks,
         on_entry: impl FnMut(RawEntry<'_>),
     ) -> Result<Slot> {
-        let (geometry, place) = (self.geometry(), self.inode_place(Structure::Inode, number));
+        let geometry = self.geometry();
+        let place = self.inode_place(Structure::Inode, number);
         let (inode, seal_fault) = match Inode::parse(bytes, geometry, number) {
             Ok(inode) if inode.core().mode == 0 => return Ok(Slot::Free),
             Ok(inode) => (inode, None),
@@ -124,18 +125,19 @@ impl Volume {
         file: &mut Recovered,
     ) -> Result<()> {
         let geometry = self.geometry();
-        let (map, error) = match has_shape {
-            true => self.map_contents(inode, blocks)?,
-            false => (self.salvage_contents(inode, blocks)?, None),
+        let (map, error) = if has_shape {
+            self.map_contents(inode, blocks)?
+        } else {
+            (self.salvage_contents(inode, blocks)?, None)
         };
         if i64::try_from(file.metadata.size).is_err() {
             let last = map.runs(geometry, 0..i64::MAX as u64).last();
             file.metadata.size = last.map_or(0, |run| run.in_file + run.length);
         }
         let reason = error.as_ref().map_or("its inode is damaged".into(), Error::to_string);
-        map.unmapped(geometry, file.metadata.size)
-            .into_iter()
-            .for_each(|it| file.harms.lose(it, &reason));
+        for it in map.unmapped(geometry, file.metadata.size) {
+            file.harms.lose(it, &reason);
+        }
         if map.has_doubtful_extents(geometry) || error.is_some() && file.harms.is_empty() {
             file.harms.add(HarmKind::InDoubt, reason);
         }
@@ -150,7 +152,8 @@ impl Volume {
         file: &mut Recovered,
         mut on_entry: impl FnMut(RawEntry<'_>),
     ) -> Result<()> {
-        let (errors, mut parent) = (FirstError::default(), None);
+        let errors = FirstError::default();
+        let mut parent = None;
         let place = self.inode_place(Structure::Directory, inode.number());
         let is_sound = file.harms.is_empty()
             && errors.passes(self.short_dir(inode).transpose().map(drop).in_place(place))?;

@@ -316,7 +316,8 @@ impl Volume {
         extents: &mut Vec<Extent>,
         observer: &impl Observer,
     ) -> Result<()> {
-        let (geometry, mut outside) = (self.geometry(), Ok(()));
+        let geometry = self.geometry();
+        let mut outside = Ok(());
         extents.retain(|extent| {
             let (group, start) = geometry.split_block(extent.start, inode.is_realtime(fork));
             let verified =

@@ -97,7 +97,8 @@ impl Search<'_> {
     /// A grown file system keeps the AGs of its first size, which was most likely whole gibibytes,
     /// less a few mebibytes for a partition table, in four.
     fn at_round_sizes(&mut self, effort: Effort) -> Option<Sighting> {
-        let (step, size) = (256 * MIB, self.device.size());
+        let step = 256 * MIB;
+        let size = self.device.size();
         let most = if effort == Effort::Thorough { 1024 } else { 64 };
         let ends = (1..=most).map(|count| count * step).take_while(|&end| end < size);
         ends.into_iter().find_map(|end| self.scan(end - 2 * MIB..end + Sector::BYTES))
@@ -105,7 +106,8 @@ impl Search<'_> {
 
     fn scan_from_the_start(&mut self, effort: Effort) -> Option<Sighting> {
         let end = self.device.size().min(2 * LARGEST_AG + USUAL_SHIFT);
-        let (mut offset, mut read) = (USUAL_SHIFT, 0);
+        let mut offset = USUAL_SHIFT;
+        let mut read = 0;
         while offset < end && !self.is_cancelled {
             let is_promising = effort == Effort::Thorough || self.has_seen_metadata;
             if read >= BRIEF && (!is_promising || self.second_best.is_some()) {

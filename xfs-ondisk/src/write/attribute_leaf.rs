@@ -126,10 +126,12 @@ impl Leaves for AttributeLeaves {
 
     /// The index grows from the front, and the names and values from the back.
     fn encode(items: &[Stored], bytes: &mut [u8], geometry: &Geometry) -> [u16; 2] {
-        let (mut front, mut back) = (hash_tree::entries_offset::<Header>(geometry), bytes.len());
+        let mut front = hash_tree::entries_offset::<Header>(geometry);
+        let mut back = bytes.len();
         for item in items {
             back -= item.body_size();
-            let (name_length, mut flags) = (item.name.len() as u8, item.flags());
+            let name_length = item.name.len() as u8;
+            let mut flags = item.flags();
             let name_at = match &item.value {
                 Value::Local(value) => {
                     flags |= attr::LOCAL;

@@ -48,17 +48,14 @@ pub(super) struct Key<'a> {
 impl<'a> Key<'a> {
     pub(super) fn new(namespace: Namespace, name: &'a [u8], value: &'a [u8]) -> Result<Self> {
         let is_pointer = namespace == Namespace::Parent;
-        let problem = match () {
-            () if !(1..=255).contains(&name.len()) || name.contains(&0) => {
-                "an attribute's name has 1 to 255 bytes, and no NUL"
-            }
-            () if value.len() > attr::MAX_VALUE as usize => {
-                "an attribute's value has at most 65536 bytes"
-            }
-            () if is_pointer && value.len() != size_of::<ParentPointer>() => {
-                "a parent pointer's value has 12 bytes"
-            }
-            () => return Ok(Self { namespace, name, value }),
+        let problem = if !(1..=255).contains(&name.len()) || name.contains(&0) {
+            "an attribute's name has 1 to 255 bytes, and no NUL"
+        } else if value.len() > attr::MAX_VALUE as usize {
+            "an attribute's value has at most 65536 bytes"
+        } else if is_pointer && value.len() != size_of::<ParentPointer>() {
+            "a parent pointer's value has 12 bytes"
+        } else {
+            return Ok(Self { namespace, name, value });
         };
         Err(Error::InvalidRequest(problem.into()))
     }
@@ -69,8 +66,8 @@ impl<'a> Key<'a> {
     }
 
     fn stored(&self, stage: &Stage, value: &[u8]) -> Stored {
-        let (name, value) =
-            (Bytes::copy_from_slice(self.name), Value::Local(Bytes::copy_from_slice(value)));
+        let name = Bytes::copy_from_slice(self.name);
+        let value = Value::Local(Bytes::copy_from_slice(value));
         Stored { hash: self.hash(stage), namespace: self.namespace, name, value }
     }
 
@@ -110,11 +107,9 @@ pub(super) fn set(
     let (position, is_present) =
         Tree::new(&mut map).seek(stage, new.hash, |_, it| Ok(key.is(it)))?;
     allow(is_present)?;
-    position
-        .item()
-        .filter(|_| is_present)
-        .into_iter()
-        .try_for_each(|old| free_value(stage, &mut map, old))?;
+    if is_present && let Some(old) = position.item() {
+        free_value(stage, &mut map, old)?;
+    }
     move_out_large_values(stage, &mut map, std::slice::from_mut(&mut new))?;
     Tree::new(&mut map).change(stage, position, is_present, Some(new))?;
     if is_present { shrink(stage, file) } else { Ok(()) }
@@ -228,11 +223,14 @@ fn is_device(file: &File) -> bool {
 fn most_room(stage: &Stage, file: &File) -> usize {
     let is_fixed = file.core.fork_offset != 0
         && (!can_move_boundary(stage) || matches!(file.data, Contents::Other(..)));
-    let for_data = match () {
-        () if is_fixed => return file.room(Fork::Attributes),
-        () if is_device(file) => 8,
-        () if !can_move_boundary(stage) => usual_boundary(file).max(file.data.size()),
-        () => file.data.size().max(LEAST_FOR_DATA),
+    let for_data = if is_fixed {
+        return file.room(Fork::Attributes);
+    } else if is_device(file) {
+        8
+    } else if !can_move_boundary(stage) {
+        usual_boundary(file).max(file.data.size())
+    } else {
+        file.data.size().max(LEAST_FOR_DATA)
     };
     file.area.saturating_sub(for_data.next_multiple_of(8)).max(file.room(Fork::Attributes))
 }
@@ -316,7 +314,8 @@ fn write_pieces(
     value: &[u8],
     structure: Structure,
 ) -> Result<()> {
-    let (geometry, all) = (stage.geometry, blocks_of(stage, first, value.len()));
+    let geometry = stage.geometry;
+    let all = blocks_of(stage, first, value.len());
     map.fill(stage, all.clone())?;
     let (magic, units): (_, Vec<_>) = match structure {
         Structure::Symlink => (
@@ -325,10 +324,12 @@ fn write_pieces(
         ),
         _ => (remote::ATTR_MAGIC, all.map(|block| block..block + 1).collect()),
     };
-    let (header_size, mut done) = (geometry.by_version(0, size_of::<remote::Header>()), 0);
+    let header_size = geometry.by_version(0, size_of::<remote::Header>());
+    let mut done = 0;
     for unit in units {
         let mut bytes = vec![0; geometry.bytes(unit.end - unit.start) as usize];
-        let (located, start) = (map.locate(stage, unit, structure)?, done);
+        let located = map.locate(stage, unit, structure)?;
+        let start = done;
         done = value.len().min(start + bytes.len() - header_size);
         if geometry.is_v5() {
             let header = remote::Header {

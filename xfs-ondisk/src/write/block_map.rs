@@ -55,7 +55,8 @@ impl<'a> Map<'a> {
 
     /// The extents that have blocks in `range`, whole.
     pub(super) fn extents(&mut self, stage: &Stage, range: Range<u64>) -> Result<Vec<Extent>> {
-        let (mut found, mut next) = (Vec::new(), range.start);
+        let mut found = Vec::new();
+        let mut next = range.start;
         while next < range.end {
             let mut candidates = self.around(stage, next)?.into_iter().flatten();
             let Some(extent) =

@@ -35,7 +35,8 @@ pub(super) fn add(stage: &mut Stage, file: &mut File, new: Entry) -> Result<()> 
         all.push(new);
         return write_all(stage, file, all);
     }
-    let (geometry, mut map) = (stage.geometry, Map::of(stage, file, Fork::Data));
+    let geometry = stage.geometry;
+    let mut map = Map::of(stage, file, Fork::Data);
     let (position, None) = seek(stage, &mut map, &new.name)? else {
         return Err(Error::Refused(Refusal::Exists));
     };
@@ -88,9 +89,10 @@ pub(super) fn remove(stage: &mut Stage, file: &mut File, name: &[u8]) -> Result<
 /// Changes what `..` leads to.
 pub(super) fn set_parent(stage: &mut Stage, file: &mut File, parent: Ino) -> Result<()> {
     let is_large = is_large(stage, file)?;
-    let mut entries = match is_large {
-        true => blocks::read_entries(stage, &mut Map::of(stage, file, Fork::Data), 0, false)?,
-        false => read_all(stage, file)?,
+    let mut entries = if is_large {
+        blocks::read_entries(stage, &mut Map::of(stage, file, Fork::Data), 0, false)?
+    } else {
+        read_all(stage, file)?
     };
     entries.iter_mut().filter(|it| it.name == b"..").for_each(|it| it.inode = parent);
     if is_large {
@@ -129,11 +131,9 @@ fn read_all(stage: &Stage, file: &mut File) -> Result<Vec<Entry>> {
             .chain(short.entries().map(Entry::of))
             .collect());
     }
-    let (mut map, each, leaf) = (
-        Map::of(stage, file, Fork::Data),
-        geometry.blocks_per_dir_block(),
-        geometry.dir_leaf_block(),
-    );
+    let mut map = Map::of(stage, file, Fork::Data);
+    let each = geometry.blocks_per_dir_block();
+    let leaf = geometry.dir_leaf_block();
     let is_single = map.end_in(stage, leaf..2 * leaf)? == leaf;
     let mut numbers: Vec<u64> = map
         .extents(stage, 0..leaf)?
@@ -158,7 +158,8 @@ fn read_all(stage: &Stage, file: &mut File) -> Result<Vec<Entry>> {
 
 /// Packs entries into blocks, and gives each its offset.
 fn pack(geometry: &Geometry, all: Vec<Entry>) -> Vec<Vec<Entry>> {
-    let (mut packed, mut next) = (Vec::<Vec<Entry>>::new(), usize::MAX / 2);
+    let mut packed = Vec::<Vec<Entry>>::new();
+    let mut next = usize::MAX / 2;
     for entry in all {
         if next + entry.size(geometry) > geometry.dir_block_size as usize {
             packed.push(Vec::new());
@@ -192,7 +193,8 @@ fn write_all(stage: &mut Stage, file: &mut File, all: Vec<Entry>) -> Result<()> 
         .flatten()
         .filter(|it| it.len() <= file.room(Fork::Data));
 
-    let (mut map, leaf) = (Map::of(stage, file, Fork::Data), geometry.dir_leaf_block());
+    let mut map = Map::of(stage, file, Fork::Data);
+    let leaf = geometry.dir_leaf_block();
     if let Some(bytes) = short {
         map.punch_all(stage)?;
         (file.core.size, file.data) = ((bytes.len() as u64).into(), Contents::Local(bytes));
@@ -253,10 +255,11 @@ fn seek(
     map: &mut Map<'_>,
     name: &[u8],
 ) -> Result<(Position<IndexLeaves>, Option<Found>)> {
-    let (geometry, mut found) = (&stage.geometry, None);
+    let geometry = &stage.geometry;
+    let mut found = None;
     let (position, _) = Index::new(map).seek(stage, geometry.dir_hash(name), |map, indexed| {
-        let (byte, size) =
-            (u64::from(indexed.address.get()) * 8, u64::from(geometry.dir_block_size));
+        let byte = u64::from(indexed.address.get()) * 8;
+        let size = u64::from(geometry.dir_block_size);
         let entries = blocks::read_entries(stage, map, byte / size, false)?;
         let index = entries.iter().position(|it| it.offset as u64 == byte % size);
         let index = index.ok_or_else(|| {
@@ -279,11 +282,10 @@ fn seek(
 
 /// The number of a block with a gap of `needed` bytes, and whether it has yet to be made.
 fn block_with_room(stage: &Stage, map: &mut Map<'_>, needed: usize) -> Result<(u64, bool)> {
-    let (geometry, mut first_absent) = (&stage.geometry, None);
-    let (count, each) = (
-        map.file.core.size.get() / u64::from(geometry.dir_block_size),
-        dir_free::capacity(geometry) as u64,
-    );
+    let geometry = &stage.geometry;
+    let mut first_absent = None;
+    let count = map.file.core.size.get() / u64::from(geometry.dir_block_size);
+    let each = dir_free::capacity(geometry) as u64;
     for table in 0..count.div_ceil(each) {
         let largest_gaps =
             blocks::read_free(stage, map, table)?.into_iter().chain(std::iter::repeat(NO_BLOCK));
@@ -308,8 +310,8 @@ fn store_block(stage: &mut Stage, map: &mut Map<'_>, number: u64, entries: &[Ent
         _ => blocks::write_entries(stage, map, number, entries, None)?,
     };
     let each = dir_free::capacity(&geometry) as u64;
-    let (mut table, slot) =
-        (blocks::read_free(stage, map, number / each)?, (number % each) as usize);
+    let mut table = blocks::read_free(stage, map, number / each)?;
+    let slot = (number % each) as usize;
     table.resize(table.len().max(slot + 1), NO_BLOCK);
     table[slot] = largest_gap;
     blocks::write_free(stage, map, number / each, &table)?;

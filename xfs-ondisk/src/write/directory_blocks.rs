@@ -71,13 +71,11 @@ pub(super) fn gaps(geometry: &Geometry, entries: &[Entry], end: usize) -> Vec<Ra
 }
 
 fn put_block_header(bytes: &mut [u8], magic: [u32; 2], geometry: &Geometry, origin: Origin) {
-    let (magic, sector, owner) = (
-        Be32::from(magic[usize::from(geometry.is_v5())]),
-        origin.sector.into(),
-        origin.owner.into(),
-    );
-    match geometry.is_v5() {
-        true => put(
+    let magic = Be32::from(magic[usize::from(geometry.is_v5())]);
+    let sector = origin.sector.into();
+    let owner = origin.owner.into();
+    if geometry.is_v5() {
+        put(
             bytes,
             0,
             &BlockHeader {
@@ -88,8 +86,9 @@ fn put_block_header(bytes: &mut [u8], magic: [u32; 2], geometry: &Geometry, orig
                 uuid: geometry.metadata_uuid,
                 owner,
             },
-        ),
-        false => put(bytes, 0, &magic),
+        )
+    } else {
+        put(bytes, 0, &magic)
     }
 }
 
@@ -190,13 +189,12 @@ pub(super) fn write_only_leaf(
     let geometry = stage.geometry;
     let blocks = blocks_of(&geometry, geometry.dir_leaf_block(), 0);
     map.fill(stage, blocks.clone())?;
-    let (located, mut bytes) = (
-        map.locate(stage, blocks, Structure::Directory)?,
-        vec![0; geometry.dir_block_size as usize],
-    );
+    let located = map.locate(stage, blocks, Structure::Directory)?;
+    let mut bytes = vec![0; geometry.dir_block_size as usize];
     IndexLeaves::encode(index, &mut bytes, &geometry);
     put_header(&mut bytes, dir_leaf::SINGLE_MAGIC, [0; 2], &geometry, located.origin);
-    let (tail, table) = (bytes.len() - size_of::<dir_leaf::Tail>(), big_endian(largest_gaps));
+    let tail = bytes.len() - size_of::<dir_leaf::Tail>();
+    let table = big_endian(largest_gaps);
     put(&mut bytes, tail, &dir_leaf::Tail { best_count: (table.len() as u32).into() });
     put(&mut bytes, tail - size_of_val(&table[..]), &table[..]);
     located.write(stage, bytes, |bytes, geometry, origin| {
@@ -233,10 +231,8 @@ pub(super) fn write_free(
         return map.punch(stage, blocks);
     };
     map.fill(stage, blocks.clone())?;
-    let (located, mut bytes) = (
-        map.locate(stage, blocks, Structure::Directory)?,
-        vec![0; geometry.dir_block_size as usize],
-    );
+    let located = map.locate(stage, blocks, Structure::Directory)?;
+    let mut bytes = vec![0; geometry.dir_block_size as usize];
     put_block_header(&mut bytes, dir_free::MAGIC, &geometry, located.origin);
     let header = dir_free::Header {
         first_block: (number as u32 * dir_free::capacity(&geometry) as u32).into(),

@@ -170,15 +170,18 @@ impl File {
     /// The time now, as this inode stores times.
     pub(super) fn now(&self) -> Be64 {
         let now = std::time::UNIX_EPOCH.elapsed().unwrap_or_default();
-        match self.flags.contains(Flags::BIGTIME) {
-            true => (now.as_secs() + (1 << 31)) * 1_000_000_000 + u64::from(now.subsec_nanos()),
-            false => now.as_secs().min(i32::MAX as u64) << 32 | u64::from(now.subsec_nanos()),
+        let nanoseconds = u64::from(now.subsec_nanos());
+        if self.flags.contains(Flags::BIGTIME) {
+            // Big times count nanoseconds from 1901, where the old signed seconds begin.
+            ((now.as_secs() + (1 << 31)) * 1_000_000_000 + nanoseconds).into()
+        } else {
+            (now.as_secs().min(i32::MAX as u64) << 32 | nanoseconds).into()
         }
-        .into()
     }
 
     fn fill_in_counts(&mut self, geometry: &Geometry) -> Option<()> {
-        let (core, [data, attributes]) = (&mut self.core, self.extents);
+        let core = &mut self.core;
+        let [data, attributes] = self.extents;
         if self.flags.contains(Flags::NREXT64) {
             (core.big_extents, core.extents) =
                 (data.into(), u32::try_from(attributes).ok()?.into());
@@ -195,7 +198,8 @@ impl File {
     }
 
     pub(super) fn store(&mut self, stage: &mut Stage) -> Result<()> {
-        let (geometry, number) = (stage.geometry, self.number);
+        let geometry = stage.geometry;
+        let number = self.number;
         let too_many = || {
             Error::InvalidRequest(format!("inode {number} cannot have so many extents or links"))
         };

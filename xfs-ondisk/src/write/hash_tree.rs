@@ -98,7 +98,8 @@ impl<L: Leaves> Page<L> {
 
     /// Cuts it into as few pages as it fits in, about evenly. Large items can make that three.
     fn divide(mut self, geometry: &Geometry) -> Vec<Self> {
-        let (room, mut pages) = (self.room(geometry), Vec::new());
+        let room = self.room(geometry);
+        let mut pages = Vec::new();
         let mut total: usize = self.sizes().sum();
         loop {
             if total <= room {
@@ -139,7 +140,8 @@ pub(super) fn put_header(
         &BlockInfo { next: next.into(), previous: previous.into(), magic, pad: 0.into() },
     );
     if geometry.is_v5() {
-        let (sector, owner) = (origin.sector.into(), origin.owner.into());
+        let sector = origin.sector.into();
+        let owner = origin.owner.into();
         put(
             bytes,
             size_of::<BlockInfo>(),
@@ -178,8 +180,10 @@ impl<'m, 'f, L: Leaves> HashTree<'m, 'f, L> {
 
     /// `level` is what its parent expects.
     fn load(&mut self, stage: &Stage, block: u32, level: Option<u16>) -> Result<Page<L>> {
-        let (located, mut page) = (self.locate(stage, block)?, Page::empty(0));
-        let (bytes, links) = (located.read(stage)?, |links: Links| [links.previous, links.next]);
+        let located = self.locate(stage, block)?;
+        let mut page = Page::empty(0);
+        let bytes = located.read(stage)?;
+        let links = |links: Links| [links.previous, links.next];
         if HashNode::is_node(&bytes) {
             let node =
                 HashNode::parse(&bytes, &stage.geometry, located.origin).in_place(located.place)?;
@@ -202,7 +206,8 @@ impl<'m, 'f, L: Leaves> HashTree<'m, 'f, L> {
     }
 
     fn store(&mut self, stage: &mut Stage, block: u32, page: &Page<L>) -> Result<()> {
-        let (located, geometry) = (self.locate(stage, block)?, stage.geometry);
+        let located = self.locate(stage, block)?;
+        let geometry = stage.geometry;
         let mut bytes = vec![0; geometry.bytes(L::territory(&geometry).1) as usize];
         let magic = if page.level == 0 {
             L::encode(&page.items, &mut bytes, &geometry)
@@ -244,7 +249,8 @@ impl<'m, 'f, L: Leaves> HashTree<'m, 'f, L> {
         let mut visited = foldhash::HashSet::default();
         while let Some(step) = path.last_mut() {
             if let Some(child) = step.page.children.get(step.index) {
-                let (block, level) = (child.block.get(), step.page.level - 1);
+                let block = child.block.get();
+                let level = step.page.level - 1;
                 if !visited.insert(block) {
                     break;
                 }
@@ -322,7 +328,8 @@ impl<'m, 'f, L: Leaves> HashTree<'m, 'f, L> {
         mut page: Page<L>,
         parent: &mut Step<L>,
     ) -> Result<bool> {
-        let (children, room) = (&mut parent.page.children, page.room(&stage.geometry));
+        let children = &mut parent.page.children;
+        let room = page.room(&stage.geometry);
         let mut replaced = parent.index..parent.index + 1;
         if page.sizes().sum::<usize>() < room / 3 && children.len() > 1 {
             let other = if parent.index > 0 { parent.index - 1 } else { 1 };
@@ -351,8 +358,9 @@ impl<'m, 'f, L: Leaves> HashTree<'m, 'f, L> {
         page: Page<L>,
         mut blocks: Vec<u32>,
     ) -> Result<Vec<Child>> {
-        let (level, [previous, next], last_before) =
-            (page.level, page.siblings, blocks.last().copied());
+        let level = page.level;
+        let [previous, next] = page.siblings;
+        let last_before = blocks.last().copied();
         let pages = page.divide(&stage.geometry);
         while blocks.len() < pages.len() {
             blocks.push(self.add_blocks(stage, L::territory(&stage.geometry).1)?);

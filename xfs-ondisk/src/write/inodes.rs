@@ -66,16 +66,14 @@ pub(super) fn release(stage: &mut Stage, inode: Ino) -> Result<()> {
 pub(super) fn blank(stage: &Stage, number: Ino, generation: u32) -> Vec<u8> {
     let geometry = &stage.geometry;
     let mut bytes = vec![0; geometry.inode_size as usize];
-    let (magic, version) = (
-        inode::MAGIC.into(),
-        if geometry.is_v5() {
-            3
-        } else if geometry.has(Features::NLINK32) {
-            2
-        } else {
-            1
-        },
-    );
+    let magic = inode::MAGIC.into();
+    let version = if geometry.is_v5() {
+        3
+    } else if geometry.has(Features::NLINK32) {
+        2
+    } else {
+        1
+    };
     let core = Core {
         magic,
         version,
@@ -96,8 +94,8 @@ pub(super) fn blank(stage: &Stage, number: Ino, generation: u32) -> Vec<u8> {
 }
 
 pub(super) fn write_blank(stage: &mut Stage, number: Ino, generation: u32) -> Result<()> {
-    let (place, bytes) =
-        (stage.volume.inode_place(Structure::Inode, number), blank(stage, number, generation));
+    let place = stage.volume.inode_place(Structure::Inode, number);
+    let bytes = blank(stage, number, generation);
     stage.write_at(place, bytes, |bytes, geometry| {
         Inode::parse(bytes, geometry, number)?.verify_free(geometry)
     })
@@ -124,16 +122,15 @@ impl Index {
     fn chunk_with_room(&mut self, stage: &Stage) -> Result<Chunk> {
         let mut after = [0; 3];
         loop {
-            let [_, next] = match stage.geometry.has(Features::FREE_INODE_BTREE) {
-                true => btree::around::<ChunksWithRoom>(stage, self, after)?,
-                false => {
-                    // Without that tree, the newest chunk is the likeliest.
-                    let [newest, _] =
-                        btree::around::<AllChunks>(stage, self, key(self.agi.newest_chunk.get()))?;
-                    match newest.filter(|it| it.free_count > 0) {
-                        Some(newest) => [None, Some(newest)],
-                        None => btree::around::<AllChunks>(stage, self, after)?,
-                    }
+            let [_, next] = if stage.geometry.has(Features::FREE_INODE_BTREE) {
+                btree::around::<ChunksWithRoom>(stage, self, after)?
+            } else {
+                // Without that tree, the newest chunk is the likeliest.
+                let [newest, _] =
+                    btree::around::<AllChunks>(stage, self, key(self.agi.newest_chunk.get()))?;
+                match newest.filter(|it| it.free_count > 0) {
+                    Some(newest) => [None, Some(newest)],
+                    None => btree::around::<AllChunks>(stage, self, after)?,
                 }
             };
             let next =
@@ -170,9 +167,10 @@ impl Index {
         let change = |count: fn(Chunk) -> u32| {
             i64::from(new.map_or(0, count)) - i64::from(old.map_or(0, count))
         };
-        let (all, free) =
-            (change(|it| it.present().count_ones()), change(|it| it.free_count.into()));
-        let (place, sb) = (self.header(), &mut stage.superblock);
+        let all = change(|it| it.present().count_ones());
+        let free = change(|it| it.free_count.into());
+        let place = self.header();
+        let sb = &mut stage.superblock;
         self.agi.inode_count = adjusted(self.agi.inode_count.get(), all, place)?.into();
         self.agi.free_inodes = adjusted(self.agi.free_inodes.get(), free, place)?.into();
         sb.inode_count = adjusted(sb.inode_count.get(), all, place)?.into();
@@ -196,7 +194,8 @@ impl Index {
 
     /// Says whether there was room for them.
     fn add_chunks(&mut self, stage: &mut Stage) -> Result<bool> {
-        let (geometry, sb) = (stage.geometry, stage.superblock);
+        let geometry = stage.geometry;
+        let sb = stage.superblock;
         let count = CHUNK_INODES.max(1 << geometry.inodes_per_block_log);
         let blocks = count >> geometry.inodes_per_block_log;
         let most = (geometry.data_blocks * u64::from(sb.max_inode_percent) / 100)
@@ -224,7 +223,8 @@ impl Index {
             write_blank(stage, geometry.join_inode(self.ag, within), generation)?;
         }
         for first in (start..start + count).step_by(CHUNK_INODES as usize) {
-            let (free_count, free) = (CHUNK_INODES as u8, u64::MAX.into());
+            let free_count = CHUNK_INODES as u8;
+            let free = u64::MAX.into();
             let count = if geometry.has(Features::SPARSE_INODES) { free_count } else { 0 };
             self.exchange(
                 stage,
@@ -237,7 +237,8 @@ impl Index {
     }
 
     fn count_tree_block<T: InAgi>(&mut self, stage: &Stage, by: i64) -> Result<()> {
-        let (place, [_, _, blocks]) = (self.header(), T::fields_in(&mut self.agi));
+        let place = self.header();
+        let [_, _, blocks] = T::fields_in(&mut self.agi);
         if stage.geometry.has(Features::INODE_BTREE_COUNTS) {
             *blocks = adjusted(blocks.get(), by, place)?.into();
         }

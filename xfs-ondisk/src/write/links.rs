@@ -16,6 +16,14 @@ use zerocopy::IntoBytes;
 
 const REGULAR_FOR_OWNER: u16 = 0o100600;
 
+/// What a new entry says of its file's type. All but the first are damage, for tests.
+#[derive(Clone, Copy)]
+pub(crate) enum EntryType {
+    Own,
+    Claimed(FileType),
+    Unknown,
+}
+
 fn refuse<T>(why: impl Into<String>) -> Result<T> {
     Err(Error::InvalidRequest(why.into()))
 }
@@ -67,13 +75,12 @@ pub(super) fn delete_unlinked(stage: &mut Stage, number: Ino) -> Result<()> {
     quota::charge(stage, file.charged(), -charged, -1)
 }
 
-/// `claimed` is the type for the entry, if that is not to be the file's own.
 pub(super) fn link(
     stage: &mut Stage,
     parent: Ino,
     name: &[u8],
     number: Ino,
-    claimed: Option<Option<FileType>>,
+    entry_type: EntryType,
 ) -> Result<()> {
     check_name(name)?;
     if parent == number {
@@ -81,12 +88,12 @@ pub(super) fn link(
     }
     let own_type = stage.volume.file(number)?.file_type();
     let is_directory = own_type == FileType::Directory;
-    let entry = Entry {
-        name: name.into(),
-        inode: number,
-        file_type: claimed.unwrap_or(Some(own_type)),
-        offset: 0,
+    let file_type = match entry_type {
+        EntryType::Own => Some(own_type),
+        EntryType::Claimed(other) => Some(other),
+        EntryType::Unknown => None,
     };
+    let entry = Entry { name: name.into(), inode: number, file_type, offset: 0 };
     let pointer = in_directory(stage, parent, |stage, file| {
         directory::add(stage, file, entry).map(|()| i64::from(is_directory))
     })?;
@@ -96,9 +103,10 @@ pub(super) fn link(
             directory::set_parent(stage, file, parent)?;
         }
         let key = attributes::Key::new(Namespace::Parent, name, pointer.as_bytes())?;
-        match stage.geometry.has(Features::PARENT) {
-            true => attributes::set(stage, file, key, pointer.as_bytes(), IfPresent::Fail),
-            false => Ok(()),
+        if stage.geometry.has(Features::PARENT) {
+            attributes::set(stage, file, key, pointer.as_bytes(), IfPresent::Fail)
+        } else {
+            Ok(())
         }
     })
 }
@@ -125,15 +133,10 @@ pub(super) fn unlink(stage: &mut Stage, parent: Ino, name: &[u8]) -> Result<Ino>
 }
 
 fn check_name(name: &[u8]) -> Result<()> {
-    match dir::verify_name("name", name).is_ok()
-        && name.len() <= 255
-        && !matches!(name, b"." | b"..")
-    {
-        true => Ok(()),
-        false => {
-            refuse("a file's name has 1 to 255 bytes, no slash and no NUL, and is not . or ..")
-        }
+    if dir::verify_name("name", name).is_err() || name.len() > 255 || matches!(name, b"." | b"..") {
+        return refuse("a file's name has 1 to 255 bytes, no slash and no NUL, and is not . or ..");
     }
+    Ok(())
 }
 
 /// `change` returns how many links the directory gains. This returns what a pointer to it holds.
@@ -174,8 +177,8 @@ fn enlist(stage: &mut Stage, file: &mut File) -> Result<()> {
 
 fn delist(stage: &mut Stage, file: &mut File) -> Result<()> {
     let (ag, within) = stage.geometry.split_inode(file.number);
-    let (mut agi, rest) =
-        (stage.agi(ag)?, std::mem::replace(&mut file.core.next_unlinked, NULL32.into()));
+    let mut agi = stage.agi(ag)?;
+    let rest = std::mem::replace(&mut file.core.next_unlinked, NULL32.into());
     let lists = agi.unlinked.len();
     let head = &mut agi.unlinked[within as usize % lists];
     if *head == within {

@@ -41,10 +41,10 @@ mod space;
 mod stage;
 
 pub use attributes::IfPresent;
+pub(crate) use links::EntryType;
 
 use crate::device::writable::{WritableDevice, WritableFile};
 use crate::format::attr::Namespace;
-use crate::format::inode::FileType;
 use crate::format::{Features, Ino};
 use crate::{Devices, Error, Refusal, Result, Volume};
 use stage::Stage;
@@ -86,7 +86,8 @@ impl Change {
     /// [`Error::DirtyLog`], [`Refusal::NeedsRepair`], or damage to the superblock or the log.
     pub fn new(device: Arc<dyn WritableDevice>, devices: Devices) -> Result<Self> {
         let stage = Stage::new(devices)?;
-        let (volume, geometry) = (&stage.volume, &stage.geometry);
+        let volume = &stage.volume;
+        let geometry = &stage.geometry;
         if geometry.has(Features::NEEDS_REPAIR) || volume.superblock().in_progress != 0 {
             return Err(Error::Refused(Refusal::NeedsRepair));
         }
@@ -168,7 +169,7 @@ impl Change {
     ///
     /// A directory can have only one. To move it, link it to its new place and unlink it from the old.
     pub fn link(&mut self, directory: Ino, name: impl AsRef<[u8]>, inode: Ino) -> Result<()> {
-        self.link_as(directory, name.as_ref(), inode, None)
+        self.link_as(directory, name.as_ref(), inode, EntryType::Own)
     }
 
     /// The entry can claim another type than the file has.
@@ -177,9 +178,9 @@ impl Change {
         directory: Ino,
         name: &[u8],
         inode: Ino,
-        claimed: Option<Option<FileType>>,
+        entry_type: EntryType,
     ) -> Result<()> {
-        self.stage.attempt(|stage| links::link(stage, directory, name, inode, claimed))
+        self.stage.attempt(|stage| links::link(stage, directory, name, inode, entry_type))
     }
 
     /// Takes a name from a directory, and returns the file that had it. With its last name gone, a

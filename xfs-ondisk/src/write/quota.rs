@@ -63,9 +63,11 @@ pub(super) fn charge(stage: &mut Stage, file: Charged<'_>, blocks: i64, inodes: 
 }
 
 fn read(stage: &Stage, kind: QuotaKind, id: u32) -> Result<(Place, QuotaRecord)> {
-    let (geometry, file) = (&stage.geometry, stage.volume.metadata_file(kind.into(), 0)?);
+    let geometry = &stage.geometry;
+    let file = stage.volume.metadata_file(kind.into(), 0)?;
     let per_block = QuotaRecord::per_block(geometry);
-    let (block, size) = (u64::from(id) / per_block, size_of::<QuotaRecord>() as u64);
+    let block = u64::from(id) / per_block;
+    let size = size_of::<QuotaRecord>() as u64;
     let place =
         Place { file_block: Some(block), ..Place::in_inode(Structure::Quota, file.number()) };
     let piece = pieces(&file.extents(Fork::Data)?, geometry, block..block + 1).next();
@@ -79,8 +81,8 @@ fn read(stage: &Stage, kind: QuotaKind, id: u32) -> Result<(Place, QuotaRecord)>
 
 /// A timer runs just while its count is over a limit.
 fn set_timers(record: &mut QuotaRecord, of_root: &QuotaRecord) {
-    let (now, is_big) =
-        (std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs(), record.kind & BIGTIME != 0);
+    let now = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
+    let is_big = record.kind & BIGTIME != 0;
     let timer = |count: Be64, limits: [Be64; 2], running: Be32, grace: Be32| {
         let end = now + if grace == 0 { DEFAULT_GRACE } else { grace.get().into() };
         match limits.iter().any(|limit| *limit != 0 && count.get() > limit.get()) {

@@ -61,7 +61,8 @@ pub(super) fn allocate(
     request: Request,
     owner: Owned,
 ) -> Result<(FsBlock, u32)> {
-    let ((first, near), count) = (split(stage, request.near), stage.geometry.ag_count);
+    let (first, near) = split(stage, request.near);
+    let count = stage.geometry.ag_count;
     for ag in (first..count).chain(0..first).take(if request.stays_in_ag { 1 } else { usize::MAX })
     {
         let mut space = Space { ag, agf: stage.agf(ag)? };
@@ -160,19 +161,21 @@ impl Space {
         old: &[Range<u32>],
         new: &[Range<u32>],
     ) -> Result<()> {
-        for (blocks, sign) in old.iter().map(|it| (it, -1)).chain(new.iter().map(|it| (it, 1))) {
-            let record = extent(blocks.clone());
-            match sign {
-                _ if blocks.is_empty() => continue,
-                -1 => btree::remove::<ByBlock>(stage, self, &record)
-                    .and_then(|()| btree::remove::<BySize>(stage, self, &record)),
-                _ => btree::insert::<ByBlock>(stage, self, record)
-                    .and_then(|()| btree::insert::<BySize>(stage, self, record)),
-            }?;
-            self.agf.free_blocks =
-                adjusted(self.agf.free_blocks.get(), sign * blocks.len() as i64, self.header())?
-                    .into();
+        for blocks in old.iter().filter(|it| !it.is_empty()) {
+            btree::remove::<ByBlock>(stage, self, &extent(blocks.clone()))?;
+            btree::remove::<BySize>(stage, self, &extent(blocks.clone()))?;
+            self.count_free_in_ag(-(blocks.len() as i64))?;
         }
+        for blocks in new.iter().filter(|it| !it.is_empty()) {
+            btree::insert::<ByBlock>(stage, self, extent(blocks.clone()))?;
+            btree::insert::<BySize>(stage, self, extent(blocks.clone()))?;
+            self.count_free_in_ag(blocks.len() as i64)?;
+        }
+        Ok(())
+    }
+
+    fn count_free_in_ag(&mut self, by: i64) -> Result<()> {
+        self.agf.free_blocks = adjusted(self.agf.free_blocks.get(), by, self.header())?.into();
         Ok(())
     }
 
@@ -245,10 +248,11 @@ impl Space {
 
     /// The list is a ring in one sector.
     fn push(&mut self, stage: &mut Stage, block: u32) -> Result<()> {
-        let (geometry, (place, mut sector)) =
-            (stage.geometry, stage.header_sector(Structure::Agfl, self.ag)?);
+        let geometry = stage.geometry;
+        let (place, mut sector) = stage.header_sector(Structure::Agfl, self.ag)?;
         Agfl::parse(&sector, &geometry, &self.agf).in_place(place)?;
-        let (slots, count) = (agfl::capacity(&geometry) as u32, self.agf.list_count.get());
+        let slots = agfl::capacity(&geometry) as u32;
+        let count = self.agf.list_count.get();
         if count >= slots {
             return Err(Error::Refused(Refusal::NoSpace));
         }

@@ -58,7 +58,8 @@ impl Stage {
         if let Some(error) = volume.primary_error() {
             return Err(Error::InvalidRequest(format!("the first superblock is damaged: {error}")));
         }
-        let (geometry, superblock) = (*volume.geometry(), *volume.superblock());
+        let geometry = *volume.geometry();
+        let superblock = *volume.superblock();
         Ok(Self {
             volume,
             geometry,
@@ -108,9 +109,11 @@ impl Stage {
             Structure::Quota => Some(Seal::QUOTA_RECORD),
             _ => Seal::of_any_block(&bytes),
         };
-        seal.filter(|_| self.geometry.is_v5())
-            .into_iter()
-            .for_each(|seal| seal.close(&mut bytes, 0));
+        if let Some(seal) = seal
+            && self.geometry.is_v5()
+        {
+            seal.close(&mut bytes, 0);
+        }
         verify(&bytes, &self.geometry).in_place(place)?;
         let mut rest = &bytes[..];
         for piece in pieces {

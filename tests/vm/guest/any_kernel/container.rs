@@ -76,8 +76,8 @@ fn an_idmapped_mount_is_never_healthy_for_lack_of_inodes() {
     if status != 0 {
         return;
     }
-    let (scrub, monitor) =
-        (try_sh(format!("xfs-health scrub {mapped}")), Running::monitor(&mapped).stops_with(2));
+    let scrub = try_sh(format!("xfs-health scrub {mapped}"));
+    let monitor = Running::monitor(&mapped).stops_with(2);
     sh(format!("umount {mapped}"));
     assert!(monitor.contains("idmapped"), "{monitor}");
     assert!(scrub.0 == 2 && scrub.1.contains("idmapped") == is_at_least(7, 0), "{scrub:?}");

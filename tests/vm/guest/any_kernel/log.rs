@@ -86,7 +86,8 @@ fn an_inode_list_that_cannot_be_read_is_damage_even_without_the_log() {
 
 #[test]
 fn a_sound_file_system_under_load_beside_a_corrupt_one_and_a_liar_is_healthy() {
-    let (fs, other) = (filled(false), filled(false));
+    let fs = filled(false);
+    let other = filled(false);
     other.db(BREAK_TREE);
     let monitor = Running::monitor(&fs.dir);
     meet_the_tree(&other);
@@ -142,7 +143,8 @@ fn a_failed_request_is_placed_through_partitions_and_volumes() {
         mkdir -p /tmp/sda1 /tmp/sda2; mkfs.xfs -qfK {OLD} /dev/sda1; mount /dev/sda1 /tmp/sda1
         mkfs.xfs -qfK {OLD} /dev/mapper/volume; mount /dev/mapper/volume /tmp/sda2"
     ));
-    let (neighbour, mut hurt) = (Running::monitor("/tmp/sda1"), Running::monitor("/tmp/sda2"));
+    let neighbour = Running::monitor("/tmp/sda1");
+    let mut hurt = Running::monitor("/tmp/sda2");
     scsi.read_the_bad_sector();
     let start: u64 = sh("cat /sys/block/sda/sda2/start").parse().unwrap();
     let ours = Scsi::BAD - start - 1000 + 100_000;

@@ -6,10 +6,8 @@ use crate::lab::{Disk, expect, sh};
 #[test]
 fn a_snapshot_of_a_busy_file_system_is_checked() {
     let disk = Disk::new(600, 512);
-    let (device, lvm) = (
-        &disk.path,
-        "--config 'activation{udev_sync=0 udev_rules=0 monitoring=0} backup{backup=0 archive=0} devices{use_devicesfile=0 global_filter=[\"r|loop|\"]} global{locking_dir=\"/tmp/lvm\"}'",
-    );
+    let device = &disk.path;
+    let lvm = "--config 'activation{udev_sync=0 udev_rules=0 monitoring=0} backup{backup=0 archive=0} devices{use_devicesfile=0 global_filter=[\"r|loop|\"]} global{locking_dir=\"/tmp/lvm\"}'";
     sh(format!(
         "modprobe dm-snapshot
         vgcreate {lvm} busy {device}; lvcreate {lvm} -L 320m -n data busy

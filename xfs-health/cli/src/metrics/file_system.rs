@@ -34,7 +34,8 @@ impl FileSystem {
     }
 
     fn text(&self, verdict: Verdict) -> Text {
-        let (mut text, labels) = (Text::default(), &self.file.labels);
+        let mut text = Text::default();
+        let labels = &self.file.labels;
         let verdicts = [
             (Verdict::Healthy, "healthy"),
             (Verdict::Damaged, "damaged"),

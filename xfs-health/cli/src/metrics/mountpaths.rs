@@ -55,7 +55,8 @@ impl Mountpaths {
         let attached = fshc.show().into_iter().filter(|status| status.state != State::Detached);
         let all: Vec<_> =
             attached.map(|status| (path_labels(&status.mountpath.path), status)).collect();
-        let (mut text, own_labels) = (Text::default(), &self.file.labels);
+        let mut text = Text::default();
+        let own_labels = &self.file.labels;
         text.metric(
             "mountpath_state",
             "1 for the mountpath's present state.",

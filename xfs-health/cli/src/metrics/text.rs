@@ -11,7 +11,9 @@ pub(super) fn path_labels(path: &Path) -> String {
     let mut labels = format!("path=\"{text}\"");
     if path.to_str().is_none() {
         labels += ",path_hex=\"";
-        path.as_os_str().as_bytes().iter().for_each(|byte| _ = write!(labels, "{byte:02x}"));
+        for byte in path.as_os_str().as_bytes() {
+            _ = write!(labels, "{byte:02x}");
+        }
         labels += "\"";
     }
     labels

@@ -103,7 +103,9 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
     // A single call must start no check of its own accord.
     let mut config = settings.load()?;
     config.enabled = false;
-    config.warnings().iter().for_each(|warning| complain(format_args!("warning: {warning}")));
+    for warning in &config.warnings() {
+        complain(format_args!("warning: {warning}"));
+    }
     // Failures come back from the calls, so of the alerts only a wait is news.
     let tell = |alert: &Alert| {
         if matches!(alert, Alert::Waiting { .. }) {
@@ -155,7 +157,9 @@ fn check(fshc: &Fshc, path: &Path, output: &mut Output) -> Result<Verdict, Failu
     let status = fshc.show().into_iter().find(|status| status.mountpath.path == path);
     output.text(format_args!("{path:?}: {verdict}"));
     if let Some(status) = &status {
-        status.not_seen.iter().for_each(|what| output.text(format_args!("not seen: {what}")));
+        for what in &status.not_seen {
+            output.text(format_args!("not seen: {what}"));
+        }
     }
     let unsaved = fshc.save().err();
     if let Some(error) = &unsaved {

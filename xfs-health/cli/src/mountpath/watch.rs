@@ -45,7 +45,8 @@ pub(super) fn run(
     let file = metrics::File::new(args.metrics.as_deref(), "mountpath", state);
     let mut metrics = metrics::Mountpaths::start(file)?;
     let (sender, messages) = mpsc::channel();
-    let (to_reload, to_stop) = (sender.clone(), sender.clone());
+    let to_reload = sender.clone();
+    let to_stop = sender.clone();
     worker::on_parent_word(
         move || _ = to_reload.send(Message::Reload),
         move || _ = to_stop.send(Message::Stop),

@@ -19,7 +19,10 @@ pub(super) fn rescue() -> Step {
 pub(super) fn steps(report: &Report, diagnoses: &[Diagnosis], symptoms: &Symptoms) -> Vec<Step> {
     let mut steps: Vec<_> = diagnoses.iter().map(|diagnosis| diagnosis.next.clone()).collect();
     let has = |causes: &[Cause]| diagnoses.iter().any(|it| causes.contains(&it.cause));
-    let mut damage = report.findings.iter().filter(|it| it.severity == Severity::Damage);
+    let damage = || report.findings.iter().filter(|it| it.severity == Severity::Damage);
+    let is_all_in_contents = damage().all(|it| it.place.structure == Structure::FileData);
+    let is_all_padding = has(&[Cause::FreeListPadding])
+        && damage().all(|it| it.field == "flcount" || it.code == Code::WrongCount);
     // The causes after which a repair would destroy what can still be had, or has nothing to mend.
     let ends_there = has(&[
         Cause::MisplacedBlocks,
@@ -27,9 +30,8 @@ pub(super) fn steps(report: &Report, diagnoses: &[Diagnosis], symptoms: &Symptom
         Cause::OverwrittenStart,
         Cause::ForeignLog,
     ]) || steps.iter().any(|step| step.action == Action::MakeAgain)
-        || damage.clone().all(|it| it.place.structure == Structure::FileData) && !steps.is_empty()
-        || has(&[Cause::FreeListPadding])
-            && damage.all(|it| it.field == "flcount" || it.code == Code::WrongCount);
+        || is_all_in_contents && !steps.is_empty()
+        || is_all_padding;
     match report.verdict {
         _ if ends_there => {}
         Verdict::Damaged if has(&[Cause::ShortDevice]) => steps.push(Step::new(

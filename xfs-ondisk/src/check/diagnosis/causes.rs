@@ -49,7 +49,8 @@ fn displacement(symptoms: &Symptoms) -> Vec<Diagnosis> {
     };
     let all: usize = by_distance.values().map(|pages| pages.len()).sum();
     let agreeing = by_distance.get(&shift.start).map_or(0, |pages| pages.len());
-    let (shifted, array) = (shifted_start(symptoms, agreeing), misplaced_blocks(symptoms, 1));
+    let shifted = shifted_start(symptoms, agreeing);
+    let array = misplaced_blocks(symptoms, 1);
     // If only the first member's blocks were seen, both explain them. A shift then needs the room.
     let chunks: Vec<_> = by_distance
         .values()
@@ -58,10 +59,12 @@ fn displacement(symptoms: &Symptoms) -> Vec<Diagnosis> {
         .collect();
     let has_neighbours = chunks.windows(2).any(|pair| pair[1] == pair[0] + 1);
     let is_too_short = (0..shift.start.into()).contains(&shift.spare_bytes);
-    match () {
-        () if (all - agreeing) * 20 > all && array.is_some() => array.into_iter().collect(),
-        () if is_too_short && !has_neighbours => array.into_iter().chain(shifted).collect(),
-        () => shifted.into_iter().collect(),
+    if (all - agreeing) * 20 > all && array.is_some() {
+        array.into_iter().collect()
+    } else if is_too_short && !has_neighbours {
+        array.into_iter().chain(shifted).collect()
+    } else {
+        shifted.into_iter().collect()
     }
 }
 
@@ -70,8 +73,8 @@ fn misplaced_blocks(symptoms: &Symptoms, fewest: usize) -> Option<Diagnosis> {
         |distance: &i64| *distance != 0 && distance.unsigned_abs().is_multiple_of(SMALLEST_CHUNK);
     let moved = symptoms.sightings.by_distance.iter().filter(|(distance, _)| by_chunks(distance));
     let mut moved: Vec<_> = moved.map(|(distance, pages)| (pages.len(), *distance)).collect();
-    let (pages, strays) =
-        (moved.iter().map(|(count, _)| count).sum::<usize>(), symptoms.sightings.stray_inodes);
+    let pages = moved.iter().map(|(count, _)| count).sum::<usize>();
+    let strays = symptoms.sightings.stray_inodes;
     if pages + strays < fewest {
         return None;
     }
@@ -107,7 +110,8 @@ fn misplaced_blocks(symptoms: &Symptoms, fewest: usize) -> Option<Diagnosis> {
 
 fn shifted_start(symptoms: &Symptoms, agreeing: usize) -> Option<Diagnosis> {
     let shift = symptoms.shift.as_ref()?;
-    let (start, sectors) = (shift.start, shift.start.unsigned_abs() / Sector::BYTES);
+    let start = shift.start;
+    let sectors = shift.start.unsigned_abs() / Sector::BYTES;
     let summary = match start {
         0.. => format!("the file system starts at byte {start} (sector {sectors}) of this device"),
         _ => format!(
@@ -221,11 +225,10 @@ fn unreadable_sectors(report: &Report) -> Option<Diagnosis> {
 }
 
 fn zeroed_blocks(symptoms: &Symptoms) -> Option<Diagnosis> {
-    let (first, last) = (
-        Sector::containing(*symptoms.zeroed.first()?).0,
-        Sector::containing(*symptoms.zeroed.last()?).0,
-    );
-    let (count, examined) = (symptoms.zeroed.len(), symptoms.examined);
+    let first = Sector::containing(*symptoms.zeroed.first()?).0;
+    let last = Sector::containing(*symptoms.zeroed.last()?).0;
+    let count = symptoms.zeroed.len();
+    let examined = symptoms.examined;
     // Any misreading finds zeroes here and there, and a label comes with its own.
     if count * 2 < examined || symptoms.label.is_some() && last < 2048 {
         return None;

@@ -91,9 +91,9 @@ fn pair_by_distance(sightings: &mut Sightings, suspects: &[(u64, Place)]) {
         .map(|(_, _, place)| (place.structure, place.inode.map(|it| it.0 / 64), place.group))
         .collect();
     if owners.len() > 1 && best.len() * 4 >= suspects.len() * 3 {
-        best.into_iter().for_each(|(distance, home, _)| {
+        for (distance, home, _) in best {
             _ = sightings.by_distance.entry(distance).or_default().insert(home / PAGE)
-        });
+        }
     }
 }
 
@@ -123,9 +123,9 @@ pub(super) fn around_headers(
         // The first inodes of all are the root's.
         let home = geometry.inode_offset(root);
         let distance = inode_pages.first().map(|&first| first as i64 - home as i64);
-        distance
-            .into_iter()
-            .for_each(|it| _ = sightings.by_distance.entry(it).or_default().insert(home / PAGE));
+        if let Some(it) = distance {
+            _ = sightings.by_distance.entry(it).or_default().insert(home / PAGE);
+        }
     }
     sightings
 }
@@ -145,8 +145,8 @@ fn count_strays(volume: &Volume, pages: impl Iterator<Item = u64>) -> usize {
     let geometry = volume.geometry();
     let ag_bytes = geometry.bytes(geometry.ag_blocks.into());
     let is_stray = |offset: &u64| {
-        let (ag, within) =
-            ((offset / ag_bytes) as u32, offset % ag_bytes / u64::from(geometry.inode_size));
+        let ag = (offset / ag_bytes) as u32;
+        let within = offset % ag_bytes / u64::from(geometry.inode_size);
         ag < geometry.ag_count
             && !finder.unlisted.contains(&ag)
             && !finder.knows(geometry.join_inode(ag, within as u32))
@@ -168,7 +168,8 @@ impl Reader<'_> {
     /// Also returns where pages of inodes start that are in use, on version 4.
     fn scan(&self, windows: &RangeSet<u64>) -> (Sightings, Vec<u64>) {
         const STEP: u64 = 1 << 20;
-        let (mut sightings, mut inode_pages) = (Sightings::default(), Vec::<u64>::new());
+        let mut sightings = Sightings::default();
+        let mut inode_pages = Vec::<u64>::new();
         let longest = u64::from(self.geometry.dir_block_size.max(self.geometry.sector_size));
         let steps = |it: &Range<u64>| {
             let end = it.end.min(self.device.size());

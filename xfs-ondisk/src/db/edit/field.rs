@@ -41,7 +41,8 @@ pub enum Fuzz {
 /// Bits count from the most significant bit of the first byte.
 fn set_bits(bytes: &mut [u8], bits: Range<usize>, mut new: impl FnMut(usize, bool) -> bool) {
     for bit in bits.clone() {
-        let (byte, mask) = (&mut bytes[bit / 8], 0x80 >> (bit % 8));
+        let byte = &mut bytes[bit / 8];
+        let mask = 0x80 >> (bit % 8);
         *byte = if new(bit - bits.start, *byte & mask != 0) { *byte | mask } else { *byte & !mask };
     }
 }
@@ -75,7 +76,8 @@ impl Editor {
         value: &NewValue,
         care: Care,
     ) -> Result<()> {
-        let (bits, mut bytes) = (bits_of(object, field)?, object.bytes.clone());
+        let bits = bits_of(object, field)?;
+        let mut bytes = object.bytes.clone();
         let width = bits.len();
         match *value {
             NewValue::Number(1..) if width > 128 => {
@@ -96,7 +98,8 @@ impl Editor {
 
     /// Damages a field, such as `recs[2].startblock`.
     pub fn fuzz(&self, object: &mut Object, field: &str, action: Fuzz, care: Care) -> Result<()> {
-        let (bits, mut bytes) = (bits_of(object, field)?, object.bytes.clone());
+        let bits = bits_of(object, field)?;
+        let mut bytes = object.bytes.clone();
         let width = bits.len();
         let flip = |at: usize| move |index: usize, old: bool| old ^ (index == at);
         match action {

@@ -44,7 +44,8 @@ fn changed<H: Layout + IntoBytes>(
     mut object: Object,
     change: impl FnOnce(&mut H),
 ) -> Result<Object> {
-    let (name, sector) = (object.type_name(), object.sector());
+    let name = object.type_name();
+    let sector = object.sector();
     let header = object.fault().map_or_else(|| H::view(&object.bytes).copied(), Err);
     let mut header = header.map_err(|fault| {
         invalid!("the {name} at sector {sector} is damaged ({fault}); nothing was changed")
@@ -92,7 +93,8 @@ impl Editor {
         inspector: &Inspector,
         change: impl Fn(&mut Superblock),
     ) -> Result<Vec<Object>> {
-        let (geometry, mut primary) = (inspector.geometry(), *inspector.volume.superblock());
+        let geometry = inspector.geometry();
+        let mut primary = *inspector.volume.superblock();
         let copies = (0..geometry.ag_count).map(|ag| {
             changed(inspector.superblock(ag)?, |sb| {
                 normalize(sb);
@@ -130,7 +132,8 @@ impl Editor {
     /// Sets the UUID, and writes the log anew with it. On v5, the metadata keeps the first UUID.
     pub fn set_uuid(&self, uuid: Uuid) -> Result<()> {
         let inspector = self.inspect()?;
-        let (volume, first) = (&inspector.volume, inspector.geometry().metadata_uuid);
+        let volume = &inspector.volume;
+        let first = inspector.geometry().metadata_uuid;
         let cycle = clean_cycle(volume)?;
         if volume.geometry().has(Features::NEEDS_REPAIR) {
             return Err(invalid!("the file system needs xfs_repair first"));
@@ -138,7 +141,8 @@ impl Editor {
         let superblocks = self.prepare(&inspector, |sb| {
             sb.uuid = uuid;
             if sb.is_v5() {
-                let (flag, differs) = ((Features::META_UUID.bits() >> 96) as u32, uuid != first);
+                let flag = (Features::META_UUID.bits() >> 96) as u32;
+                let differs = uuid != first;
                 sb.features_incompat
                     .set(sb.features_incompat.get() & !flag | if differs { flag } else { 0 });
                 sb.meta_uuid = if differs { first } else { Uuid::default() };
@@ -160,8 +164,8 @@ impl Editor {
             return Err(invalid!("the features of a v5 file system cannot be changed here"));
         }
         let bits = feature.bits().bits();
-        let (version, features2) =
-            (primary.version.get() | bits as u16, primary.features2.get() | (bits >> 32) as u32);
+        let version = primary.version.get() | bits as u16;
+        let features2 = primary.features2.get() | (bits >> 32) as u32;
         self.store_all(&self.prepare(&inspector, |sb| {
             (sb.version, sb.features2, sb.bad_features2) =
                 (version.into(), features2.into(), features2.into())
@@ -197,7 +201,8 @@ impl Editor {
     fn write_log(&self, volume: &Volume, log: &CleanLog) -> Result<()> {
         const STEP: u32 = 2048;
         let (section, start) = volume.log_position();
-        let (device, mut buffer) = (self.device(section)?, vec![0; STEP as usize * SECTOR]);
+        let device = self.device(section)?;
+        let mut buffer = vec![0; STEP as usize * SECTOR];
         if start + u64::from(log.sectors) * SECTOR as u64 > device.size() {
             return Err(invalid!("the device ends before the log does; nothing was changed"));
         }

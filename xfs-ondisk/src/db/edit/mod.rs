@@ -138,7 +138,8 @@ impl Editor {
     }
 
     fn store(&self, object: &Object) -> Result<()> {
-        let (device, mut rest) = (self.device(object.section)?, &object.bytes[..]);
+        let device = self.device(object.section)?;
+        let mut rest = &object.bytes[..];
         for piece in &object.pieces {
             let (part, after) = rest.split_at((piece.end - piece.start) as usize);
             device.write_at(piece.start, part).map_err(Error::Write)?;
@@ -152,7 +153,8 @@ impl Editor {
         let at = object
             .checksum_offset()
             .ok_or_else(|| invalid!("type {} has no checksum", object.type_name()))?;
-        let (mut bytes, correct) = (object.bytes.clone(), checksum::compute(&object.bytes, at));
+        let mut bytes = object.bytes.clone();
+        let correct = checksum::compute(&object.bytes, at);
         let spoiled = checksum::stored(&bytes, at).swap_bytes().wrapping_add(1);
         checksum::store(
             &mut bytes,

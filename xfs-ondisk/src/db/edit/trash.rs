@@ -114,10 +114,12 @@ impl Trash {
     }
 
     fn length(&mut self) -> u32 {
-        let (shortest, longest) = (*self.lengths.start(), *self.lengths.end());
+        let shortest = *self.lengths.start();
+        let longest = *self.lengths.end();
         let power =
             shortest.ilog2() + self.random.next() % (longest.ilog2() - shortest.ilog2() + 1);
-        let (low, high) = (shortest.max(1 << power), longest.min(u32::MAX >> (31 - power)));
+        let low = shortest.max(1 << power);
+        let high = longest.min(u32::MAX >> (31 - power));
         low + self.random.next() % (high - low + 1)
     }
 }
@@ -125,7 +127,8 @@ impl Trash {
 impl Editor {
     /// Damages a run of bits in `object`, and leaves its checksum as it was.
     pub fn trash(&self, object: &mut Object, trash: &mut Trash) -> Result<Trashed> {
-        let (mut bytes, length) = (object.bytes.clone(), trash.length());
+        let mut bytes = object.bytes.clone();
+        let length = trash.length();
         let size = bytes.len() as u32 * 8;
         if trash.first_bit >= size {
             return Err(invalid!(
@@ -141,7 +144,8 @@ impl Editor {
         let first_bit = trash.first_bit + if trash.exact { 0 } else { trash.random.next() % room };
         let bits = length.min(size - first_bit);
         for bit in first_bit..first_bit + bits {
-            let (byte, mask) = (&mut bytes[bit as usize / 8], 1 << (bit % 8));
+            let byte = &mut bytes[bit as usize / 8];
+            let mask = 1 << (bit % 8);
             let set = match trash.mode {
                 TrashMode::Clear => false,
                 TrashMode::Set => true,

@@ -63,10 +63,12 @@ pub(super) fn payload(bytes: &[u8]) -> Node {
 }
 
 fn superblock(geometry: &Geometry) -> Vec<Node> {
-    let end = match () {
-        () if geometry.has(Features::ZONED) => size_of::<Superblock>(),
-        () if geometry.has(Features::METADIR) => offset_of!(Superblock, rt_start),
-        () => offset_of!(Superblock, metadir_inode),
+    let end = if geometry.has(Features::ZONED) {
+        size_of::<Superblock>()
+    } else if geometry.has(Features::METADIR) {
+        offset_of!(Superblock, rt_start)
+    } else {
+        offset_of!(Superblock, metadir_inode)
     };
     let in_use = Superblock::FIELDS.iter().filter(|field| field.bit_offset < end * 8);
     in_use

@@ -93,7 +93,8 @@ fn times(inode: &Inode<'_>, fields: Vec<Node>) -> Vec<Node> {
 
 fn core(inode: &Inode<'_>, geometry: &Geometry) -> Vec<Node> {
     let field = |name| one::<Core>(0, name);
-    let (wide, version) = (inode.has(Flags::NREXT64), inode.core().version);
+    let wide = inode.has(Flags::NREXT64);
+    let version = inode.core().version;
     let mut fields = some::<Core>(0, "magic mode version format");
     fields.push(match field("onlink") {
         links if version == 1 => links.named("nlinkv1"),

@@ -20,7 +20,8 @@ use node::{Body, Leaf};
 
 /// `None` for a type that has no fields.
 pub(super) fn describe(object: &Object) -> Option<Vec<Node>> {
-    let (bytes, geometry) = (&object.bytes[..], &object.geometry);
+    let bytes = &object.bytes[..];
+    let geometry = &object.geometry;
     if let Some(shape) = object.kind.tree() {
         return Some(trees::block(object.kind, &shape, bytes, geometry));
     }

@@ -51,7 +51,8 @@ impl Object {
     }
 
     fn verify(&self) -> Verified {
-        let (bytes, geometry) = (&self.bytes[..], &self.geometry);
+        let bytes = &self.bytes[..];
+        let geometry = &self.geometry;
         if let Some(shape) = self.kind.tree() {
             return (shape.verify)(bytes, geometry, self.origin());
         }
@@ -116,7 +117,9 @@ impl Object {
     }
 
     fn verify_block(&self, form: Form) -> Verified {
-        let (bytes, geometry, origin) = (&self.bytes[..], &self.geometry, self.origin());
+        let bytes = &self.bytes[..];
+        let geometry = &self.geometry;
+        let origin = self.origin();
         match form {
             Form::DirSingle | Form::DirData => {
                 DataBlock::parse(bytes, geometry, origin, form == Form::DirSingle).map(drop)

@@ -9,7 +9,7 @@ use crate::db::{Fanout, Kind, invalid};
 use crate::format::Ino;
 use crate::format::attr::MAX_VALUE;
 use crate::format::inode::{FileType, Fork};
-use crate::write::{Change, IfPresent};
+use crate::write::{Change, EntryType, IfPresent};
 use crate::{Error, Result};
 use serde_json::json;
 use std::io::Read;
@@ -21,7 +21,8 @@ const MOST_COPIES: u64 = 1 << 24;
 /// The file that the option `option` names, as far as one byte past the longest value.
 fn from_file(session: &Session<'_>, args: &Args<'_>, option: &str) -> Result<Option<Vec<u8>>> {
     let read = |word| {
-        let (path, mut bytes) = (session.host_path(word)?, Vec::new());
+        let path = session.host_path(word)?;
+        let mut bytes = Vec::new();
         let read = std::fs::File::open(&path)
             .and_then(|it| it.take(u64::from(MAX_VALUE) + 1).read_to_end(&mut bytes));
         read.map(|_| bytes).map_err(|source| Error::Open { path, source })
@@ -46,7 +47,8 @@ fn name_and_value(session: &Session<'_>, args: &Args<'_>) -> Result<(Vec<u8>, Ve
 }
 
 pub(super) fn attr_set(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
-    let ((name, value), inode) = (name_and_value(session, args)?, session.current_inode()?);
+    let (name, value) = name_and_value(session, args)?;
+    let inode = session.current_inode()?;
     let if_present = match args.choice(&["C", "R"]) {
         Some("C") => IfPresent::Fail,
         Some(_) => IfPresent::Required,
@@ -72,7 +74,8 @@ pub(super) fn attr_set(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
 }
 
 pub(super) fn attr_remove(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
-    let ((name, value), inode) = (name_and_value(session, args)?, session.current_inode()?);
+    let (name, value) = name_and_value(session, args)?;
+    let inode = session.current_inode()?;
     let removed = session
         .allocating(|change| change.remove_attribute_with(inode, namespace(args).0, &name, &value));
     removed.map_err(|error| {
@@ -95,8 +98,8 @@ pub(super) fn iunlink(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> 
     Ok(())
 }
 
-/// By xfs_db's name for it, or by its number. `None` is the unknown type.
-fn entry_type(word: &[u8]) -> Result<Option<FileType>> {
+/// By xfs_db's name for it, or by its number.
+fn entry_type(word: &[u8]) -> Result<EntryType> {
     const NAMES: [&[u8]; 8] =
         [b"unknown", b"reg", b"dir", b"cdev", b"bdev", b"fifo", b"sock", b"symlink"];
     let number = NAMES
@@ -104,7 +107,7 @@ fn entry_type(word: &[u8]) -> Result<Option<FileType>> {
         .position(|name| *name == word)
         .map_or_else(|| number::<usize>(word, "file type"), Ok)?;
     if number < NAMES.len() {
-        Ok(FileType::from_entry(number as u8))
+        Ok(FileType::from_entry(number as u8).map_or(EntryType::Unknown, EntryType::Claimed))
     } else {
         Err(invalid!("bad file type {number}"))
     }
@@ -116,8 +119,8 @@ pub(super) fn link(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
         (None, Some(path)) => session.resolve(path, args)?,
         _ => return Err(args.usage("give the file with -i or with -p")),
     };
-    let (directory, claimed) =
-        (session.current_inode()?, args.value("t").map(entry_type).transpose()?);
+    let directory = session.current_inode()?;
+    let claimed = args.value("t").map_or(Ok(EntryType::Own), entry_type)?;
     let linked =
         session.allocating(|change| change.link_as(directory, args.operands[0], inode, claimed));
     linked.map_err(|error| failed(error, format_args!("link failed")))
@@ -132,7 +135,8 @@ pub(super) fn unlink(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
 pub(super) fn bmapinflate(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     const USUAL_DIRTY_BYTES: u64 = 60 << 20;
     session.editor()?;
-    let (inode, geometry) = (session.current_inode()?, *session.inspector.geometry());
+    let inode = session.current_inode()?;
+    let geometry = *session.inspector.geometry();
     let copies = args.number::<u64>("n", "count")?.unwrap_or(0);
     let dirty = args.number("d", "size")?.unwrap_or(USUAL_DIRTY_BYTES) >> geometry.block_log;
     let file = session.inspector.volume.file(inode)?;
@@ -147,13 +151,14 @@ pub(super) fn bmapinflate(session: &mut Session<'_>, args: &Args<'_>) -> Result<
     session
         .out
         .data(|| json!({ "inode": inode, "extents": copies, "blocks": blocks, "height": height }));
-    match () {
-        () if args.has("e") => return Ok(()),
-        () if !is_regular => return Err(invalid!("inode must be a regular file")),
-        () if copies > MOST_COPIES => {
-            return Err(invalid!("bad count {copies}: the most is {MOST_COPIES}"));
-        }
-        () => {}
+    if args.has("e") {
+        return Ok(());
+    }
+    if !is_regular {
+        return Err(invalid!("inode must be a regular file"));
+    }
+    if copies > MOST_COPIES {
+        return Err(invalid!("bad count {copies}: the most is {MOST_COPIES}"));
     }
     session
         .allocating(|change| change.repeat_extent(inode, copies))

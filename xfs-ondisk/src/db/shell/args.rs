@@ -7,7 +7,8 @@ use std::borrow::Cow;
 
 /// Splits at white space that is neither in double quotes nor after a backslash. Both stay in the word.
 pub(super) fn split(line: &[u8]) -> Vec<&[u8]> {
-    let (mut quoted, mut escaped) = (false, false);
+    let mut quoted = false;
+    let mut escaped = false;
     let separates = move |&byte: &u8| {
         let plain = !std::mem::replace(&mut escaped, false);
         escaped = plain && byte == b'\\';
@@ -19,7 +20,8 @@ pub(super) fn split(line: &[u8]) -> Vec<&[u8]> {
 
 /// A word without its quotes, and with C's escapes decoded.
 pub(super) fn unquote(word: &[u8]) -> Vec<u8> {
-    let (mut bytes, mut rest) = (Vec::new(), word);
+    let mut bytes = Vec::new();
+    let mut rest = word;
     while let Some((&first, after)) = rest.split_first() {
         let digits = after.iter().take(3).take_while(|digit| matches!(digit, b'0'..=b'7')).count();
         let (byte, used) = match (first, after.first()) {
@@ -80,7 +82,8 @@ impl<'a> Args<'a> {
                 _ => args.operands.push(word),
             }
         }
-        let (count, (least, most)) = (args.operands.len(), command.operands);
+        let count = args.operands.len();
+        let (least, most) = command.operands;
         if (least..=most).contains(&count) {
             return Ok(args);
         }

@@ -27,8 +27,8 @@ pub(super) fn namespace(args: &Args<'_>) -> (Namespace, &'static [u8]) {
 
 /// Those of the current inode in the chosen namespace, without the prefix.
 fn chosen(session: &Session<'_>, args: &Args<'_>) -> Result<Vec<Attribute>> {
-    let ((wanted, prefix), file) =
-        (namespace(args), session.inspector.volume.file(session.current_inode()?)?);
+    let (wanted, prefix) = namespace(args);
+    let file = session.inspector.volume.file(session.current_inode()?)?;
     let all = file.attributes()?.into_iter().filter(|it| it.namespace == wanted);
     Ok(all
         .filter_map(|it| {
@@ -49,12 +49,15 @@ fn show(session: &mut Session<'_>, attribute: &Attribute, with_name: bool, with_
 }
 
 pub(super) fn attr_list(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
-    chosen(session, args)?.iter().for_each(|it| show(session, it, true, args.has("v")));
+    for it in &chosen(session, args)? {
+        show(session, it, true, args.has("v"));
+    }
     Ok(())
 }
 
 pub(super) fn attr_get(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
-    let (name, inode) = (args.operands[0], session.current_inode()?);
+    let name = args.operands[0];
+    let inode = session.current_inode()?;
     let found = chosen(session, args)?.into_iter().find(|it| it.name.as_bytes() == name);
     let whole_name = [namespace(args).1, name].concat();
     let found = found.ok_or_else(|| {

@@ -37,7 +37,8 @@ pub(super) fn convert(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> 
     let (pairs, [wanted]) = args.operands.as_chunks::<2>() else {
         return Err(args.usage("each number needs its form, and the result needs one"));
     };
-    let (wanted, mut parts) = (form(wanted)?, Vec::<(AddressForm, u64)>::new());
+    let wanted = form(wanted)?;
+    let mut parts = Vec::<(AddressForm, u64)>::new();
     for &[name, value] in pairs {
         let given = form(name)?;
         if given == wanted {
@@ -77,10 +78,12 @@ pub(super) fn hashcoll(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
         return Err(invalid!("bad count {count}: the most is {MOST_COLLISIONS}"));
     }
     let speller = args.number("s", "seed")?.map_or_else(Speller::random, Speller::seeded);
-    let rules = match () {
-        () if args.has("a") => Rules::Attribute,
-        () if session.inspector.geometry().has(Features::CASE_INSENSITIVE) => Rules::FoldedFile,
-        () => Rules::File,
+    let rules = if args.has("a") {
+        Rules::Attribute
+    } else if session.inspector.geometry().has(Features::CASE_INSENSITIVE) {
+        Rules::FoldedFile
+    } else {
+        Rules::File
     };
     let mut names: Vec<Vec<u8>> = args.operands.iter().map(|name| name.to_vec()).collect();
     if args.has("i") {
@@ -97,9 +100,9 @@ pub(super) fn hashcoll(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
     for mut name in names {
         let mut seen = foldhash::HashSet::from_iter([name.clone()]);
         let original = name.clone();
-        target
-            .iter()
-            .try_for_each(|target| create_name(target, &original, &name, args.has("a")))?;
+        for target in &target {
+            create_name(target, &original, &name, args.has("a"))?;
+        }
         for found in 0..count {
             speller.respell(&mut name, rules);
             if !seen.insert(name.clone()) {
@@ -133,9 +136,8 @@ fn fanout(name: &str, geometry: &Geometry, block_size: u32) -> Option<Fanout> {
         "longcrc" => size_of::<LongHeader>(),
         _ => return None,
     };
-    let (room, size) = (u64::from(block_size).checked_sub(header as u64)?, |word: &str| {
-        parse_number(word.as_bytes())
-    });
+    let room = u64::from(block_size).checked_sub(header as u64)?;
+    let size = |word: &str| parse_number(word.as_bytes());
     Some(Fanout {
         records: room.checked_div(size(record)?)?,
         children: room.checked_div(size(key)?.checked_add(size(pointer)?)?)?,
@@ -225,22 +227,20 @@ fn create_name(
 ) -> Result<()> {
     use std::os::unix::{ffi::OsStrExt, fs::OpenOptionsExt};
     let path = |name| target.join(std::ffi::OsStr::from_bytes(name));
-    let created = match () {
-        () if is_attribute => rustix::fs::setxattr(
+    let created = if is_attribute {
+        rustix::fs::setxattr(
             target,
             [b"user.", name].concat(),
             b"1",
             rustix::fs::XattrFlags::empty(),
         )
-        .map_err(Into::into),
-        () if name.contains(&b'/') => Err(std::io::ErrorKind::InvalidInput.into()),
-        () if name == original => std::fs::File::options()
-            .write(true)
-            .create_new(true)
-            .mode(0o600)
-            .open(path(name))
-            .map(drop),
-        () => std::fs::hard_link(path(original), path(name)),
+        .map_err(Into::into)
+    } else if name.contains(&b'/') {
+        Err(std::io::ErrorKind::InvalidInput.into())
+    } else if name == original {
+        std::fs::File::options().write(true).create_new(true).mode(0o600).open(path(name)).map(drop)
+    } else {
+        std::fs::hard_link(path(original), path(name))
     };
     created.map_err(|error: std::io::Error| {
         invalid!("cannot create {} in {target:?}: {error}", Name::from(name))

@@ -19,7 +19,8 @@ impl Session<'_> {
 
     /// Has `change` write the current structure, which then stands for what is on disk.
     fn change<T>(&mut self, change: impl FnOnce(&Editor, &mut Object) -> Result<T>) -> Result<T> {
-        let (editor, mut object) = (self.editor()?, self.inspector.reload(self.object()?)?);
+        let editor = self.editor()?;
+        let mut object = self.inspector.reload(self.object()?)?;
         let result = change(&editor, &mut object)?;
         self.at.set(object);
         Ok(result)
@@ -89,7 +90,8 @@ pub(super) fn write(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
         }
         (Kind::Data, []) => Err(data_usage()),
         (Kind::Symlink, [target]) if !object.geometry.is_v5() => {
-            let (mut bytes, target) = (vec![0; object.bytes.len()], unquote(target));
+            let mut bytes = vec![0; object.bytes.len()];
+            let target = unquote(target);
             bytes
                 .get_mut(..target.len())
                 .ok_or_else(|| invalid!("the string is longer than the block"))?
@@ -129,12 +131,14 @@ fn rearrange(bytes: &mut [u8], operation: &str, numbers: &[usize]) -> Result<()>
         .find(|(name, shortest, _)| name.starts_with(operation) && operation.len() >= *shortest);
     let (name, _, own) =
         found.filter(|&(_, _, own)| numbers.len() <= own + 2).ok_or_else(data_usage)?;
-    let (length, start) = (bytes.len(), numbers.get(own).copied().unwrap_or(0));
+    let length = bytes.len();
+    let start = numbers.get(own).copied().unwrap_or(0);
     let end = numbers.get(own + 1).map_or(length, |&count| start.saturating_add(count));
     let part = bytes.get_mut(start..end).ok_or_else(|| {
         invalid!("bytes {start} to {end} are outside the {length} at this position")
     })?;
-    let (count, size) = (numbers.first().copied().unwrap_or(1), part.len());
+    let count = numbers.first().copied().unwrap_or(1);
+    let size = part.len();
     let byte = |index: usize, default: Option<u8>| match numbers.get(index) {
         Some(&number) => {
             u8::try_from(number).map_err(|_| invalid!("{number} does not fit in a byte"))
@@ -148,7 +152,8 @@ fn rearrange(bytes: &mut [u8], operation: &str, numbers: &[usize]) -> Result<()>
             part.fill_with(|| random.next() as u8);
         }
         "sequence" => {
-            let (from, to) = (byte(0, Some(0))?, byte(1, Some(u8::MAX))?);
+            let from = byte(0, Some(0))?;
+            let to = byte(1, Some(u8::MAX))?;
             // xfs_db counts down from the lower end, too.
             let step = |index: usize| (index % (usize::from(from.abs_diff(to)) + 1)) as u8;
             part.iter_mut().enumerate().for_each(|(index, byte)| {
@@ -179,7 +184,8 @@ pub(super) fn fuzz(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
         b"random" => Fuzz::Random(Random::unseeded().next()),
         other => return Err(args.usage(format_args!("bad action {}", text(other)))),
     };
-    let (care, field) = (session.care(args)?, text(args.operands[0]));
+    let care = session.care(args)?;
+    let field = text(args.operands[0]);
     session.change(|editor, object| editor.fuzz(object, &field, action, care))?;
     session.show_changed(&field)
 }
@@ -255,7 +261,8 @@ pub(super) fn add_feature(session: &mut Session<'_>, args: &Args<'_>) -> Result<
             ));
         }
     };
-    let (editor, geometry) = (session.editor()?, *session.inspector.geometry());
+    let editor = session.editor()?;
+    let geometry = *session.inspector.geometry();
     if !already[0].is_empty() && geometry.has(feature.bits()) {
         say!(session.out, "{}", already[usize::from(geometry.is_v5())]);
         return Ok(());
@@ -266,7 +273,8 @@ pub(super) fn add_feature(session: &mut Session<'_>, args: &Args<'_>) -> Result<
 }
 
 pub(super) fn logformat(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
-    let (editor, volume) = (session.editor()?, &session.inspector.volume);
+    let editor = session.editor()?;
+    let volume = &session.inspector.volume;
     let head = volume.log_state()?.head;
     let cycle = args.number("c", "cycle")?.unwrap_or(head.cycle());
     let stripe_unit = args.number("s", "stripe unit")?;
@@ -326,7 +334,8 @@ pub(super) fn blocktrash(session: &mut Session<'_>, args: &Args<'_>) -> Result<(
         let block = crate::format::FsBlock(session.block_at(offset));
         let (Group::Ag(ag) | Group::Realtime(ag), within) =
             session.inspector.geometry().split_block(block, false);
-        let (name, plural) = (used_for.name(), if bits == 1 { "" } else { "s" });
+        let name = used_for.name();
+        let plural = if bits == 1 { "" } else { "s" };
         say!(
             session.out,
             "blocktrash: {ag}/{within} {name} block {bits} bit{plural} starting {}:{} {verb}",
@@ -354,12 +363,10 @@ pub(super) fn blocktrash(session: &mut Session<'_>, args: &Args<'_>) -> Result<(
                 break;
             }
         }
-        session
-            .current()
-            .map(|object| session.inspector.reload(object))
-            .transpose()?
-            .into_iter()
-            .for_each(|object| session.at.set(object));
+        if let Some(object) = session.current() {
+            let reloaded = session.inspector.reload(object)?;
+            session.at.set(reloaded);
+        }
         Ok(())
     })
 }

@@ -65,7 +65,8 @@ impl Session<'_> {
                 Some(FileType::Symlink) => "symlink",
                 None => "unknown",
             };
-            let (name, cookie) = (entry.name.as_bytes(), entry.cookie & 0xffff_ffff);
+            let name = entry.name.as_bytes();
+            let cookie = entry.cookie & 0xffff_ffff;
             let valid = dir::verify_name("name", name).is_ok();
             self.out.text(format_args!(
                 "{cookie:<10} {:<18} {file_type:<14} {:#010x} {:3} ",
@@ -115,7 +116,8 @@ pub(super) fn ls(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
 }
 
 pub(super) fn bmap(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
-    let (inode, geometry) = (session.current_inode()?, *session.inspector.geometry());
+    let inode = session.current_inode()?;
+    let geometry = *session.inspector.geometry();
     let blocks = match (args.operand::<u64>(0, "block number")?, args.operand::<u64>(1, "len")?) {
         (None, _) => 0..u64::MAX,
         (Some(0), Some(0)) => 0..u64::MAX,
@@ -152,12 +154,14 @@ pub(super) fn bmap(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
 }
 
 pub(super) fn metadump(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
-    let (volume, to_output) = (&session.inspector.volume, args.operands[0] == b"-");
+    let volume = &session.inspector.volume;
+    let to_output = args.operands[0] == b"-";
     let file = (!to_output).then(|| session.host_path(args.operands[0])).transpose()?;
     if to_output && (session.out.terminal || session.out.json) {
         return Err(invalid!("a metadump is neither text nor JSON; give it a file or a pipe"));
     }
-    let (geometry, is_format_1) = (volume.geometry(), args.value("v") == Some(b"1"));
+    let geometry = volume.geometry();
+    let is_format_1 = args.value("v") == Some(b"1");
     for (is_needed, is_given, what) in [
         (geometry.log_start.is_none(), volume.readers.devices.log.is_some(), "log, which takes -l"),
         (

@@ -67,14 +67,10 @@ impl Session<'_> {
 
     fn show_position(&mut self, heading: &str, position: &Position) {
         let Position { object, directory } = position;
-        let (first, sectors) = (
-            object.buffer.start / Sector::BYTES,
-            (object.buffer.end - object.buffer.start) / Sector::BYTES,
-        );
-        let (unit, block) = (
-            ["fsbno", "logbno", "rtbno"][object.section as usize],
-            self.block_at(object.buffer.start),
-        );
+        let first = object.buffer.start / Sector::BYTES;
+        let sectors = (object.buffer.end - object.buffer.start) / Sector::BYTES;
+        let unit = ["fsbno", "logbno", "rtbno"][object.section as usize];
+        let block = self.block_at(object.buffer.start);
         say!(
             self.out,
             "{heading}\n\tbyte offset {}, length {}",
@@ -219,7 +215,8 @@ pub(super) fn rtblock(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> 
     if let Some(block) = args.operand(0, "rtblock")? {
         return go_to_block(session, session.inspector.locate(FsBlock(block), true)?);
     }
-    let (geometry, offset) = (session.inspector.geometry(), session.offset_on(Section::Realtime)?);
+    let geometry = session.inspector.geometry();
+    let offset = session.offset_on(Section::Realtime)?;
     let block = (offset >> geometry.block_log)
         .saturating_sub(geometry.realtime.internal_start.unwrap_or(0));
     let stride = geometry.realtime_group_stride().max(1);
@@ -230,8 +227,8 @@ pub(super) fn rtblock(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> 
 }
 
 pub(super) fn logblock(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
-    let (geometry, (section, start)) =
-        (session.inspector.geometry(), session.inspector.volume.log_position());
+    let geometry = session.inspector.geometry();
+    let (section, start) = session.inspector.volume.log_position();
     let in_log = |block: &u64| *block < geometry.log_blocks.into();
     if let Some(block) = args.operand(0, "logblock")? {
         let block = Some(block).filter(in_log).ok_or_else(|| invalid!("bad logblock {block}"))?;
@@ -251,9 +248,10 @@ pub(super) fn logblock(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
 }
 
 pub(super) fn file_block(session: &mut Session<'_>, args: &Args<'_>, fork: Fork) -> Result<()> {
-    let (block, inode) = (number(args.operands[0], "block number")?, session.current_inode()?);
-    let (owner, object) =
-        (session.inspector.inode(inode)?, session.inspector.file_block(inode, fork, block)?);
+    let block = number(args.operands[0], "block number")?;
+    let inode = session.current_inode()?;
+    let owner = session.inspector.inode(inode)?;
+    let object = session.inspector.file_block(inode, fork, block)?;
     // xfs_db passes through the inode twice, and its ring shows it.
     session.at.set(owner);
     (0..2).for_each(|_| session.at.remember());
@@ -301,8 +299,8 @@ pub(super) fn set_type(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
 /// Eight to a line, with the gaps that xfs_db's list has on v4.
 fn list_types(session: &mut Session<'_>) {
     use Kind::*;
-    let (geometry, current) =
-        (*session.inspector.geometry(), session.current().map(Object::type_name));
+    let geometry = *session.inspector.geometry();
+    let current = session.current().map(Object::type_name);
     let exists = |kind: &Kind| {
         let new = matches!(
             kind,
@@ -389,14 +387,14 @@ pub(super) fn ring(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     }
     say!(session.out, "      type    bblock  bblen    fsbno     inode");
     for (index, position) in session.at.ring.iter().enumerate().rev() {
-        let (object, slot, current) =
-            (&position.object, session.at.slot(index), index == session.at.ring_current);
-        let (first, sectors, block) = (
-            object.buffer.start / Sector::BYTES,
-            (object.buffer.end - object.buffer.start) / Sector::BYTES,
-            session.block_at(object.buffer.start),
-        );
-        let (mark, name) = (if current { '*' } else { ' ' }, object.type_name());
+        let object = &position.object;
+        let slot = session.at.slot(index);
+        let current = index == session.at.ring_current;
+        let first = object.buffer.start / Sector::BYTES;
+        let sectors = (object.buffer.end - object.buffer.start) / Sector::BYTES;
+        let block = session.block_at(object.buffer.start);
+        let mark = if current { '*' } else { ' ' };
+        let name = object.type_name();
         say!(
             session.out,
             "{mark}{slot:2}: {name:<7.7} {first:8} {sectors:5} {block:8} {:9}",

@@ -20,7 +20,8 @@ use super::read_only as expert;
 
 pub(super) fn print(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     let object = &session.object()?.clone();
-    let (out, bytes) = (&mut session.out, &object.bytes);
+    let out = &mut session.out;
+    let bytes = &object.bytes;
     let width = format!("{:x}", bytes.len() - 1).len();
     let wants_contents = args.operands.is_empty()
         || args
@@ -156,7 +157,8 @@ fn walk_of(object: &Object) -> Result<Walk> {
 }
 
 pub(super) fn btdump(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
-    let (mut first, with_nodes) = (session.object()?.clone(), args.has("i"));
+    let mut first = session.object()?.clone();
+    let with_nodes = args.has("i");
     if let Some(inode) = first.as_inode() {
         let (fork, name, words) = if args.has("a") {
             (Fork::Attributes, "a", "attr")
@@ -187,7 +189,8 @@ pub(super) fn btdump(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     let mut seen = foldhash::HashSet::default();
     loop {
         let walk = walk_of(&first)?;
-        let (mut next, mut count) = (Some(first.clone()), 0);
+        let mut next = Some(first.clone());
+        let mut count = 0;
         while let Some(block) = next.take().filter(|_| session.out.is_open()) {
             let sector = block.sector().0;
             if !seen.insert(sector) {

@@ -31,7 +31,8 @@ pub(super) fn untorn_write_max(session: &mut Session<'_>, args: &Args<'_>) -> Re
     let given = |option, what| {
         Ok::<_, Error>(args.number::<u32>(option, what)?.filter(|&it| it > 0).map(u64::from))
     };
-    let (bytes, blocks) = (given("l", "log reservation")?, given("b", "block count")?);
+    let bytes = given("l", "log reservation")?;
+    let blocks = given("b", "block count")?;
     if bytes.or(blocks).is_none() {
         return Err(invalid!("untorn_write_max needs -l or -b option"));
     }
@@ -39,7 +40,8 @@ pub(super) fn untorn_write_max(session: &mut Session<'_>, args: &Args<'_>) -> Re
         .inspector
         .untorn_writes()
         .ok_or_else(|| invalid!("untorn write emulation not supported"))?;
-    let (step, each) = (costs.step_size, costs.per_intent);
+    let step = costs.step_size;
+    let each = costs.per_intent;
     let (first, last) = match (blocks, bytes.unwrap_or(0)) {
         (Some(blocks), _) => (("desired_max", blocks), ("logres", step + blocks * each)),
         (None, bytes) => (("logres", bytes), ("max_awu", bytes.saturating_sub(step) / each)),
@@ -59,7 +61,8 @@ pub(super) fn untorn_write_max(session: &mut Session<'_>, args: &Args<'_>) -> Re
 }
 
 pub(super) fn rgresv(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
-    let (geometry, sb) = (*session.inspector.geometry(), *session.inspector.volume.superblock());
+    let geometry = *session.inspector.geometry();
+    let sb = *session.inspector.volume.superblock();
     if !geometry.has(Features::METADIR) {
         return Err(invalid!("the file system has no realtime groups"));
     }
@@ -76,8 +79,9 @@ pub(super) fn rgresv(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
             session.out.warn(format_args!("{group}: Not a rtgroup."));
             continue;
         }
-        let ((reserved, used), (all, free)) =
-            (session.inspector.realtime_reservation(group)?, (sb.data_blocks, sb.free_blocks));
+        let (reserved, used) = session.inspector.realtime_reservation(group)?;
+        let all = sb.data_blocks;
+        let free = sb.free_blocks;
         let shortage =
             if reserved.saturating_sub(used) > free.get() { " <not enough space>" } else { "" };
         say!(

@@ -56,10 +56,8 @@ pub(super) fn freesp(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
             .map(Buckets::From)?,
         _ => Buckets::Powers(2),
     };
-    let (mut histogram, alignment) = (
-        Histogram::new(rule, session.inspector.geometry())?,
-        args.number::<u32>("A", "alignment")?.unwrap_or(0),
-    );
+    let mut histogram = Histogram::new(rule, session.inspector.geometry())?;
+    let alignment = args.number::<u32>("A", "alignment")?.unwrap_or(0);
     let mut groups = session.groups(args.numbers("a", "allocation group number")?)?;
     groups.sort_unstable();
     groups.dedup();
@@ -91,8 +89,10 @@ fn show_histogram(session: &mut Session<'_>, histogram: &Histogram, with_totals:
     let widest = |least: usize, column: fn(crate::db::Bucket) -> u64| {
         histogram.buckets().map(|bucket| column(bucket).to_string().len()).fold(least, usize::max)
     };
-    let (from, to) = (widest(7, |bucket| bucket.from), widest(7, |bucket| bucket.to));
-    let (count, size) = (widest(7, |bucket| bucket.extents), widest(6, |bucket| bucket.blocks));
+    let from = widest(7, |bucket| bucket.from);
+    let to = widest(7, |bucket| bucket.to);
+    let count = widest(7, |bucket| bucket.extents);
+    let size = widest(6, |bucket| bucket.blocks);
     say!(
         session.out,
         "{:>from$} {:>to$} {:>count$} {:>size$}    pct blkcdf extcdf",
@@ -102,7 +102,8 @@ fn show_histogram(session: &mut Session<'_>, histogram: &Histogram, with_totals:
         "blocks"
     );
     let percent = |part: u64, whole: u64| part as f64 * 100.0 / whole as f64;
-    let (mut extents_left, mut blocks_left) = (extents, blocks);
+    let mut extents_left = extents;
+    let mut blocks_left = blocks;
     for bucket in histogram.buckets() {
         let shares = [
             percent(bucket.blocks, blocks),
@@ -138,7 +139,8 @@ pub(super) fn frag(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
         (true, false) => chosen,
         (false, _) => chosen - special - Selection::REALTIME_FILES,
     };
-    let (out, verbose) = (&mut session.out, args.has("v"));
+    let out = &mut session.out;
+    let verbose = args.has("v");
     if !selection.contains(chosen) {
         out.warn("-q, -r and -R count only beside -f");
     }
@@ -167,7 +169,8 @@ pub(super) fn frag(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
 }
 
 pub(super) fn fsmap(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
-    let (geometry, realtime) = (*session.inspector.geometry(), args.has("r"));
+    let geometry = *session.inspector.geometry();
+    let realtime = args.has("r");
     if realtime
         && geometry.has(Features::REVERSE_MAP)
         && !(geometry.has(Features::METADIR) && geometry.realtime.blocks > 0)
@@ -193,11 +196,15 @@ pub(super) fn fsmap(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
     if group_of(first) >= count {
         return Err(invalid!("Bad fsmap start_fsb {first}."));
     }
-    let (out, mut index) = (&mut session.out, 0u64);
+    let out = &mut session.out;
+    let mut index = 0u64;
     for number in group_of(first)..=group_of(last).min(count - 1) {
         let group = if realtime { Group::Realtime(number) } else { Group::Ag(number) };
         session.inspector.reverse_maps(group, |map| {
-            let (start, blocks, owner, offset) = (map.start.get(), map.blocks.get(), map.owner.get() as i64, map.file_block());
+            let start = map.start.get();
+let blocks = map.blocks.get();
+let owner = map.owner.get() as i64;
+let offset = map.file_block();
             let block = geometry.join_block(group, start.into()).0;
             if block > last || block.saturating_add(blocks.max(1).into()) <= first {
                 return;

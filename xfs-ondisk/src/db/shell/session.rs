@@ -196,7 +196,9 @@ impl<'a> Session<'a> {
             return Ok(());
         }
         let result = self.dispatch(&words);
-        self.inspector.take_warnings().iter().for_each(|warning| self.out.warn(warning));
+        for warning in &self.inspector.take_warnings() {
+            self.out.warn(warning);
+        }
         self.conclude(result)
     }
 

@@ -115,7 +115,8 @@ pub(super) fn version(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> 
         .filter(|(feature, _)| features.contains(*feature))
         .map(|&(_, name)| name)
         .collect();
-    let (version, features2) = (sb.version.get(), sb.features2.get());
+    let version = sb.version.get();
+    let features2 = sb.features2.get();
     let list: String = names.iter().flat_map(|name| [",", name]).collect();
     say!(session.out, "versionnum [{version:#x}+{features2:#x}] = V{}{list}", sb.version_number());
     session.out.data(|| json!({ "versionnum": version, "features2": features2, "version": sb.version_number(), "features": names }));
@@ -123,8 +124,10 @@ pub(super) fn version(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> 
 }
 
 pub(super) fn info(session: &mut Session<'_>, _: &Args<'_>) -> Result<()> {
-    let (sb, geometry) = (*session.inspector.volume.superblock(), *session.inspector.geometry());
-    let (rt, has) = (geometry.realtime, |feature| u64::from(geometry.has(feature)));
+    let sb = *session.inspector.volume.superblock();
+    let geometry = *session.inspector.geometry();
+    let rt = geometry.realtime;
+    let has = |feature| u64::from(geometry.has(feature));
     let when = |feature, number: u64| has(feature) * number;
     let device = |section: Section, fallback: &str| {
         session.device_names[section as usize].clone().unwrap_or_else(|| fallback.into())
@@ -139,7 +142,8 @@ pub(super) fn info(session: &mut Session<'_>, _: &Args<'_>) -> Result<()> {
         (_, Some(_)) => "internal".into(),
         _ => device(Section::Realtime, "external"),
     };
-    let (block_size, none) = (u64::from(geometry.block_size), Name::default());
+    let block_size = u64::from(geometry.block_size);
+    let none = Name::default();
     let log_sector = if geometry.has(Features::SECTOR_SIZE) {
         sb.log_sector_size.get().into()
     } else {
@@ -254,7 +258,8 @@ pub(super) fn info(session: &mut Session<'_>, _: &Args<'_>) -> Result<()> {
             ],
         ),
     ];
-    let (mut data, mut part) = (json!({}), "");
+    let mut data = json!({});
+    let mut part = "";
     for (heading, name, template, numbers) in lines {
         if !heading.is_empty() {
             part = heading;

@@ -125,7 +125,8 @@ pub(super) fn blockuse(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
         if session.current().is_some_and(|object| object.section != Section::Data) {
             session.out.warn("the position is on another device; what follows is about the same offset of the data device");
         }
-        let (start, count) = (FsBlock(session.block_at(offset)), args.number::<u32>("c", "blockuse count")?.unwrap_or(1));
+        let start = FsBlock(session.block_at(offset));
+let count = args.number::<u32>("c", "blockuse count")?.unwrap_or(1);
         let (group, within) = session.inspector.geometry().split_block(start, false);
         if count == 0 || within + u64::from(count) > session.inspector.geometry().group_blocks(group) {
             return Err(invalid!("bad blockuse count {count}"));

@@ -21,7 +21,9 @@ pub(super) fn help(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
         None => session.commands,
     };
     for command in commands {
-        let (name, usage, summary) = (command.syntax.name, command.syntax.usage, command.summary);
+        let name = command.syntax.name;
+        let usage = command.syntax.usage;
+        let summary = command.summary;
         say!(session.out, "{} -- {summary}", format!("{name} {usage}").trim_end());
         session.out.data(|| json!({ "name": name, "usage": usage, "summary": summary }));
     }

@@ -84,7 +84,8 @@ fn read_text(device: &dyn Device, area: &Area) -> Option<Vec<u8>> {
     let start = area.offset.get();
     let sector = read_vec(device, start, AREA_HEADER as usize).ok()?;
     let (header, _) = AreaHeader::ref_from_prefix(&sector).ok()?;
-    let (offset, length) = (header.text.offset.get(), header.text.size.get());
+    let offset = header.text.offset.get();
+    let length = header.text.size.get();
     if header.signature != *b" LVM2 x[5A%r0N*>" || length > LONGEST_TEXT {
         return None;
     }

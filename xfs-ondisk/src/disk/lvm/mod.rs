@@ -106,9 +106,10 @@ impl<'a> Group<'a> {
             LogicalVolume {
                 name: format!("{group_name}/{name}").escape_default().to_string(),
                 size: extents.fold(0, u64::saturating_add).saturating_mul(self.extent),
-                slices: match in_snapshots.contains(name) {
-                    true => Err("an LVM snapshot".into()),
-                    false => self.join_segments(volume, members),
+                slices: if in_snapshots.contains(name) {
+                    Err("an LVM snapshot".into())
+                } else {
+                    self.join_segments(volume, members)
                 },
             }
         };

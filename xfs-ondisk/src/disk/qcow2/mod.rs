@@ -158,7 +158,8 @@ impl Qcow2 {
 
     /// Where the byte at `offset` is, and for how many bytes that holds.
     fn locate(&self, offset: u64) -> io::Result<(Source, u64)> {
-        let (cluster, reach) = (self.cluster_size(), self.table_reach());
+        let cluster = self.cluster_size();
+        let reach = self.table_reach();
         let table_offset = self.top[(offset / reach) as usize];
         if table_offset == 0 {
             return Ok((Source::Backing, reach - offset % reach));
@@ -168,7 +169,8 @@ impl Qcow2 {
             self.read_image(table_offset, &mut table).map(|()| table)
         })?;
         let index = (offset % reach / cluster * self.words_per_entry()) as usize;
-        let (entry, within) = (word(&table, index), offset % cluster);
+        let entry = word(&table, index);
+        let within = offset % cluster;
         if entry & COMPRESSED != 0 {
             // The larger the clusters, the more of the entry counts their sectors.
             let offset_bits = 62 - (self.header.cluster_bits - 8);
@@ -200,11 +202,10 @@ impl Qcow2 {
             vec![0; bytes.end.min(self.image.size()).saturating_sub(bytes.start) as usize];
         self.read_image(bytes.start, &mut packed)?;
         let mut cluster = vec![0; self.cluster_size() as usize];
-        let unpacked = match self.header.uses_zstd {
-            true => {
-                zstd::Decoder::with_buffer(&packed[..])?.single_frame().read_exact(&mut cluster)
-            }
-            false => flate2::bufread::DeflateDecoder::new(&packed[..]).read_exact(&mut cluster),
+        let unpacked = if self.header.uses_zstd {
+            zstd::Decoder::with_buffer(&packed[..])?.single_frame().read_exact(&mut cluster)
+        } else {
+            flate2::bufread::DeflateDecoder::new(&packed[..]).read_exact(&mut cluster)
         };
         unpacked.map_err(|error| {
             io::Error::other(format!("a compressed qcow2 cluster is damaged: {error}"))
@@ -267,7 +268,8 @@ impl Device for Qcow2 {
     fn known_bad(&self) -> Vec<Range<u64>> {
         let bad: RangeSet<u64> =
             self.image.known_bad().into_iter().filter(|it| !it.is_empty()).collect();
-        let (mut found, mut offset) = (RangeSet::new(), 0);
+        let mut found = RangeSet::new();
+        let mut offset = 0;
         while offset < self.size() && !bad.is_empty() {
             let located = self.locate(offset);
             let length = located.as_ref().map_or(self.table_reach(), |(_, length)| *length);

@@ -32,7 +32,8 @@ impl Intent {
         regions: &mut Regions<'_, '_>,
     ) -> Verified<Self> {
         use IntentKind::*;
-        let (count, id) = (fields.u32()?, fields.u64()?);
+        let count = fields.u32()?;
+        let id = fields.u64()?;
         let realtime = matches!(kind, RealtimeFree | RealtimeReverseMap | RealtimeRefcount);
         let work = match kind {
             Free | RealtimeFree => each(count, fields, |step| free(step, realtime)),
@@ -91,7 +92,9 @@ struct LoggedExtent {
 
 impl LoggedExtent {
     fn parse(fields: &mut Fields<'_>) -> Verified<Self> {
-        let (owner, start, file_block) = (fields.u64()?, FsBlock(fields.u64()?), fields.u64()?);
+        let owner = fields.u64()?;
+        let start = FsBlock(fields.u64()?);
+        let file_block = fields.u64()?;
         at_most("me_startoff", file_block, OFFSET_MASK)?;
         Ok(Self { owner, start, file_block, count: fields.u32()?, flags: fields.u32()? })
     }
@@ -139,7 +142,8 @@ fn mapping(fields: &mut Fields<'_>) -> Verified<Work> {
 /// The names come in the next regions, and then the values.
 fn attribute(fields: &mut Fields<'_>, regions: &mut Regions<'_, '_>) -> Verified<Vec<Work>> {
     use AttributeChange::{Remove, Set};
-    let (inode, operation) = (Ino(fields.u64()?), fields.u32()? & 0xff);
+    let inode = Ino(fields.u64()?);
+    let operation = fields.u32()? & 0xff;
     let name_lengths = [fields.u16()?, fields.u16()?];
     let changes: &[_] = match operation {
         1 | 3 | 4 => &[Set],
@@ -166,8 +170,10 @@ fn parent(value: &[u8]) -> Verified<(Ino, u32)> {
 }
 
 fn exchange(fields: &mut Fields<'_>) -> Verified<Work> {
-    let (inodes, _generations) = ([Ino(fields.u64()?), Ino(fields.u64()?)], fields.u64()?);
-    let (offsets, count) = ([fields.u64()?, fields.u64()?], fields.u64()?);
+    let inodes = [Ino(fields.u64()?), Ino(fields.u64()?)];
+    let _generations = fields.u64()?;
+    let offsets = [fields.u64()?, fields.u64()?];
+    let count = fields.u64()?;
     Ok(Work::Exchange { inodes, offsets, count, attributes: fields.u64()? & 1 != 0 })
 }
 

@@ -14,7 +14,8 @@ struct WithCleanLog {
 }
 
 pub(super) fn with_clean_log(volume: &Volume, head: Lsn) -> Devices {
-    let (mut devices, (section, start)) = (volume.readers.devices.clone(), volume.log_position());
+    let mut devices = volume.readers.devices.clone();
+    let (section, start) = volume.log_position();
     // A later pass, so that no block seems newer than the log.
     let log = volume.clean_log(head.cycle().saturating_add(1), volume.superblock().uuid);
     if let Some(device) = devices.slot(section) {

@@ -135,9 +135,10 @@ pub(super) fn apply(stage: &mut Stage<'_>, item: &InodeItem<'_>, lsn: Lsn) -> Re
     let before = read(stage, &target)?;
     let mut image =
         fields_as_on_disk(item.core, geometry).code(Code::BadLog).in_place(target.place)?;
-    let is_newer_on_disk = match geometry.is_v5() {
-        true => Seal::INODE.lsn(&before).is_some_and(|written| written > lsn),
-        false => has_more_writes(&before, &image),
+    let is_newer_on_disk = if geometry.is_v5() {
+        Seal::INODE.lsn(&before).is_some_and(|written| written > lsn)
+    } else {
+        has_more_writes(&before, &image)
     };
     if is_newer_on_disk {
         return Ok(());

@@ -130,7 +130,9 @@ impl<'a> Reading<'a> {
             return Ok(());
         }
         self.summary.transactions += 1;
-        items.iter().for_each(|item| self.count(item, transaction.lsn));
+        for item in &items {
+            self.count(item, transaction.lsn);
+        }
         if transaction.trust == Trust::Spoiled {
             return Ok(());
         }

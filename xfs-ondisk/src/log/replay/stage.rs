@@ -96,7 +96,8 @@ impl<'a> Stage<'a> {
             let starts = run.clone().step_by(64 << 10);
             starts.map(|start| start..run.end.min(start + (64 << 10)))
         });
-        let (mut pieces, mut blocks) = (pieces.peekable(), self.volume.blocks());
+        let mut pieces = pieces.peekable();
+        let mut blocks = self.volume.blocks();
         while pieces.peek().is_some() && self.exceeded_limit().is_none() {
             let mut room = BYTES_PER_LOAD;
             let mut fits = |piece: &Range<u64>| {
@@ -180,7 +181,9 @@ impl<'a> Stage<'a> {
             let target = Target::block(start..start + changed.length as u64, Sealing::None);
             let mut bytes = self.read(&target)?;
             let Some(seal) = changed.seal.or_else(|| Seal::of_block(&bytes)) else { continue };
-            changed.lsn.into_iter().for_each(|lsn| seal.set_lsn(&mut bytes, lsn));
+            if let Some(lsn) = changed.lsn {
+                seal.set_lsn(&mut bytes, lsn);
+            }
             let survives =
                 |damage: &EarlierDamage| damage.seal == seal && !damage.suspects.is_empty();
             match changed.earlier_damage.filter(|damage| survives(damage)) {
@@ -213,7 +216,9 @@ impl EarlierDamage {
         let wrong_byte = checksum::wrong_byte(bytes, seal.crc);
         let mut suspects = RangeSet::new();
         suspects.insert(wrong_byte.map_or(0..bytes.len(), |at| at..at + 1));
-        seal.rewritten().into_iter().for_each(|field| suspects.remove(field));
+        for field in seal.rewritten() {
+            suspects.remove(field);
+        }
         Some(Box::new(Self { seal, checksum_error, suspects, is_located: wrong_byte.is_some() }))
     }
 }

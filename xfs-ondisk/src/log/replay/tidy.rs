@@ -106,7 +106,8 @@ fn verify_work(volume: &Volume, work: &Work) -> Result<()> {
 
 /// When two files swap their forks, the new owner of each btree block is not logged.
 fn change_owner(volume: &Volume, stage: &mut Stage<'_>, number: Ino, fork: Fork) -> Result<()> {
-    let (file, geometry) = (volume.file(number)?, volume.geometry());
+    let file = volume.file(number)?;
+    let geometry = volume.geometry();
     let inode = file.inode();
     let Some((shape, _)) = volume.fork_tree(&inode, fork) else { return Ok(()) };
     let mut waiting: Vec<u64> =
@@ -136,8 +137,8 @@ fn change_owner(volume: &Volume, stage: &mut Stage<'_>, number: Ino, fork: Fork)
 /// A directory block that lies in several extents is logged as so many fragments, but has one checksum.
 fn seal_scattered_blocks(volume: &Volume, stage: &Stage<'_>, directory: Ino) -> Result<()> {
     let geometry = volume.geometry();
-    let (per_block, extents) =
-        (geometry.blocks_per_dir_block(), volume.file(directory)?.extents(Fork::Data)?);
+    let per_block = geometry.blocks_per_dir_block();
+    let extents = volume.file(directory)?.extents(Fork::Data)?;
     let cut = extents.iter().filter(|extent| extent.file_block % per_block != 0);
     let place = Place::in_inode(Structure::Directory, directory);
     for number in cut.map(|extent| extent.file_block / per_block).collect::<BTreeSet<_>>() {
@@ -167,7 +168,8 @@ fn seal_scattered_blocks(volume: &Volume, stage: &Stage<'_>, directory: Ino) -> 
 
 /// The superblock's totals are brought up to date only at an unmount. After a crash, a mount adds them up.
 fn recount(volume: &Volume, overlay: &Overlay) -> Result<()> {
-    let (geometry, mut sb) = (volume.geometry(), *volume.superblock());
+    let geometry = volume.geometry();
+    let mut sb = *volume.superblock();
     let total = |count: &dyn Fn(u32) -> Result<u64>, groups: u32| {
         (0..groups).map(count).sum::<Result<u64>>()
     };
@@ -200,7 +202,8 @@ fn recount(volume: &Volume, overlay: &Overlay) -> Result<()> {
 }
 
 fn free_extents(volume: &Volume, group: u32) -> Result<u64> {
-    let (bitmap, mut free) = (volume.metadata_file(MetadataKind::RealtimeBitmap, group)?, 0);
+    let bitmap = volume.metadata_file(MetadataKind::RealtimeBitmap, group)?;
+    let mut free = 0;
     bitmap.walk_realtime_words(Structure::RealtimeBitmap, &Strict, |words| {
         free += words.iter().map(|word| u64::from(word.count_ones())).sum::<u64>();
     })?;
@@ -214,10 +217,11 @@ fn copy_label(volume: &Volume, devices: &mut Devices) -> Result<()> {
     else {
         return Ok(());
     };
-    let (place, mut block) =
-        (Place::new(Structure::RealtimeSuperblock), vec![0; geometry.block_size as usize]);
+    let place = Place::new(Structure::RealtimeSuperblock);
+    let mut block = vec![0; geometry.block_size as usize];
     device.read_at(0, &mut block).in_place(place)?;
-    let (label, crc) = (offset_of!(RealtimeSuperblock, label), offset_of!(RealtimeSuperblock, crc));
+    let label = offset_of!(RealtimeSuperblock, label);
+    let crc = offset_of!(RealtimeSuperblock, crc);
     let error = checksum::error(&block, crc);
     block[label..][..12].copy_from_slice(&volume.superblock().label);
     let checksum = checksum::compute(&block, crc) ^ error;

@@ -39,7 +39,8 @@ impl<W: Write> Collector<'_, W> {
 
     /// What a metadata file holds is not hidden, so it must not be what a wrong extent has led to.
     fn is_own(&self, inode: &Inode<'_>, structure: Structure, number: u64, block: &[u8]) -> bool {
-        let (geometry, sb) = (self.volume.geometry(), self.volume.superblock());
+        let geometry = self.volume.geometry();
+        let sb = self.volume.superblock();
         let form = Form::of_directory(block, geometry).or(Form::of_attributes(block, geometry));
         if structure != Structure::FileData {
             // Each header has its owner after its UUID.
@@ -61,11 +62,13 @@ impl<W: Write> Collector<'_, W> {
 
     pub(super) fn inode_run(&mut self, run: &InodeRun, blocks: &mut Blocks) -> Result<()> {
         let Some(bytes) = &run.bytes else { return Ok(()) };
-        let (volume, geometry) = (self.volume, self.volume.geometry());
+        let volume = self.volume;
+        let geometry = self.volume.geometry();
         let size = geometry.inode_size as usize;
-        let (mut copy, mut extents) = (vec![0; bytes.len()], Vec::new());
-        let (uuid, mut known) =
-            (size_of::<inode::Core>() + offset_of!(Extension, uuid), Vec::new());
+        let mut copy = vec![0; bytes.len()];
+        let mut extents = Vec::new();
+        let uuid = size_of::<inode::Core>() + offset_of!(Extension, uuid);
+        let mut known = Vec::new();
         for ((from, to), number) in
             bytes.chunks_exact(size).zip(copy.chunks_exact_mut(size)).zip(run.first.0..)
         {
@@ -136,8 +139,9 @@ impl<W: Write> Collector<'_, W> {
             _ if is_metadata => Structure::FileData,
             _ => return Ok(()),
         };
-        let (volume, geometry, place) =
-            (self.volume, self.volume.geometry(), Place::in_inode(structure, inode.number()));
+        let volume = self.volume;
+        let geometry = self.volume.geometry();
+        let place = Place::in_inode(structure, inode.number());
         let longest = extents.iter().map(|extent| extent.blocks).max().unwrap_or(0);
         let limit = self.warnings.dump.longest_extent;
         self.warnings.passes(at_most("blockcount", longest, limit).in_place(place))?;
@@ -148,7 +152,8 @@ impl<W: Write> Collector<'_, W> {
         }
         let unit =
             if structure == Structure::Directory { geometry.blocks_per_dir_block() } else { 1 };
-        let (mut values, mut not_leaves) = (BTreeMap::new(), Vec::new());
+        let mut values = BTreeMap::new();
+        let mut not_leaves = Vec::new();
         let units = volume
             .units(inode, extents, unit)
             .take(usize::try_from(self.budget / geometry.bytes(unit)).unwrap_or(usize::MAX));
@@ -212,7 +217,8 @@ impl<W: Write> Collector<'_, W> {
         place: Place,
         blocks: &mut Blocks,
     ) -> Result<()> {
-        let (geometry, redactor) = (self.volume.geometry(), self.redactor);
+        let geometry = self.volume.geometry();
+        let redactor = self.redactor;
         let mut length = inode.size().min(remote::MAX_SYMLINK as u64) as usize;
         let most = remote::blocks_for(geometry, remote::MAX_SYMLINK);
         for extent in extents.iter().filter(|extent| extent.file_block < most) {

@@ -24,7 +24,9 @@ impl<O: Observer> Observer for OnlyCorruption<'_, O> {
 
 impl<W: Write> Collector<'_, W> {
     pub(super) fn group(&mut self, ag: u32, blocks: &mut Blocks) -> Result<()> {
-        let (volume, redactor, warnings) = (self.volume, self.redactor, self.warnings);
+        let volume = self.volume;
+        let redactor = self.redactor;
+        let warnings = self.warnings;
         for structure in [Structure::Superblock, Structure::Agf, Structure::Agi, Structure::Agfl] {
             let place = volume.header_place(structure, ag);
             let start = place.offset.unwrap_or(0);
@@ -60,7 +62,8 @@ impl<W: Write> Collector<'_, W> {
     }
 
     pub(super) fn tree_block(&mut self, shape: &TreeShape, block: &TreeBlock<'_>) -> Result<()> {
-        let (geometry, redactor) = (self.volume.geometry(), self.redactor);
+        let geometry = self.volume.geometry();
+        let redactor = self.redactor;
         let Some(start) = block.number.map(|number| geometry.block_offset(number)) else {
             return Ok(());
         };

@@ -64,7 +64,8 @@ pub(super) fn run<W: Write>(
     plan: Plan,
     realtime: bool,
 ) -> Result<Summary> {
-    let (volume, speller) = (dump.volume, Speller::random());
+    let volume = dump.volume;
+    let speller = Speller::random();
     let geometry = volume.geometry();
     let warnings = Warnings { dump, unreadable: Cell::new(0) };
     let mut collector = Collector {
@@ -148,7 +149,8 @@ impl<W: Write> Collector<'_, W> {
         written.sort_unstable_by_key(|range| range.start);
         let mut strangers = std::mem::take(&mut self.strangers);
         strangers.sort_unstable_by_key(|range| range.start);
-        let (mut written, mut covered) = (written.into_iter().peekable(), 0);
+        let mut written = written.into_iter().peekable();
+        let mut covered = 0;
         for offset in strangers.into_iter().flat_map(|range| range.step_by(Sector::LEN)) {
             while let Some(range) = written.next_if(|range| range.start <= offset) {
                 covered = range.end.max(covered);
@@ -168,7 +170,8 @@ impl<W: Write> Collector<'_, W> {
 
     fn realtime_superblock(&mut self) -> Result<()> {
         let size = self.volume.geometry().block_size as usize;
-        let (mut block, mut copy) = (vec![0; size], vec![0; size]);
+        let mut block = vec![0; size];
+        let mut copy = vec![0; size];
         let read = self.volume.realtime_device()?.read_at(0, &mut block);
         if self.warnings.passes(read.in_place(Place::new(Structure::RealtimeSuperblock).at(0)))? {
             // What else the wrong device holds is nobody's business.
@@ -196,13 +199,12 @@ impl<W: Write> Collector<'_, W> {
             return Ok(());
         }
         let volume = self.volume;
-        let ((section, start), sectors) = (volume.log_position(), volume.log_sectors());
+        let (section, start) = volume.log_position();
+        let sectors = volume.log_sectors();
         let mut buffer = vec![0; STEP as usize * Sector::LEN];
         for first in (0..sectors).step_by(STEP as usize) {
-            let (offset, bytes) = (
-                start + Sector(first.into()).start(),
-                &mut buffer[..STEP.min(sectors - first) as usize * Sector::LEN],
-            );
+            let offset = start + Sector(first.into()).start();
+            let bytes = &mut buffer[..STEP.min(sectors - first) as usize * Sector::LEN];
             if let Plan::Replace(log) = &plan {
                 log.fill(first, bytes);
             } else if !self.warnings.passes(

@@ -145,7 +145,8 @@ fn settle<T: Editable>(
     mut node: Node<T>,
     parent: &mut Step<T>,
 ) -> Result<()> {
-    let (children, capacity) = (&mut parent.node.children, node.capacity(&stage.geometry));
+    let children = &mut parent.node.children;
+    let capacity = node.capacity(&stage.geometry);
     let mut replaced = parent.index..parent.index + 1;
     if node.len() < capacity / 2 && children.len() > 1 {
         // Put it together with a neighbour. If that is too much for one block, the two share it.
@@ -171,12 +172,14 @@ fn spread<T: Editable>(
     mut node: Node<T>,
     mut numbers: Vec<u64>,
 ) -> Result<Vec<(T::Keys, u64)>> {
-    let (needed, last_before) =
-        (node.len().div_ceil(node.capacity(&stage.geometry)), numbers.last().copied());
+    let needed = node.len().div_ceil(node.capacity(&stage.geometry));
+    let last_before = numbers.last().copied();
     while numbers.len() < needed {
         numbers.push(home.take_block(stage)?);
     }
-    numbers.split_off(needed).into_iter().try_for_each(|number| home.give_block(stage, number))?;
+    for number in numbers.split_off(needed) {
+        home.give_block(stage, number)?;
+    }
 
     let [left, right] = node.siblings;
     if right != NO_SIBLING && numbers.last().copied() != last_before {

@@ -104,7 +104,8 @@ impl<T: Editable> Node<T> {
     }
 
     pub(in crate::write) fn decode(bytes: &[u8], parts: &Parts, place: Place) -> Result<Self> {
-        let (shape, mut node) = (TreeShape::of::<T>(), Self::empty(parts.level));
+        let shape = TreeShape::of::<T>();
+        let mut node = Self::empty(parts.level);
         let items = &bytes[parts.items.clone()];
         if parts.level == 0 {
             node.records = items
@@ -141,7 +142,8 @@ impl<T: Editable> Node<T> {
         number: u64,
         level: u16,
     ) -> Result<Self> {
-        let (geometry, shape) = (&stage.geometry, TreeShape::of::<T>());
+        let geometry = &stage.geometry;
+        let shape = TreeShape::of::<T>();
         let (place, origin) = locate(stage, home, number)?;
         let start = Sector(origin.sector).start();
         let bytes = stage.read(start..start + geometry.bytes(1), place)?;
@@ -171,18 +173,21 @@ impl<T: Editable> Node<T> {
     }
 
     pub(super) fn store(&self, stage: &mut Stage, home: &impl Home<T>, number: u64) -> Result<()> {
-        let (geometry, shape) = (stage.geometry, TreeShape::of::<T>());
+        let geometry = stage.geometry;
+        let shape = TreeShape::of::<T>();
         let (place, origin) = locate(stage, home, number)?;
-        let (magic, level, count) = (
-            T::MAGIC[usize::from(geometry.is_v5())].into(),
-            self.level.into(),
-            (self.len() as u16).into(),
-        );
-        let ([left, right], sector, uuid) =
-            (self.siblings, origin.sector.into(), geometry.metadata_uuid);
-        let (lsn, crc) = (0.into(), 0.into());
+        let magic = T::MAGIC[usize::from(geometry.is_v5())].into();
+        let level = self.level.into();
+        let count = (self.len() as u16).into();
+        let [left, right] = self.siblings;
+        let sector = origin.sector.into();
+        let uuid = geometry.metadata_uuid;
+        let lsn = 0.into();
+        let crc = 0.into();
         let header = if T::IN_INODE {
-            let (left, right, owner) = (left.into(), right.into(), origin.owner.into());
+            let left = left.into();
+            let right = right.into();
+            let owner = origin.owner.into();
             LongHeader {
                 magic,
                 level,
@@ -199,8 +204,9 @@ impl<T: Editable> Node<T> {
             .as_bytes()
             .to_vec()
         } else {
-            let (left, right, owner) =
-                ((left as u32).into(), (right as u32).into(), (origin.owner as u32).into());
+            let left = (left as u32).into();
+            let right = (right as u32).into();
+            let owner = (origin.owner as u32).into();
             ShortHeader { magic, level, count, left, right, sector, lsn, uuid, owner, crc }
                 .as_bytes()
                 .to_vec()
@@ -216,7 +222,8 @@ impl<T: Editable> Node<T> {
 }
 
 fn locate<T: Editable>(stage: &Stage, home: &impl Home<T>, number: u64) -> Result<(Place, Origin)> {
-    let (geometry, place) = (&stage.geometry, home.place());
+    let geometry = &stage.geometry;
+    let place = home.place();
     let (group, block) = if T::IN_INODE {
         geometry.split_block(FsBlock(number), false)
     } else {
