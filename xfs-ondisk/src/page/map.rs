@@ -182,7 +182,7 @@ fn write_marks(
             continue;
         }
         write!(html, "<a id={}", marks.anchor(cell))?;
-        for &(list, index) in item {
+        if let Some((list, index)) = *item {
             write!(html, " href=#{}", marks.item(list, index))?;
         }
         write!(

@@ -100,7 +100,7 @@ pub(super) fn hashcoll(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
     for mut name in names {
         let mut seen = foldhash::HashSet::from_iter([name.clone()]);
         let original = name.clone();
-        for target in &target {
+        if let Some(target) = &target {
             create_name(target, &original, &name, args.has("a"))?;
         }
         for found in 0..count {
