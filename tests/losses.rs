@@ -13,6 +13,10 @@ use xfs_ondisk::{Check, Devices, Error, Volume, page};
 
 /// `bad` must be in order. It also sees that none of it is read.
 fn check(image: Image, bad: &[Range<u64>]) -> Report {
+    check_keeping(image, bad, 1000)
+}
+
+fn check_keeping(image: Image, bad: &[Range<u64>], most_findings: usize) -> Report {
     let mut text = "# a comment\n0x0 + 1\n".to_string();
     let mut end = 0;
     for (range, sign) in bad.iter().zip("?*/-".chars().cycle()) {
@@ -30,7 +34,8 @@ fn check(image: Image, bad: &[Range<u64>]) -> Report {
         .bad_map(BadMap::read(text.as_bytes()).unwrap())
         .open_device(device.clone(), None)
         .unwrap();
-    let report = Check::new(disk.whole().devices().unwrap()).map(true).run().unwrap();
+    let check = Check::new(disk.whole().devices().unwrap()).max_findings(most_findings);
+    let report = check.map(true).run().unwrap();
     for read in device.reads() {
         assert!(
             !bad.iter()
@@ -92,6 +97,23 @@ fn exactly_the_bytes_in_bad_sectors_are_lost() {
         assert!(report.findings[0].files.iter().all(|file| !file.paths.is_empty()));
         assert!(report.losses.iter().all(|loss| report.brief().contains(&loss.to_string())));
     }
+}
+
+#[test]
+fn every_hurt_file_is_listed_however_many_findings_are_left_out() {
+    let image = Image::named("default.img");
+    let volume = Volume::open(Devices::new(image.clone())).unwrap();
+    let inodes = (0..4).flat_map(|ag| volume.inodes(ag).unwrap());
+    let empty_files = inodes.filter(|&inode| {
+        let metadata = volume.file(inode).unwrap().metadata();
+        metadata.file_type == FileType::Regular && metadata.size == 0
+    });
+    let starts = empty_files.map(|inode| volume.geometry().inode_offset(inode));
+    let report = check_keeping(image, &starts.map(|it| it..it + 512).collect::<Vec<_>>(), 3);
+    let named: Vec<_> = report.losses.iter().filter(|loss| !loss.paths.is_empty()).collect();
+    assert!(report.omitted > 0 && named.len() > 100, "{} files", named.len());
+    let text = report.brief();
+    assert!(named.iter().all(|loss| text.contains(&loss.to_string())), "{text}");
 }
 
 #[test]

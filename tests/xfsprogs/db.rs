@@ -81,6 +81,27 @@ fn every_script_prints_what_xfs_db_prints() {
     assert!(never.is_empty(), "xfs_db ran these on no image: {never:#?}");
 }
 
+/// These go by the features alone, so every mix of them is tried, and not only those of the images.
+#[test]
+fn reservations_and_configurations_are_xfs_dbs_for_any_features() {
+    let script = "logres; makecfg; parent -m /";
+    for mix in 0..32 {
+        let [reflink, rmapbt, parent, metadir, is_large] =
+            [0, 1, 2, 3, 4].map(|bit| mix >> bit & 1);
+        let block_size = if is_large == 1 { 65536 } else { 4096 };
+        let options = format!(
+            "-q -b size={block_size} -m reflink={reflink},rmapbt={rmapbt},metadir={metadir} -n parent={parent}"
+        );
+        let image = Scratch::empty("default");
+        std::fs::File::create(&image.data).unwrap().set_len(2 << 30).unwrap();
+        let made = image.tool("mkfs.xfs").args(options.split(' ')).arg(&image.data).status();
+        assert!(made.unwrap().success(), "{options}");
+        let [theirs, ours] = [image.xfs_db("-r", script).stdout, image.db(false, script)]
+            .map(|printed| lines(&printed, script));
+        assert!(theirs == ours, "{options}{}", first_other_line(&theirs, &ours));
+    }
+}
+
 #[test]
 fn expert_commands_leave_the_bytes_that_xfs_db_leaves() {
     let mut differences = Vec::new();

@@ -50,7 +50,8 @@ fn compare<T: Layout + IntoBytes>(printed: &str, prefix: &str, ours: &T) -> usiz
             (Style::Octal, Some(value)) => format!("0{value:o}"),
             _ => return None,
         };
-        Some(assert_eq!(text, expected, "{prefix}{}", field.name))
+        assert_eq!(text, expected, "{prefix}{}", field.name);
+        Some(())
     });
     compared.count()
 }

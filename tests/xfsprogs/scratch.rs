@@ -49,11 +49,11 @@ impl Scratch {
     pub fn tool(&self, program: &str) -> Command {
         let mut command = Command::new("timeout");
         command.args(["60", program]);
-        for log in &self.log {
-            _ = command.arg("-l").arg(log);
+        if let Some(log) = &self.log {
+            command.arg("-l").arg(log);
         }
-        for realtime in &self.realtime {
-            _ = command.arg(if program == "xfs_db" { "-R" } else { "-r" }).arg(realtime)
+        if let Some(realtime) = &self.realtime {
+            command.arg(if program == "xfs_db" { "-R" } else { "-r" }).arg(realtime);
         }
         command
     }

@@ -34,7 +34,7 @@ fn every_example_runs() {
         sh(format!("mkdir -p /data && mount {} /data", fs.disk.path));
         let running = std::thread::spawn(example);
         let started = Instant::now();
-        while !running.is_finished() && !(listens(source) && has_monitor()) {
+        while !(running.is_finished() || listens(source) && has_monitor()) {
             assert!(started.elapsed() < Duration::from_secs(120), "{source} hangs");
             std::thread::sleep(Duration::from_millis(50));
         }

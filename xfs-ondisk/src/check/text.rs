@@ -2,6 +2,7 @@
 
 use super::{Coverage, Finding, NotChecked, Replayed, Report, Severity, Verdict};
 use crate::Structure;
+use crate::device::failure::NOT_RESCUED;
 use std::collections::BTreeSet;
 use std::fmt::{self, Write};
 
@@ -215,8 +216,10 @@ impl Report {
     }
 
     fn write_hurt_files(&self, text: &mut String) -> fmt::Result {
-        let has_bad_map =
-            self.findings.iter().any(|it| it.field == crate::device::failure::NOT_RESCUED);
+        // The finding that sums up the map is a warning, and so the first that a long report drops.
+        let mut harms = self.losses.iter().flat_map(|loss| &loss.harms);
+        let has_bad_map = harms.any(|harm| harm.reason.ends_with(NOT_RESCUED))
+            || self.findings.iter().any(|it| it.found.ends_with(NOT_RESCUED));
         let lost =
             self.losses.iter().map(|loss| (loss.inode, !loss.paths.is_empty(), Some(loss), None));
         let files = self.findings.iter().flat_map(|finding| &finding.files);

@@ -59,7 +59,9 @@ impl Inspector {
         let total = |it: &LogReservation| it.bytes * u64::from(it.count.max(1));
         let mut all = costs.reservations();
         let attribute = costs.largest_attribute();
+        // The last, for untorn writes, is younger than the old rules, which leave it as it is.
         all.pop();
+        all.extend(self.log_reservations().pop());
         let largest = all.into_iter().rev().max_by_key(total).filter(|it| total(it) >= attribute);
         largest.unwrap_or(LogReservation {
             name: "set attribute",

@@ -68,6 +68,9 @@ pub(super) fn attr_get(session: &mut Session<'_>, args: &Args<'_>) -> Result<()>
 }
 
 pub(super) fn parent(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
+    if args.has("m") {
+        session.metadata_root()?;
+    }
     if !session.inspector.geometry().has(crate::format::Features::PARENT) {
         session
             .out

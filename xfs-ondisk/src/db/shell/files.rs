@@ -19,12 +19,7 @@ const LONGEST_REPEATED_HOLE: u64 = 256;
 impl Session<'_> {
     pub(super) fn resolve(&self, path: &[u8], args: &Args<'_>) -> Result<Ino> {
         let volume = &self.inspector.volume;
-        let metadata_root = || {
-            volume
-                .metadata_root()
-                .ok_or_else(|| invalid!("filesystem does not support metadata directories."))
-        };
-        let root = if args.has("m") { metadata_root()? } else { volume.root() };
+        let root = if args.has("m") { self.metadata_root()? } else { volume.root() };
         let from = |path: &[u8]| {
             self.inspector
                 .resolve(if path.starts_with(b"/") { root } else { self.current_inode()? }, path)
@@ -37,6 +32,11 @@ impl Session<'_> {
                 other => invalid!("{}: {other}", text(path)),
             },
         )
+    }
+
+    pub(super) fn metadata_root(&self) -> Result<Ino> {
+        let root = self.inspector.volume.metadata_root();
+        root.ok_or_else(|| invalid!("filesystem does not support metadata directories."))
     }
 
     fn list(&mut self, directory: Ino) -> Result<()> {
