@@ -9,6 +9,7 @@ use crate::volume::recover::{Body, Recovered};
 use crate::volume::{Attribute, HarmKind, Metadata, Parent};
 use foldhash::HashMap;
 use std::fmt::Display;
+use std::sync::Arc;
 
 pub(super) struct Catalog {
     pub root: Ino,
@@ -20,7 +21,7 @@ pub(super) struct Catalog {
 #[derive(Default)]
 pub(super) struct Node {
     /// `None` if its inode is lost.
-    pub file: Option<Box<Found>>,
+    pub file: Option<Arc<Found>>,
     pub harms: Harms,
     /// It is a device node that was not made. That costs no data, so it is no harm.
     pub needs_root: bool,

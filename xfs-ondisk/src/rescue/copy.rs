@@ -61,7 +61,7 @@ pub(super) fn run(
                 progress.done += job.0.length;
             }
             report(progress);
-            copier.name_if_due()?;
+            copier.name_some()?;
         }
         if device.is_cancelled() {
             return Err(Error::Cancelled);
@@ -126,17 +126,15 @@ impl Copier<'_> {
                 0 => self.writer.finish(inode, node)?,
                 bytes => _ = self.waiting.insert(inode, bytes),
             }
-            self.name_if_due()?;
+            self.name_some()?;
         }
         Ok(jobs)
     }
 
-    fn name_if_due(&mut self) -> Result<()> {
-        if self.writer.is_commit_due() {
-            self.writer.name_finished(self.tree, self.catalog)
-        } else {
-            Ok(())
-        }
+    /// A few at a time, or the reading and writing would stop for it.
+    fn name_some(&mut self) -> Result<()> {
+        self.writer.commit_if_due()?;
+        self.writer.name_finished(RUNS_AT_ONCE, self.tree, self.catalog)
     }
 
     fn copy(

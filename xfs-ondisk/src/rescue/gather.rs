@@ -133,10 +133,7 @@ impl<'a> Gatherer<'a> {
                 },
             )?;
         }
-        if let Some(writer) = self.writer.take() {
-            // A file that fails here is not finished, so it is tried again with the rest.
-            _ = writer.write_ready(&mut self.catalog);
-        }
+        self.stop_copying();
         let sweep = Sweep::new(volume.data(), waiting.into_iter(), |(number, bytes), blocks| {
             volume.scout_inode(*number, bytes, blocks, &Need::metadata)
         });
@@ -217,6 +214,14 @@ impl<'a> Gatherer<'a> {
         }
     }
 
+    /// A file that has failed is not finished, so it is tried again with the rest. The failure then
+    /// comes again, and by then the finished files can get their names.
+    fn stop_copying(&mut self) {
+        if let Some(writer) = self.writer.take() {
+            _ = writer.wait_for_whole(&mut self.catalog);
+        }
+    }
+
     fn copy_if_at_hand(&mut self, number: Ino, blocks: &Blocks) -> Option<()> {
         let writer = self.writer.as_mut().filter(|it| it.is_new(number))?;
         let file = self.catalog.file(number)?;
@@ -227,13 +232,9 @@ impl<'a> Gatherer<'a> {
             Some((run.in_file, is_near.then(|| blocks.at_hand(run.device_range()))??))
         });
         let parts: Vec<_> = parts.collect::<Option<_>>()?;
-        // A failure comes again when the rest is copied, and by then the finished files have names.
         let written = writer.write_whole(number, parts, &mut self.catalog);
-        if written
-            .and_then(|()| if writer.is_commit_due() { writer.commit() } else { Ok(()) })
-            .is_err()
-        {
-            self.writer = None;
+        if written.and_then(|()| writer.commit_if_due()).is_err() {
+            self.stop_copying();
         }
         Some(())
     }

@@ -14,7 +14,7 @@
 //! 1. `gather` reads the inodes and directories, in the order of the disk.
 //! 2. `tree` gives each file a place, whatever the directories claim.
 //! 3. `copy` reads the contents, in the order of the disk again.
-//! 4. `folders` gives the directories their modes and times.
+//! 4. `writer` gives the directories their modes and times.
 //!
 //! A file is written in a folder of the rescue's own, and gets its real name only when it is finished.
 
@@ -27,6 +27,7 @@ mod outcome;
 mod progress;
 mod properties;
 mod selection;
+mod small_files;
 mod stage;
 mod tree;
 mod writer;
@@ -135,8 +136,10 @@ impl<'a> Rescue<'a> {
         writer.make_folders(&tree, &mut catalog)?;
         let copied = copy::run(volume, &tree, &mut catalog, writer, self.progress);
         // What was finished before a failure still gets its name.
-        let named = writer.name_finished(&tree, &mut catalog);
-        copied.and(named)?;
+        let written = writer.wait_for_whole(&mut catalog);
+        let named =
+            writer.commit().and_then(|()| writer.name_finished(usize::MAX, &tree, &mut catalog));
+        copied.and(written).and(named)?;
         writer.close(&tree, &mut catalog)?;
 
         outcome.notes.extend(writer.notes());

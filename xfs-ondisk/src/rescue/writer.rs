@@ -1,56 +1,54 @@
 //! The life of a copy: started on the stage, filled, finished, entered in the journal, and named.
 
-use super::catalog::{Catalog, Found, Node};
+use super::catalog::{Catalog, Node};
 use super::folders::Folders;
 use super::journal::Journal;
 use super::properties::{self, ACL_NAMES, Denied, Refusal, Target};
+use super::small_files::{Parts, SmallFile, SmallFiles, Written};
 use super::stage::Stage;
 use super::tree::Tree;
 use crate::format::{Ino, Lsn};
 use crate::volume::HarmKind;
 use crate::volume::recover::Body;
-use crate::{Error, Result, Volume, workers};
-use bytes::Bytes;
+use crate::{Error, Result, Volume};
 use foldhash::{HashMap, HashSet};
 use rangemap::RangeSet;
 use rustix::fd::AsFd;
 use rustix::fs::{self, AtFlags};
 use rustix::io::Errno;
+use std::collections::VecDeque;
 use std::collections::hash_map::Entry;
 use std::fs::File;
 use std::io;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 /// The most work that a crash of this machine can undo.
-const COMMIT_INTERVAL: Duration = Duration::from_secs(5);
+const LONGEST_INTERVAL: Duration = Duration::from_secs(5);
+/// Where a sync is cheap, files get their names while others are read, and not all at the end.
+const SHORTEST_INTERVAL: Duration = Duration::from_millis(100);
 const MOST_OPEN: usize = 128;
-const MOST_READY: usize = 1024;
-const MOST_READY_BYTES: usize = 16 << 20;
 /// Stands for the destination itself in the journal.
 const TOP: Ino = Ino(u64::MAX);
-
-/// Pieces of a file, each with its offset.
-pub(super) type Parts = Vec<(u64, Bytes)>;
 
 pub(super) struct Writer {
     path: PathBuf,
     folders: Folders,
-    stage: Stage,
+    stage: Arc<Stage>,
     journal: Journal,
-    committed: Instant,
+    next_commit: Instant,
     /// The regular files that are on the stage and unfinished, and those of them that are open.
     started: HashSet<Ino>,
     open: HashMap<Ino, File>,
-    /// Small files with all of their contents, which are written several at a time, and their bytes.
-    ready: Vec<(Ino, Parts)>,
-    ready_bytes: usize,
+    small_files: SmallFiles,
     /// Finished in this run, and those of them that wait for their names.
     finished: HashSet<Ino>,
     nameless: Vec<Ino>,
+    /// Those that the journal has as finished, and so may get their names.
+    nameable: VecDeque<Ino>,
     has_written: bool,
     denied: Denied,
 }
@@ -81,23 +79,6 @@ fn cannot_write(path: &Path, error: io::Error) -> Error {
     Error::Write(io::Error::new(error.kind(), format!("{path:?}: {error}{advice}")))
 }
 
-fn write_new(
-    stage: &Stage,
-    inode: Ino,
-    file: &Found,
-    parts: &Parts,
-    denied: &mut Denied,
-) -> io::Result<Refusal> {
-    let copy = stage.create(inode)?;
-    for (offset, bytes) in parts {
-        copy.write_all_at(bytes, *offset)?;
-    }
-    if parts.last().map_or(0, |(offset, bytes)| offset + bytes.len() as u64) < file.metadata.size {
-        copy.set_len(file.metadata.size)?;
-    }
-    properties::apply(Target::Open(copy.as_fd()), file, denied)
-}
-
 impl Writer {
     pub(super) fn open(path: &Path, volume: &Volume, log_head: Option<Lsn>) -> Result<Self> {
         Self::try_open(path, volume, log_head).map_err(|error| cannot_write(path, error))
@@ -108,7 +89,7 @@ impl Writer {
         let was_empty = std::fs::read_dir(path)?.next().is_none();
         let top = File::open(path)?.into();
         let uuid = volume.superblock().uuid;
-        let stage = Stage::open(&top, path, format!(".xfs-health-rescue-{uuid}"))?;
+        let stage = Arc::new(Stage::open(&top, path, format!(".xfs-health-rescue-{uuid}"))?);
         let title = format!("xfs-health rescue 1 {uuid} {}", log_head.unwrap_or(Lsn::NONE));
         let mut journal = Journal::open(stage.journal()?, &title)?.ok_or_else(|| {
             io::Error::other(format!(
@@ -122,15 +103,15 @@ impl Writer {
         Ok(Self {
             path: path.into(),
             folders: Folders::new(top),
+            small_files: SmallFiles::new(stage.clone()),
             stage,
             journal,
-            committed: Instant::now(),
+            next_commit: Instant::now() + SHORTEST_INTERVAL,
             started: HashSet::default(),
             open: HashMap::default(),
-            ready: Vec::new(),
-            ready_bytes: 0,
             finished: HashSet::default(),
             nameless: Vec::new(),
+            nameable: VecDeque::new(),
             has_written: false,
             denied: Denied::default(),
         })
@@ -252,43 +233,29 @@ impl Writer {
         parts: Parts,
         catalog: &mut Catalog,
     ) -> Result<()> {
-        self.ready_bytes += parts.iter().map(|(_, bytes)| bytes.len()).sum::<usize>();
-        self.ready.push((inode, parts));
-        if self.ready.len() >= MOST_READY || self.ready_bytes >= MOST_READY_BYTES {
-            self.write_ready(catalog)
-        } else {
-            Ok(())
-        }
+        let Some(found) = catalog.nodes.get(&inode).and_then(|node| node.file.clone()) else {
+            return Ok(());
+        };
+        self.has_written = true;
+        let ended = self.small_files.add(SmallFile { inode, found, parts });
+        self.conclude_batches(ended, catalog)
     }
 
-    /// Small files cost the destination's kernel more than they cost the disk, so all processors share them.
-    pub(super) fn write_ready(&mut self, catalog: &mut Catalog) -> Result<()> {
-        let ready = std::mem::take(&mut self.ready);
-        let next = AtomicUsize::new(0);
-        self.ready_bytes = 0;
-        self.has_written |= !ready.is_empty();
-        let wanted = ready.len().div_ceil(64).min(8);
-        let threads = if wanted > 1 { workers::default_threads().min(wanted) } else { 1 };
-        let results = workers::in_parallel(threads, || {
-            let mut results = Vec::new();
-            let mut denied = Denied::default();
-            while let Some((inode, parts)) = ready.get(next.fetch_add(1, Relaxed)) {
-                results.extend(catalog.file(*inode).map(|file| {
-                    (*inode, write_new(&self.stage, *inode, file, parts, &mut denied))
-                }));
-            }
-            (results, denied)
-        });
+    /// Waits for the files that [`write_whole`](Self::write_whole) has taken.
+    pub(super) fn wait_for_whole(&mut self, catalog: &mut Catalog) -> Result<()> {
+        let ended = self.small_files.finish();
+        self.conclude_batches(ended, catalog)
+    }
+
+    /// After a failure the others are still concluded, so that the next run need not write them again.
+    fn conclude_batches(&mut self, batches: Vec<Written>, catalog: &mut Catalog) -> Result<()> {
         let mut all = Ok(());
-        for (results, denied) in results {
+        for Written { files, denied } in batches {
             self.denied.owners += denied.owners;
             self.denied.attributes += denied.attributes;
-            for (inode, result) in results {
-                all = all.and(self.conclude(
-                    inode,
-                    catalog.nodes.entry(inode).or_default(),
-                    result.map(Some),
-                ));
+            for (inode, result) in files {
+                let node = catalog.nodes.entry(inode).or_default();
+                all = all.and(self.conclude(inode, node, result.map(Some)));
             }
         }
         all
@@ -355,27 +322,35 @@ impl Writer {
         Ok(Some(refusal))
     }
 
-    pub(super) fn is_commit_due(&self) -> bool {
-        self.committed.elapsed() >= COMMIT_INTERVAL
+    pub(super) fn commit_if_due(&mut self) -> Result<()> {
+        if Instant::now() >= self.next_commit { self.commit() } else { Ok(()) }
     }
 
     pub(super) fn commit(&mut self) -> Result<()> {
+        let started = Instant::now();
         let committed = self.journal.commit();
-        self.committed = Instant::now();
-        committed.map_err(|error| {
+        // So syncs take a twentieth of the time, unless that would leave too much at risk.
+        let interval = (started.elapsed() * 20).clamp(SHORTEST_INTERVAL, LONGEST_INTERVAL);
+        self.next_commit = Instant::now() + interval;
+        if let Err(error) = committed {
             self.stage.release_reserve();
-            cannot_write(&self.path, error)
-        })
+            return Err(cannot_write(&self.path, error));
+        }
+        // Neighbours by number are mostly in one directory.
+        self.nameless.sort_unstable();
+        self.nameable.extend(self.nameless.drain(..));
+        Ok(())
     }
 
-    /// Moves the finished files to their places, once the journal says that they are ours.
-    pub(super) fn name_finished(&mut self, tree: &Tree, catalog: &mut Catalog) -> Result<()> {
-        let written = self.write_ready(catalog);
-        self.commit()?;
-        // Neighbours by number are mostly in one directory.
-        let mut finished = std::mem::take(&mut self.nameless);
-        finished.sort_unstable();
-        for inode in finished {
+    /// Moves up to `most` files to their places. A [commit](Self::commit) must have said that they are ours.
+    pub(super) fn name_finished(
+        &mut self,
+        most: usize,
+        tree: &Tree,
+        catalog: &mut Catalog,
+    ) -> Result<()> {
+        for _ in 0..most {
+            let Some(inode) = self.nameable.pop_front() else { break };
             let links = tree.links_to(inode);
             for (index, link) in links.iter().enumerate() {
                 let is_last = index + 1 == links.len();
@@ -389,7 +364,7 @@ impl Writer {
                 }
             }
         }
-        written
+        Ok(())
     }
 
     /// Finishes our directories from the bottom up, now that nothing more changes in them.
@@ -430,6 +405,7 @@ impl Writer {
 
     /// Keeps what the next run can use, and leaves no trace if there is nothing.
     pub(super) fn abandon(&mut self) {
+        self.small_files.finish();
         self.stage.release_reserve();
         _ = self.journal.commit();
         if !self.has_written && self.journal.is_blank() {
