@@ -3,12 +3,12 @@
 use fastrand::Rng;
 use std::collections::BTreeMap;
 use xfs_health_dev::{Image, Label, Recording, cases, devices_in_slot, edited, setting};
-use xfs_ondisk::check::{Action, Cause, Report, Verdict};
+use xfs_ondisk::check::{Action, Cause, Report, Severity, Verdict};
 use xfs_ondisk::db::Inspector;
 use xfs_ondisk::disk::Options;
 use xfs_ondisk::format::inode::Fork;
 use xfs_ondisk::format::{Group, Ino};
-use xfs_ondisk::log::Replay;
+use xfs_ondisk::log::{Log, Replay};
 use xfs_ondisk::{Check, Device, Devices, Volume};
 
 const WITH_CHECKSUMS: [&str; 7] =
@@ -446,4 +446,47 @@ fn what_old_tools_left_is_a_warning() {
             "{script}: {report}"
         );
     }
+}
+
+#[test]
+fn a_flipped_bit_in_the_log_is_all_that_is_blamed() {
+    let mut tried = 0;
+    Recording::named("rhel8").for_each_crash(12, |crash| {
+        let on_disk = Volume::open(crash.devices()).unwrap();
+        let geometry = on_disk.geometry();
+        let log = Log::open(&on_disk).unwrap();
+        // The newest records could be torn ones, which are no damage.
+        let records: Vec<_> = log.records().flatten().collect();
+        let Some(oldest) = records.first().filter(|_| !log.is_clean() && records.len() > 16) else {
+            return;
+        };
+        let start = geometry.block_offset(geometry.log_start.unwrap());
+        let record = start + u64::from(oldest.lsn.sector()) * 512;
+        let body = record + u64::from(oldest.header.header_sectors()) * 512;
+        // In the checksum, the header's padding, the first operation and the last byte.
+        let end = body + u64::from(oldest.header.length.get());
+        let byte = [record + 33, record + 325, body + 11, end - 1][tried % 4];
+        let mut image = (*crash.disk).clone();
+        image.write(byte, &[image.bytes(byte, 1)[0] ^ 4]);
+        let report = Check::new(devices_in_slot(std::sync::Arc::new(image), 0)).run().unwrap();
+        let [diagnosis] = &report.diagnoses[..] else { panic!("{report}") };
+        assert_eq!((diagnosis.cause, diagnosis.offset), (Cause::FlippedBit, Some(byte as i64)));
+        let damage = report.findings.iter().filter(|it| it.severity == Severity::Damage);
+        assert_eq!(damage.count(), 1, "{report}");
+        tried += 1;
+    });
+    assert!(tried >= 4);
+}
+
+#[test]
+fn a_missing_start_is_not_taken_for_bad_sectors() {
+    let image = open("default").0;
+    let cut = rearranged(&image, image.size - 4096, |offset| offset.checked_sub(4096));
+    let disk = Options::new().open_device(cut, None).unwrap();
+    let devices = disk.whole().at_offset(-4096).unwrap().devices().unwrap();
+    let report = Check::new(devices).run().unwrap();
+    let actions: Vec<_> = report.next_steps.iter().map(|it| it.action).collect();
+    assert_eq!(actions, [Action::RestoreSize, Action::Rescue], "{report}");
+    assert!(report.next_steps[1].text.contains("rescue --offset -4096`"));
+    assert!(!report.to_string().contains("not rescued"), "{report}");
 }

@@ -388,3 +388,55 @@ fn a_missing_log_or_realtime_device_is_said() {
         "{outcome}"
     );
 }
+
+#[test]
+fn a_wipe_that_runs_from_metadata_into_a_file_is_said() {
+    // `/plain` is moved behind the headers of an AG, before its first inode.
+    let (sound, volume) = open("grown");
+    let geometry = volume.geometry();
+    let ag = geometry.ag_count - 1;
+    let start = geometry.group_offset(Group::Ag(ag), 0);
+    let contents = geometry.group_offset(Group::Ag(ag), 13);
+    let block = u64::from(ag) << volume.superblock().ag_block_log | 13;
+    let wiped = |fill: u8, end: u64| {
+        let mut image = sound.clone();
+        image.write(contents, &[b'x'; 12288]);
+        image.write(start, &vec![fill; (end - start) as usize]);
+        edited(image, &format!("path /plain; write u3.bmx[0].startblock {block}"))
+    };
+    for fill in [0, 0x5a] {
+        let all = Rescue::new(wiped(fill, contents + 512));
+        let alone = Rescue::new(wiped(fill, contents + 512)).path("/plain");
+        for outcome in [all, alone].map(|it| it.into_folder(folder().path()).unwrap()) {
+            assert!(!outcome.whole, "{outcome}");
+            match fill {
+                0 => assert_eq!(listed(&outcome), [("/plain".into(), HarmKind::InDoubt)]),
+                _ => assert!(outcome.doubts[0].contains("runs on into files"), "{outcome}"),
+            }
+        }
+        let (outcome, _) = rescue(wiped(fill, start + 8192));
+        assert!(outcome.whole, "{outcome}");
+    }
+    assert!(rescue(wiped(0, contents)).0.whole, "these zeroes end before the file");
+}
+
+#[test]
+fn a_path_behind_a_damaged_directory_is_not_called_absent() {
+    let (mut image, volume) = open("rhel8-tight");
+    let first = &volume.lookup("/dir-block").unwrap().entries().unwrap()[0];
+    let path = [b"/dir-block/", first.name.as_bytes()].concat();
+    image.write(block_offset(&volume, "/dir-block", 0), &[0; 4096]);
+    let run = |paths: &[&[u8]]| {
+        let rescue = paths.iter().fold(Rescue::new(Devices::new(image.clone())), Rescue::path);
+        rescue.into_folder(folder().path())
+    };
+    let advises = |outcome: &Outcome| outcome.doubts.iter().any(|it| it.contains("/lost+found"));
+    for path in [&path[..], b"/dir-block"] {
+        let outcome = run(&[path]).unwrap();
+        assert_eq!(listed(&outcome), [("/dir-block".into(), HarmKind::Entries)]);
+        assert!(advises(&outcome), "{outcome}");
+        let outcome = run(&[path, b"/lost+found"]).unwrap();
+        assert!(!advises(&outcome) && outcome.files > 0, "{outcome}");
+    }
+    assert!(matches!(run(&[b"/dir-short/absent"]), Err(Error::NotFound(_))));
+}

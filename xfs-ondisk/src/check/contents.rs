@@ -3,11 +3,10 @@
 //!
 //! It stands apart from the check, so that it also runs where the check cannot, as without a log.
 
-use super::Severity;
 use super::collector::{Problem, describe_sectors};
 use super::context::Context;
 use super::layout::{SpaceMap, Use};
-use crate::device::failure::NOT_RESCUED;
+use super::{Gap, Severity};
 use crate::device::{Blocks, Device, Section};
 use crate::format::{Code, Group, Ino};
 use crate::volume::inode_sweep::{InodeRun, Need};
@@ -36,6 +35,9 @@ struct Pass<'a> {
 }
 
 pub(super) fn run(context: &Context<'_>) -> Contents {
+    if let Some(why) = &context.volume.readers.devices.origin.wrong_map {
+        context.collector.skip(Gap::WrongMap, format!("which files lie on bad sectors: {why}"));
+    }
     let lacking = lacking(context.volume);
     if lacking.is_empty() && !context.options.map {
         return Contents::default();
@@ -60,8 +62,8 @@ fn lacking(volume: &Volume) -> BTreeMap<Section, RangeMap<u64, &'static str>> {
     let mut all = BTreeMap::new();
     for (section, end) in ends.into_iter().filter(|_| !volume.readers.devices.is_dump) {
         let Ok(size) = volume.device(section).map(Device::size) else { continue };
-        let bad =
-            volume.readers.devices.known_bad(section).into_iter().map(|bytes| (bytes, NOT_RESCUED));
+        let devices = &volume.readers.devices;
+        let bad = devices.known_bad(section).into_iter().map(|it| (it, devices.lack(section)));
         let inside = bad
             .chain([(size..end, PAST_THE_END)])
             .map(|(bytes, why)| (bytes.start..bytes.end.min(end), why));
@@ -141,16 +143,17 @@ impl Pass<'_> {
         if self.lacking.is_empty() {
             return contents;
         }
+        let lack = |section| self.volume.readers.devices.lack(section);
         let mut paths = self.volume.paths(self.hurt.keys().copied(), MOST_PATHS);
         for (inode, (harms, blamed)) in self.hurt {
             let Some(loss) = harms.into_loss(inode) else { continue };
             if let Some((section, offset)) =
-                blamed.filter(|(it, offset)| self.lacking[it].get(offset) == Some(&NOT_RESCUED))
+                blamed.filter(|(it, offset)| self.lacking[it].get(offset) == Some(&lack(*it)))
             {
                 let place = Place::new(Structure::FileData).on(section);
                 let place = if section == Section::Data { place.at(offset) } else { place };
                 context.report(
-                    Problem::new(place, Code::Unreadable, "read", "data", NOT_RESCUED)
+                    Problem::new(place, Code::Unreadable, "read", "data", lack(section))
                         .hurting([inode]),
                 );
             }
@@ -163,7 +166,7 @@ impl Pass<'_> {
         for (section, ranges) in &self.lacking {
             let bad: Vec<_> = ranges
                 .iter()
-                .filter(|(_, why)| **why == NOT_RESCUED)
+                .filter(|(_, why)| **why == lack(*section))
                 .map(|(bytes, _)| bytes)
                 .collect();
             let (Some(first), Some(last)) = (bad.first(), bad.last()) else { continue };
@@ -175,7 +178,7 @@ impl Pass<'_> {
             );
             let place = Place::new(Structure::device(*section));
             context.collector.add(
-                Problem::new(place, Code::Unreadable, NOT_RESCUED, "nothing", found),
+                Problem::new(place, Code::Unreadable, lack(*section), "nothing", found),
                 Severity::Warning,
             );
         }

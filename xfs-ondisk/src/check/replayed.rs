@@ -5,7 +5,7 @@ use super::context::Context;
 use super::{Gap, Replayed, Severity};
 use crate::format::Code;
 use crate::log::{Obstacle, Replay};
-use crate::{Place, Structure};
+use crate::{Error, Place, Structure};
 
 /// How many of the files that the log changed a report names, if they are at risk.
 const MOST_FILES: usize = 64;
@@ -30,7 +30,14 @@ pub(super) fn report_errors(context: &Context<'_>) {
     if replay.summary().obstacle.as_ref().is_some_and(|obstacle| !obstacle.is_damage()) {
         return;
     }
-    for error in &replay.remarks.errors {
+    // The changes after a lost record miss what it would have made. That is no further damage.
+    let errors = &replay.remarks.errors;
+    let is_in_log = |error: &Error| error.place().is_some_and(|it| it.structure == Structure::Log);
+    let has_lost_record = matches!(replay.summary().obstacle, Some(Obstacle::DamagedLog(_)))
+        && errors.iter().any(is_in_log);
+    let follows =
+        |error| has_lost_record && matches!(error, &Error::Corrupt(_)) && !is_in_log(error);
+    for error in errors.iter().filter(|error| !follows(error)) {
         let is_known = error.place().is_some_and(|place| context.collector.has_damage_at(place));
         if !is_known {
             context.collector.add_error(error, Severity::Damage);

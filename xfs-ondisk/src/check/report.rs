@@ -161,6 +161,8 @@ pub enum Gap {
     Unsteady,
     /// It would take more than [`Check::memory`](super::Check::memory) allows.
     Memory,
+    /// The map of bad sectors is longer than the disk, and so most likely of another.
+    WrongMap,
 }
 
 /// A part that was not checked.

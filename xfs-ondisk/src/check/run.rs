@@ -82,8 +82,8 @@ fn examine(
     let suspects = context.collector.suspects();
     let report = context.collector.into_report(Some(volume), covered, &paths);
     let report = Report { replay: replay.map(replayed::describe), losses, map, ..report };
-    let symptoms = Symptoms::examine(volume, &report, &suspects);
-    let mut report = diagnosis::conclude(report, &symptoms);
+    let symptoms = Symptoms::examine(volume, as_on_disk, &report, &suspects);
+    let mut report = diagnosis::conclude(report, &symptoms, &volume.readers.devices);
 
     // The search for a cause reads too, and so can have been cut short.
     let is_told = report.not_checked.iter().any(|gap| gap.reason == Gap::Cancelled);
@@ -123,5 +123,5 @@ fn report_on_nothing(error: Error, readers: &Readers, options: Options<'_>) -> R
         _ => return Err(error),
     }
     let report = collector.into_report(None, Coverage::default(), &Default::default());
-    Ok(diagnosis::conclude(report, &symptoms))
+    Ok(diagnosis::conclude(report, &symptoms, &readers.devices))
 }

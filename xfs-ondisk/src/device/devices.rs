@@ -1,7 +1,8 @@
 //! The data device, the log and the realtime device, taken together.
 
+use super::failure::NOT_RESCUED;
 use super::guard::Guard;
-use super::{Device, Section, Slices};
+use super::{Device, Origin, Section, Slices};
 use crate::format::Sector;
 use std::fmt;
 use std::fs::Metadata;
@@ -30,6 +31,7 @@ pub struct Devices {
     pub(crate) before_replay: Option<Box<Devices>>,
     /// If the data device is a part of a disk: where on that it lies.
     pub(crate) on_disk: Option<Arc<Slices>>,
+    pub(crate) origin: Origin,
 }
 
 impl Devices {
@@ -44,6 +46,7 @@ impl Devices {
             is_dump: false,
             before_replay: None,
             on_disk: None,
+            origin: Origin::default(),
         }
     }
 
@@ -60,8 +63,9 @@ impl Devices {
             return self;
         }
         for section in [Section::Data, Section::Log, Section::Realtime] {
+            let lack = self.lack(section);
             if let Some(device) = self.slot(section) {
-                let guard = Arc::new(Guard::new(device.clone(), section));
+                let guard = Arc::new(Guard::new(device.clone(), section, lack));
                 *device = guard.clone();
                 self.guards.push((section, guard));
             }
@@ -73,6 +77,11 @@ impl Devices {
     pub(crate) fn known_bad(&self, section: Section) -> Vec<Range<u64>> {
         let guard = self.guards.iter().find(|(guarded, _)| *guarded == section);
         guard.map(|(_, guard)| guard.known_bad()).unwrap_or_default()
+    }
+
+    /// Why those bytes cannot be had.
+    pub(crate) fn lack(&self, section: Section) -> &'static str {
+        if section == Section::Data { self.origin.lack } else { NOT_RESCUED }
     }
 
     /// The sector of the whole disk that holds this byte of the data device.

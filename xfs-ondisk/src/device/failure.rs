@@ -6,6 +6,10 @@ use std::ops::Range;
 
 /// What is said of a sector that a map of bad sectors lists.
 pub(crate) const NOT_RESCUED: &str = "not rescued";
+/// … of one that a qcow2 image places past its own end.
+pub(crate) const IMAGE_CUT_SHORT: &str = "the qcow2 image is cut short";
+/// … and of one that a negative offset places before the device.
+pub(crate) const BEFORE_THE_START: &str = "before the start of the device";
 
 /// The device is a metadump that does not hold what was asked for.
 #[derive(Debug, thiserror::Error)]

@@ -4,7 +4,7 @@
 //! save a seek. When a suspect range is asked for again, it is read in pieces, and a piece that
 //! fails is read sector by sector. So three reads at most touch a bad sector, and then none.
 
-use super::failure::{NOT_RESCUED, Unreadable, needs_narrowing};
+use super::failure::{Unreadable, needs_narrowing};
 use super::{Device, Section};
 use rangemap::RangeMap;
 use std::io;
@@ -45,7 +45,8 @@ pub(crate) struct Guard {
 }
 
 impl Guard {
-    pub(super) fn new(device: Arc<dyn Device>, section: Section) -> Self {
+    /// `lack` is what is said of the sectors that are known to be bad.
+    pub(super) fn new(device: Arc<dyn Device>, section: Section, lack: &str) -> Self {
         let guard = Self {
             sector: device.sector_size().max(1).into(),
             device,
@@ -54,7 +55,7 @@ impl Guard {
             knowledge: Mutex::default(),
             narrowing: Mutex::default(),
         };
-        let words: Arc<str> = NOT_RESCUED.into();
+        let words: Arc<str> = lack.into();
         for bad in guard.known_bad() {
             guard.has_failed.store(true, Ordering::Release);
             guard.known().bad.insert(bad, words.clone());

@@ -21,6 +21,7 @@ mod guard;
 mod in_use;
 #[cfg(target_os = "linux")]
 mod mount_table;
+mod origin;
 mod overlay;
 mod pace;
 mod queue;
@@ -39,6 +40,7 @@ pub use source::{Device, Section};
 pub(crate) use access::Access;
 pub(crate) use blocks::Blocks;
 pub(crate) use conveyor::Conveyor;
+pub(crate) use origin::Origin;
 pub(crate) use overlay::Overlay;
 pub(crate) use readers::Readers;
 pub(crate) use scheduler::Scheduler;

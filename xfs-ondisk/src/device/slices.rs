@@ -57,6 +57,15 @@ impl Slices {
         self.slices.len()
     }
 
+    /// Where on the disk it starts, if it is one stretch of it.
+    pub(crate) fn only_start(&self) -> Option<u64> {
+        self.disk_offset(0).filter(|_| self.slices.len() == 1)
+    }
+
+    pub(crate) fn disk_size(&self) -> u64 {
+        self.disk.size()
+    }
+
     /// Where on the disk the byte at `offset` is.
     pub(crate) fn disk_offset(&self, offset: u64) -> Option<u64> {
         self.within(offset..offset.checked_add(1)?).next()?.on_disk

@@ -99,6 +99,17 @@ impl BadMap {
         self.end
     }
 
+    /// A copy may lack an unreadable tail, but it has all that was rescued.
+    pub(super) fn misfit(&self, size: u64) -> Option<String> {
+        let end = self.rescued.last()?.end;
+        (end > size).then(|| {
+            format!(
+                "the map has bytes up to {end} as rescued, but this disk has only {size}; \
+                 if it is a part of the copy, the map points at the wrong sectors"
+            )
+        })
+    }
+
     pub(super) fn over(&self, device: Arc<dyn Device>) -> Arc<dyn Device> {
         let bad = self.bad_ranges(device.size()).into_iter().chain(device.known_bad());
         Arc::new(Mapped { bad: bad.filter(|range| !range.is_empty()).collect(), device })

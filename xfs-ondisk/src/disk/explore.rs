@@ -8,7 +8,7 @@ use crate::device::{Device, Readers, Slices, read_vec};
 use crate::volume::identify::{
     ISO_IMAGE, Identity, Kind, array_member_by_end, identify, starts_as_xfs,
 };
-use crate::volume::search::{Effort, is_covered_briefly, search};
+use crate::volume::search::{Effort, has_usual_copy, is_covered_briefly, search};
 use crate::volume::superblock_at::{self, first_ag_length};
 use crate::{Devices, Foreign};
 use std::sync::Arc;
@@ -152,9 +152,24 @@ impl Explorer {
         {
             return self.descend_table(&name, &slices, table, depth, members);
         } else {
-            contents(&name, &slices)
+            let holds = contents(&name, &slices);
+            self.note_remains(&name, &slices, &holds);
+            holds
         };
         self.parts.push(Part::new(name, slices, holds));
+    }
+
+    /// Formatting a partition anew leaves most of an old XFS. Only its owner knows if that was meant.
+    fn note_remains(&mut self, name: &str, slices: &Slices, holds: &Holds) {
+        if let Holds::Other { what } = holds
+            && identify(slices, false).is_some()
+            && has_usual_copy(&guarded(slices.part(0..u64::MAX)))
+        {
+            self.notes.push(format!(
+                "volume {name} holds {what} over the remains of an XFS. If that was not meant, \
+                 write nothing to it, and look at them with `--volume {name}`"
+            ));
+        }
     }
 
     fn descend_table(

@@ -1,6 +1,7 @@
 //! A disk, as the parts that were found on it.
 
 use super::{Holds, Part};
+use crate::device::Origin;
 use crate::{Error, Result};
 
 /// A disk, with all that was found on it.
@@ -68,6 +69,18 @@ impl Disk {
             (Some(_), Some(_)) => Err(self.which("holds several XFS file systems; name one")),
             (None, _) => Err(self.which("holds no XFS that can be opened")),
         }
+    }
+
+    pub(super) fn with_origin(mut self, origin: &Origin) -> Self {
+        self.whole.origin = origin.clone();
+        for part in &mut self.parts {
+            // The name goes into advice that is pasted into a shell, and the disk has chosen it.
+            let is_plain =
+                part.name.chars().all(|it| it.is_alphanumeric() || "/:+._-".contains(it));
+            let name = if is_plain { &part.name } else { "NAME" };
+            part.origin = Origin { options: format!(" --volume {name}"), ..origin.clone() };
+        }
+        self
     }
 
     pub(super) fn which(&self, problem: &str) -> Error {

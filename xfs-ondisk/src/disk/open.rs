@@ -3,7 +3,8 @@
 use super::sparing::Sparing;
 use super::{BadMap, Disk, explore, unpack};
 use crate::Foreign;
-use crate::device::FileDevice;
+use crate::device::failure::IMAGE_CUT_SHORT;
+use crate::device::{FileDevice, Origin};
 use crate::{Device, Result};
 use std::io::Read;
 use std::path::Path;
@@ -66,12 +67,23 @@ impl Options {
 
         let maps_file = self.bad_map.as_ref().is_some_and(|map| map.end() == file.size());
         let image = if maps_file { with_map(file.clone()) } else { file.clone() };
-        let disk = match self.virtual_disk(&*head_of(&file), image, path)? {
+        let virtual_disk = self.virtual_disk(&*head_of(&file), image, path)?;
+
+        let mut origin = Origin::default();
+        let size = virtual_disk.as_ref().unwrap_or(&file).size();
+        match &self.bad_map {
+            Some(map) if !maps_file => origin.wrong_map = map.misfit(size),
+            None if virtual_disk.is_some() && file.known_bad().is_empty() => {
+                origin.lack = IMAGE_CUT_SHORT
+            }
+            _ => {}
+        }
+        let disk = match virtual_disk {
             Some(disk) if maps_file => disk,
             Some(disk) => with_map(disk),
             None => with_map(file),
         };
-        let disk = explore::disk(disk);
+        let disk = explore::disk(disk).with_origin(&origin);
         sparing.end_search();
         Ok(disk)
     }

@@ -1,7 +1,8 @@
 //! One partition or logical volume.
 
 use crate::Mistake;
-use crate::device::Slices;
+use crate::device::failure::BEFORE_THE_START;
+use crate::device::{Origin, Slices};
 use crate::{Device, Devices, Error, Result};
 use std::fmt;
 use std::sync::Arc;
@@ -26,6 +27,8 @@ pub struct Part {
     pub(super) slices: Option<Arc<Slices>>,
     #[cfg_attr(feature = "serde", serde(skip))]
     pub(super) is_whole_disk: bool,
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub(super) origin: Origin,
 }
 
 /// What is in a [`Part`].
@@ -62,11 +65,12 @@ impl Part {
     pub(super) fn new(name: String, slices: Slices, holds: Holds) -> Self {
         let offset = slices.disk_offset(0);
         let size = slices.size();
-        Self { name, offset, size, holds, slices: Some(slices.into()), is_whole_disk: false }
+        Self { offset, slices: Some(slices.into()), ..Self::out_of_reach(name, size, holds) }
     }
 
     pub(super) fn out_of_reach(name: String, size: u64, holds: Holds) -> Self {
-        Self { name, offset: None, size, holds, slices: None, is_whole_disk: false }
+        let origin = Origin::default();
+        Self { name, offset: None, size, holds, slices: None, is_whole_disk: false, origin }
     }
 
     fn slices(&self) -> Result<&Arc<Slices>> {
@@ -82,6 +86,7 @@ impl Part {
     /// [`disk_sector`](crate::check::Finding::disk_sector).
     pub fn devices(&self) -> Result<Devices> {
         let mut devices = Devices::detect(self.device()?)?;
+        devices.origin = self.origin.clone();
         if !self.is_whole_disk && !devices.is_dump {
             devices.on_disk = self.slices.clone();
         }
@@ -98,11 +103,16 @@ impl Part {
             return Err(Mistake::OffsetPastEnd.error(&[&offset, &size]));
         }
         let mut shifted = slices.empty();
+        let mut origin = self.origin.clone();
+        origin.options += &format!(" --offset {offset}");
         if offset < 0 {
+            if slices.known_bad().is_empty() {
+                origin.lack = BEFORE_THE_START;
+            }
             shifted.append_missing(offset.unsigned_abs());
         }
         shifted.append(slices, start..u64::MAX);
-        Ok(Self::new(self.name.clone(), shifted, Holds::Xfs))
+        Ok(Self { origin, ..Self::new(self.name.clone(), shifted, Holds::Xfs) })
     }
 }
 

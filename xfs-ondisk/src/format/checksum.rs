@@ -46,6 +46,18 @@ pub(crate) fn verify(bytes: &[u8], stored: &Le32) -> Verified {
         .code(Code::BadChecksum)
 }
 
+/// The byte and the bit, from the lowest, that would make the checksum at `at` right.
+pub(crate) fn flipped_bit(bytes: &mut [u8], at: usize) -> Option<(usize, u32)> {
+    let byte = wrong_byte(bytes, at)?;
+    let mends = |bit: &u32| {
+        bytes[byte] ^= 1 << bit;
+        let is_right = error(bytes, at) == 0;
+        bytes[byte] ^= 1 << bit;
+        is_right
+    };
+    (0..8).find(mends).map(|bit| (byte, bit))
+}
+
 /// The one byte that, if it alone is wrong, makes the checksum at `at` fail as it does.
 ///
 /// A CRC is linear, so the difference of the two checksums is the checksum of the error. Running the

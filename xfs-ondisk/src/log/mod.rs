@@ -34,6 +34,7 @@ pub use bounds::Log;
 pub use intent::{AttributeChange, Blocks, Intent, IntentKind, MapChange, RefcountChange, Work};
 pub use item::{BufferItem, ChunkItem, InodeItem, Item, QuotaItem};
 pub use records::Record;
+pub(crate) use records::flipped_bit;
 pub use replay::Replay;
 pub use summary::{Obstacle, Summary, TouchedFile};
 pub use transactions::Transaction;

@@ -1,12 +1,13 @@
 //! Reads the log's records in order, in large reads, and verifies each.
 
 use super::Log;
+use crate::device::{Device, read_vec};
 use crate::format::fault::{Refine, Verified, between, equal_bits, require};
 use crate::format::log::{
     BYTES_PER_HEADER, MAGIC, MAX_RECORD, OperationHeader, RecordHeader, SECTOR,
 };
 use crate::format::stamp::same_uuid;
-use crate::format::{Code, Fault, Layout, Lsn};
+use crate::format::{Code, Fault, Layout, Lsn, checksum};
 use crate::locate::Locate;
 use crate::{Error, Result};
 use std::mem::offset_of;
@@ -128,9 +129,7 @@ impl<'a> Records<'a> {
         let is_filler = header.operations.get() == 0;
         let needs_checksum = header.crc != 0 || log.is_v5 && !is_unmount && !is_filler;
         let fault = same_uuid("fs_uuid", &header.uuid, &log.uuid)
-            .and_then(
-                |()| if needs_checksum { verify_checksum(&header, headers, body) } else { Ok(()) },
-            )
+            .and_then(|()| if needs_checksum { verify_checksum(&header, sectors) } else { Ok(()) })
             .err();
         let body = unpack(&header, headers, body);
         self.left.start += u64::from(header.sectors());
@@ -162,14 +161,38 @@ impl Iterator for Records<'_> {
     }
 }
 
-fn verify_checksum(header: &RecordHeader, headers: &[u8], body: &[u8]) -> Verified {
-    let body = &body[..header.length.get() as usize];
-    let in_use = body.len().div_ceil(BYTES_PER_HEADER as usize);
+/// The bytes of a record that its checksum covers, in order, if its header has this size.
+fn covered(
+    header: &RecordHeader,
+    header_size: usize,
+) -> impl Iterator<Item = Range<usize>> + use<> {
+    let length = header.length.get() as usize;
+    let headers = header.header_sectors() as usize;
+    let in_use = length.div_ceil(BYTES_PER_HEADER as usize).min(headers);
+    let further = (1..in_use).map(|index| index * SECTOR..index * SECTOR + FURTHER_HEADER);
+    let body = headers * SECTOR..headers * SECTOR + length;
+    std::iter::once(0..header_size).chain(further).chain(std::iter::once(body))
+}
+
+/// The byte and the bit that would make the checksum right of the record that starts at `offset`.
+pub(crate) fn flipped_bit(device: &dyn Device, offset: u64) -> Option<(usize, u32)> {
+    let header = *RecordHeader::view(&read_vec(device, offset, SECTOR).ok()?).ok()?;
+    if header.magic != MAGIC || header.length.get() > MAX_RECORD {
+        return None;
+    }
+    let record = read_vec(device, offset, header.sectors() as usize * SECTOR).ok()?;
+    let places = || covered(&header, size_of::<RecordHeader>().next_multiple_of(8)).flatten();
+    let mut bytes: Vec<_> = places().map(|place| record[place]).collect();
+    let (byte, bit) = checksum::flipped_bit(&mut bytes, offset_of!(RecordHeader, crc))?;
+    Some((places().nth(byte)?, bit))
+}
+
+fn verify_checksum(header: &RecordHeader, record: &[u8]) -> Verified {
     let compute = |header_size: usize| {
         let at = offset_of!(RecordHeader, crc);
-        let first = [&headers[..at], &[0; 4], &headers[at + 4..header_size]];
-        let further = headers.chunks(SECTOR).take(in_use).skip(1).map(|one| &one[..FURTHER_HEADER]);
-        first.into_iter().chain(further).chain([body]).fold(0, crc32c::crc32c_append)
+        let first = [&record[..at], &[0; 4], &record[at + 4..header_size]];
+        let rest = covered(header, header_size).skip(1).map(|bytes| &record[bytes]);
+        first.into_iter().chain(rest).fold(0, crc32c::crc32c_append)
     };
     // The C structure is padded to 8 bytes, except on 32-bit x86.
     let computed = compute(size_of::<RecordHeader>().next_multiple_of(8));

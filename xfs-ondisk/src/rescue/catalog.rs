@@ -15,6 +15,9 @@ pub(super) struct Catalog {
     pub root: Ino,
     pub nodes: HashMap<Ino, Node>,
     pub entries: Vec<Entry>,
+    /// Where damaged metadata was met that belongs to no file.
+    pub ruins: Vec<u64>,
+    pub doubts: Vec<String>,
     pub notes: Vec<String>,
 }
 
@@ -63,7 +66,14 @@ impl Node {
 
 impl Catalog {
     pub(super) fn new(root: Ino) -> Self {
-        Self { root, nodes: HashMap::default(), entries: Vec::new(), notes: Vec::new() }
+        Self {
+            root,
+            nodes: HashMap::default(),
+            entries: Vec::new(),
+            ruins: Vec::new(),
+            doubts: Vec::new(),
+            notes: Vec::new(),
+        }
     }
 
     pub(super) fn file(&self, inode: Ino) -> Option<&Found> {

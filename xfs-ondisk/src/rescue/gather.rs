@@ -61,6 +61,7 @@ pub(super) fn run(
         gatherer.stream_first_round()?;
     }
     gatherer.read_in_rounds()?;
+    gatherer.catalog.ruins = std::mem::take(&mut gatherer.finder.ruins);
     let unlisted = gatherer.finder.unlisted.len();
     if unlisted > 0 {
         let note = format!(

@@ -12,7 +12,8 @@
 //! It goes in four steps:
 //!
 //! 1. `gather` reads the inodes and directories, in the order of the disk.
-//! 2. `tree` gives each file a place, whatever the directories claim.
+//! 2. `tree` gives each file a place, whatever the directories claim, and `wipes` finds those that
+//!    were overwritten along with metadata.
 //! 3. `copy` reads the contents, in the order of the disk again.
 //! 4. `writer` gives the directories their modes and times.
 //!
@@ -30,6 +31,7 @@ mod selection;
 mod small_files;
 mod stage;
 mod tree;
+mod wipes;
 mod writer;
 
 pub use outcome::Outcome;
@@ -115,13 +117,14 @@ impl<'a> Rescue<'a> {
         let state = replay.as_ref().map(|replay| replay.summary().head);
         let mut writer = Writer::open(folder.as_ref(), volume, state)?;
         let copied = volume.readers.cancelling_on(self.cancel, || {
-            self.copy(volume, replay.as_ref(), &mut writer, &mut outcome)
+            self.copy(&on_disk, volume, replay.as_ref(), &mut writer, &mut outcome)
         });
         copied.inspect_err(|_| writer.abandon()).map(|()| outcome)
     }
 
     fn copy(
         &self,
+        on_disk: &Volume,
         volume: &Volume,
         replay: Option<&Replay>,
         writer: &mut Writer,
@@ -130,8 +133,11 @@ impl<'a> Rescue<'a> {
         let mut catalog = gather::run(volume, &self.selection, writer, self.progress)?;
         if let Some(replay) = replay {
             doubt_unfinished(replay, &mut catalog);
+            // The log may have made these look sound again.
+            catalog.ruins.extend(&replay.remarks.doubtful);
         }
         let tree = Tree::arrange(&mut catalog, writer.reserved_name(), &self.selection)?;
+        wipes::doubt_neighbours(on_disk, volume, &tree, &mut catalog);
 
         writer.make_folders(&tree, &mut catalog)?;
         let copied = copy::run(volume, &tree, &mut catalog, writer, self.progress);

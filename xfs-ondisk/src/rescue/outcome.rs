@@ -47,6 +47,7 @@ impl Outcome {
                 label.name
             ));
         }
+        self.doubts.extend(on_disk.readers.devices.origin.wrong_map.clone());
         let consequence = "so the last changes before a crash may be missing";
         match replay {
             Ok(replay) => {
@@ -67,6 +68,7 @@ impl Outcome {
     }
 
     pub(super) fn describe(&mut self, tree: &Tree, catalog: Catalog) {
+        self.doubts.extend(catalog.doubts);
         self.notes.extend(catalog.notes);
         let mut nodes: Vec<_> = catalog.nodes.into_iter().collect();
         nodes.sort_unstable_by_key(|(inode, _)| *inode);

@@ -53,9 +53,9 @@ impl Tree {
         add_parent_pointers(catalog);
         let mut draft = Draft { catalog, root, children: HashMap::default() };
         draft.admit_entries(reserved);
-        draft.adopt_orphans();
+        let orphans = draft.adopt_orphans();
         if !selection.is_all() {
-            draft.select(selection)?;
+            draft.select(selection, &orphans)?;
         }
         let (folders, mut links) = draft.walk();
         links.sort_by_key(|link| link.inode);
@@ -195,8 +195,8 @@ impl Draft<'_> {
         self.children.values_mut().for_each(|children| children.sort_unstable());
     }
 
-    /// Puts the top of each subtree that the root does not reach into `lost+found`.
-    fn adopt_orphans(&mut self) {
+    /// Puts the top of each subtree that the root does not reach into `lost+found`, and returns those.
+    fn adopt_orphans(&mut self) -> Vec<Ino> {
         let mut holders = HashMap::default();
         for (&directory, children) in &self.children {
             holders.extend(children.iter().map(|(_, inode)| (*inode, directory)));
@@ -233,11 +233,12 @@ impl Draft<'_> {
         }
         if !tops.is_empty() {
             let folder = self.lost_and_found();
-            for top in tops {
+            for &top in &tops {
                 self.add_child(folder, &top.to_string(), top);
                 self.catalog.harm(top, HarmKind::Name, "no directory leads to it");
             }
         }
+        tops
     }
 
     fn reach(&self, top: Ino, reached: &mut HashSet<Ino>) {
@@ -279,15 +280,30 @@ impl Draft<'_> {
         )
     }
 
+    /// Whether it is, or may have been, a directory with more entries than are known.
+    fn has_lost_entries(&self, inode: Ino) -> bool {
+        let node = self.catalog.nodes.get(&inode);
+        node.is_some_and(|it| it.harms.has(HarmKind::Entries) || it.harms.has(HarmKind::Gone))
+    }
+
     /// Cuts away all that is neither on the way to a path nor below one.
-    fn select(&mut self, selection: &Selection) -> Result<()> {
+    fn select(&mut self, selection: &Selection, orphans: &[Ino]) -> Result<()> {
         let mut ways = Vec::new();
         let mut ends = Vec::new();
-        for path in &selection.paths {
+        let mut is_cut_off = false;
+        'paths: for path in &selection.paths {
             let mut here = (Name::from("root"), self.root);
             for name in names_in(path) {
-                let inode =
-                    self.child(here.1, name).ok_or_else(|| Error::NotFound(path.clone()))?;
+                let Some(inode) = self.child(here.1, name) else {
+                    if !self.has_lost_entries(here.1) {
+                        return Err(Error::NotFound(path.clone()));
+                    }
+                    let doubt =
+                        format!("{path} was not found, but a directory on its way is damaged");
+                    self.catalog.doubts.push(doubt);
+                    is_cut_off = true;
+                    continue 'paths;
+                };
                 ways.push((here.1, Name::from(name)));
                 here = (name.into(), inode);
             }
@@ -296,6 +312,12 @@ impl Draft<'_> {
         let mut below = HashSet::default();
         for (_, end) in &ends {
             self.reach(*end, &mut below);
+        }
+        let left_out = orphans.iter().filter(|it| !below.contains(*it)).count();
+        if left_out > 0 && (is_cut_off || below.iter().any(|&it| self.has_lost_entries(it))) {
+            self.catalog.doubts.push(format!(
+                "{left_out} files have lost their names, and may belong there: add the path /lost+found to get them"
+            ));
         }
         if !selection.drops_ancestors {
             for (directory, children) in

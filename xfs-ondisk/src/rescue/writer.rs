@@ -130,7 +130,7 @@ impl Writer {
         }
         let reason = match error.kind() {
             io::ErrorKind::AlreadyExists => {
-                "the destination has something else of that name".into()
+                "the destination has something else of that name; move that away, and run this again".into()
             }
             _ => error.to_string(),
         };

@@ -22,19 +22,21 @@ pub(crate) struct Finder<'v> {
     next: Vec<Span>,
     /// The AGs whose inode btrees may leave inodes out.
     pub unlisted: BTreeSet<u32>,
+    /// Where those btrees and their headers are damaged.
+    pub ruins: Vec<u64>,
     has_lost_directory: bool,
     has_scanned: bool,
 }
 
-/// Notes which AGs have damage, and passes it on.
-struct DamagedGroups<'a, O>(RefCell<BTreeSet<u32>>, &'a O);
+/// Notes which AGs have damage, and where, and passes it on.
+struct DamagedGroups<'a, O>(RefCell<BTreeSet<(u32, Option<u64>)>>, &'a O);
 
 impl<O: Observer> Observer for DamagedGroups<'_, O> {
     fn failed(&self, error: Error) -> Result<()> {
         if let Some(place) = error.place().filter(|place| place.structure != crate::Structure::Agf)
             && let Some(Group::Ag(ag)) = place.group
         {
-            self.0.borrow_mut().insert(ag);
+            self.0.borrow_mut().insert((ag, place.offset));
         }
         self.1.failed(error)
     }
@@ -48,6 +50,7 @@ impl<'v> Finder<'v> {
             known: RangeSet::new(),
             next: Vec::new(),
             unlisted: BTreeSet::new(),
+            ruins: Vec::new(),
             has_lost_directory: false,
             has_scanned: false,
         }
@@ -62,7 +65,11 @@ impl<'v> Finder<'v> {
     pub(crate) fn listed_by(volume: &'v Volume, observer: &impl Observer) -> Result<Self> {
         let damaged = DamagedGroups(RefCell::default(), observer);
         let spans = volume.all_spans(&damaged)?;
-        let mut finder = Self { unlisted: damaged.0.into_inner(), ..Self::new(volume) };
+        let mut finder = Self::new(volume);
+        for (ag, offset) in damaged.0.into_inner() {
+            finder.unlisted.insert(ag);
+            finder.ruins.extend(offset);
+        }
         for span in spans {
             finder.add(span);
         }

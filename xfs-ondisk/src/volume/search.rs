@@ -19,6 +19,8 @@ const LARGEST_AG: u64 = 1 << 40;
 const USUAL_SHIFT: u64 = 4 * MIB;
 /// How much a brief search reads in a row, if it sees nothing of an XFS.
 const BRIEF: u64 = 256 * MIB;
+/// So many of the [`even_splits`] cover mkfs's defaults, with any stripe unit.
+const USUAL_PLACES: usize = 64;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Effort {
@@ -63,6 +65,14 @@ pub(crate) fn search(
         .or_else(|| search.at_round_sizes(effort))
         .or_else(|| search.scan_from_the_start(effort))
         .or(search.second_best)
+}
+
+/// Whether a superblock lies where mkfs most often puts the first copy. This takes few reads.
+pub(crate) fn has_usual_copy(device: &dyn Device) -> bool {
+    let search =
+        Search { device, second_best: None, has_seen_metadata: false, is_cancelled: false };
+    let mut places = even_splits(device.size()).take(USUAL_PLACES);
+    places.any(|place| search.sighting_at(place).is_some_and(|it| it.start == 0))
 }
 
 /// Whether a brief search reads all of `device` that is not known to be zeroes.

@@ -1,10 +1,10 @@
 //! What to do, in order. What loses nothing comes first, and nothing is advised that cannot work.
 
 use super::{Action, Cause, Diagnosis, Step, Symptoms};
-use crate::Structure;
 use crate::check::{Gap, Report, Severity, Verdict};
 use crate::format::Code;
 use crate::log::Obstacle;
+use crate::{Device, Devices, Structure};
 
 /// With this many blocks wrong for no known reason, the fault is more likely below the file system.
 const WIDESPREAD: usize = 16;
@@ -32,6 +32,11 @@ pub(super) fn steps(report: &Report, diagnoses: &[Diagnosis], symptoms: &Symptom
     ]) || steps.iter().any(|step| step.action == Action::MakeAgain)
         || is_all_in_contents && !steps.is_empty()
         || is_all_padding;
+    // A wrong map makes up damage, and hides the real one.
+    if report.not_checked.iter().any(|gap| gap.reason == Gap::WrongMap) {
+        let text = "check the whole copy that the map belongs to; --volume picks a partition of it";
+        return vec![Step::new(Action::CheckAgain, text)];
+    }
     match report.verdict {
         _ if ends_there => {}
         Verdict::Damaged if has(&[Cause::ShortDevice]) => steps.push(Step::new(
@@ -53,6 +58,21 @@ pub(super) fn steps(report: &Report, diagnoses: &[Diagnosis], symptoms: &Symptom
     // A stable sort, so the causes keep their order among themselves.
     steps.sort_by_key(|step| step.action >= Action::Mount);
     steps
+}
+
+/// Makes a step fit a file system that is only a part of what the user has named.
+pub(super) fn locate(step: &mut Step, devices: &Devices) {
+    const RESCUE: &str = "`xfs-health rescue";
+    step.text = step.text.replace(RESCUE, &format!("{RESCUE}{}", devices.origin.options));
+    let start = devices.on_disk.as_ref().filter(|it| it.disk_offset(0).is_some_and(|it| it > 0));
+    let Some(part) = start.filter(|_| step.action >= Action::Mount) else { return };
+    step.text += &match part.only_start() {
+        Some(start) => format!(
+            ". That takes this volume alone: in a raw image, `losetup -f --show -o {start} --sizelimit {}` gives it",
+            part.size()
+        ),
+        None => ". That takes this volume alone, which `vgchange -ay` gives".into(),
+    };
 }
 
 fn repair(report: &Report, symptoms: &Symptoms) -> Step {

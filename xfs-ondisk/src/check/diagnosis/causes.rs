@@ -3,6 +3,7 @@
 use super::{Action, Cause, Diagnosis, Step, Symptoms};
 use crate::Structure;
 use crate::check::{Finding, Report, Severity};
+use crate::device::failure::{BEFORE_THE_START, IMAGE_CUT_SHORT, NOT_RESCUED};
 use crate::format::Code;
 use crate::format::Sector;
 use crate::log::Obstacle;
@@ -21,7 +22,8 @@ pub(super) fn diagnose(report: &Report, symptoms: &Symptoms) -> Vec<Diagnosis> {
     }
     let all = [
         overwritten_start(symptoms),
-        short_device(report),
+        short_device(report, symptoms),
+        missing_part(report),
         unfinished_mkfs(report, symptoms),
         unfinished_repair(report),
         unreadable_sectors(report),
@@ -155,20 +157,50 @@ fn overwritten_start(symptoms: &Symptoms) -> Option<Diagnosis> {
     ))
 }
 
-fn short_device(report: &Report) -> Option<Diagnosis> {
+fn short_device(report: &Report, symptoms: &Symptoms) -> Option<Diagnosis> {
     let finding = damage(report, |it| it.code == Code::Truncated)?;
     let sizes = format!(
         "the superblock asks for {}, and the {} has {}",
         finding.expected, finding.place.structure, finding.found
     );
     let hurt = format!("{} files are not whole", report.losses.len());
+    let remedy = match symptoms.fits_on_disk_at {
+        Some(start) => format!(
+            "the disk goes on behind this volume, so the rest may still be there: check with `--offset {start}` \
+             on the whole disk, without --volume, and then give the volume its size back"
+        ),
+        None => "find the rest of the device, or copy the image again".into(),
+    };
     Some(new(
         Cause::ShortDevice,
         "the device is shorter than the file system: it was shrunk, lacks a member, or was not copied to its end",
         [sizes].into_iter().chain((!report.losses.is_empty()).then_some(hurt)).collect(),
         Step::new(
             Action::RestoreSize,
-            "find the rest of the device, or copy the image again; do not repair it as it is, which would drop the files past its end",
+            format!("{remedy}; do not repair it as it is, which would drop the files past its end"),
+        ),
+    ))
+}
+
+/// Sectors that no medium has failed to give: they were left behind.
+fn is_left_behind(finding: &Finding) -> bool {
+    [IMAGE_CUT_SHORT, BEFORE_THE_START].iter().any(|why| finding.found.ends_with(why))
+}
+
+fn missing_part(report: &Report) -> Option<Diagnosis> {
+    let finding = damage(report, |it| it.code == Code::Unreadable && is_left_behind(it))?;
+    let (summary, remedy) = if finding.found.ends_with(IMAGE_CUT_SHORT) {
+        ("the qcow2 image was not copied to its end", "copy the image again")
+    } else {
+        ("the device lacks the start of the file system", "find what lay before the device")
+    };
+    Some(new(
+        Cause::ShortDevice,
+        summary,
+        vec![format!("{}: {}", finding.place, finding.found)],
+        Step::new(
+            Action::RestoreSize,
+            format!("{remedy}; do not repair it as it is, which would drop what is missing"),
         ),
     ))
 }
@@ -203,9 +235,9 @@ fn unfinished_repair(report: &Report) -> Option<Diagnosis> {
 }
 
 fn unreadable_sectors(report: &Report) -> Option<Diagnosis> {
-    let finding = damage(report, |it| it.code == Code::Unreadable)?;
+    let finding = damage(report, |it| it.code == Code::Unreadable && !is_left_behind(it))?;
     let evidence = vec![format!("{}: {}", finding.place, finding.found)];
-    Some(if finding.found.ends_with(crate::device::failure::NOT_RESCUED) {
+    Some(if finding.found.ends_with(NOT_RESCUED) {
         let advice = "if the disk still runs, let ddrescue try again; then copy the files out with `xfs-health rescue --bad-map`";
         new(
             Cause::UnreadableSectors,
@@ -233,12 +265,18 @@ fn zeroed_blocks(symptoms: &Symptoms) -> Option<Diagnosis> {
     if count * 2 < examined || symptoms.label.is_some() && last < 2048 {
         return None;
     }
+    let mut evidence = vec![format!(
+        "{count} of {examined} damaged blocks are all zeroes, from sector {first} to sector {last}"
+    )];
+    // What a wipe has hidden is not counted as damaged, so that line alone can make it seem small.
+    if symptoms.first_zeroes > 0 {
+        let length = symptoms.first_zeroes >> 10;
+        evidence.push(format!("at least {length} KiB from sector {first} on hold nothing else"));
+    }
     Some(new(
         Cause::ZeroedBlocks,
         "zeroes lie where metadata should, as in a copy of a failing disk, or after a wrong discard or wipe",
-        vec![format!(
-            "{count} of {examined} damaged blocks are all zeroes, from sector {first} to sector {last}"
-        )],
+        evidence,
         Step::new(
             Action::UseBadMap,
             "files may have such holes too, which no check can see. If this is a ddrescue copy, give its map with --bad-map",

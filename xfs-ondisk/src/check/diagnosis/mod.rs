@@ -13,11 +13,16 @@ pub(super) use symptoms::Symptoms;
 pub use terms::{Action, Cause, Diagnosis, Step};
 
 use super::{Report, Verdict};
+use crate::Devices;
 
-pub(super) fn conclude(report: Report, symptoms: &Symptoms) -> Report {
+pub(super) fn conclude(report: Report, symptoms: &Symptoms, devices: &Devices) -> Report {
     if report.verdict == Verdict::Healthy {
         return report;
     }
-    let diagnoses = causes::diagnose(&report, symptoms);
-    Report { next_steps: advice::steps(&report, &diagnoses, symptoms), diagnoses, ..report }
+    let mut diagnoses = causes::diagnose(&report, symptoms);
+    let mut next_steps = advice::steps(&report, &diagnoses, symptoms);
+    for step in next_steps.iter_mut().chain(diagnoses.iter_mut().map(|it| &mut it.next)) {
+        advice::locate(step, devices);
+    }
+    Report { next_steps, diagnoses, ..report }
 }

@@ -18,6 +18,7 @@ const SMALLEST_READ: u32 = Sector::BYTES as u32;
 const MOST_EXAMINED: usize = 256;
 /// So many can follow from one wrong pointer.
 const FEW: usize = 32;
+const LONGEST_RUN: u64 = 16 << 20;
 
 #[derive(Default)]
 pub(in crate::check) struct Symptoms {
@@ -26,6 +27,8 @@ pub(in crate::check) struct Symptoms {
     /// How many of those were read again, and which of these are zeroes.
     pub(super) examined: usize,
     pub(super) zeroed: Vec<u64>,
+    /// How many bytes of zeroes there are in a row from the first of those on, up to [`LONGEST_RUN`].
+    pub(super) first_zeroes: u64,
     pub(super) flipped: Vec<FlippedBit>,
     pub(super) sightings: Sightings,
     pub(super) shift: Option<Shift>,
@@ -39,6 +42,8 @@ pub(in crate::check) struct Symptoms {
     pub(super) stops_a_mount: bool,
     /// Whether the root directory was never made, or is seen to be empty.
     pub(super) has_no_names: bool,
+    /// Where on its disk the device starts, if that goes on far enough for the whole file system.
+    pub(super) fits_on_disk_at: Option<u64>,
 }
 
 pub(super) struct FlippedBit {
@@ -60,6 +65,7 @@ pub(super) struct Shift {
 impl Symptoms {
     pub(in crate::check) fn examine(
         volume: &Volume,
+        as_on_disk: &Volume,
         report: &Report,
         suspects: &[(u64, Place)],
     ) -> Self {
@@ -76,12 +82,19 @@ impl Symptoms {
             padded_free_lists: padded_free_lists(volume, report),
             stops_a_mount: stops_a_mount(volume, report),
             has_no_names: volume.superblock().in_progress != 0 && has_no_names(volume),
+            fits_on_disk_at: volume.readers.devices.on_disk.as_ref().and_then(|part| {
+                let needed = geometry.bytes(geometry.data_blocks);
+                let fits = |start: &u64| needed <= part.disk_size().saturating_sub(*start);
+                part.only_start().filter(fits).filter(|_| part.size() < needed)
+            }),
             ..Self::default()
         };
         for &(offset, place) in
             suspects.iter().step_by(suspects.len().div_ceil(MOST_EXAMINED).max(1))
         {
-            symptoms.examine_block(volume, offset, place.structure);
+            // A replay shows a clean log in the real one's place.
+            let source = if place.structure == Structure::Log { as_on_disk } else { volume };
+            symptoms.examine_block(source, offset, place.structure);
         }
         if suspects.len() <= FEW {
             let is_contested = report.findings.iter().any(|it| it.code == Code::DoublyOwned);
@@ -92,6 +105,8 @@ impl Symptoms {
                 suspects.iter().find(|it| it.0 == *zeroed).filter(is_real).is_some()
             });
         }
+        symptoms.first_zeroes =
+            symptoms.zeroed.first().map_or(0, |&at| zeroes_from(as_on_disk, at));
         // A device that starts at an AG starts with a sound superblock.
         let first_ag = group_behind(volume.data(), 0, geometry).filter(|&ag| ag > 0);
         let start =
@@ -148,7 +163,10 @@ impl Symptoms {
             self.zeroed.push(offset);
         } else if geometry.is_v5() {
             bytes.truncate(length as usize);
-            let found = flipped_bit(&mut bytes, structure);
+            let found = match structure {
+                Structure::Log => crate::log::flipped_bit(volume.data(), offset),
+                _ => flipped_bit(&mut bytes, structure),
+            };
             self.flipped.extend(found.map(|(byte, bit)| FlippedBit {
                 structure,
                 byte: offset + byte as u64,
@@ -160,12 +178,21 @@ impl Symptoms {
 
 impl Shift {
     fn new(readers: &Readers, geometry: &Geometry, start: i64) -> Self {
-        let part = readers.devices.on_disk.as_ref().filter(|part| part.slice_count() == 1);
-        let first = part.and_then(|part| i64::try_from(part.disk_offset(0)?).ok());
+        let part = readers.devices.on_disk.as_ref();
+        let first = part.and_then(|part| i64::try_from(part.only_start()?).ok());
         let spare_bytes =
             i128::from(readers.data.size()) - i128::from(geometry.bytes(geometry.data_blocks));
         Self { start, on_disk: first.and_then(|first| first.checked_add(start)), spare_bytes }
     }
+}
+
+fn zeroes_from(volume: &Volume, offset: u64) -> u64 {
+    const PIECE: usize = 64 << 10;
+    let is_zeroes = |done: &u64| {
+        read_vec(volume.data(), offset + done, PIECE)
+            .is_ok_and(|it| it.iter().all(|&byte| byte == 0))
+    };
+    ((0..LONGEST_RUN).step_by(PIECE).take_while(is_zeroes).count() * PIECE) as u64
 }
 
 fn has_no_names(volume: &Volume) -> bool {
@@ -224,8 +251,7 @@ fn flipped_bit(bytes: &mut [u8], structure: Structure) -> Option<(usize, u32)> {
 }
 
 fn flipped_under(seal: Seal, bytes: &mut [u8]) -> Option<(usize, u32)> {
-    let byte = checksum::wrong_byte(bytes, seal.crc)?;
-    (0..8).find(|&bit| with_flip(bytes, byte, bit, |it| seal.error(it) == 0)).map(|bit| (byte, bit))
+    checksum::flipped_bit(bytes, seal.crc)
 }
 
 fn with_flip(bytes: &mut [u8], byte: usize, bit: u32, test: impl Fn(&[u8]) -> bool) -> bool {

@@ -4,17 +4,18 @@
 //! where each cluster is: in the image, compressed or not, or in a backing file, or nowhere.
 
 mod header;
+mod lost;
 
+use crate::device::failure::IMAGE_CUT_SHORT;
 use crate::device::{FileDevice, read_vec};
 use crate::format::Sector;
 use crate::{Device, Error, Name, Result};
 use header::Header;
-use rangemap::RangeSet;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Read};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 const OFFSET_BITS: u64 = 0x00ff_ffff_ffff_fe00;
 const COMPRESSED: u64 = 1 << 62;
@@ -78,6 +79,7 @@ pub(super) fn open(image: Arc<dyn Device>, backing: &Backing) -> Result<Arc<dyn 
         top: Vec::new(),
         backing: backing.transpose()?,
         cache: Mutex::default(),
+        lost: OnceLock::new(),
     };
     let needed = disk.header.size.div_ceil(disk.table_reach());
     if needed > disk.header.top_entries.into() || needed * 8 > LARGEST_TOP_TABLE {
@@ -86,6 +88,12 @@ pub(super) fn open(image: Arc<dyn Device>, backing: &Backing) -> Result<Arc<dyn 
     let top = read_vec(&*disk.image, disk.header.top_offset, needed as usize * 8)
         .map_err(|error| refuse(format!("has a table that cannot be read: {error}")))?;
     disk.top = (0..needed as usize).map(|index| word(&top, index) & OFFSET_BITS).collect();
+    // So a walk over all tables reads no more than the image has.
+    let mut seen = BTreeSet::new();
+    let is_apart = |table: &u64| table.is_multiple_of(disk.cluster_size()) && seen.insert(*table);
+    if !disk.top.iter().filter(|&&table| table != 0).all(is_apart) {
+        return Err(refuse("has tables that overlap".into()));
+    }
     Ok(Arc::new(disk))
 }
 
@@ -100,6 +108,7 @@ struct Qcow2 {
     top: Vec<u64>,
     backing: Option<Arc<dyn Device>>,
     cache: Mutex<Clusters>,
+    lost: OnceLock<Vec<Range<u64>>>,
 }
 
 /// By their place in the image, and whether they were compressed.
@@ -151,9 +160,25 @@ impl Qcow2 {
     /// The end of the image is damage to the virtual disk, and not its end.
     fn read_image(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         self.image.read_at(offset, buffer).map_err(|error| match error.kind() {
-            io::ErrorKind::UnexpectedEof => io::Error::other("the qcow2 image is cut short"),
+            io::ErrorKind::UnexpectedEof => io::Error::other(IMAGE_CUT_SHORT),
             _ => error,
         })
+    }
+
+    fn table(&self, offset: u64) -> io::Result<Arc<[u8]>> {
+        self.cached((offset, false), || {
+            let mut table = vec![0; self.cluster_size() as usize];
+            self.read_image(offset, &mut table).map(|()| table)
+        })
+    }
+
+    /// Where in the image a compressed cluster is.
+    fn packed_bytes(&self, entry: u64) -> Range<u64> {
+        // The larger the clusters, the more of the entry counts their sectors.
+        let offset_bits = 62 - (self.header.cluster_bits - 8);
+        let start = entry & ((1 << offset_bits) - 1);
+        let sectors = ((entry & (COMPRESSED - 1)) >> offset_bits) + 1;
+        start..Sector(Sector::containing(start).0 + sectors).start()
     }
 
     /// Where the byte at `offset` is, and for how many bytes that holds.
@@ -164,22 +189,12 @@ impl Qcow2 {
         if table_offset == 0 {
             return Ok((Source::Backing, reach - offset % reach));
         }
-        let table = self.cached((table_offset, false), || {
-            let mut table = vec![0; cluster as usize];
-            self.read_image(table_offset, &mut table).map(|()| table)
-        })?;
+        let table = self.table(table_offset)?;
         let index = (offset % reach / cluster * self.words_per_entry()) as usize;
         let entry = word(&table, index);
         let within = offset % cluster;
         if entry & COMPRESSED != 0 {
-            // The larger the clusters, the more of the entry counts their sectors.
-            let offset_bits = 62 - (self.header.cluster_bits - 8);
-            let start = entry & ((1 << offset_bits) - 1);
-            let sectors = ((entry & (COMPRESSED - 1)) >> offset_bits) + 1;
-            return Ok((
-                Source::Compressed(start..Sector(Sector::containing(start).0 + sectors).start()),
-                cluster - within,
-            ));
+            return Ok((Source::Compressed(self.packed_bytes(entry)), cluster - within));
         }
         let (unit, is_zero, is_here) = if self.header.has_subclusters {
             // A second word has two bits for each of 32 subclusters.
@@ -264,31 +279,8 @@ impl Device for Qcow2 {
         self.backing.iter().chain([&self.image]).any(|device| device.is_backed_by(file))
     }
 
-    /// The parts of the virtual disk that lie in bad parts of the image, or whose table does.
     fn known_bad(&self) -> Vec<Range<u64>> {
-        let bad: RangeSet<u64> =
-            self.image.known_bad().into_iter().filter(|it| !it.is_empty()).collect();
-        let mut found = RangeSet::new();
-        let mut offset = 0;
-        while offset < self.size() && !bad.is_empty() {
-            let located = self.locate(offset);
-            let length = located.as_ref().map_or(self.table_reach(), |(_, length)| *length);
-            let end = self.size().min(offset + length);
-            match located {
-                Ok((Source::Zeroes | Source::Backing, _)) => {}
-                Ok((Source::Compressed(bytes), _)) if !bad.overlaps(&bytes) => {}
-                Ok((Source::Plain(start), _)) => {
-                    let last = start + (end - offset);
-                    let here = |at: u64| offset + (at.clamp(start, last) - start);
-                    found.extend(
-                        bad.overlapping(start..last).map(|it| here(it.start)..here(it.end)),
-                    );
-                }
-                _ => found.insert(offset..end),
-            }
-            offset = end;
-        }
-        found.into_iter().collect()
+        self.lost.get_or_init(|| self.find_lost()).clone()
     }
 
     fn next_data(&self, mut offset: u64) -> u64 {

@@ -1,0 +1,204 @@
+//! Follows whatever has destroyed metadata into the files beside it.
+//!
+//! Contents have no checksums, so an overwritten file reads like any other. But a wrong `dd` or
+//! discard does not stop where the metadata does. From each ruined block, look both ways for as
+//! long as the same kind of bytes goes on.
+
+use super::catalog::Catalog;
+use super::tree::Tree;
+use crate::Volume;
+use crate::device::{Section, read_vec};
+use crate::format::inode::Fork;
+use crate::format::seal::Seal;
+use crate::format::{Ino, Sector};
+use crate::volume::HarmKind;
+use crate::volume::recover::Body;
+use rangemap::RangeSet;
+use std::ops::Range;
+
+/// So much of the space between two files is read. If the wipe goes that far, it may cross all of it.
+const LONGEST_LOOK: u64 = 1 << 20;
+const PIECE: u64 = 16 << 10;
+
+/// What a sector has been overwritten with.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Fill {
+    Zeroes,
+    /// Anything else that is not the start of metadata. Contents look so too.
+    Noise,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Direction {
+    Forward,
+    Backward,
+}
+
+struct Search<'a> {
+    /// As it is on the disk. A replay writes metadata into the middle of a wipe.
+    volume: &'a Volume,
+    /// Where the contents of the rescued files lie, in the order of the disk.
+    contents: Vec<(Range<u64>, Ino)>,
+    /// What has been followed already.
+    covered: RangeSet<u64>,
+}
+
+/// `volume` is `on_disk` after its replay.
+pub(super) fn doubt_neighbours(
+    on_disk: &Volume,
+    volume: &Volume,
+    tree: &Tree,
+    catalog: &mut Catalog,
+) {
+    let ruins = ruins(volume, tree, catalog);
+    if ruins.is_empty() || volume.readers.devices.is_dump {
+        return;
+    }
+    let contents = contents(volume, tree, catalog);
+    let mut search = Search { volume: on_disk, contents, covered: RangeSet::new() };
+    let mut first_noise = None;
+    for ruin in ruins {
+        if search.covered.contains(&ruin) || volume.data().is_cancelled() {
+            continue;
+        }
+        let Some(fill) = search.fill_at(ruin) else { continue };
+        for direction in [Direction::Forward, Direction::Backward] {
+            let reached = search.follow(ruin, fill, direction);
+            if fill == Fill::Noise {
+                first_noise = first_noise.or(reached.first().map(|_| ruin));
+                continue;
+            }
+            for inode in reached {
+                let reason = "the zeroes that have destroyed metadata beside it run on into it";
+                catalog.harm(inode, HarmKind::InDoubt, reason);
+            }
+        }
+    }
+    if let Some(ruin) = first_noise {
+        catalog.doubts.push(format!(
+            "what was written over the metadata at sector {} runs on into files, and nothing shows where it ends",
+            Sector::containing(ruin)
+        ));
+    }
+}
+
+/// Where metadata should be that was found damaged, in the order of the disk.
+fn ruins(volume: &Volume, tree: &Tree, catalog: &Catalog) -> Vec<u64> {
+    let geometry = volume.geometry();
+    let mut ruins = catalog.ruins.clone();
+    for (&inode, node) in &catalog.nodes {
+        if node.file.is_none() && geometry.is_valid_inode(inode) {
+            ruins.push(geometry.inode_offset(inode));
+        } else if node.harms.has(HarmKind::Entries) {
+            let extents = volume.file(inode).and_then(|it| it.extents(Fork::Data));
+            ruins.extend(extents.iter().flatten().map(|it| geometry.block_offset(it.start)));
+        }
+    }
+    // A rescue of some paths has read no headers, and those are the likeliest to be hit.
+    if !tree.is_complete {
+        let starts = contents(volume, tree, catalog).into_iter().map(|(bytes, _)| bytes.start);
+        let mut ags: Vec<_> = starts.map(|start| geometry.split_offset(start).0).collect();
+        ags.dedup();
+        let errors = ags
+            .into_iter()
+            .filter(|&ag| ag < geometry.ag_count)
+            .filter_map(|ag| volume.agi(ag).err());
+        ruins.extend(errors.filter_map(|error| error.place()?.offset));
+    }
+    // Small inodes share a sector.
+    let mut ruins: Vec<_> = ruins.into_iter().map(Sector::round_down).collect();
+    ruins.sort_unstable();
+    ruins
+}
+
+fn contents(volume: &Volume, tree: &Tree, catalog: &Catalog) -> Vec<(Range<u64>, Ino)> {
+    let mut all = Vec::new();
+    for inode in tree.inodes() {
+        let Some(file) = catalog.file(inode) else { continue };
+        let Body::Contents(map) = &file.body else { continue };
+        let runs = map.runs(volume.geometry(), 0..file.metadata.size);
+        all.extend(
+            runs.filter(|it| it.section == Section::Data).map(|it| (it.device_range(), inode)),
+        );
+    }
+    all.sort_unstable_by_key(|(bytes, inode)| (bytes.start, *inode));
+    all
+}
+
+/// `None` for the start of a block of metadata, even of a damaged one.
+fn fill_of(sector: &[u8]) -> Option<Fill> {
+    // Inodes, and the blocks of version 4 that have no seal.
+    let magics: [&[u8]; 8] = [b"IN", b"ABTB", b"ABTC", b"IABT", b"FIBT", b"BMAP", b"XD2", b"DQ"];
+    let is_v4_index = matches!(sector[8..10], [0xd2, 0xf1 | 0xff] | [0xfe, 0xbe] | [0xfb, 0xee]);
+    let is_metadata = Seal::of_any_block(sector).is_some()
+        || is_v4_index
+        || magics.iter().any(|magic| sector.starts_with(magic));
+    if sector.iter().all(|&byte| byte == 0) {
+        Some(Fill::Zeroes)
+    } else {
+        (!is_metadata).then_some(Fill::Noise)
+    }
+}
+
+impl Search<'_> {
+    /// A sector that cannot be read is no evidence. Whoever needs it reports it.
+    fn fill_at(&self, offset: u64) -> Option<Fill> {
+        fill_of(&read_vec(self.volume.data(), Sector::round_down(offset), Sector::LEN).ok()?)
+    }
+
+    /// Whether `fill` goes on through `gap`, as far as it is looked at.
+    fn crosses(&mut self, gap: Range<u64>, fill: Fill, direction: Direction) -> bool {
+        let gap = gap.start.next_multiple_of(Sector::BYTES)..Sector::round_down(gap.end);
+        let length = gap.end.saturating_sub(gap.start).min(LONGEST_LOOK);
+        (0..length).step_by(PIECE as usize).all(|done| {
+            let size = PIECE.min(length - done);
+            let start = match direction {
+                Direction::Forward => gap.start + done,
+                Direction::Backward => gap.end - done - size,
+            };
+            let goes_on = read_vec(self.volume.data(), start, size as usize)
+                .is_ok_and(|piece| piece.chunks(Sector::LEN).all(|it| fill_of(it) == Some(fill)));
+            if goes_on {
+                self.covered.insert(start..start + size);
+            }
+            goes_on
+        })
+    }
+
+    /// The files that `fill` reaches from `ruin`. Noise is followed only as far as the first.
+    fn follow(&mut self, ruin: u64, fill: Fill, direction: Direction) -> Vec<Ino> {
+        let after = self.contents.partition_point(|(bytes, _)| bytes.start < ruin);
+        let mut reached = Vec::new();
+        let mut edge = ruin;
+        for step in 0.. {
+            let index = match direction {
+                Direction::Forward => Some(after + step),
+                Direction::Backward => after.checked_sub(step + 1),
+            };
+            let Some((bytes, inode)) = index.and_then(|it| self.contents.get(it)).cloned() else {
+                break;
+            };
+            let (gap, near, far) = match direction {
+                Direction::Forward => (edge..bytes.start, bytes.start, bytes.end - 1),
+                Direction::Backward => (bytes.end..edge, bytes.end - 1, bytes.start),
+            };
+            // Noise in the ruined block alone, with contents beside it, says nothing of those.
+            let own =
+                if direction == Direction::Forward { self.volume.geometry().block_size } else { 0 };
+            let is_telling = fill == Fill::Zeroes || gap.end.saturating_sub(gap.start) > own.into();
+            if !is_telling
+                || !self.crosses(gap, fill, direction)
+                || self.fill_at(near) != Some(fill)
+            {
+                break;
+            }
+            reached.push(inode);
+            self.covered.insert(ruin.min(near)..ruin.max(near) + 1);
+            if fill == Fill::Noise || self.fill_at(far) != Some(fill) {
+                break;
+            }
+            edge = far;
+        }
+        reached
+    }
+}
