@@ -411,13 +411,28 @@ fn a_wipe_that_runs_from_metadata_into_a_file_is_said() {
             assert!(!outcome.whole, "{outcome}");
             match fill {
                 0 => assert_eq!(listed(&outcome), [("/plain".into(), HarmKind::InDoubt)]),
-                _ => assert!(outcome.doubts[0].contains("runs on into files"), "{outcome}"),
+                _ => assert!(outcome.doubts[0].contains("run on into files"), "{outcome}"),
             }
         }
         let (outcome, _) = rescue(wiped(fill, start + 8192));
         assert!(outcome.whole, "{outcome}");
     }
     assert!(rescue(wiped(0, contents)).0.whole, "these zeroes end before the file");
+}
+
+#[test]
+fn a_wipe_that_starts_among_unused_inodes_is_said() {
+    let (mut image, volume) = open("grown");
+    let ag = volume.geometry().ag_count - 1;
+    // That AG's only inodes take blocks 16 to 23, and the last of those are unused.
+    let [unused, contents] = [23, 24].map(|it| volume.geometry().group_offset(Group::Ag(ag), it));
+    let block = u64::from(ag) << volume.superblock().ag_block_log | 24;
+    image.write(contents, &[b'x'; 12288]);
+    image.write(unused, &[0; 8192]);
+    let moved = edited(image, &format!("path /plain; write u3.bmx[0].startblock {block}"));
+    let (outcome, _) = rescue(moved);
+    assert!(listed(&outcome).contains(&("/plain".into(), HarmKind::InDoubt)), "{outcome}");
+    assert!(listed(&outcome).iter().all(|(_, kind)| *kind == HarmKind::InDoubt), "{outcome}");
 }
 
 #[test]

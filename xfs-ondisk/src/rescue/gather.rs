@@ -61,7 +61,7 @@ pub(super) fn run(
         gatherer.stream_first_round()?;
     }
     gatherer.read_in_rounds()?;
-    gatherer.catalog.ruins = std::mem::take(&mut gatherer.finder.ruins);
+    gatherer.catalog.ruins.append(&mut gatherer.finder.ruins);
     let unlisted = gatherer.finder.unlisted.len();
     if unlisted > 0 {
         let note = format!(
@@ -194,7 +194,8 @@ impl<'a> Gatherer<'a> {
             Slot::InUse(file) if file.is_internal => self.catalog.entries.truncate(first_entry),
             Slot::InUse(file) => self.keep(number, *file, blocks),
             Slot::Ruined(error) if is_listed => self.lose(number, error),
-            Slot::Ruined(_) | Slot::Free => {}
+            Slot::Ruined(_) => self.catalog.ruins.push(self.volume.geometry().inode_offset(number)),
+            Slot::Free => {}
         }
         Ok(())
     }

@@ -76,7 +76,7 @@ pub(super) fn doubt_neighbours(
     }
     if let Some(ruin) = first_noise {
         catalog.doubts.push(format!(
-            "what was written over the metadata at sector {} runs on into files, and nothing shows where it ends",
+            "what was written over the metadata at sector {} may run on into files, and nothing shows where it ends",
             Sector::containing(ruin)
         ));
     }
