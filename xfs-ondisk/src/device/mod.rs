@@ -45,5 +45,5 @@ pub(crate) use overlay::Overlay;
 pub(crate) use readers::Readers;
 pub(crate) use scheduler::Scheduler;
 pub(crate) use slices::Slices;
-pub(crate) use source::read_vec;
+pub(crate) use source::{known_bad_set, read_vec};
 pub(crate) use sweep::Sweep;

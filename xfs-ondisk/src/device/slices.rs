@@ -1,7 +1,6 @@
 //! A device that is made of stretches of a disk: a partition, or a logical volume.
 
-use super::Device;
-use rangemap::RangeSet;
+use super::{Device, known_bad_set};
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
@@ -106,8 +105,7 @@ impl Device for Slices {
     }
 
     fn known_bad(&self) -> Vec<Range<u64>> {
-        let on_disk: RangeSet<u64> =
-            self.disk.known_bad().into_iter().filter(|bad| !bad.is_empty()).collect();
+        let on_disk = known_bad_set(&*self.disk);
         let mut found = Vec::new();
         for &Slice { start, length, on_disk: first } in &self.slices {
             let Some(first) = first else {

@@ -1,6 +1,7 @@
 //! The one trait that a source of bytes needs.
 
 use crate::format::Sector;
+use rangemap::RangeSet;
 use std::fs::Metadata;
 use std::io;
 use std::ops::Range;
@@ -88,6 +89,11 @@ impl<D: Device + ?Sized> Device for Arc<D> {
     fn next_data(&self, offset: u64) -> u64 {
         (**self).next_data(offset)
     }
+}
+
+/// [`Device::known_bad`], for looking ranges up.
+pub(crate) fn known_bad_set(device: &dyn Device) -> RangeSet<u64> {
+    device.known_bad().into_iter().filter(|bad| !bad.is_empty()).collect()
 }
 
 /// Reads a small piece, such as a header.

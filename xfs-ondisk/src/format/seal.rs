@@ -11,6 +11,10 @@ use super::superblock::Superblock;
 use super::{Lsn, Uuid, attr_leaf, checksum, dir_leaf, hash_tree};
 use core::mem::offset_of;
 
+/// The magic numbers, on v4 and on v5, of the blocks that keep theirs at byte 8.
+pub(crate) const IN_HASH_TREES: [[u16; 2]; 4] =
+    [dir_leaf::SINGLE_MAGIC, dir_leaf::MAGIC, hash_tree::MAGIC, attr_leaf::MAGIC];
+
 /// Offsets in bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Seal {
@@ -40,8 +44,6 @@ impl Seal {
     pub(crate) fn of_block(block: &[u8]) -> Option<Self> {
         let at = |crc, lsn, uuid| Some(Self { crc, lsn, uuid });
         let sector = block.get(..Sector::LEN)?;
-        let in_hash_trees =
-            [dir_leaf::SINGLE_MAGIC, dir_leaf::MAGIC, hash_tree::MAGIC, attr_leaf::MAGIC];
         match &sector[..4] {
             b"XFSB" => Some(Self::SUPERBLOCK),
             b"XAGF" => at(216, 208, 64),
@@ -54,7 +56,7 @@ impl Seal {
             b"XDB3" | b"XDD3" | b"XDF3" => at(4, 16, 24),
             b"XSLM" => at(12, 48, 16),
             b"BMPZ" | b"SUMY" => at(4, 24, 32),
-            _ if in_hash_trees.iter().any(|[_, v5]| sector[8..10] == v5.to_be_bytes()) => {
+            _ if IN_HASH_TREES.iter().any(|[_, v5]| sector[8..10] == v5.to_be_bytes()) => {
                 at(12, 24, 32)
             }
             _ => None,

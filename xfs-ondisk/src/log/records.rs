@@ -19,6 +19,8 @@ const SECTORS_PER_READ: u64 = 8192;
 const SECTORS_PER_HEADER: usize = BYTES_PER_HEADER as usize / SECTOR;
 /// A further header has its own cycle, and then those words.
 const FURTHER_HEADER: usize = 4 + 4 * SECTORS_PER_HEADER;
+/// The C structure is padded to 8 bytes, except on 32-bit x86.
+const PADDED_HEADER: usize = size_of::<RecordHeader>().next_multiple_of(8);
 
 /// One write to the log.
 #[derive(Clone, Debug)]
@@ -181,7 +183,7 @@ pub(crate) fn flipped_bit(device: &dyn Device, offset: u64) -> Option<(usize, u3
         return None;
     }
     let record = read_vec(device, offset, header.sectors() as usize * SECTOR).ok()?;
-    let places = || covered(&header, size_of::<RecordHeader>().next_multiple_of(8)).flatten();
+    let places = || covered(&header, PADDED_HEADER).flatten();
     let mut bytes: Vec<_> = places().map(|place| record[place]).collect();
     let (byte, bit) = checksum::flipped_bit(&mut bytes, offset_of!(RecordHeader, crc))?;
     Some((places().nth(byte)?, bit))
@@ -194,8 +196,7 @@ fn verify_checksum(header: &RecordHeader, record: &[u8]) -> Verified {
         let rest = covered(header, header_size).skip(1).map(|bytes| &record[bytes]);
         first.into_iter().chain(rest).fold(0, crc32c::crc32c_append)
     };
-    // The C structure is padded to 8 bytes, except on 32-bit x86.
-    let computed = compute(size_of::<RecordHeader>().next_multiple_of(8));
+    let computed = compute(PADDED_HEADER);
     if header.crc == computed || header.crc == compute(size_of::<RecordHeader>()) {
         return Ok(());
     }

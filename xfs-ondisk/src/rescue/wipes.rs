@@ -9,7 +9,7 @@ use super::tree::Tree;
 use crate::Volume;
 use crate::device::{Section, read_vec};
 use crate::format::inode::Fork;
-use crate::format::seal::Seal;
+use crate::format::seal::{IN_HASH_TREES, Seal};
 use crate::format::{Ino, Sector};
 use crate::volume::HarmKind;
 use crate::volume::recover::Body;
@@ -50,14 +50,20 @@ pub(super) fn doubt_neighbours(
     tree: &Tree,
     catalog: &mut Catalog,
 ) {
-    let ruins = ruins(volume, tree, catalog);
-    if ruins.is_empty() || volume.readers.devices.is_dump {
+    let mut ruins = ruins_met(volume, catalog);
+    if ruins.is_empty() && tree.is_complete || volume.readers.devices.is_dump {
         return;
     }
     let contents = contents(volume, tree, catalog);
+    // A rescue of some paths has read no headers, and those are the likeliest to be hit.
+    if !tree.is_complete {
+        ruins.extend(ruined_headers(volume, &contents));
+    }
+    ruins.sort_unstable();
     let mut search = Search { volume: on_disk, contents, covered: RangeSet::new() };
     let mut first_noise = None;
-    for ruin in ruins {
+    // Small inodes share a sector.
+    for ruin in ruins.into_iter().map(Sector::round_down) {
         if search.covered.contains(&ruin) || volume.data().is_cancelled() {
             continue;
         }
@@ -82,8 +88,8 @@ pub(super) fn doubt_neighbours(
     }
 }
 
-/// Where metadata should be that was found damaged, in the order of the disk.
-fn ruins(volume: &Volume, tree: &Tree, catalog: &Catalog) -> Vec<u64> {
+/// Where metadata should be that was found damaged.
+fn ruins_met(volume: &Volume, catalog: &Catalog) -> Vec<u64> {
     let geometry = volume.geometry();
     let mut ruins = catalog.ruins.clone();
     for (&inode, node) in &catalog.nodes {
@@ -94,21 +100,17 @@ fn ruins(volume: &Volume, tree: &Tree, catalog: &Catalog) -> Vec<u64> {
             ruins.extend(extents.iter().flatten().map(|it| geometry.block_offset(it.start)));
         }
     }
-    // A rescue of some paths has read no headers, and those are the likeliest to be hit.
-    if !tree.is_complete {
-        let starts = contents(volume, tree, catalog).into_iter().map(|(bytes, _)| bytes.start);
-        let mut ags: Vec<_> = starts.map(|start| geometry.split_offset(start).0).collect();
-        ags.dedup();
-        let errors = ags
-            .into_iter()
-            .filter(|&ag| ag < geometry.ag_count)
-            .filter_map(|ag| volume.agi(ag).err());
-        ruins.extend(errors.filter_map(|error| error.place()?.offset));
-    }
-    // Small inodes share a sector.
-    let mut ruins: Vec<_> = ruins.into_iter().map(Sector::round_down).collect();
-    ruins.sort_unstable();
     ruins
+}
+
+/// Where the inode header is damaged of an AG that has some of `contents`.
+fn ruined_headers(volume: &Volume, contents: &[(Range<u64>, Ino)]) -> Vec<u64> {
+    let geometry = volume.geometry();
+    let mut ags: Vec<_> =
+        contents.iter().map(|(it, _)| geometry.split_offset(it.start).0).collect();
+    ags.dedup();
+    ags.retain(|&ag| ag < geometry.ag_count);
+    ags.into_iter().filter_map(|ag| volume.agi(ag).err()?.place()?.offset).collect()
 }
 
 fn contents(volume: &Volume, tree: &Tree, catalog: &Catalog) -> Vec<(Range<u64>, Ino)> {
@@ -129,7 +131,7 @@ fn contents(volume: &Volume, tree: &Tree, catalog: &Catalog) -> Vec<(Range<u64>,
 fn fill_of(sector: &[u8]) -> Option<Fill> {
     // Inodes, and the blocks of version 4 that have no seal.
     let magics: [&[u8]; 8] = [b"IN", b"ABTB", b"ABTC", b"IABT", b"FIBT", b"BMAP", b"XD2", b"DQ"];
-    let is_v4_index = matches!(sector[8..10], [0xd2, 0xf1 | 0xff] | [0xfe, 0xbe] | [0xfb, 0xee]);
+    let is_v4_index = IN_HASH_TREES.iter().any(|[v4, _]| sector[8..10] == v4.to_be_bytes());
     let is_metadata = Seal::of_any_block(sector).is_some()
         || is_v4_index
         || magics.iter().any(|magic| sector.starts_with(magic));

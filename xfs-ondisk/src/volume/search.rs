@@ -69,10 +69,8 @@ pub(crate) fn search(
 
 /// Whether a superblock lies where mkfs most often puts the first copy. This takes few reads.
 pub(crate) fn has_usual_copy(device: &dyn Device) -> bool {
-    let search =
-        Search { device, second_best: None, has_seen_metadata: false, is_cancelled: false };
     let mut places = even_splits(device.size()).take(USUAL_PLACES);
-    places.any(|place| search.sighting_at(place).is_some_and(|it| it.start == 0))
+    places.any(|place| sighting_at(device, place).is_some_and(|it| it.start == 0))
 }
 
 /// Whether a brief search reads all of `device` that is not known to be zeroes.
@@ -177,7 +175,7 @@ impl Search<'_> {
 
     /// The superblock at `offset`, if it ends the search.
     fn consider(&mut self, offset: u64) -> Option<Sighting> {
-        let sighting = self.sighting_at(offset)?;
+        let sighting = sighting_at(self.device, offset)?;
         let geometry = &sighting.found.geometry;
         // A far smaller one may be an image in one of the files.
         let fills_device = geometry.bytes(geometry.data_blocks) >= self.device.size() / 2;
@@ -188,22 +186,22 @@ impl Search<'_> {
         None
     }
 
-    fn sighting_at(&self, at: u64) -> Option<Sighting> {
-        let found = read(self.device, at).ok()?;
-        let geometry = &found.geometry;
-        let ag_bytes = geometry.bytes(geometry.ag_blocks.into());
-        let ag = match group_behind(self.device, at, geometry) {
-            Some(ag) => u64::from(ag),
-            None => Some(at / ag_bytes).filter(|_| at.is_multiple_of(ag_bytes))?,
-        };
-        let start = i64::try_from(i128::from(at) - i128::from(ag) * i128::from(ag_bytes)).ok()?;
-        Some(Sighting { found, at, start })
-    }
-
     /// Whether the next AG is where this sighting says.
     fn is_confirmed(&self, sighting: &Sighting) -> bool {
         let geometry = &sighting.found.geometry;
         let next = sighting.at.saturating_add(geometry.bytes(geometry.ag_blocks.into()));
-        self.sighting_at(next).is_some_and(|next| next.start == sighting.start)
+        sighting_at(self.device, next).is_some_and(|next| next.start == sighting.start)
     }
+}
+
+fn sighting_at(device: &dyn Device, at: u64) -> Option<Sighting> {
+    let found = read(device, at).ok()?;
+    let geometry = &found.geometry;
+    let ag_bytes = geometry.bytes(geometry.ag_blocks.into());
+    let ag = match group_behind(device, at, geometry) {
+        Some(ag) => u64::from(ag),
+        None => Some(at / ag_bytes).filter(|_| at.is_multiple_of(ag_bytes))?,
+    };
+    let start = i64::try_from(i128::from(at) - i128::from(ag) * i128::from(ag_bytes)).ok()?;
+    Some(Sighting { found, at, start })
 }

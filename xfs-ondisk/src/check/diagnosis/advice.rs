@@ -17,6 +17,11 @@ pub(super) fn rescue() -> Step {
 }
 
 pub(super) fn steps(report: &Report, diagnoses: &[Diagnosis], symptoms: &Symptoms) -> Vec<Step> {
+    // A wrong map makes up damage, and hides the real one.
+    if report.not_checked.iter().any(|gap| gap.reason == Gap::WrongMap) {
+        let text = "check the whole copy that the map belongs to; --volume picks a partition of it";
+        return vec![Step::new(Action::CheckAgain, text)];
+    }
     let mut steps: Vec<_> = diagnoses.iter().map(|diagnosis| diagnosis.next.clone()).collect();
     let has = |causes: &[Cause]| diagnoses.iter().any(|it| causes.contains(&it.cause));
     let damage = || report.findings.iter().filter(|it| it.severity == Severity::Damage);
@@ -32,11 +37,6 @@ pub(super) fn steps(report: &Report, diagnoses: &[Diagnosis], symptoms: &Symptom
     ]) || steps.iter().any(|step| step.action == Action::MakeAgain)
         || is_all_in_contents && !steps.is_empty()
         || is_all_padding;
-    // A wrong map makes up damage, and hides the real one.
-    if report.not_checked.iter().any(|gap| gap.reason == Gap::WrongMap) {
-        let text = "check the whole copy that the map belongs to; --volume picks a partition of it";
-        return vec![Step::new(Action::CheckAgain, text)];
-    }
     match report.verdict {
         _ if ends_there => {}
         Verdict::Damaged if has(&[Cause::ShortDevice]) => steps.push(Step::new(

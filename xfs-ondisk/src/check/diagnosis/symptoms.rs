@@ -230,28 +230,27 @@ fn is_its_own(volume: &Volume, offset: u64, place: &Place) -> bool {
 fn flipped_bit(bytes: &mut [u8], structure: Structure) -> Option<(usize, u32)> {
     const RECORD: usize = size_of::<QuotaRecord>();
     match structure {
-        Structure::Inode => flipped_under(Seal::INODE, bytes),
+        Structure::Inode => checksum::flipped_bit(bytes, Seal::INODE.crc),
         Structure::Quota => {
             bytes.chunks_exact_mut(RECORD).enumerate().find_map(|(index, record)| {
-                flipped_under(Seal::QUOTA_RECORD, record)
+                checksum::flipped_bit(record, Seal::QUOTA_RECORD.crc)
                     .map(|(byte, bit)| (index * RECORD + byte, bit))
             })
         }
-        _ => Seal::of_any_block(bytes).and_then(|seal| flipped_under(seal, bytes)).or_else(|| {
-            // The magic number says where the checksum is, so it cannot be found that way.
-            let mut in_magic =
-                [0, 1, 2, 3, 8, 9].into_iter().flat_map(|byte| (0..8).map(move |bit| (byte, bit)));
-            in_magic.find(|&(byte, bit)| {
-                with_flip(bytes, byte, bit, |it| {
-                    Seal::of_any_block(it).is_some_and(|seal| seal.error(it) == 0)
+        _ => Seal::of_any_block(bytes)
+            .and_then(|seal| checksum::flipped_bit(bytes, seal.crc))
+            .or_else(|| {
+                // The magic number says where the checksum is, so it cannot be found that way.
+                let mut in_magic = [0, 1, 2, 3, 8, 9]
+                    .into_iter()
+                    .flat_map(|byte| (0..8).map(move |bit| (byte, bit)));
+                in_magic.find(|&(byte, bit)| {
+                    with_flip(bytes, byte, bit, |it| {
+                        Seal::of_any_block(it).is_some_and(|seal| seal.error(it) == 0)
+                    })
                 })
-            })
-        }),
+            }),
     }
-}
-
-fn flipped_under(seal: Seal, bytes: &mut [u8]) -> Option<(usize, u32)> {
-    checksum::flipped_bit(bytes, seal.crc)
 }
 
 fn with_flip(bytes: &mut [u8], byte: usize, bit: u32, test: impl Fn(&[u8]) -> bool) -> bool {

@@ -2,18 +2,14 @@
 //! sectors, those whose table does, and those that its backing file cannot give.
 
 use super::{COMPRESSED, OFFSET_BITS, Qcow2, Source, word};
-use crate::Device;
+use crate::device::{Device, known_bad_set};
 use rangemap::RangeSet;
 use std::ops::Range;
 
-fn known_bad(device: &dyn Device) -> RangeSet<u64> {
-    device.known_bad().into_iter().filter(|it| !it.is_empty()).collect()
-}
-
 impl Qcow2 {
     pub(super) fn find_lost(&self) -> Vec<Range<u64>> {
-        let in_image = known_bad(&*self.image);
-        let in_backing = self.backing.as_deref().map(known_bad).unwrap_or_default();
+        let in_image = known_bad_set(&*self.image);
+        let in_backing = self.backing.as_deref().map(known_bad_set).unwrap_or_default();
         let is_sound = in_image.is_empty() && in_backing.is_empty();
         let mut lost = RangeSet::new();
         for (index, &table) in (0..).zip(&self.top) {
