@@ -48,6 +48,8 @@ pub mod disk;
 mod error;
 pub mod format;
 #[cfg(feature = "std")]
+mod inventory;
+#[cfg(feature = "std")]
 mod locate;
 #[cfg(feature = "std")]
 pub mod log;
@@ -63,6 +65,8 @@ mod open;
 pub mod page;
 #[cfg(feature = "std")]
 mod place;
+#[cfg(feature = "std")]
+mod probe;
 #[cfg(all(feature = "std", target_os = "linux"))]
 pub mod rescue;
 #[cfg(feature = "std")]

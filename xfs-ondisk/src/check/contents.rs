@@ -3,16 +3,17 @@
 //!
 //! It stands apart from the check, so that it also runs where the check cannot, as without a log.
 
-use super::collector::{Problem, describe_sectors};
 use super::context::Context;
-use super::layout::{SpaceMap, Use};
+use super::report::collector::{Problem, describe_sectors};
+use super::report::space_map::{SpaceMap, Use};
 use super::{Gap, Severity};
 use crate::device::{Blocks, Device, Section};
 use crate::format::{Code, Group, Ino};
-use crate::volume::inode_sweep::{InodeRun, Need};
-use crate::volume::loss::{Harms, MOST_PATHS};
-use crate::volume::recover::{Body, Recovered, Slot};
-use crate::volume::{Finder, HarmKind, Lenient, Loss};
+use crate::inventory::Finder;
+use crate::inventory::loss::{Harms, MOST_PATHS};
+use crate::inventory::recover::{Body, Recovered, Slot};
+use crate::volume::walk::inode_sweep::{InodeRun, Need};
+use crate::volume::{HarmKind, Lenient, Loss};
 use crate::{Place, Result, Structure, Volume};
 use rangemap::RangeMap;
 use std::collections::BTreeMap;
@@ -35,7 +36,7 @@ struct Pass<'a> {
 }
 
 pub(super) fn run(context: &Context<'_>) -> Contents {
-    if let Some(why) = &context.volume.readers.devices.origin.wrong_map {
+    if let Some(why) = &context.volume.readers.devices.context.wrong_map {
         context.collector.skip(Gap::WrongMap, format!("which files lie on bad sectors: {why}"));
     }
     let lacking = lacking(context.volume);

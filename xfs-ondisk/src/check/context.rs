@@ -1,10 +1,10 @@
 //! What every part of a running check shares.
 
-use super::collector::{Collector, Problem};
+use super::log::intents::UnfinishedIntents;
 use super::options::Options;
-use super::pending::Pending;
+use super::report::collector::{Collector, Problem};
 use super::{Gap, Severity};
-use crate::format::fault::Verified;
+use crate::format::verify::fault::Verified;
 use crate::format::{Code, Expected, Fault, Geometry, Ino, Lsn, Value};
 use crate::log::Replay;
 use crate::volume::Observer;
@@ -13,14 +13,14 @@ use std::hash::{BuildHasher, Hash};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-pub(super) struct Context<'a> {
+pub(crate) struct Context<'a> {
     pub volume: &'a Volume,
     pub geometry: &'a Geometry,
     pub options: Options<'a>,
     pub collector: Collector,
     /// What made `volume`, if the log needed it.
     pub replay: Option<&'a Replay>,
-    pub pending: &'a Pending,
+    pub intents: &'a UnfinishedIntents,
     /// Unset while the log's head is unknown.
     pub log_head: OnceLock<Lsn>,
     pub blocks_visited: AtomicU64,
@@ -29,11 +29,11 @@ pub(super) struct Context<'a> {
 }
 
 impl<'a> Context<'a> {
-    pub(super) fn new(
+    pub(crate) fn new(
         volume: &'a Volume,
         options: Options<'a>,
         replay: Option<&'a Replay>,
-        pending: &'a Pending,
+        intents: &'a UnfinishedIntents,
     ) -> Self {
         Self {
             volume,
@@ -41,7 +41,7 @@ impl<'a> Context<'a> {
             options,
             collector: Collector::new(options.max_findings),
             replay,
-            pending,
+            intents,
             log_head: OnceLock::new(),
             blocks_visited: AtomicU64::new(0),
             key: Default::default(),
@@ -49,29 +49,29 @@ impl<'a> Context<'a> {
     }
 
     /// A context with a collector of its own, for reading something a second time.
-    pub(super) fn muted(&self) -> Self {
+    pub(crate) fn muted(&self) -> Self {
         Self {
             key: self.key.clone(),
             ..Self::new(
                 self.volume,
                 Options { progress: None, ..self.options },
                 self.replay,
-                self.pending,
+                self.intents,
             )
         }
     }
 
     #[inline]
-    pub(super) fn fingerprint(&self, value: impl Hash) -> u64 {
+    pub(crate) fn fingerprint(&self, value: impl Hash) -> u64 {
         self.key.hash_one(value)
     }
 
-    pub(super) fn is_cancelled(&self) -> bool {
+    pub(crate) fn is_cancelled(&self) -> bool {
         self.options.is_cancelled() || self.volume.data().is_cancelled()
     }
 
     /// After a cancellation reads fail, and so nothing that follows is believed.
-    pub(super) fn report(&self, problem: Problem) {
+    pub(crate) fn report(&self, problem: Problem) {
         if !self.is_cancelled() && !self.excuses(&problem.place) {
             self.collector.add(problem, Severity::Damage);
         }
@@ -83,14 +83,14 @@ impl<'a> Context<'a> {
         let inode = place.inode.filter(|&inode| self.geometry.is_valid_inode(inode));
         let mut offsets =
             place.offset.into_iter().chain(inode.map(|inode| self.geometry.inode_offset(inode)));
-        let is_guessed = offsets.any(|offset| replay.remarks.guessed.contains(&offset));
+        let is_guessed = offsets.any(|offset| replay.notes.guessed.contains(&offset));
         if is_guessed {
             self.collector.add_error(&Error::NotCaptured(Box::new(*place)), Severity::Damage);
         }
         is_guessed
     }
 
-    pub(super) fn unreachable(&self, what: impl ToString) {
+    pub(crate) fn unreachable(&self, what: impl ToString) {
         if !self.is_cancelled() {
             self.collector.skip(Gap::Unreachable, what.to_string());
         }
@@ -98,18 +98,18 @@ impl<'a> Context<'a> {
 
     /// Reports any fault, and returns the value if there is none.
     #[inline]
-    pub(super) fn verify<T>(&self, place: Place, result: Verified<T>) -> Option<T> {
+    pub(crate) fn verify<T>(&self, place: Place, result: Verified<T>) -> Option<T> {
         result.map_err(|fault| self.report(Problem::of(place, &fault))).ok()
     }
 
     /// Reports any error, and returns the value if there is none.
     #[inline]
-    pub(super) fn ok<T>(&self, result: Result<T>) -> Option<T> {
+    pub(crate) fn ok<T>(&self, result: Result<T>) -> Option<T> {
         result.map_err(|error| self.failed(error)).ok()
     }
 
     #[inline]
-    pub(super) fn verify_lsn(&self, lsn: Lsn) -> Verified {
+    pub(crate) fn verify_lsn(&self, lsn: Lsn) -> Verified {
         match self.log_head.get() {
             Some(&head) if lsn > head && lsn != Lsn::NONE => Err(Fault {
                 expected: Expected::AtMost(Value::Lsn(head)),
@@ -119,13 +119,13 @@ impl<'a> Context<'a> {
         }
     }
 
-    pub(super) fn in_parallel<S: Send>(&self, worker: impl Fn() -> S + Sync) -> Vec<S> {
+    pub(crate) fn in_parallel<S: Send>(&self, worker: impl Fn() -> S + Sync) -> Vec<S> {
         crate::workers::in_parallel(self.options.threads(), worker)
     }
 
     /// For what old kernels and tools have left, and xfs_repair and the kernel accept: on version 4
     /// it is a warning, and passes.
-    pub(super) fn tolerate_on_v4(&self, place: Place, verified: Verified) -> Verified {
+    pub(crate) fn tolerate_on_v4(&self, place: Place, verified: Verified) -> Verified {
         match verified {
             Err(fault) if !self.geometry.is_v5() => {
                 self.collector.add(Problem::of(place, &fault), Severity::Warning);
@@ -135,7 +135,7 @@ impl<'a> Context<'a> {
         }
     }
 
-    pub(super) fn note_cancellation(&self) {
+    pub(crate) fn note_cancellation(&self) {
         if self.is_cancelled() {
             self.collector.skip(Gap::Cancelled, "the rest: the check was cancelled".into());
         }
@@ -151,7 +151,7 @@ impl Observer for Context<'_> {
 
     /// A crash leaves one behind, which the kernel ignores. On any other inode it is damage.
     fn passes_over_half_written(&self, inode: Ino, fault: &Fault) -> bool {
-        let is_logged = self.pending.is_logged(inode);
+        let is_logged = self.intents.is_logged(inode);
         if is_logged {
             let problem = Problem::of(Place::in_inode(Structure::Attributes, inode), fault);
             self.collector.add(problem, Severity::Warning);

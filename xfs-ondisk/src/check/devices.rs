@@ -1,7 +1,7 @@
 //! What comes before any metadata: are the devices whole, and is the log clean?
 
-use super::collector::{Problem, describe_sectors};
 use super::context::Context;
+use super::report::collector::{Problem, describe_sectors};
 use super::{Gap, Severity};
 use crate::format::realtime::RealtimeSuperblock;
 use crate::format::{Code, Layout, Lsn};
@@ -54,7 +54,7 @@ fn check_size(context: &Context<'_>, structure: Structure, device: &dyn Device, 
 
 fn check_log(context: &Context<'_>) -> bool {
     if let Some(replay) = context.replay {
-        return super::replayed::is_whole(context, replay);
+        return super::log::replayed::is_whole(context, replay);
     }
     let skip = |reason, why: &str| context.collector.skip(reason, format!("all metadata: {why}"));
     let external = context.geometry.log_start.is_none();

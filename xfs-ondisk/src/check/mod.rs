@@ -14,51 +14,26 @@
 //! # Ok::<(), xfs_ondisk::Error>(())
 //! ```
 
-mod attributes;
-mod books;
-mod claims;
-mod collector;
+mod ag;
 mod contents;
 mod context;
-mod counters;
-mod details;
+mod crossref;
 mod devices;
 mod diagnosis;
-mod directory;
-mod directory_index;
-mod doubts;
-mod group;
-mod inode;
-mod inspect;
-pub(crate) mod layout;
-mod ledger;
-mod links;
-mod map_leaves;
-mod metadata_files;
-mod naming;
+mod dirs;
+mod first_pass;
+mod inodes;
+mod log;
+mod metafiles;
 mod options;
-mod pending;
 mod phases;
-mod quota;
-mod realtime;
-mod replayed;
-mod report;
-mod reverse_maps;
+pub(crate) mod report;
 mod run;
-mod scan;
-mod second_look;
-mod space;
-mod superblocks;
-mod survey;
-mod tally;
-mod text;
-mod trace;
-mod tree;
-mod unlinked;
+pub(crate) mod whole_disk;
 
 pub use diagnosis::{Action, Cause, Diagnosis, Step};
-pub use layout::SpaceMap;
 pub use options::Progress;
+pub use report::space_map::SpaceMap;
 pub use report::{
     Coverage, Finding, Gap, HurtFile, NotChecked, Replayed, Report, Severity, Verdict,
 };

@@ -5,14 +5,15 @@
 //! 3. Find the files whose data lies on sectors that are known to be lost.
 //! 4. Look for one cause behind all findings, and choose the advice.
 
-use super::collector::Collector;
 use super::contents::{self, Contents};
 use super::context::Context;
 use super::diagnosis::{self, Symptoms};
+use super::log::intents::UnfinishedIntents;
+use super::log::replayed;
 use super::options::Options;
-use super::pending::Pending;
+use super::report::collector::Collector;
 use super::report::{Coverage, Gap, NotChecked, Report, Severity, Verdict};
-use super::{devices, phases, replayed};
+use super::{devices, phases};
 use crate::device::Readers;
 use crate::format::Code;
 use crate::log::{Log, Replay};
@@ -58,11 +59,11 @@ fn examine(
     replay: Option<Replay>,
     options: Options<'_>,
 ) -> Report {
-    let pending = match &replay {
-        Some(replay) => Pending::new(replay.summary(), volume.geometry()),
-        None => Pending::default(),
+    let intents = match &replay {
+        Some(replay) => UnfinishedIntents::new(replay.summary(), volume.geometry()),
+        None => UnfinishedIntents::default(),
     };
-    let context = Context::new(volume, options, replay.as_ref(), &pending);
+    let context = Context::new(volume, options, replay.as_ref(), &intents);
 
     // The log may rewrite the superblock, but no kernel gets that far if it is damaged.
     if let (Some(error), None) = (as_on_disk.primary_error(), volume.primary_error())

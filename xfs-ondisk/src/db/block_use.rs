@@ -7,8 +7,8 @@ use crate::format::inode::{Fork, ForkFormat};
 use crate::format::inode_chunk::AllChunks;
 use crate::format::refcount::Refcounts;
 use crate::format::{Features, FsBlock, Geometry, Group, Ino};
-use crate::volume::inode_sweep::Need;
-use crate::volume::salvage::Reach;
+use crate::volume::walk::inode_sweep::Need;
+use crate::volume::walk::salvage::Reach;
 use crate::{Result, Structure};
 use std::ops::Range;
 

@@ -4,7 +4,7 @@ use super::{Inspector, Kind};
 use crate::Result;
 use crate::format::Ino;
 use crate::format::inode::{FileType, Fork};
-use crate::volume::inode_sweep::Need;
+use crate::volume::walk::inode_sweep::Need;
 
 bitflags::bitflags! {
     /// Which forks to count.

@@ -1,7 +1,6 @@
 //! What is said group by group: reverse maps, reservations, and unlinked inodes.
 
 use super::{Fanout, Inspector, Kind, invalid};
-use crate::Result;
 use crate::format::agf::Agf;
 use crate::format::agi::Agi;
 use crate::format::inode::{Fork, MetadataKind};
@@ -9,7 +8,7 @@ use crate::format::inode_chunk::CHUNK_INODES;
 use crate::format::reverse_map::{Mapping, RealtimeReverseMaps, ReverseMaps};
 use crate::format::{Features, Group, Ino, Layout, NULL32};
 use crate::locate::Locate;
-use crate::{Place, Structure};
+use crate::{Place, Result, Structure};
 
 /// What the kernel sets aside in an AG, so that its btrees can always grow. All is in blocks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
@@ -105,7 +104,7 @@ impl Inspector {
                 (usable << geometry.inodes_per_block_log) / u64::from(CHUNK_INODES),
             );
             let agi = Agi { ag: ag.into(), ..self.raw_header(Kind::Agi, Structure::Agi, ag)? };
-            let shape = crate::format::tree_shape::TreeShape::of::<
+            let shape = crate::format::unverified::tree_shape::TreeShape::of::<
                 crate::format::inode_chunk::ChunksWithRoom,
             >();
             self.volume.salvage_tree(
@@ -140,7 +139,7 @@ impl Inspector {
         while next != NULL32 {
             let number = self.geometry().join_inode(ag, next);
             let valid = self.geometry().is_valid_ag_inode(ag, next) && seen.insert(next);
-            let linked = crate::format::fault::require(
+            let linked = crate::format::verify::fault::require(
                 valid,
                 "unlinked",
                 next,

@@ -1,10 +1,9 @@
 //! A volume that is opened for looking at, whatever state it is in.
 
 use crate::format::superblock::Superblock;
-use crate::format::{Code, Sector};
-use crate::format::{Features, Geometry, Layout};
+use crate::format::{Code, Features, Geometry, Layout, Sector};
+use crate::probe::choose::any_copy;
 use crate::volume::Observer;
-use crate::volume::find_superblock::any_copy;
 use crate::{Devices, Error, Result, Volume};
 use std::sync::{Mutex, PoisonError};
 use zerocopy::FromZeros;

@@ -7,7 +7,7 @@ use crate::format::inode_chunk::{AllChunks, ChunksWithRoom};
 use crate::format::quota::QuotaRecord;
 use crate::format::refcount::{RealtimeRefcounts, Refcounts};
 use crate::format::reverse_map::{RealtimeReverseMaps, ReverseMaps};
-use crate::format::tree_shape::TreeShape;
+use crate::format::unverified::tree_shape::TreeShape;
 
 macro_rules! kinds {
     ($($(#[doc = $doc:literal])+ $variant:ident = $name:literal,)*) => {

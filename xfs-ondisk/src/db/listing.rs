@@ -4,7 +4,7 @@ use super::{Inspector, Object, invalid};
 use crate::device::Blocks;
 use crate::format::Ino;
 use crate::format::inode::{FileType, Fork, Inode};
-use crate::volume::inode_sweep::{InodeRun, Need};
+use crate::volume::walk::inode_sweep::{InodeRun, Need};
 use crate::{Error, Name, Result, Structure};
 
 /// An entry of a directory, valid or not.
@@ -84,7 +84,7 @@ impl Inspector {
     pub(super) fn inodes_in<'r>(&self, run: &'r InodeRun) -> impl Iterator<Item = Inode<'r>> {
         run.inodes().filter(|(_, in_use, _)| *in_use).filter_map(|(number, _, bytes)| {
             let inode = Inode::view(bytes?, self.geometry(), number).ok()?;
-            let magic = crate::format::fault::magic(
+            let magic = crate::format::verify::fault::magic(
                 "magic",
                 inode.core().magic,
                 crate::format::inode::MAGIC,

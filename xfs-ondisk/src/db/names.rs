@@ -4,9 +4,9 @@ use super::Inspector;
 use crate::device::Blocks;
 use crate::format::Ino;
 use crate::format::inode::{FileType, Flags, Inode};
-use crate::volume::Finder;
+use crate::inventory::Finder;
 use crate::volume::Span;
-use crate::volume::links::Links;
+use crate::volume::names::links::Links;
 use crate::{Name, Result, workers};
 
 const SET_ID_BITS: u16 = 0o6000;

@@ -3,15 +3,14 @@
 use super::fields::{self, Link};
 use super::{Inspector, Kind, Object, invalid};
 use crate::device::Blocks;
-use crate::format::Sector;
 use crate::format::extent::Extent;
 use crate::format::inode::{FileType, Fork, Inode, MetadataKind};
 use crate::format::quota::{QuotaKind, QuotaRecord};
 use crate::format::superblock::optional_inode;
-use crate::format::{Features, FsBlock, Group, Ino, remote};
+use crate::format::{Features, FsBlock, Group, Ino, Sector, remote};
 use crate::locate::Locate;
 use crate::volume::Section;
-use crate::volume::fork::{clip, pieces};
+use crate::volume::walk::fork::{clip, pieces};
 use crate::{Place, Result, Structure};
 use std::ops::Range;
 

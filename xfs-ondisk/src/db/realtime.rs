@@ -2,9 +2,8 @@
 
 use super::{Fanout, Inspector, Kind, invalid};
 use crate::Result;
-use crate::format::Sector;
 use crate::format::inode::MetadataKind;
-use crate::format::{Features, FsBlock, Geometry, Group};
+use crate::format::{Features, FsBlock, Geometry, Group, Sector};
 
 /// A way to say where something is on the realtime device, or where the bitmap or summary tell of it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

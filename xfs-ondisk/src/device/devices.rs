@@ -1,8 +1,8 @@
 //! The data device, the log and the realtime device, taken together.
 
+use super::bad_sectors::BadSectorTracker;
 use super::failure::NOT_RESCUED;
-use super::guard::Guard;
-use super::{Device, Origin, Section, Slices};
+use super::{Device, DiskContext, Section, Slices};
 use crate::format::Sector;
 use std::fmt;
 use std::fs::Metadata;
@@ -24,14 +24,14 @@ pub struct Devices {
     pub(crate) log: Option<Arc<dyn Device>>,
     pub(crate) realtime: Option<Arc<dyn Device>>,
     pub(super) rate: Option<u64>,
-    pub(super) guards: Vec<(Section, Arc<Guard>)>,
+    pub(super) trackers: Vec<(Section, Arc<BadSectorTracker>)>,
     /// Then the data device is only as large as its superblock says.
     pub(crate) is_dump: bool,
     /// If these show the result of a replay: the devices that it read.
     pub(crate) before_replay: Option<Box<Devices>>,
     /// If the data device is a part of a disk: where on that it lies.
     pub(crate) on_disk: Option<Arc<Slices>>,
-    pub(crate) origin: Origin,
+    pub(crate) context: DiskContext,
 }
 
 impl Devices {
@@ -42,11 +42,11 @@ impl Devices {
             log: None,
             realtime: None,
             rate: None,
-            guards: Vec::new(),
+            trackers: Vec::new(),
             is_dump: false,
             before_replay: None,
             on_disk: None,
-            origin: Origin::default(),
+            context: DiskContext::default(),
         }
     }
 
@@ -57,17 +57,17 @@ impl Devices {
         Self { rate: Some(bytes_per_second).filter(|&rate| rate > 0), ..self }
     }
 
-    /// Puts a guard before each device, unless that has been done.
-    pub(super) fn guarded(mut self) -> Self {
-        if !self.guards.is_empty() {
+    /// Puts a tracker before each device, unless that has been done.
+    pub(super) fn with_trackers(mut self) -> Self {
+        if !self.trackers.is_empty() {
             return self;
         }
         for section in [Section::Data, Section::Log, Section::Realtime] {
             let lack = self.lack(section);
             if let Some(device) = self.slot(section) {
-                let guard = Arc::new(Guard::new(device.clone(), section, lack));
-                *device = guard.clone();
-                self.guards.push((section, guard));
+                let tracker = Arc::new(BadSectorTracker::new(device.clone(), section, lack));
+                *device = tracker.clone();
+                self.trackers.push((section, tracker));
             }
         }
         self
@@ -75,13 +75,13 @@ impl Devices {
 
     /// What was known to be unreadable before anything was read.
     pub(crate) fn known_bad(&self, section: Section) -> Vec<Range<u64>> {
-        let guard = self.guards.iter().find(|(guarded, _)| *guarded == section);
-        guard.map(|(_, guard)| guard.known_bad()).unwrap_or_default()
+        let tracker = self.trackers.iter().find(|(with_trackers, _)| *with_trackers == section);
+        tracker.map(|(_, tracker)| tracker.known_bad()).unwrap_or_default()
     }
 
     /// Why those bytes cannot be had.
     pub(crate) fn lack(&self, section: Section) -> &'static str {
-        if section == Section::Data { self.origin.lack } else { NOT_RESCUED }
+        if section == Section::Data { self.context.lack } else { NOT_RESCUED }
     }
 
     /// The sector of the whole disk that holds this byte of the data device.
@@ -111,8 +111,8 @@ impl Devices {
 
     /// The reads that failed, though all of their sectors have been read well since.
     pub(crate) fn passing_failures(&self) -> Vec<(Section, Range<u64>)> {
-        let each = self.guards.iter().map(|(section, guard)| {
-            guard.passing_failures().into_iter().map(|read| (*section, read))
+        let each = self.trackers.iter().map(|(section, tracker)| {
+            tracker.passing_failures().into_iter().map(|read| (*section, read))
         });
         each.flatten().collect()
     }

@@ -2,14 +2,14 @@
 
 use super::lvm::{self, Member, PhysicalVolume};
 use super::table::Table;
-use super::{Disk, Holds, Part};
-use super::{gpt, mbr};
+use super::{Disk, Holds, Part, gpt, mbr};
 use crate::device::{Device, Readers, Slices, read_vec};
-use crate::volume::identify::{
+use crate::probe::search::{Effort, has_usual_copy, is_covered_briefly, search};
+use crate::probe::signatures::{
     ISO_IMAGE, Identity, Kind, array_member_by_end, identify, starts_as_xfs,
 };
-use crate::volume::search::{Effort, has_usual_copy, is_covered_briefly, search};
-use crate::volume::superblock_at::{self, first_ag_length};
+use crate::probe::superblock_at;
+use crate::probe::superblock_at::first_ag_length;
 use crate::{Devices, Foreign};
 use std::sync::Arc;
 
@@ -37,7 +37,7 @@ pub(super) fn disk(device: Arc<dyn Device>) -> Disk {
     // A table or a label that leads to no XFS may have been written over one.
     let is_overwritten = !parts.is_empty()
         && !parts.iter().any(is_xfs)
-        && search(&guarded(slices()), first_ag_length(&*device), Effort::Brief)
+        && search(&tracking_bad_sectors(slices()), first_ag_length(&*device), Effort::Brief)
             .is_some_and(|it| it.start == 0);
     if is_overwritten {
         parts.clear();
@@ -55,7 +55,7 @@ pub(super) fn disk(device: Arc<dyn Device>) -> Disk {
 }
 
 /// A search reads much, and must spare bad sectors.
-fn guarded(slices: Slices) -> impl Device {
+fn tracking_bad_sectors(slices: Slices) -> impl Device {
     Readers::new(Devices::new(slices)).data
 }
 
@@ -163,7 +163,7 @@ impl Explorer {
     fn note_remains(&mut self, name: &str, slices: &Slices, holds: &Holds) {
         if let Holds::Other { what } = holds
             && identify(slices, false).is_some()
-            && has_usual_copy(&guarded(slices.part(0..u64::MAX)))
+            && has_usual_copy(&tracking_bad_sectors(slices.part(0..u64::MAX)))
         {
             self.notes.push(format!(
                 "volume {name} holds {what} over the remains of an XFS. If that was not meant, \
@@ -224,7 +224,7 @@ fn contents(name: &str, slices: &Slices) -> Holds {
         // The headers of an XFS right behind a signature would not have outlived its use.
         return if ag_length.is_some() { Holds::Xfs } else { by_signature(identity) };
     }
-    let sighting = || search(&guarded(slices.part(0..u64::MAX)), None, Effort::Brief);
+    let sighting = || search(&tracking_bad_sectors(slices.part(0..u64::MAX)), None, Effort::Brief);
     match if ag_length.is_some() { Some(0) } else { sighting().map(|it| it.start) } {
         Some(start)
             if slices.disk_offset(0).and_then(|it| it.checked_add_signed(start)) == Some(0) =>

@@ -1,7 +1,7 @@
 //! A disk, as the parts that were found on it.
 
 use super::{Holds, Part};
-use crate::device::Origin;
+use crate::device::DiskContext;
 use crate::{Error, Result};
 
 /// A disk, with all that was found on it.
@@ -71,14 +71,14 @@ impl Disk {
         }
     }
 
-    pub(super) fn with_origin(mut self, origin: &Origin) -> Self {
-        self.whole.origin = origin.clone();
+    pub(super) fn with_context(mut self, context: &DiskContext) -> Self {
+        self.whole.context = context.clone();
         for part in &mut self.parts {
             // The name goes into advice that is pasted into a shell, and the disk has chosen it.
             let is_plain =
                 part.name.chars().all(|it| it.is_alphanumeric() || "/:+._-".contains(it));
             let name = if is_plain { &part.name } else { "NAME" };
-            part.origin = Origin { options: format!(" --volume {name}"), ..origin.clone() };
+            part.context = DiskContext { options: format!(" --volume {name}"), ..context.clone() };
         }
         self
     }

@@ -4,7 +4,7 @@
 use super::table::{Partition, Table, bytes_of};
 use crate::device::{Device, read_vec};
 use crate::format::Sector;
-use crate::volume::identify::{identify, starts_as_xfs};
+use crate::probe::signatures::{identify, starts_as_xfs};
 use zerocopy::little_endian::U32;
 use zerocopy::{FromBytes, Immutable, KnownLayout};
 

@@ -17,6 +17,7 @@
 
 mod bad_map;
 mod explore;
+mod failed_reads;
 mod found;
 mod gpt;
 mod lvm;
@@ -25,13 +26,11 @@ mod open;
 mod part;
 #[cfg(feature = "qcow2")]
 mod qcow2;
-mod report;
-mod sparing;
 mod table;
 mod unpack;
 
+pub use crate::check::whole_disk::{DiskReport, VolumeReport};
 pub use bad_map::BadMap;
 pub use found::Disk;
 pub use open::Options;
 pub use part::{Holds, Part};
-pub use report::{DiskReport, VolumeReport};

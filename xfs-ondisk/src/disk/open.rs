@@ -1,11 +1,10 @@
 //! From a path or a stream to a disk: unpacks it, marks its bad sectors, and opens a virtual one.
 
-use super::sparing::Sparing;
+use super::failed_reads::FailedReadCache;
 use super::{BadMap, Disk, explore, unpack};
-use crate::Foreign;
 use crate::device::failure::IMAGE_CUT_SHORT;
-use crate::device::{FileDevice, Origin};
-use crate::{Device, Result};
+use crate::device::{DiskContext, FileDevice};
+use crate::{Device, Foreign, Result};
 use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
@@ -50,8 +49,8 @@ impl Options {
 
     /// Looks into any device. A backing file is sought beside `path`, or else in the current directory.
     pub fn open_device(&self, device: impl Device + 'static, path: Option<&Path>) -> Result<Disk> {
-        let sparing = Arc::new(Sparing::new(device));
-        let given: Arc<dyn Device> = sparing.clone();
+        let failed_reads = Arc::new(FailedReadCache::new(device));
+        let given: Arc<dyn Device> = failed_reads.clone();
         let with_map = |device: Arc<dyn Device>| match &self.bad_map {
             Some(map) => map.over(device),
             None => device,
@@ -69,12 +68,12 @@ impl Options {
         let image = if maps_file { with_map(file.clone()) } else { file.clone() };
         let virtual_disk = self.virtual_disk(&*head_of(&file), image, path)?;
 
-        let mut origin = Origin::default();
+        let mut context = DiskContext::default();
         let size = virtual_disk.as_ref().unwrap_or(&file).size();
         match &self.bad_map {
-            Some(map) if !maps_file => origin.wrong_map = map.misfit(size),
+            Some(map) if !maps_file => context.wrong_map = map.misfit(size),
             None if virtual_disk.is_some() && file.known_bad().is_empty() => {
-                origin.lack = IMAGE_CUT_SHORT
+                context.lack = IMAGE_CUT_SHORT
             }
             _ => {}
         }
@@ -83,8 +82,8 @@ impl Options {
             Some(disk) => with_map(disk),
             None => with_map(file),
         };
-        let disk = explore::disk(disk).with_origin(&origin);
-        sparing.end_search();
+        let disk = explore::disk(disk).with_context(&context);
+        failed_reads.end_search();
         Ok(disk)
     }
 
@@ -121,7 +120,7 @@ impl Disk {
 
     /// Whether `device` can be taken as it is: it is not compressed, virtual or divided into parts.
     pub fn is_plain(device: impl crate::Device + 'static) -> bool {
-        let identity = crate::volume::identify::identify(&device, true).map(|it| it.foreign);
+        let identity = crate::probe::signatures::identify(&device, true).map(|it| it.foreign);
         let is_wrapped = matches!(identity, Some(Foreign::Compressed(_) | Foreign::VirtualDisk(_)));
         !is_wrapped && !explore::disk(std::sync::Arc::new(device)).is_divided()
     }

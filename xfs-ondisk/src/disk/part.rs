@@ -1,9 +1,8 @@
 //! One partition or logical volume.
 
-use crate::Mistake;
 use crate::device::failure::BEFORE_THE_START;
-use crate::device::{Origin, Slices};
-use crate::{Device, Devices, Error, Result};
+use crate::device::{DiskContext, Slices};
+use crate::{Device, Devices, Error, Mistake, Result};
 use std::fmt;
 use std::sync::Arc;
 
@@ -28,7 +27,7 @@ pub struct Part {
     #[cfg_attr(feature = "serde", serde(skip))]
     pub(super) is_whole_disk: bool,
     #[cfg_attr(feature = "serde", serde(skip))]
-    pub(super) origin: Origin,
+    pub(super) context: DiskContext,
 }
 
 /// What is in a [`Part`].
@@ -69,8 +68,8 @@ impl Part {
     }
 
     pub(super) fn out_of_reach(name: String, size: u64, holds: Holds) -> Self {
-        let origin = Origin::default();
-        Self { name, offset: None, size, holds, slices: None, is_whole_disk: false, origin }
+        let context = DiskContext::default();
+        Self { name, offset: None, size, holds, slices: None, is_whole_disk: false, context }
     }
 
     fn slices(&self) -> Result<&Arc<Slices>> {
@@ -86,7 +85,7 @@ impl Part {
     /// [`disk_sector`](crate::check::Finding::disk_sector).
     pub fn devices(&self) -> Result<Devices> {
         let mut devices = Devices::detect(self.device()?)?;
-        devices.origin = self.origin.clone();
+        devices.context = self.context.clone();
         if !self.is_whole_disk && !devices.is_dump {
             devices.on_disk = self.slices.clone();
         }
@@ -103,16 +102,16 @@ impl Part {
             return Err(Mistake::OffsetPastEnd.error(&[&offset, &size]));
         }
         let mut shifted = slices.empty();
-        let mut origin = self.origin.clone();
-        origin.options += &format!(" --offset {offset}");
+        let mut context = self.context.clone();
+        context.options += &format!(" --offset {offset}");
         if offset < 0 {
             if slices.known_bad().is_empty() {
-                origin.lack = BEFORE_THE_START;
+                context.lack = BEFORE_THE_START;
             }
             shifted.append_missing(offset.unsigned_abs());
         }
         shifted.append(slices, start..u64::MAX);
-        Ok(Self { origin, ..Self::new(self.name.clone(), shifted, Holds::Xfs) })
+        Ok(Self { context, ..Self::new(self.name.clone(), shifted, Holds::Xfs) })
     }
 }
 

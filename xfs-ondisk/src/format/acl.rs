@@ -1,8 +1,8 @@
 //! POSIX access control lists, which are stored as two trusted attributes.
 
 use super::attr::{Attr, Namespace};
-use super::fault::{Refine, Verified, at_most, equal, require};
-use super::field::{array, split};
+use super::basics::field::{array, split};
+use super::verify::fault::{Refine, Verified, at_most, equal, require};
 use super::{Be16, Be32, Code};
 
 const OWNER: u32 = 0x01;

@@ -1,10 +1,9 @@
 //! The AGF: an allocation group's free-space header, in its second sector.
 
 use super::btree::MAX_LEVELS;
-use super::fault::magic;
-use super::fault::{Refine, Verified, at_most, between, counted, equal};
-use super::stamp::sealed;
-use super::{Be32, Be64, Code, Features, Geometry, Group, Layout, Le32, Uuid, agfl_header};
+use super::v5::stamp::sealed;
+use super::verify::fault::{Refine, Verified, at_most, between, counted, equal, magic};
+use super::{Be32, Be64, Code, Features, Geometry, Group, Layout, Le32, Uuid};
 
 /// `XAGF`.
 pub const MAGIC: u32 = 0x5841_4746;
@@ -69,7 +68,7 @@ impl Agf {
                 ("refcntlevel", agf.refcount_levels),
             )?;
         }
-        let slots = agfl_header::capacity(geometry) as u32;
+        let slots = geometry.agfl_slots() as u32;
         at_most("flfirst", agf.list_first, slots - 1)?;
         at_most("fllast", agf.list_last, slots - 1)?;
         if agf.list_count.get() != 0 {

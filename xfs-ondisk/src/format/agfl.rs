@@ -1,17 +1,27 @@
 //! The AGFL: blocks set aside for an allocation group's own btrees, listed in its fourth sector.
 
 use super::agf::Agf;
-use super::fault::magic;
-use super::fault::{Refine, Verified, equal};
-use super::field::array;
-use super::stamp::sealed;
-use super::{Be32, Code, Geometry, Group, Layout, Lsn, NULL32};
-
-pub use super::agfl_header::Header;
-pub(crate) use super::agfl_header::{capacity, header_size};
+use super::basics::field::array;
+use super::v5::stamp::sealed;
+use super::verify::fault::{Refine, Verified, equal, magic};
+use super::{Be32, Be64, Code, Geometry, Group, Layout, Le32, Lsn, NULL32, Uuid};
 
 /// `XAFL`.
 pub const MAGIC: u32 = 0x5841_464c;
+
+layout! {
+    /// What precedes the slots on v5.
+    #[doc(alias = "xfs_agfl")]
+    Header (36) {
+        magic: Be32 = "magicnum" Hex,
+        ag: Be32 = "seqno" Pointer,
+        uuid: Uuid = "uuid" Uuid,
+        lsn: Be64 = "lsn" Hex,
+        crc: Le32 = "crc" Checksum,
+    }
+}
+
+const _: () = assert!(size_of::<Header>() == Geometry::AGFL_HEADER);
 
 /// A ring of block numbers. The AGF says which of them count.
 #[derive(Clone, Copy, Debug)]
@@ -32,7 +42,7 @@ impl<'a> Agfl<'a> {
             sealed(sector, &header.crc, &header.uuid, geometry)?;
             equal("seqno", header.ag, agf.ag).code(Code::WrongOwner)?;
         }
-        let slots = array("bno", &sector[header_size(geometry)..], capacity(geometry))?;
+        let slots = array("bno", &sector[geometry.agfl_header_size()..], geometry.agfl_slots())?;
         let list = Self { slots, lsn: geometry.by_version(Lsn::NONE, Lsn(header.lsn.get())) };
         let group = Group::Ag(agf.ag.get());
         for slot in list.active_slots(agf) {
@@ -43,7 +53,7 @@ impl<'a> Agfl<'a> {
             for (slot, &block) in
                 slots.iter().enumerate().filter(|(_, block)| block.get() != NULL32)
             {
-                super::fault::at_most("bno[]", block, geometry.ag_blocks - 1).at(slot)?;
+                super::verify::fault::at_most("bno[]", block, geometry.ag_blocks - 1).at(slot)?;
             }
         }
         Ok(list)

@@ -1,9 +1,8 @@
 //! The AGI: an allocation group's inode header, in its third sector.
 
 use super::agf::{verify_identity, verify_root};
-use super::fault::magic;
-use super::fault::{Refine, Verified, require};
-use super::stamp::sealed;
+use super::v5::stamp::sealed;
+use super::verify::fault::{Refine, Verified, magic, require};
 use super::{Be32, Be64, Features, Geometry, Layout, Le32, NULL32, Uuid};
 
 /// `XAGI`.

@@ -1,6 +1,6 @@
 //! What all forms of extended attribute share, and parent pointers, which are attributes.
 
-use super::fault::{Fault, Verified, at_least, equal, require};
+use super::verify::fault::{Fault, Verified, at_least, equal, require};
 use super::{Be32, Be64, Features, Geometry, Ino, Layout, dir, hash_tree};
 
 pub(crate) const LOCAL: u8 = 1;

@@ -1,11 +1,11 @@
 //! The leaves of an attribute fork: an index from the front, names and values from the back.
 
 use super::attr::{Attr, AttrValue, INCOMPLETE, LOCAL, MAX_VALUE, Namespace};
-use super::fault::{
+use super::basics::field::{array, split};
+use super::hash_tree::{self, Links, verify_hash_order};
+use super::verify::fault::{
     Fault, Refine, Verified, at_least, at_most, between, counted, equal, equal_bits, require,
 };
-use super::field::{array, split};
-use super::hash_tree::{self, Links, verify_hash_order};
 use super::{Be16, Be32, Code, Geometry, Layout, Origin};
 use core::ops::Range;
 

@@ -1,8 +1,8 @@
 //! Attributes that are few enough to lie in their inode.
 
 use super::attr::{Attr, AttrValue, Namespace};
-use super::fault::{Fault, Refine, Verified, between, counted};
-use super::field::split;
+use super::basics::field::split;
+use super::verify::fault::{Fault, Refine, Verified, between, counted};
 use super::{Be16, Geometry, Layout};
 
 layout! {

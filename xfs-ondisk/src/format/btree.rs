@@ -1,9 +1,8 @@
 //! What all btrees share: block headers, and where records, keys and pointers lie.
 
-use super::fault::magic;
-use super::fault::{Verified, at_most, between};
-use super::field::{array, split};
-use super::stamp::Stamp;
+use super::basics::field::{array, split};
+use super::v5::stamp::Stamp;
+use super::verify::fault::{Verified, at_most, between, magic};
 use super::{Be16, Be32, Be64, Geometry, Group, Layout, Le32, Lsn, NULL32, NULL64, Origin, Uuid};
 use core::mem::offset_of;
 
@@ -207,7 +206,7 @@ impl<'a, T: Tree> Node<'a, T> {
 
     /// The children's block numbers: within the AG, or in the file system for a tree in an inode.
     pub fn children(&self) -> impl Iterator<Item = u64> + use<'a, T> {
-        self.pointers.chunks_exact(Self::POINTER_SIZE).map(super::field::big_endian)
+        self.pointers.chunks_exact(Self::POINTER_SIZE).map(super::basics::field::big_endian)
     }
 }
 

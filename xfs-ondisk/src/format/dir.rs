@@ -1,9 +1,8 @@
 //! What all forms of directory share: entries, names, and the three address spaces.
 
-use super::fault::magic;
-use super::fault::{Fault, Verified, at_least, between};
 use super::inode::FileType;
-use super::stamp::Stamp;
+use super::v5::stamp::Stamp;
+use super::verify::fault::{Fault, Verified, at_least, between, magic};
 use super::{Be32, Be64, Features, Geometry, Ino, Layout, Le32, Lsn, Origin, Uuid, hash_tree};
 
 /// A directory keeps its entries, its hash index and its free-space index this far apart.

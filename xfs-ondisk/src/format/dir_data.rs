@@ -1,9 +1,9 @@
 //! The blocks that hold a directory's entries.
 
+use super::basics::field::array;
 use super::dir::{self, Entry, entry_type, verify_name};
 use super::dir_leaf::{LeafEntry, verify_entries};
-use super::fault::{Fault, Refine, Verified, at_most, between, equal_bits, require};
-use super::field::array;
+use super::verify::fault::{Fault, Refine, Verified, at_most, between, equal_bits, require};
 use super::{Be16, Be32, Be64, Code, Features, Geometry, Ino, Layout, Lsn, Origin};
 
 /// `XD2B` and `XDB3`: a directory's only block, with its hash index at the end.

@@ -1,7 +1,7 @@
 //! The blocks that tell a large directory which of its data blocks have room.
 
-use super::fault::{Verified, counted};
-use super::field::array;
+use super::basics::field::array;
+use super::verify::fault::{Verified, counted};
 use super::{Be16, Be32, Geometry, Layout, Lsn, Origin, dir};
 
 /// `XD2F` and `XDF3`.

@@ -1,8 +1,8 @@
 //! The leaves of a directory's hash index.
 
-use super::fault::{Refine, Verified, at_most, counted};
-use super::field::array;
+use super::basics::field::array;
 use super::hash_tree::{self, Links, verify_hash_order};
+use super::verify::fault::{Refine, Verified, at_most, counted};
 use super::{Be16, Be32, Geometry, Layout, Origin};
 
 /// The only leaf of a directory, which ends with the free-space table. On v4 and on v5.

@@ -1,9 +1,9 @@
 //! A directory that is small enough to lie in its inode.
 
+use super::basics::field::split;
 use super::dir::{Entry, entry_type, verify_name};
 use super::dir_leaf::LeafEntry;
-use super::fault::{Fault, Refine, Verified, at_least, at_most, counted};
-use super::field::split;
+use super::verify::fault::{Fault, Refine, Verified, at_least, at_most, counted};
 use super::{Be16, Features, Geometry, Ino, dir_data};
 
 layout! {
@@ -36,7 +36,7 @@ pub struct ShortDir<'a> {
 }
 
 fn inode_number(bytes: &[u8]) -> Ino {
-    Ino(super::field::big_endian(bytes))
+    Ino(super::basics::field::big_endian(bytes))
 }
 
 fn overrun() -> Fault {

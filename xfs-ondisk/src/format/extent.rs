@@ -1,7 +1,7 @@
 //! Extents, and the block-map btree that holds them when an inode cannot.
 
 use super::btree::{Key, Tree, tree};
-use super::fault::{Verified, at_most};
+use super::verify::fault::{Verified, at_most};
 use super::{Be64, Field, FsBlock, Geometry, Group, Layout, Style};
 
 const UNWRITTEN: Field = Field::new("extentflag", 0, 1, Style::Decimal);

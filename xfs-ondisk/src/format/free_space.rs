@@ -1,7 +1,7 @@
 //! The two free-space btrees of an allocation group.
 
 use super::btree::{Key, Tree, tree};
-use super::fault::Verified;
+use super::verify::fault::Verified;
 use super::{Be32, Geometry, Group};
 
 layout! {

@@ -1,9 +1,8 @@
 //! The tree by which directories and attributes are looked up: its hash and its inner nodes.
 
-use super::fault::magic;
-use super::fault::{Refine, Verified, at_least, between};
-use super::field::{array, split};
-use super::stamp::Stamp;
+use super::basics::field::{array, split};
+use super::v5::stamp::Stamp;
+use super::verify::fault::{Refine, Verified, at_least, between, magic};
 use super::{Be16, Be32, Be64, Code, Geometry, Layout, Le32, Lsn, Origin, Uuid};
 
 /// An inner node, on v4 and on v5.

@@ -1,7 +1,7 @@
 //! The two inode btrees of an allocation group, which list its inodes in chunks of 64.
 
 use super::btree::{Key, Tree, tree};
-use super::fault::{Verified, counted, equal_bits, require, zero};
+use super::verify::fault::{Verified, counted, equal_bits, require, zero};
 use super::{Be16, Be32, Be64, Features, Geometry, Group};
 
 /// Inodes in a chunk.

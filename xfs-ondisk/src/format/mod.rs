@@ -4,7 +4,10 @@
 //! that the one block can show or returns the first [`Fault`].
 
 #[macro_use]
-pub(crate) mod field;
+pub(crate) mod basics;
+pub(crate) mod unverified;
+pub(crate) mod v5;
+pub(crate) mod verify;
 
 pub mod acl;
 pub mod agf;
@@ -31,40 +34,19 @@ pub mod realtime;
 pub mod refcount;
 pub mod remote;
 pub mod reverse_map;
-pub(crate) mod seal;
 pub mod superblock;
 
-mod agfl_header;
-pub(crate) mod block_form;
-pub(crate) mod checksum;
-pub(crate) mod clean_log;
-mod code;
-pub(crate) mod fault;
-mod features;
-mod geometry;
-mod inode_rules;
-mod numbers;
-mod sector;
-pub(crate) mod slots;
-pub(crate) mod stamp;
-mod superblock_copies;
-mod superblock_details;
-mod superblock_rules;
-mod timestamp;
-pub(crate) mod tree_shape;
-mod units;
+pub use basics::field::{Field, Layout, Style};
+pub use basics::numbers::{Be16, Be32, Be64, Le32};
+pub use basics::units::{FsBlock, Group, Ino, Lsn, Uuid};
+pub use inode::timestamp::Timestamp;
+pub use superblock::features::Features;
+pub use superblock::geometry::{Geometry, RealtimeGeometry};
+pub use v5::stamp::Origin;
+pub use verify::code::Code;
+pub use verify::fault::{Expected, Fault, Value};
 
-pub use code::Code;
-pub use fault::{Expected, Fault, Value};
-pub use features::Features;
-pub use field::{Field, Layout, Style};
-pub use geometry::{Geometry, RealtimeGeometry};
-pub use numbers::{Be16, Be32, Be64, Le32};
-pub use stamp::Origin;
-pub use timestamp::Timestamp;
-pub use units::{FsBlock, Group, Ino, Lsn, Uuid};
-
-pub(crate) use sector::Sector;
+pub(crate) use basics::sector::Sector;
 
 /// The 32-bit pointer that points nowhere.
 pub(crate) const NULL32: u32 = u32::MAX;

@@ -1,9 +1,8 @@
 //! Quota records. A quota file holds them in the order of their IDs, with holes.
 
-use super::fault::magic;
-use super::fault::{Refine, Verified, equal, equal_bits};
-use super::stamp::sealed;
 use super::superblock::Superblock;
+use super::v5::stamp::sealed;
+use super::verify::fault::{Refine, Verified, equal, equal_bits, magic};
 use super::{Be16, Be32, Be64, Code, Features, Geometry, Layout, Le32, Uuid};
 
 /// `DQ`.

@@ -1,11 +1,11 @@
 //! The realtime superblock, and the blocks of the realtime bitmap and summary.
 
-use super::fault::magic;
-use super::fault::{Fault, Verified, zero};
-use super::field::split;
-use super::stamp::{Stamp, same_uuid};
+use super::basics::field::split;
 use super::superblock::Superblock;
-use super::{Be32, Be64, Code, Features, Geometry, Layout, Le32, Lsn, Origin, Uuid, checksum};
+use super::v5::checksum;
+use super::v5::stamp::{Stamp, same_uuid};
+use super::verify::fault::{Fault, Verified, magic, zero};
+use super::{Be32, Be64, Code, Features, Geometry, Layout, Le32, Lsn, Origin, Uuid};
 
 /// `Frog`.
 pub const SUPERBLOCK_MAGIC: u32 = 0x4672_6f67;
@@ -27,7 +27,7 @@ layout! {
     }
 }
 
-const _: () = assert!(size_of::<BlockHeader>() == super::superblock_rules::REALTIME_HEADER);
+const _: () = assert!(size_of::<BlockHeader>() == super::superblock::rules::REALTIME_HEADER);
 
 impl RealtimeSuperblock {
     /// Verifies the whole block, against the superblock of the data device.

@@ -1,7 +1,7 @@
 //! The refcount btrees, which list shared blocks and those staged for copy-on-write.
 
 use super::btree::{Key, Tree, tree};
-use super::fault::{Verified, at_least, equal};
+use super::verify::fault::{Verified, at_least, equal};
 use super::{Be32, Geometry, Group};
 
 pub(crate) const STAGING: u32 = 1 << 31;

@@ -1,9 +1,8 @@
 //! The blocks that hold a long symlink target or a large attribute value.
 
-use super::fault::magic;
-use super::fault::{Verified, equal};
-use super::field::split;
-use super::stamp::Stamp;
+use super::basics::field::split;
+use super::v5::stamp::Stamp;
+use super::verify::fault::{Verified, equal, magic};
 use super::{Be32, Be64, Geometry, Le32, Lsn, Origin, Uuid};
 
 /// `XSLM`. A symlink has one header for each extent.

@@ -1,7 +1,7 @@
 //! The reverse-map btrees, which give the owners of each block.
 
 use super::btree::{Key, Tree, tree};
-use super::fault::{Verified, at_most, between, equal_bits, require};
+use super::verify::fault::{Verified, at_most, between, equal_bits, require};
 use super::{Be32, Be64, Geometry, Group, Ino};
 
 pub(crate) const ATTR_FORK: u64 = 1 << 63;

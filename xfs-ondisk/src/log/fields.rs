@@ -1,8 +1,7 @@
 //! Reads the fields of a log item one after another. They are in the byte order of the host that wrote them.
 
-use crate::format::Fault;
-use crate::format::Sector;
-use crate::format::fault::Verified;
+use crate::format::verify::fault::Verified;
+use crate::format::{Fault, Sector};
 
 pub(super) struct Fields<'a>(pub &'a [u8]);
 

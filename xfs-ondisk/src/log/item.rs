@@ -2,10 +2,9 @@
 
 use super::fields::{Fields, Regions};
 use super::intent::{Intent, IntentKind};
-use crate::format::Ino;
-use crate::format::Sector;
-use crate::format::fault::{Verified, at_least, at_most, between};
 use crate::format::quota::QuotaKind;
+use crate::format::verify::fault::{Verified, at_least, at_most, between};
+use crate::format::{Ino, Sector};
 use std::ops::Range;
 
 const INODE: u16 = 0x123b;

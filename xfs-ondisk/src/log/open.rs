@@ -3,9 +3,9 @@
 use super::records::Records;
 use super::transactions::{Transactions, Trust};
 use super::{Log, Record, Transaction};
-use crate::format::fault::{Refine, at_most};
 use crate::format::log::{MAGIC, MAX_RECORD, SECTOR};
-use crate::format::stamp::same_uuid;
+use crate::format::v5::stamp::same_uuid;
+use crate::format::verify::fault::{Refine, at_most};
 use crate::format::{Code, Lsn};
 use crate::locate::Locate;
 use crate::volume::log::{Ring, WholeRecord};

@@ -2,12 +2,13 @@
 
 use super::Log;
 use crate::device::{Device, read_vec};
-use crate::format::fault::{Refine, Verified, between, equal_bits, require};
 use crate::format::log::{
     BYTES_PER_HEADER, MAGIC, MAX_RECORD, OperationHeader, RecordHeader, SECTOR,
 };
-use crate::format::stamp::same_uuid;
-use crate::format::{Code, Fault, Layout, Lsn, checksum};
+use crate::format::v5::checksum;
+use crate::format::v5::stamp::same_uuid;
+use crate::format::verify::fault::{Refine, Verified, between, equal_bits, require};
+use crate::format::{Code, Fault, Layout, Lsn};
 use crate::locate::Locate;
 use crate::{Error, Result};
 use std::mem::offset_of;

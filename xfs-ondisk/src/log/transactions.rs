@@ -3,8 +3,8 @@
 use super::item::{self, Item};
 use super::records::Records;
 use super::{Log, Record};
-use crate::format::fault::{Refine, Verified, require};
 use crate::format::log::{LITTLE_ENDIAN_HOST, OperationHeader};
+use crate::format::verify::fault::{Refine, Verified, require};
 use crate::format::{Code, Lsn};
 use crate::locate::Locate;
 use crate::{Place, Result};

@@ -1,9 +1,8 @@
 //! Writes a dump: to a stream, or to a file that is whole or not there at all.
 
 use super::{Dump, Summary, Version, collect, encode, log};
-use crate::Mistake;
 use crate::format::metadump::DumpFlags;
-use crate::{Error, Result};
+use crate::{Error, Mistake, Result};
 use std::fs::{self, File};
 use std::io::Write;
 use std::path::Path;

@@ -2,7 +2,7 @@
 
 use super::{DirtyLog, Dump};
 use crate::format::Layout;
-use crate::format::clean_log::CleanLog;
+use crate::format::log::clean::CleanLog;
 use crate::format::log::{OperationHeader, RecordHeader, SECTOR, cycle_of};
 use crate::{Error, Result};
 use zerocopy::IntoBytes;

@@ -18,10 +18,10 @@ mod collect;
 mod encode;
 mod file;
 mod log;
+pub(crate) mod obfuscate_names;
 mod options;
 pub(crate) mod read;
 mod redact;
-pub(crate) mod respell;
 mod stale_text;
 
 pub use options::{DirtyLog, Dump, Progress, Summary, Version};

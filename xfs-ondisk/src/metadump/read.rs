@@ -1,11 +1,10 @@
 //! A metadump as the devices that it was made of.
 
 use crate::device::failure::NotCaptured;
-use crate::format::Layout;
-use crate::format::Sector;
 use crate::format::metadump::{
     DEVICE_SHIFT, HAS_REALTIME, Header, INDEX_SLOTS, Index, MAGIC_V1, MAGIC_V2, RunHeader,
 };
+use crate::format::{Layout, Sector};
 use crate::volume::Section;
 use crate::{Device, Devices, Error, Result, Volume};
 use std::collections::BTreeMap;

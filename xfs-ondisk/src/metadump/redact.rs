@@ -1,15 +1,17 @@
 //! Takes names, values and stale bytes out of one structure, and leaves it as sound or damaged as it was.
 
-use super::respell::{Rules, Speller};
+use super::obfuscate_names::{Rules, Speller};
 use super::stale_text;
-use crate::format::block_form::Form;
-use crate::format::field::big_endian;
+use crate::format::basics::field::big_endian;
 use crate::format::inode::{Extension, FileType, Fork, ForkFormat, Inode};
-use crate::format::slots::{self, AttrSlot};
-use crate::format::tree_shape::{Parts, TreeShape};
+use crate::format::unverified::block_form::Form;
+use crate::format::unverified::slots;
+use crate::format::unverified::slots::AttrSlot;
+use crate::format::unverified::tree_shape::{Parts, TreeShape};
+use crate::format::v5::checksum;
 use crate::format::{
-    Features, Geometry, Layout, acl, attr, attr_leaf, attr_short, checksum, dir, dir_data,
-    dir_free, inode, remote,
+    Features, Geometry, Layout, acl, attr, attr_leaf, attr_short, dir, dir_data, dir_free, inode,
+    remote,
 };
 use std::mem::offset_of;
 use std::ops::Range;

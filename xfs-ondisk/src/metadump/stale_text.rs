@@ -4,9 +4,9 @@
 //! damaged whatever follows, so text can be taken out of the rest without changing that.
 
 use crate::format::attr::ParentPointer;
+use crate::format::basics::field::big_endian;
 use crate::format::extent::PackedExtent;
-use crate::format::field::big_endian;
-use crate::format::tree_shape::{Parts, TreeShape};
+use crate::format::unverified::tree_shape::{Parts, TreeShape};
 use crate::format::{FsBlock, Geometry, Layout};
 
 /// Numbers have shorter runs of such bytes all the time.

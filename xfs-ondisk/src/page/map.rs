@@ -3,7 +3,7 @@
 //! Uses differ in lightness and texture, and marks in shape, so that no colour is needed to read it.
 
 use crate::check::SpaceMap;
-use crate::check::layout::{Row, Use};
+use crate::check::report::space_map::{Row, Use};
 use std::collections::BTreeMap;
 use std::fmt::{self, Write};
 

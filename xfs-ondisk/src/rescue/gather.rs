@@ -7,13 +7,13 @@ use super::catalog::{Catalog, Entry, Node};
 use super::selection::{Selection, Trail};
 use super::writer::Writer;
 use super::{Progress, Step};
-use crate::device::{Blocks, Conveyor, Device, Sweep};
+use crate::device::{Blocks, Device, SlidingWindow, Sweep};
 use crate::format::Ino;
 use crate::format::inode::FileType;
-use crate::volume::Span;
-use crate::volume::inode_sweep::{InodeRun, Need};
-use crate::volume::recover::{Body, Recovered, Slot};
-use crate::volume::{Finder, HarmKind, Lenient, Section};
+use crate::inventory::Finder;
+use crate::inventory::recover::{Body, Recovered, Slot};
+use crate::volume::walk::inode_sweep::{InodeRun, Need};
+use crate::volume::{HarmKind, Lenient, Section, Span};
 use crate::{Error, Result, Volume};
 use rangemap::RangeSet;
 use std::ops::Range;
@@ -114,11 +114,11 @@ impl<'a> Gatherer<'a> {
     fn stream_first_round(&mut self) -> Result<()> {
         let volume = self.volume;
         let spans = self.next_round()?.unwrap_or_default();
-        let mut conveyor = Conveyor::new(volume.data(), plan(volume, &spans));
+        let mut window = SlidingWindow::new(volume.data(), plan(volume, &spans));
         let mut blocks = volume.blocks();
         let mut waiting = Vec::new();
         for span in &spans {
-            conveyor.advance(volume.geometry().inode_offset(span.first), &mut blocks);
+            window.advance(volume.geometry().inode_offset(span.first), &mut blocks);
             volume.read_spans(
                 std::slice::from_ref(span),
                 &mut blocks,

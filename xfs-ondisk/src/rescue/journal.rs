@@ -12,8 +12,8 @@
 //! ```
 
 use crate::format::Ino;
+use crate::inventory::loss::Harms;
 use crate::volume::HarmKind;
-use crate::volume::loss::Harms;
 use foldhash::{HashMap, HashSet};
 use rangemap::RangeSet;
 use std::fmt::{Arguments, Write as _};

@@ -29,7 +29,7 @@ mod progress;
 mod properties;
 mod selection;
 mod small_files;
-mod stage;
+mod staging_dir;
 mod tree;
 mod wipes;
 mod writer;
@@ -134,7 +134,7 @@ impl<'a> Rescue<'a> {
         if let Some(replay) = replay {
             doubt_unfinished(replay, &mut catalog);
             // The log may have made these look sound again.
-            catalog.ruins.extend(&replay.remarks.doubtful);
+            catalog.ruins.extend(&replay.notes.doubtful);
         }
         let tree = Tree::arrange(&mut catalog, writer.reserved_name(), &self.selection)?;
         wipes::doubt_neighbours(on_disk, volume, &tree, &mut catalog);

@@ -47,7 +47,7 @@ impl Outcome {
                 label.name
             ));
         }
-        self.doubts.extend(on_disk.readers.devices.origin.wrong_map.clone());
+        self.doubts.extend(on_disk.readers.devices.context.wrong_map.clone());
         let consequence = "so the last changes before a crash may be missing";
         match replay {
             Ok(replay) => {

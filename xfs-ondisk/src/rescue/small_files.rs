@@ -5,7 +5,7 @@
 
 use super::catalog::Found;
 use super::properties::{self, Denied, Refusal, Target};
-use super::stage::Stage;
+use super::staging_dir::StagingDir;
 use crate::format::Ino;
 use crate::workers;
 use bytes::Bytes;
@@ -43,7 +43,7 @@ pub(super) struct Written {
 }
 
 pub(super) struct SmallFiles {
-    stage: Arc<Stage>,
+    stage: Arc<StagingDir>,
     batch: Batch,
     batch_bytes: usize,
     /// Started when the first batch is full.
@@ -57,7 +57,7 @@ struct Crew {
 }
 
 impl SmallFiles {
-    pub(super) fn new(stage: Arc<Stage>) -> Self {
+    pub(super) fn new(stage: Arc<StagingDir>) -> Self {
         Self { stage, batch: Vec::new(), batch_bytes: 0, crew: None }
     }
 
@@ -94,7 +94,7 @@ impl SmallFiles {
 }
 
 impl Crew {
-    fn start(stage: &Arc<Stage>) -> Self {
+    fn start(stage: &Arc<StagingDir>) -> Self {
         let (to_write, waiting) = mpsc::sync_channel::<Batch>(WAITING_BATCHES);
         let (done, written) = mpsc::channel();
         let waiting = Arc::new(Mutex::new(waiting));
@@ -126,7 +126,7 @@ impl Crew {
     }
 }
 
-fn write_batch(stage: &Stage, batch: &[SmallFile]) -> Written {
+fn write_batch(stage: &StagingDir, batch: &[SmallFile]) -> Written {
     let mut written = Written::default();
     for file in batch {
         written.files.push((file.inode, write_file(stage, file, &mut written.denied)));
@@ -134,7 +134,7 @@ fn write_batch(stage: &Stage, batch: &[SmallFile]) -> Written {
     written
 }
 
-fn write_file(stage: &Stage, file: &SmallFile, denied: &mut Denied) -> io::Result<Refusal> {
+fn write_file(stage: &StagingDir, file: &SmallFile, denied: &mut Denied) -> io::Result<Refusal> {
     let copy = stage.create(file.inode)?;
     let mut end = 0;
     for (offset, bytes) in &file.parts {

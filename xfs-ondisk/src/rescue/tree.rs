@@ -6,9 +6,9 @@
 use super::catalog::{Catalog, Entry};
 use super::selection::{Selection, names_in};
 use crate::format::Ino;
+use crate::inventory::loss::MOST_PATHS;
+use crate::inventory::recover::Body;
 use crate::volume::HarmKind;
-use crate::volume::loss::MOST_PATHS;
-use crate::volume::recover::Body;
 use crate::{Error, Name, Result};
 use foldhash::{HashMap, HashSet};
 

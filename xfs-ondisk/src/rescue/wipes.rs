@@ -9,10 +9,10 @@ use super::tree::Tree;
 use crate::Volume;
 use crate::device::{Section, read_vec};
 use crate::format::inode::Fork;
-use crate::format::seal::{IN_HASH_TREES, Seal};
+use crate::format::v5::offsets::{IN_HASH_TREES, V5FieldOffsets};
 use crate::format::{Ino, Sector};
+use crate::inventory::recover::Body;
 use crate::volume::HarmKind;
-use crate::volume::recover::Body;
 use rangemap::RangeSet;
 use std::ops::Range;
 
@@ -132,7 +132,7 @@ fn fill_of(sector: &[u8]) -> Option<Fill> {
     // Inodes, and the blocks of version 4 that have no seal.
     let magics: [&[u8]; 8] = [b"IN", b"ABTB", b"ABTC", b"IABT", b"FIBT", b"BMAP", b"XD2", b"DQ"];
     let is_v4_index = IN_HASH_TREES.iter().any(|[v4, _]| sector[8..10] == v4.to_be_bytes());
-    let is_metadata = Seal::of_any_block(sector).is_some()
+    let is_metadata = V5FieldOffsets::of_any_block(sector).is_some()
         || is_v4_index
         || magics.iter().any(|magic| sector.starts_with(magic));
     if sector.iter().all(|&byte| byte == 0) {

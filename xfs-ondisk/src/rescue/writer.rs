@@ -5,11 +5,11 @@ use super::folders::Folders;
 use super::journal::Journal;
 use super::properties::{self, ACL_NAMES, Denied, Refusal, Target};
 use super::small_files::{Parts, SmallFile, SmallFiles, Written};
-use super::stage::Stage;
+use super::staging_dir::StagingDir;
 use super::tree::Tree;
 use crate::format::{Ino, Lsn};
+use crate::inventory::recover::Body;
 use crate::volume::HarmKind;
-use crate::volume::recover::Body;
 use crate::{Error, Result, Volume};
 use foldhash::{HashMap, HashSet};
 use rangemap::RangeSet;
@@ -37,7 +37,7 @@ const TOP: Ino = Ino(u64::MAX);
 pub(super) struct Writer {
     path: PathBuf,
     folders: Folders,
-    stage: Arc<Stage>,
+    stage: Arc<StagingDir>,
     journal: Journal,
     next_commit: Instant,
     /// The regular files that are on the stage and unfinished, and those of them that are open.
@@ -89,7 +89,7 @@ impl Writer {
         let was_empty = std::fs::read_dir(path)?.next().is_none();
         let top = File::open(path)?.into();
         let uuid = volume.superblock().uuid;
-        let stage = Arc::new(Stage::open(&top, path, format!(".xfs-health-rescue-{uuid}"))?);
+        let stage = Arc::new(StagingDir::open(&top, path, format!(".xfs-health-rescue-{uuid}"))?);
         let title = format!("xfs-health rescue 1 {uuid} {}", log_head.unwrap_or(Lsn::NONE));
         let mut journal = Journal::open(stage.journal()?, &title)?.ok_or_else(|| {
             io::Error::other(format!(

@@ -1,8 +1,7 @@
 //! The headers and btrees of allocation groups and realtime groups.
 
-use super::descent::{Root, TreeAt};
+use super::walk::descent::{Root, TreeAt};
 use super::{File, Strict, Volume};
-use crate::Mistake;
 use crate::format::agf::Agf;
 use crate::format::agfl::Agfl;
 use crate::format::agi::Agi;
@@ -14,7 +13,7 @@ use crate::format::refcount::{RealtimeRefcounts, Refcount, Refcounts};
 use crate::format::reverse_map::{Mapping, RealtimeReverseMaps, ReverseMaps};
 use crate::format::{Be32, Features, Group, Ino};
 use crate::locate::Locate;
-use crate::{Place, Result, Structure};
+use crate::{Mistake, Place, Result, Structure};
 
 fn in_ag(structure: Structure, ag: Be32, root: Be32, levels: Be32) -> TreeAt<'static> {
     let group = Group::Ag(ag.get());

@@ -2,10 +2,10 @@
 
 use super::{Device, Section, Volume};
 use crate::device::Scheduler;
-use crate::format::clean_log::CleanLog;
-use crate::format::fault::{Refine, at_most, equal};
+use crate::format::log::clean::CleanLog;
 use crate::format::log::{self, OperationHeader, RecordHeader, SECTOR, cycle_of};
-use crate::format::stamp::same_uuid;
+use crate::format::v5::stamp::same_uuid;
+use crate::format::verify::fault::{Refine, at_most, equal};
 use crate::format::{Code, Fault, Features, Layout, Lsn, Uuid};
 use crate::locate::Locate;
 use crate::{Place, Result, Structure};

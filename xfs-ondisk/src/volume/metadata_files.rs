@@ -1,14 +1,13 @@
 //! The files that hold metadata: quota records, and the realtime bitmap, summary and btrees.
 
 use super::{Device, File, Observer, Strict, Volume};
-use crate::Mistake;
-use crate::format::fault::{Verified, at_most, require};
 use crate::format::inode::MetadataKind;
 use crate::format::quota::{QuotaKind, QuotaRecord};
 use crate::format::realtime::{BITMAP_MAGIC, SUMMARY_MAGIC, Words};
 use crate::format::superblock::optional_inode;
+use crate::format::verify::fault::{Verified, at_most, require};
 use crate::format::{Features, Ino, Lsn};
-use crate::{Result, Structure};
+use crate::{Mistake, Result, Structure};
 
 /// A file that no user's path leads to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -205,7 +204,7 @@ impl File<'_> {
         };
         self.with_reader(structure, observer, |reader| {
             let size = self.inode().size();
-            let sized = crate::format::fault::equal("size", size, geometry.bytes(blocks));
+            let sized = crate::format::verify::fault::equal("size", size, geometry.bytes(blocks));
             let fits = require(
                 size <= self.volume.data().size(),
                 "size",

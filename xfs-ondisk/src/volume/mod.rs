@@ -16,51 +16,30 @@
 //! # Ok::<(), xfs_ondisk::Error>(())
 //! ```
 
-mod attributes;
-pub(crate) mod btree;
-pub(crate) mod contents;
-pub(crate) mod descent;
-mod directory;
-mod file;
-mod find_inodes;
-pub(crate) mod find_superblock;
-pub(crate) mod fork;
+pub(crate) mod file;
 mod groups;
-pub(crate) mod hash_tree;
-pub(crate) mod identify;
-pub(crate) mod inode_sweep;
-pub(crate) mod links;
-pub(crate) mod listing;
 pub(crate) mod log;
-mod lookup;
-pub(crate) mod loss;
-mod metadata;
 mod metadata_files;
-mod observer;
+pub(crate) mod names;
 mod owners;
-mod paths;
-pub(crate) mod recover;
-pub(crate) mod salvage;
-pub(crate) mod search;
-mod span;
-pub(crate) mod superblock_at;
+pub(crate) mod walk;
 
 pub use crate::device::{Device, Devices, FileDevice, Section};
+pub use crate::inventory::loss::{Harm, HarmKind, Loss};
+pub use file::metadata::Metadata;
 pub use file::{Attribute, DirEntry, File, Parent};
 pub use log::LogState;
-pub use loss::{Harm, HarmKind, Loss};
-pub use metadata::Metadata;
 pub use metadata_files::MetadataFile;
 pub use owners::Ownership;
 
-pub(crate) use find_inodes::Finder;
-pub(crate) use observer::{FirstError, Lenient, Listing, Observer, Strict};
-pub(crate) use span::Span;
+pub(crate) use walk::observer::{FirstError, Lenient, Listing, Observer, Strict};
+pub(crate) use walk::span::Span;
 
 use crate::device::{Blocks, Readers, Scheduler};
 use crate::format::superblock::Superblock;
 use crate::format::{Geometry, Group, Ino};
 use crate::locate::Locate;
+use crate::probe::{choose, signatures, superblock_at};
 use crate::{Error, Place, Result, Structure};
 use std::sync::Arc;
 
@@ -91,7 +70,7 @@ impl Volume {
     }
 
     pub(crate) fn read_through(readers: Readers) -> Result<Self> {
-        let found = find_superblock::find(&readers.data)?;
+        let found = choose::find(&readers.data)?;
         Ok(Self {
             readers,
             superblock: found.superblock,
@@ -154,7 +133,7 @@ impl Volume {
     ///
     /// Many tools leave the first bytes alone, since a boot loader may live there. So the superblock
     /// can look whole, while the rest of its sector or the headers behind it are gone.
-    pub(crate) fn label_over_start(&self) -> Option<identify::Identity> {
+    pub(crate) fn label_over_start(&self) -> Option<signatures::Identity> {
         let is_damage = |error: Option<&Error>| matches!(error, Some(Error::Corrupt(_)));
         let is_start_damaged = is_damage(self.primary_error())
             || is_damage(self.agf(0).as_ref().err())
@@ -163,7 +142,7 @@ impl Volume {
             return None;
         }
         let has_ag_header = superblock_at::first_ag_length(self.data()).is_some();
-        identify::identify(self.data(), has_ag_header)
+        signatures::identify(self.data(), has_ag_header)
     }
 
     pub(crate) fn realtime_device(&self) -> Result<&Scheduler> {

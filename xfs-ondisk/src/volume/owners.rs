@@ -1,6 +1,6 @@
 //! Who owns a run of blocks.
 
-use super::inode_sweep::Need;
+use super::walk::inode_sweep::Need;
 use super::{Strict, Volume};
 use crate::format::free_space::{ByBlock, BySize};
 use crate::format::inode::{Fork, Inode};

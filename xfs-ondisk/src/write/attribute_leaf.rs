@@ -1,14 +1,14 @@
 //! The two forms in which attributes are stored: in the inode, and in the leaves of a hash tree.
 
 use super::hash_tree::Leaves;
-use super::stage::put;
+use super::transaction::put;
 use crate::Structure;
 use crate::format::attr::{self, Attr, AttrValue, Namespace};
 use crate::format::attr_leaf::{
     self, AttrLeaf, FreeRun, Header, IndexEntry, LocalHeader, RemoteHeader,
 };
-use crate::format::fault::Verified;
 use crate::format::hash_tree::{self, Links};
+use crate::format::verify::fault::Verified;
 use crate::format::{Geometry, Origin, attr_short};
 use bytes::Bytes;
 use std::ops::Range;

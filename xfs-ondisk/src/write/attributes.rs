@@ -5,7 +5,7 @@ use super::block_map::Map;
 use super::directory;
 use super::file::{Contents, File, root_size};
 use super::hash_tree::HashTree;
-use super::stage::{Stage, put};
+use super::transaction::{Transaction, put};
 use crate::format::attr::{self, Attr, AttrValue, Namespace, ParentPointer};
 use crate::format::attr_short::ShortAttrs;
 use crate::format::inode::{FileType, Fork, ForkFormat};
@@ -60,15 +60,15 @@ impl<'a> Key<'a> {
         Err(Error::InvalidRequest(problem.into()))
     }
 
-    fn hash(&self, stage: &Stage) -> u32 {
+    fn hash(&self, transaction: &Transaction) -> u32 {
         Attr { namespace: self.namespace, name: self.name, value: AttrValue::Local(self.value) }
-            .hash(&stage.geometry)
+            .hash(&transaction.geometry)
     }
 
-    fn stored(&self, stage: &Stage, value: &[u8]) -> Stored {
+    fn stored(&self, transaction: &Transaction, value: &[u8]) -> Stored {
         let name = Bytes::copy_from_slice(self.name);
         let value = Value::Local(Bytes::copy_from_slice(value));
-        Stored { hash: self.hash(stage), namespace: self.namespace, name, value }
+        Stored { hash: self.hash(transaction), namespace: self.namespace, name, value }
     }
 
     fn is(&self, stored: &Stored) -> bool {
@@ -79,7 +79,7 @@ impl<'a> Key<'a> {
 }
 
 pub(super) fn set(
-    stage: &mut Stage,
+    transaction: &mut Transaction,
     file: &mut File,
     key: Key<'_>,
     value: &[u8],
@@ -90,90 +90,99 @@ pub(super) fn set(
         (IfPresent::Required, false) => Err(Error::Refused(Refusal::NoSuchAttribute)),
         _ => Ok(()),
     };
-    let mut new = key.stored(stage, value);
-    if let Some(mut all) = in_inode(stage, file)? {
+    let mut new = key.stored(transaction, value);
+    if let Some(mut all) = in_inode(transaction, file)? {
         allow(all.iter().any(|it| key.is(it)))?;
         all.retain(|it| !key.is(it));
-        if keep_in_inode(stage, file, &[&all[..], std::slice::from_ref(&new)].concat())? {
+        if keep_in_inode(transaction, file, &[&all[..], std::slice::from_ref(&new)].concat())? {
             return Ok(());
         }
-        make_room(stage, file, LEAST_FOR_ATTRIBUTES)?;
+        make_room(transaction, file, LEAST_FOR_ATTRIBUTES)?;
         all.sort_by_key(|it| it.hash);
-        Tree::new(&mut Map::of(stage, file, Fork::Attributes)).create(stage, all)?;
-        return set(stage, file, key, value, IfPresent::Either);
+        Tree::new(&mut Map::of(transaction, file, Fork::Attributes)).create(transaction, all)?;
+        return set(transaction, file, key, value, IfPresent::Either);
     }
 
-    let mut map = Map::of(stage, file, Fork::Attributes);
+    let mut map = Map::of(transaction, file, Fork::Attributes);
     let (position, is_present) =
-        Tree::new(&mut map).seek(stage, new.hash, |_, it| Ok(key.is(it)))?;
+        Tree::new(&mut map).seek(transaction, new.hash, |_, it| Ok(key.is(it)))?;
     allow(is_present)?;
     if is_present && let Some(old) = position.item() {
-        free_value(stage, &mut map, old)?;
+        free_value(transaction, &mut map, old)?;
     }
-    move_out_large_values(stage, &mut map, std::slice::from_mut(&mut new))?;
-    Tree::new(&mut map).change(stage, position, is_present, Some(new))?;
-    if is_present { shrink(stage, file) } else { Ok(()) }
+    move_out_large_values(transaction, &mut map, std::slice::from_mut(&mut new))?;
+    Tree::new(&mut map).change(transaction, position, is_present, Some(new))?;
+    if is_present { shrink(transaction, file) } else { Ok(()) }
 }
 
 /// The same as setting each in turn, but those that share a leaf go in together.
-pub(super) fn set_many(stage: &mut Stage, file: &mut File, mut keys: &[Key<'_>]) -> Result<()> {
+pub(super) fn set_many(
+    transaction: &mut Transaction,
+    file: &mut File,
+    mut keys: &[Key<'_>],
+) -> Result<()> {
     while let [key, rest @ ..] = keys
-        && in_inode(stage, file)?.is_some()
+        && in_inode(transaction, file)?.is_some()
     {
-        set(stage, file, *key, key.value, IfPresent::Either)?;
+        set(transaction, file, *key, key.value, IfPresent::Either)?;
         keys = rest;
     }
     // The sort is stable, so of two with one name the later still wins.
-    let mut sorted: Vec<_> = keys.iter().map(|key| (key.hash(stage), *key)).collect();
+    let mut sorted: Vec<_> = keys.iter().map(|key| (key.hash(transaction), *key)).collect();
     sorted.sort_by_key(|(hash, _)| *hash);
     let mut waiting = sorted.into_iter().peekable();
     while let Some((mut hash, key)) = waiting.next() {
         let is_in_tree = matches!(file.attributes, Contents::Mapped(_));
         let sought = is_in_tree.then(|| {
-            Tree::new(&mut Map::of(stage, file, Fork::Attributes))
-                .seek(stage, hash, |_, it| Ok(key.is(it)))
+            Tree::new(&mut Map::of(transaction, file, Fork::Attributes)).seek(
+                transaction,
+                hash,
+                |_, it| Ok(key.is(it)),
+            )
         });
         let Some((position, false)) = sought.transpose()? else {
-            set(stage, file, key, key.value, IfPresent::Either)?;
+            set(transaction, file, key, key.value, IfPresent::Either)?;
             continue;
         };
-        let mut new = vec![key.stored(stage, key.value)];
+        let mut new = vec![key.stored(transaction, key.value)];
         while let Some((next, key)) =
             waiting.next_if(|(next, _)| *next > hash && position.has_place_for(*next))
         {
             hash = next;
-            new.push(key.stored(stage, key.value));
+            new.push(key.stored(transaction, key.value));
         }
-        let mut map = Map::of(stage, file, Fork::Attributes);
-        move_out_large_values(stage, &mut map, &mut new)?;
-        Tree::new(&mut map).change(stage, position, false, new)?;
+        let mut map = Map::of(transaction, file, Fork::Attributes);
+        move_out_large_values(transaction, &mut map, &mut new)?;
+        Tree::new(&mut map).change(transaction, position, false, new)?;
     }
     Ok(())
 }
 
-pub(super) fn remove(stage: &mut Stage, file: &mut File, key: Key<'_>) -> Result<()> {
+pub(super) fn remove(transaction: &mut Transaction, file: &mut File, key: Key<'_>) -> Result<()> {
     let absent = Error::Refused(Refusal::NoSuchAttribute);
-    if let Some(mut all) = in_inode(stage, file)? {
+    if let Some(mut all) = in_inode(transaction, file)? {
         all.remove(all.iter().position(|it| key.is(it)).ok_or(absent)?);
-        return keep_in_inode(stage, file, &all).map(drop);
+        return keep_in_inode(transaction, file, &all).map(drop);
     }
-    let mut map = Map::of(stage, file, Fork::Attributes);
+    let mut map = Map::of(transaction, file, Fork::Attributes);
     let (position, is_present) =
-        Tree::new(&mut map).seek(stage, key.hash(stage), |_, it| Ok(key.is(it)))?;
-    free_value(stage, &mut map, position.item().filter(|_| is_present).ok_or(absent)?)?;
-    Tree::new(&mut map).change(stage, position, true, None)?;
-    shrink(stage, file)
+        Tree::new(&mut map).seek(transaction, key.hash(transaction), |_, it| Ok(key.is(it)))?;
+    free_value(transaction, &mut map, position.item().filter(|_| is_present).ok_or(absent)?)?;
+    Tree::new(&mut map).change(transaction, position, true, None)?;
+    shrink(transaction, file)
 }
 
 /// All of a file's attributes, unless they are in a tree.
-fn in_inode(stage: &Stage, file: &File) -> Result<Option<Vec<Stored>>> {
+fn in_inode(transaction: &Transaction, file: &File) -> Result<Option<Vec<Stored>>> {
     match &file.attributes {
         Contents::Local(bytes) => {
             let whole = Bytes::copy_from_slice(bytes);
-            let all = ShortAttrs::parse(&whole, &stage.geometry)
+            let all = ShortAttrs::parse(&whole, &transaction.geometry)
                 .in_place(file.place(Structure::Attributes))?;
             Ok(Some(
-                all.iter().map(|it| Stored::of(&it, it.hash(&stage.geometry), &whole)).collect(),
+                all.iter()
+                    .map(|it| Stored::of(&it, it.hash(&transaction.geometry), &whole))
+                    .collect(),
             ))
         }
         other => Ok((other.size() == 0).then(Vec::new)),
@@ -181,38 +190,39 @@ fn in_inode(stage: &Stage, file: &File) -> Result<Option<Vec<Stored>>> {
 }
 
 /// Moves the attributes back into the inode, if they have become so few.
-fn shrink(stage: &mut Stage, file: &mut File) -> Result<()> {
-    let all = Tree::new(&mut Map::of(stage, file, Fork::Attributes)).items_of_root(stage)?;
-    let Some(all) =
-        all.filter(|all| short_form(all).is_some_and(|it| it.len() <= most_room(stage, file)))
+fn shrink(transaction: &mut Transaction, file: &mut File) -> Result<()> {
+    let all =
+        Tree::new(&mut Map::of(transaction, file, Fork::Attributes)).items_of_root(transaction)?;
+    let Some(all) = all
+        .filter(|all| short_form(all).is_some_and(|it| it.len() <= most_room(transaction, file)))
     else {
         return Ok(());
     };
-    Map::of(stage, file, Fork::Attributes).punch_all(stage)?;
-    keep_in_inode(stage, file, &all).map(drop)
+    Map::of(transaction, file, Fork::Attributes).punch_all(transaction)?;
+    keep_in_inode(transaction, file, &all).map(drop)
 }
 
 /// Says whether they fit.
-fn keep_in_inode(stage: &mut Stage, file: &mut File, all: &[Stored]) -> Result<bool> {
-    let Some(bytes) = short_form(all).filter(|it| it.len() <= most_room(stage, file)) else {
+fn keep_in_inode(transaction: &mut Transaction, file: &mut File, all: &[Stored]) -> Result<bool> {
+    let Some(bytes) = short_form(all).filter(|it| it.len() <= most_room(transaction, file)) else {
         return Ok(false);
     };
     if !all.is_empty() {
-        make_room(stage, file, bytes.len())?;
+        make_room(transaction, file, bytes.len())?;
         file.attributes = Contents::Local(bytes);
         return Ok(true);
     }
     file.attributes = Contents::none();
     // With parent pointers every file has the fork. And a btree must not come to fit its inode unnoticed.
     let is_tree = matches!(&file.data, Contents::Mapped(root) if root.level > 0);
-    if !stage.geometry.has(Features::PARENT) && !is_tree && can_move_boundary(stage) {
+    if !transaction.geometry.has(Features::PARENT) && !is_tree && can_move_boundary(transaction) {
         file.core.fork_offset = 0;
     }
     Ok(true)
 }
 
-fn can_move_boundary(stage: &Stage) -> bool {
-    stage.geometry.is_v5() || stage.geometry.has(Features::ATTR2)
+fn can_move_boundary(transaction: &Transaction) -> bool {
+    transaction.geometry.is_v5() || transaction.geometry.has(Features::ATTR2)
 }
 
 fn is_device(file: &File) -> bool {
@@ -220,14 +230,14 @@ fn is_device(file: &File) -> bool {
 }
 
 /// How much of the inode the attributes can have, while the data stays as it is.
-fn most_room(stage: &Stage, file: &File) -> usize {
+fn most_room(transaction: &Transaction, file: &File) -> usize {
     let is_fixed = file.core.fork_offset != 0
-        && (!can_move_boundary(stage) || matches!(file.data, Contents::Other(..)));
+        && (!can_move_boundary(transaction) || matches!(file.data, Contents::Other(..)));
     let for_data = if is_fixed {
         return file.room(Fork::Attributes);
     } else if is_device(file) {
         8
-    } else if !can_move_boundary(stage) {
+    } else if !can_move_boundary(transaction) {
         usual_boundary(file).max(file.data.size())
     } else {
         file.data.size().max(LEAST_FOR_DATA)
@@ -240,7 +250,11 @@ fn usual_boundary(file: &File) -> usize {
 }
 
 /// Gives the attributes at least `needed` bytes. If the data is in the way, it moves out of the inode.
-pub(super) fn make_room(stage: &mut Stage, file: &mut File, needed: usize) -> Result<()> {
+pub(super) fn make_room(
+    transaction: &mut Transaction,
+    file: &mut File,
+    needed: usize,
+) -> Result<()> {
     if file.room(Fork::Attributes) >= needed {
         return Ok(());
     }
@@ -253,15 +267,15 @@ pub(super) fn make_room(stage: &mut Stage, file: &mut File, needed: usize) -> Re
     file.core.fork_offset = (boundary / 8).min(u8::MAX.into()) as u8;
     match &file.data {
         data if data.size() <= file.room(Fork::Data) => Ok(()),
-        Contents::Mapped(_) => Map::of(stage, file, Fork::Data).refit(stage),
+        Contents::Mapped(_) => Map::of(transaction, file, Fork::Data).refit(transaction),
         Contents::Local(_) if file.file_type == FileType::Directory => {
-            directory::refit(stage, file)
+            directory::refit(transaction, file)
         }
         Contents::Local(target) => {
             let target = target.clone();
             write_pieces(
-                stage,
-                &mut Map::of(stage, file, Fork::Data),
+                transaction,
+                &mut Map::of(transaction, file, Fork::Data),
                 0,
                 &target,
                 Structure::Symlink,
@@ -271,22 +285,26 @@ pub(super) fn make_room(stage: &mut Stage, file: &mut File, needed: usize) -> Re
     }
 }
 
-fn blocks_of(stage: &Stage, first: u64, length: usize) -> Range<u64> {
-    first..first + remote::blocks_for(&stage.geometry, length)
+fn blocks_of(transaction: &Transaction, first: u64, length: usize) -> Range<u64> {
+    first..first + remote::blocks_for(&transaction.geometry, length)
 }
 
-fn free_value(stage: &mut Stage, map: &mut Map<'_>, old: &Stored) -> Result<()> {
+fn free_value(transaction: &mut Transaction, map: &mut Map<'_>, old: &Stored) -> Result<()> {
     match old.value {
         Value::Remote { block, length } => {
-            map.punch(stage, blocks_of(stage, block.into(), length as usize))
+            map.punch(transaction, blocks_of(transaction, block.into(), length as usize))
         }
         Value::Local(_) => Ok(()),
     }
 }
 
 /// A value that would take most of a leaf gets blocks of its own.
-fn move_out_large_values(stage: &mut Stage, map: &mut Map<'_>, new: &mut [Stored]) -> Result<()> {
-    let geometry = stage.geometry;
+fn move_out_large_values(
+    transaction: &mut Transaction,
+    map: &mut Map<'_>,
+    new: &mut [Stored],
+) -> Result<()> {
+    let geometry = transaction.geometry;
     let large = |it: &Stored| match &it.value {
         Value::Local(value) if it.body_size() >= geometry.block_size as usize * 3 / 4 => {
             Some(value.clone())
@@ -296,10 +314,10 @@ fn move_out_large_values(stage: &mut Stage, map: &mut Map<'_>, new: &mut [Stored
     let blocks =
         new.iter().filter_map(large).map(|value| remote::blocks_for(&geometry, value.len())).sum();
     let mut block =
-        if blocks > 0 { Tree::new(map).add_blocks(stage, blocks)? } else { return Ok(()) };
+        if blocks > 0 { Tree::new(map).add_blocks(transaction, blocks)? } else { return Ok(()) };
     for attribute in new {
         let Some(value) = large(attribute) else { continue };
-        write_pieces(stage, map, block.into(), &value, Structure::Attributes)?;
+        write_pieces(transaction, map, block.into(), &value, Structure::Attributes)?;
         attribute.value = Value::Remote { block, length: value.len() as u32 };
         block += remote::blocks_for(&geometry, value.len()) as u32;
     }
@@ -308,19 +326,19 @@ fn move_out_large_values(stage: &mut Stage, map: &mut Map<'_>, new: &mut [Stored
 
 /// On version 5 a value has a header in each block, and a symlink's target one in each extent.
 fn write_pieces(
-    stage: &mut Stage,
+    transaction: &mut Transaction,
     map: &mut Map<'_>,
     first: u64,
     value: &[u8],
     structure: Structure,
 ) -> Result<()> {
-    let geometry = stage.geometry;
-    let all = blocks_of(stage, first, value.len());
-    map.fill(stage, all.clone())?;
+    let geometry = transaction.geometry;
+    let all = blocks_of(transaction, first, value.len());
+    map.fill(transaction, all.clone())?;
     let (magic, units): (_, Vec<_>) = match structure {
         Structure::Symlink => (
             remote::SYMLINK_MAGIC,
-            map.extents(stage, all)?.iter().map(|it| it.file_block..it.file_end()).collect(),
+            map.extents(transaction, all)?.iter().map(|it| it.file_block..it.file_end()).collect(),
         ),
         _ => (remote::ATTR_MAGIC, all.map(|block| block..block + 1).collect()),
     };
@@ -328,7 +346,7 @@ fn write_pieces(
     let mut done = 0;
     for unit in units {
         let mut bytes = vec![0; geometry.bytes(unit.end - unit.start) as usize];
-        let located = map.locate(stage, unit, structure)?;
+        let located = map.locate(transaction, unit, structure)?;
         let start = done;
         done = value.len().min(start + bytes.len() - header_size);
         if geometry.is_v5() {
@@ -345,7 +363,7 @@ fn write_pieces(
             put(&mut bytes, 0, &header);
         }
         put(&mut bytes, header_size, &value[start..done]);
-        located.write(stage, bytes, |bytes, geometry, origin| {
+        located.write(transaction, bytes, |bytes, geometry, origin| {
             Piece::parse(bytes, geometry, origin, magic, start..value.len()).map(drop)
         })?;
     }

@@ -1,17 +1,16 @@
 //! A fork's extents: finding, adding and taking away, and the blocks that they map.
 
-use super::btree::{self, Home, Node, Root};
+use super::btree::{self, Node, Root, TreeOwner};
 use super::file::{Contents, File, root_size};
 use super::reverse_maps::Owned;
 use super::space::{self, Request};
-use super::stage::{Stage, contradiction};
-use crate::format::Sector;
+use super::transaction::{Transaction, contradiction};
 use crate::format::btree::{Key, Tree};
 use crate::format::extent::{BlockMap, Extent, MAX_BLOCKS, PackedExtent};
-use crate::format::fault::Verified;
 use crate::format::inode::{Flags, Fork};
-use crate::format::{FsBlock, Geometry, Group, Origin};
-use crate::volume::fork::pieces;
+use crate::format::verify::fault::Verified;
+use crate::format::{FsBlock, Geometry, Group, Origin, Sector};
+use crate::volume::walk::fork::pieces;
 use crate::{Error, Place, Result, Structure};
 use std::ops::Range;
 
@@ -40,25 +39,33 @@ fn continues(first: &Extent, second: &Extent) -> bool {
 }
 
 impl<'a> Map<'a> {
-    pub(super) fn of(stage: &Stage, file: &'a mut File, fork: Fork) -> Self {
+    pub(super) fn of(transaction: &Transaction, file: &'a mut File, fork: Fork) -> Self {
         if !matches!(file.fork(fork), Contents::Mapped(_)) {
             *file.fork(fork) = Contents::none();
         }
-        let near = FsBlock(file.number.0 >> stage.geometry.inodes_per_block_log);
+        let near = FsBlock(file.number.0 >> transaction.geometry.inodes_per_block_log);
         Self { file, fork, near }
     }
 
     /// The last extent that does not start after `file_block`, and the next.
-    fn around(&mut self, stage: &Stage, file_block: u64) -> Result<[Option<Extent>; 2]> {
-        Ok(btree::around(stage, self, key(file_block))?.map(|it| it.map(|it| it.unpack())))
+    fn around(
+        &mut self,
+        transaction: &Transaction,
+        file_block: u64,
+    ) -> Result<[Option<Extent>; 2]> {
+        Ok(btree::around(transaction, self, key(file_block))?.map(|it| it.map(|it| it.unpack())))
     }
 
     /// The extents that have blocks in `range`, whole.
-    pub(super) fn extents(&mut self, stage: &Stage, range: Range<u64>) -> Result<Vec<Extent>> {
+    pub(super) fn extents(
+        &mut self,
+        transaction: &Transaction,
+        range: Range<u64>,
+    ) -> Result<Vec<Extent>> {
         let mut found = Vec::new();
         let mut next = range.start;
         while next < range.end {
-            let mut candidates = self.around(stage, next)?.into_iter().flatten();
+            let mut candidates = self.around(transaction, next)?.into_iter().flatten();
             let Some(extent) =
                 candidates.find(|it| it.file_end() > next && it.file_block < range.end)
             else {
@@ -71,8 +78,8 @@ impl<'a> Map<'a> {
     }
 
     /// The block after the last that is mapped in `range`, or else its start.
-    pub(super) fn end_in(&mut self, stage: &Stage, range: Range<u64>) -> Result<u64> {
-        let [last, _] = self.around(stage, range.end - 1)?;
+    pub(super) fn end_in(&mut self, transaction: &Transaction, range: Range<u64>) -> Result<u64> {
+        let [last, _] = self.around(transaction, range.end - 1)?;
         Ok(last.map_or(0, |it| it.file_end()).max(range.start))
     }
 
@@ -81,25 +88,25 @@ impl<'a> Map<'a> {
         *count = count.wrapping_add_signed(by);
     }
 
-    fn insert(&mut self, stage: &mut Stage, extent: Extent) -> Result<()> {
+    fn insert(&mut self, transaction: &mut Transaction, extent: Extent) -> Result<()> {
         self.count_extents(1);
-        btree::insert(stage, self, PackedExtent::pack(&extent))
+        btree::insert(transaction, self, PackedExtent::pack(&extent))
     }
 
-    fn remove(&mut self, stage: &mut Stage, extent: &Extent) -> Result<()> {
+    fn remove(&mut self, transaction: &mut Transaction, extent: &Extent) -> Result<()> {
         self.count_extents(-1);
-        btree::remove(stage, self, &PackedExtent::pack(extent))
+        btree::remove(transaction, self, &PackedExtent::pack(extent))
     }
 
-    fn replace(&mut self, stage: &mut Stage, old: &Extent, new: Extent) -> Result<()> {
-        btree::replace(stage, self, &PackedExtent::pack(old), PackedExtent::pack(&new))
+    fn replace(&mut self, transaction: &mut Transaction, old: &Extent, new: Extent) -> Result<()> {
+        btree::replace(transaction, self, &PackedExtent::pack(old), PackedExtent::pack(&new))
     }
 
     /// Gives blocks to the holes in `range`.
-    pub(super) fn fill(&mut self, stage: &mut Stage, range: Range<u64>) -> Result<()> {
+    pub(super) fn fill(&mut self, transaction: &mut Transaction, range: Range<u64>) -> Result<()> {
         let mut next = range.start;
         while next < range.end {
-            let [before, after] = self.around(stage, next)?;
+            let [before, after] = self.around(transaction, next)?;
             if let Some(mapped) = before.filter(|it| it.file_end() > next) {
                 next = mapped.file_end();
                 continue;
@@ -107,38 +114,38 @@ impl<'a> Map<'a> {
             let most = (after.map_or(range.end, |it| it.file_block.min(range.end)) - next)
                 .min(MAX_BLOCKS) as u32;
             let near = before.map_or(self.near, |it| FsBlock(it.start.0 + it.blocks));
-            let near = if space::split(stage, near).0 < stage.geometry.ag_count {
+            let near = if space::split(transaction, near).0 < transaction.geometry.ag_count {
                 near
             } else {
                 self.near
             };
             let owner = Owned::in_file(self.file.number, self.fork, next, false);
             let (start, blocks) =
-                space::allocate(stage, Request { most, ..Request::one(near) }, owner)?;
+                space::allocate(transaction, Request { most, ..Request::one(near) }, owner)?;
             self.file.count_blocks(blocks.into())?;
 
             let mut new =
                 Extent { file_block: next, start, blocks: blocks.into(), unwritten: false };
             next = new.file_end();
             if let Some(after) = after.filter(|it| continues(&new, it)) {
-                self.remove(stage, &after)?;
+                self.remove(transaction, &after)?;
                 new.blocks += after.blocks;
             }
             match before.filter(|it| continues(it, &new)) {
                 Some(before) => self.replace(
-                    stage,
+                    transaction,
                     &before,
                     Extent { blocks: before.blocks + new.blocks, ..before },
                 )?,
-                None => self.insert(stage, new)?,
+                None => self.insert(transaction, new)?,
             }
         }
         Ok(())
     }
 
     /// Frees the blocks in `range`.
-    pub(super) fn punch(&mut self, stage: &mut Stage, range: Range<u64>) -> Result<()> {
-        for whole in self.extents(stage, range.clone())? {
+    pub(super) fn punch(&mut self, transaction: &mut Transaction, range: Range<u64>) -> Result<()> {
+        for whole in self.extents(transaction, range.clone())? {
             let part = |blocks: Range<u64>| Extent {
                 file_block: blocks.start,
                 start: FsBlock(whole.start.0 + blocks.start - whole.file_block),
@@ -148,45 +155,45 @@ impl<'a> Map<'a> {
             let hole = part(whole.file_block.max(range.start)..whole.file_end().min(range.end));
             let owner =
                 Owned::in_file(self.file.number, self.fork, hole.file_block, hole.unwritten);
-            space::release(stage, hole.start, hole.blocks as u32, owner)?;
+            space::release(transaction, hole.start, hole.blocks as u32, owner)?;
             self.file.count_blocks(-(hole.blocks as i64))?;
             let rests =
                 [part(whole.file_block..hole.file_block), part(hole.file_end()..whole.file_end())];
             let mut rests = rests.into_iter().filter(|it| it.blocks > 0);
             match rests.next() {
-                Some(first) => self.replace(stage, &whole, first)?,
-                None => self.remove(stage, &whole)?,
+                Some(first) => self.replace(transaction, &whole, first)?,
+                None => self.remove(transaction, &whole)?,
             }
-            rests.try_for_each(|second| self.insert(stage, second))?;
+            rests.try_for_each(|second| self.insert(transaction, second))?;
         }
         Ok(())
     }
 
-    pub(super) fn punch_all(&mut self, stage: &mut Stage) -> Result<()> {
-        self.punch(stage, 0..1 << 54)
+    pub(super) fn punch_all(&mut self, transaction: &mut Transaction) -> Result<()> {
+        self.punch(transaction, 0..1 << 54)
     }
 
     /// After the fork has been given more or less of the inode.
-    pub(super) fn refit(&mut self, stage: &mut Stage) -> Result<()> {
-        btree::refit(stage, self)
+    pub(super) fn refit(&mut self, transaction: &mut Transaction) -> Result<()> {
+        btree::refit(transaction, self)
     }
 
     /// Where `blocks` of the fork are, which must all be mapped.
     pub(super) fn locate(
         &mut self,
-        stage: &Stage,
+        transaction: &Transaction,
         blocks: Range<u64>,
         structure: Structure,
     ) -> Result<Located> {
-        let extents = self.extents(stage, blocks.clone())?;
-        let pieces: Vec<_> = pieces(&extents, &stage.geometry, blocks.clone()).collect();
+        let extents = self.extents(transaction, blocks.clone())?;
+        let pieces: Vec<_> = pieces(&extents, &transaction.geometry, blocks.clone()).collect();
         let place = Place {
             file_block: Some(blocks.start),
             offset: pieces.first().map(|it| it.start),
             ..self.file.place(structure)
         };
         if pieces.iter().map(|it| it.end - it.start).sum::<u64>()
-            != stage.geometry.bytes(blocks.end - blocks.start)
+            != transaction.geometry.bytes(blocks.end - blocks.start)
         {
             return Err(contradiction(place, "mapping", "a hole", "a block"));
         }
@@ -206,25 +213,25 @@ pub(super) struct Located {
 }
 
 impl Located {
-    pub(super) fn read(&self, stage: &Stage) -> Result<Vec<u8>> {
-        let mut parts = self.pieces.iter().map(|piece| stage.read(piece.clone(), self.place));
+    pub(super) fn read(&self, transaction: &Transaction) -> Result<Vec<u8>> {
+        let mut parts = self.pieces.iter().map(|piece| transaction.read(piece.clone(), self.place));
         let first = parts.next().transpose()?.unwrap_or_default();
         parts.try_fold(first, |whole, part| Ok([whole, part?].concat()))
     }
 
     pub(super) fn write(
         self,
-        stage: &mut Stage,
+        transaction: &mut Transaction,
         bytes: Vec<u8>,
         verify: impl FnOnce(&[u8], &Geometry, Origin) -> Verified,
     ) -> Result<()> {
-        stage.write(self.pieces, bytes, self.place, |bytes, geometry| {
+        transaction.write(self.pieces, bytes, self.place, |bytes, geometry| {
             verify(bytes, geometry, self.origin)
         })
     }
 }
 
-impl Home<BlockMap> for Map<'_> {
+impl TreeOwner<BlockMap> for Map<'_> {
     fn place(&self) -> Place {
         self.file.place(if self.fork == Fork::Data {
             Structure::DataMap
@@ -253,10 +260,10 @@ impl Home<BlockMap> for Map<'_> {
         Root::Inode(root, [room[0], room[1].max(1)])
     }
 
-    fn take_block(&mut self, stage: &mut Stage) -> Result<u64> {
+    fn take_block(&mut self, transaction: &mut Transaction) -> Result<u64> {
         self.file.count_blocks(1)?;
         Ok(space::allocate(
-            stage,
+            transaction,
             Request::one(self.near),
             Owned::by_block_map(self.file.number, self.fork),
         )?
@@ -264,31 +271,40 @@ impl Home<BlockMap> for Map<'_> {
         .0)
     }
 
-    fn give_block(&mut self, stage: &mut Stage, number: u64) -> Result<()> {
+    fn give_block(&mut self, transaction: &mut Transaction, number: u64) -> Result<()> {
         self.file.count_blocks(-1)?;
-        space::release(stage, FsBlock(number), 1, Owned::by_block_map(self.file.number, self.fork))
+        space::release(
+            transaction,
+            FsBlock(number),
+            1,
+            Owned::by_block_map(self.file.number, self.fork),
+        )
     }
 }
 
-pub(super) fn repeat_only_extent(stage: &mut Stage, file: &mut File, copies: u64) -> Result<()> {
+pub(super) fn repeat_only_extent(
+    transaction: &mut Transaction,
+    file: &mut File,
+    copies: u64,
+) -> Result<()> {
     let refuse = |why: &str| Err(Error::InvalidRequest(why.into()));
     if file.extents[0] != 1 || file.flags.contains(Flags::REALTIME) {
         return refuse("inode must have only one data fork mapping");
     }
-    let mut map = Map::of(stage, file, Fork::Data);
-    let [only] = map.extents(stage, 0..1 << 54)?[..] else {
+    let mut map = Map::of(transaction, file, Fork::Data);
+    let [only] = map.extents(transaction, 0..1 << 54)?[..] else {
         return refuse("inode must have only one data fork mapping");
     };
     if copies == 0
         || copies
             .checked_mul(only.blocks)
-            .is_none_or(|end| end >= (i64::MAX as u64) >> stage.geometry.block_log)
+            .is_none_or(|end| end >= (i64::MAX as u64) >> transaction.geometry.block_log)
     {
         return refuse("a file cannot have so many copies of its mapping");
     }
-    map.remove(stage, &only)?;
+    map.remove(transaction, &only)?;
     for copy in 0..copies {
-        map.insert(stage, Extent { file_block: copy * only.blocks, ..only })?;
+        map.insert(transaction, Extent { file_block: copy * only.blocks, ..only })?;
     }
     file.count_blocks(((copies - 1) * only.blocks) as i64)
 }

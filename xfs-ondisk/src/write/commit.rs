@@ -2,10 +2,10 @@
 //!
 //! The superblock is marked first and cleared last, with a sync after each of the three steps.
 
-use super::stage::{Stage, put};
-use crate::device::writable::WritableDevice;
-use crate::format::seal::Seal;
+use super::transaction::{Transaction, put};
+use crate::device::file::writable::WritableDevice;
 use crate::format::superblock::Superblock;
+use crate::format::v5::offsets::V5FieldOffsets;
 use crate::locate::Locate;
 use crate::{Error, Place, Result, Structure};
 
@@ -13,14 +13,18 @@ use crate::{Error, Place, Result, Structure};
 const NEEDS_REPAIR: u32 = 1 << 4;
 const LONGEST_WRITE: u64 = 1 << 20;
 
-pub(super) fn write(stage: &Stage, device: &dyn WritableDevice, stays_marked: bool) -> Result<()> {
-    if stage.changed.is_empty() {
+pub(super) fn write(
+    transaction: &Transaction,
+    device: &dyn WritableDevice,
+    stays_marked: bool,
+) -> Result<()> {
+    if transaction.changed.is_empty() {
         return Ok(());
     }
-    let first = superblock_sector(stage, marked(*stage.volume.superblock()))?;
+    let first = superblock_sector(transaction, marked(*transaction.volume.superblock()))?;
     let last = superblock_sector(
-        stage,
-        if stays_marked { marked(stage.superblock) } else { stage.superblock },
+        transaction,
+        if stays_marked { marked(transaction.superblock) } else { transaction.superblock },
     )?;
     let cut_short = |error: std::io::Error| {
         let what =
@@ -29,9 +33,9 @@ pub(super) fn write(stage: &Stage, device: &dyn WritableDevice, stays_marked: bo
     };
 
     device.write_at(0, &first).and_then(|()| device.sync()).map_err(cut_short)?;
-    for run in stage.changed.iter() {
+    for run in transaction.changed.iter() {
         for start in run.clone().step_by(LONGEST_WRITE as usize) {
-            let bytes = stage.read(
+            let bytes = transaction.read(
                 start..run.end.min(start + LONGEST_WRITE),
                 Place::new(Structure::DataDevice),
             )?;
@@ -53,11 +57,11 @@ fn marked(superblock: Superblock) -> Superblock {
     }
 }
 
-fn superblock_sector(stage: &Stage, superblock: Superblock) -> Result<Vec<u8>> {
-    let (place, mut sector) = stage.header_sector(Structure::Superblock, 0)?;
+fn superblock_sector(transaction: &Transaction, superblock: Superblock) -> Result<Vec<u8>> {
+    let (place, mut sector) = transaction.header_sector(Structure::Superblock, 0)?;
     put(&mut sector, 0, &superblock);
     if superblock.is_v5() {
-        Seal::SUPERBLOCK.close(&mut sector, 0);
+        V5FieldOffsets::SUPERBLOCK.close(&mut sector, 0);
     }
     Superblock::parse(&sector).in_place(place)?;
     Ok(sector)

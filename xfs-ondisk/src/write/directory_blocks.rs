@@ -2,14 +2,14 @@
 
 use super::block_map::Map;
 use super::hash_tree::{Leaves, put_header};
-use super::stage::{Stage, put};
+use super::transaction::{Transaction, put};
 use crate::format::dir::{self, BlockHeader};
 use crate::format::dir_data::{self, BestFree, DataBlock, EntryHeader, GapHeader};
 use crate::format::dir_free::{self, FreeBlock, NO_BLOCK};
 use crate::format::dir_leaf::{self, Leaf, LeafEntry};
-use crate::format::fault::Verified;
 use crate::format::hash_tree::{self, Links};
 use crate::format::inode::FileType;
+use crate::format::verify::fault::Verified;
 use crate::format::{Be16, Be32, Features, Geometry, Ino, Origin};
 use crate::locate::Locate;
 use crate::{Result, Structure};
@@ -94,29 +94,30 @@ fn put_block_header(bytes: &mut [u8], magic: [u32; 2], geometry: &Geometry, orig
 
 /// `is_single` says that it is the directory's only block, which has the index at its end.
 pub(super) fn read_entries(
-    stage: &Stage,
+    transaction: &Transaction,
     map: &mut Map<'_>,
     number: u64,
     is_single: bool,
 ) -> Result<Vec<Entry>> {
-    let located = map.locate(stage, blocks_of(&stage.geometry, 0, number), Structure::Directory)?;
-    let bytes = located.read(stage)?;
-    let block = DataBlock::parse(&bytes, &stage.geometry, located.origin, is_single)
+    let located =
+        map.locate(transaction, blocks_of(&transaction.geometry, 0, number), Structure::Directory)?;
+    let bytes = located.read(transaction)?;
+    let block = DataBlock::parse(&bytes, &transaction.geometry, located.origin, is_single)
         .in_place(located.place)?;
     Ok(block.entries().map(Entry::of).collect())
 }
 
 /// Returns the length of its largest gap. With an `index`, it is the directory's only block.
 pub(super) fn write_entries(
-    stage: &mut Stage,
+    transaction: &mut Transaction,
     map: &mut Map<'_>,
     number: u64,
     entries: &[Entry],
     index: Option<&[LeafEntry]>,
 ) -> Result<u16> {
-    let geometry = stage.geometry;
-    map.fill(stage, blocks_of(&geometry, 0, number))?;
-    let located = map.locate(stage, blocks_of(&geometry, 0, number), Structure::Directory)?;
+    let geometry = transaction.geometry;
+    map.fill(transaction, blocks_of(&geometry, 0, number))?;
+    let located = map.locate(transaction, blocks_of(&geometry, 0, number), Structure::Directory)?;
     let mut bytes = vec![0; geometry.dir_block_size as usize];
     let mut end = bytes.len();
     put_block_header(
@@ -168,7 +169,7 @@ pub(super) fn write_entries(
         .map(|it| BestFree { offset: (it.start as u16).into(), length: (it.len() as u16).into() })
         .collect();
     put(&mut bytes, dir::header_size(&geometry), &best[..]);
-    located.write(stage, bytes, |bytes, geometry, origin| {
+    located.write(transaction, bytes, |bytes, geometry, origin| {
         DataBlock::parse(bytes, geometry, origin, index.is_some()).map(drop)
     })?;
     Ok(best.first().map_or(0, |it| it.length.get()))
@@ -181,15 +182,15 @@ pub(super) fn fits_one_leaf(geometry: &Geometry, entries: usize, blocks: usize) 
 }
 
 pub(super) fn write_only_leaf(
-    stage: &mut Stage,
+    transaction: &mut Transaction,
     map: &mut Map<'_>,
     index: &[LeafEntry],
     largest_gaps: &[u16],
 ) -> Result<()> {
-    let geometry = stage.geometry;
+    let geometry = transaction.geometry;
     let blocks = blocks_of(&geometry, geometry.dir_leaf_block(), 0);
-    map.fill(stage, blocks.clone())?;
-    let located = map.locate(stage, blocks, Structure::Directory)?;
+    map.fill(transaction, blocks.clone())?;
+    let located = map.locate(transaction, blocks, Structure::Directory)?;
     let mut bytes = vec![0; geometry.dir_block_size as usize];
     IndexLeaves::encode(index, &mut bytes, &geometry);
     put_header(&mut bytes, dir_leaf::SINGLE_MAGIC, [0; 2], &geometry, located.origin);
@@ -197,7 +198,7 @@ pub(super) fn write_only_leaf(
     let table = big_endian(largest_gaps);
     put(&mut bytes, tail, &dir_leaf::Tail { best_count: (table.len() as u32).into() });
     put(&mut bytes, tail - size_of_val(&table[..]), &table[..]);
-    located.write(stage, bytes, |bytes, geometry, origin| {
+    located.write(transaction, bytes, |bytes, geometry, origin| {
         Leaf::parse(bytes, geometry, origin, true).map(drop)
     })
 }
@@ -207,31 +208,35 @@ fn big_endian(numbers: &[u16]) -> Vec<Be16> {
 }
 
 /// One block of the table that has the largest gap of each block of entries. Empty if there is none.
-pub(super) fn read_free(stage: &Stage, map: &mut Map<'_>, number: u64) -> Result<Vec<u16>> {
-    let blocks = blocks_of(&stage.geometry, stage.geometry.dir_free_block(), number);
-    if map.extents(stage, blocks.clone())?.is_empty() {
+pub(super) fn read_free(
+    transaction: &Transaction,
+    map: &mut Map<'_>,
+    number: u64,
+) -> Result<Vec<u16>> {
+    let blocks = blocks_of(&transaction.geometry, transaction.geometry.dir_free_block(), number);
+    if map.extents(transaction, blocks.clone())?.is_empty() {
         return Ok(Vec::new());
     }
-    let located = map.locate(stage, blocks, Structure::Directory)?;
-    let bytes = located.read(stage)?;
+    let located = map.locate(transaction, blocks, Structure::Directory)?;
+    let bytes = located.read(transaction)?;
     let block =
-        FreeBlock::parse(&bytes, &stage.geometry, located.origin).in_place(located.place)?;
+        FreeBlock::parse(&bytes, &transaction.geometry, located.origin).in_place(located.place)?;
     Ok(block.largest_gaps.iter().map(|it| it.get()).collect())
 }
 
 pub(super) fn write_free(
-    stage: &mut Stage,
+    transaction: &mut Transaction,
     map: &mut Map<'_>,
     number: u64,
     largest_gaps: &[u16],
 ) -> Result<()> {
-    let geometry = stage.geometry;
+    let geometry = transaction.geometry;
     let blocks = blocks_of(&geometry, geometry.dir_free_block(), number);
     let Some(last) = largest_gaps.iter().rposition(|&gap| gap != NO_BLOCK) else {
-        return map.punch(stage, blocks);
+        return map.punch(transaction, blocks);
     };
-    map.fill(stage, blocks.clone())?;
-    let located = map.locate(stage, blocks, Structure::Directory)?;
+    map.fill(transaction, blocks.clone())?;
+    let located = map.locate(transaction, blocks, Structure::Directory)?;
     let mut bytes = vec![0; geometry.dir_block_size as usize];
     put_block_header(&mut bytes, dir_free::MAGIC, &geometry, located.origin);
     let header = dir_free::Header {
@@ -241,7 +246,7 @@ pub(super) fn write_free(
     };
     put(&mut bytes, dir::header_size(&geometry), &header);
     put(&mut bytes, dir_free::table_offset(&geometry), &big_endian(&largest_gaps[..=last])[..]);
-    located.write(stage, bytes, |bytes, geometry, origin| {
+    located.write(transaction, bytes, |bytes, geometry, origin| {
         FreeBlock::parse(bytes, geometry, origin).map(drop)
     })
 }

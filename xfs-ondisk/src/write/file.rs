@@ -5,11 +5,11 @@
 
 use super::btree::Node;
 use super::quota;
-use super::stage::{Stage, adjusted, put};
+use super::transaction::{Transaction, adjusted, put};
 use crate::format::btree::RootHeader;
 use crate::format::extent::{BlockMap, PackedExtent};
 use crate::format::inode::{Core, Extension, FileType, Flags, Fork, ForkFormat, Inode};
-use crate::format::tree_shape::{Parts, TreeShape};
+use crate::format::unverified::tree_shape::{Parts, TreeShape};
 use crate::format::{Be64, Features, Geometry, Ino};
 use crate::locate::Locate;
 use crate::{Error, Place, Result, Structure};
@@ -109,8 +109,8 @@ impl File {
         quota::Charged { number: self.number, core: &self.core, flags: self.flags }
     }
 
-    pub(super) fn load(stage: &Stage, number: Ino) -> Result<Self> {
-        let file = stage.volume.file(number)?;
+    pub(super) fn load(transaction: &Transaction, number: Ino) -> Result<Self> {
+        let file = transaction.volume.file(number)?;
         // What is changed without a look must have been looked at once.
         for fork in [Fork::Data, Fork::Attributes]
             .into_iter()
@@ -120,14 +120,18 @@ impl File {
                 file.extents(fork)?;
             }
         }
-        Self::of(&file.inode(), file.file_type(), stage)
+        Self::of(&file.inode(), file.file_type(), transaction)
     }
 
-    pub(super) fn of(inode: &Inode<'_>, file_type: FileType, stage: &Stage) -> Result<Self> {
-        let place = stage.volume.inode_place(Structure::Inode, inode.number());
+    pub(super) fn of(
+        inode: &Inode<'_>,
+        file_type: FileType,
+        transaction: &Transaction,
+    ) -> Result<Self> {
+        let place = transaction.volume.inode_place(Structure::Inode, inode.number());
         let mut attributes = Contents::read(inode, Fork::Attributes, place)?;
         if let Contents::Local(bytes) = &mut attributes {
-            let used = crate::format::field::big_endian(bytes.get(..2).unwrap_or_default());
+            let used = crate::format::basics::field::big_endian(bytes.get(..2).unwrap_or_default());
             bytes.truncate(used as usize);
         }
         Ok(Self {
@@ -197,8 +201,8 @@ impl File {
         Some(())
     }
 
-    pub(super) fn store(&mut self, stage: &mut Stage) -> Result<()> {
-        let geometry = stage.geometry;
+    pub(super) fn store(&mut self, transaction: &mut Transaction) -> Result<()> {
+        let geometry = transaction.geometry;
         let number = self.number;
         let too_many = || {
             Error::InvalidRequest(format!("inode {number} cannot have so many extents or links"))
@@ -215,21 +219,26 @@ impl File {
             extension.change_count = extension.change_count.get().wrapping_add(1).into();
             put(&mut bytes, size_of::<Core>(), extension);
         }
-        if self.core.fork_offset != 0 && !stage.superblock.features().contains(Features::ATTRIBUTES)
+        if self.core.fork_offset != 0
+            && !transaction.superblock.features().contains(Features::ATTRIBUTES)
         {
             const HAS_ATTRIBUTES: u16 = 1 << 4;
-            stage.superblock.version |= HAS_ATTRIBUTES;
+            transaction.superblock.version |= HAS_ATTRIBUTES;
         }
         let geometry =
-            Geometry::new(&stage.superblock).in_place(Place::new(Structure::Superblock))?;
-        stage.write_at(stage.volume.inode_place(Structure::Inode, number), bytes, |bytes, _| {
-            let inode = Inode::parse(bytes, &geometry, number)?;
-            inode.verify_details(&geometry, inode.verify_shape(&geometry)?)
-        })
+            Geometry::new(&transaction.superblock).in_place(Place::new(Structure::Superblock))?;
+        transaction.write_at(
+            transaction.volume.inode_place(Structure::Inode, number),
+            bytes,
+            |bytes, _| {
+                let inode = Inode::parse(bytes, &geometry, number)?;
+                inode.verify_details(&geometry, inode.verify_shape(&geometry)?)
+            },
+        )
     }
 }
 
-impl Stage {
+impl Transaction {
     /// Loads a file, lets `change` at it, stores it, and charges its owners for the difference.
     pub(super) fn edit<T>(
         &mut self,

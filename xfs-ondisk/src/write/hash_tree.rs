@@ -4,9 +4,9 @@
 //! have one hash, and a parent knows the *last* hash of each child.
 
 use super::block_map::{Located, Map};
-use super::stage::{Stage, contradiction, put};
-use crate::format::fault::Verified;
+use super::transaction::{Transaction, contradiction, put};
 use crate::format::hash_tree::{self, BlockInfo, BlockStamp, Child, HashNode, Links, NodeHeader};
+use crate::format::verify::fault::Verified;
 use crate::format::{Geometry, Origin};
 use crate::locate::Locate;
 use crate::{Error, Refusal, Result, Structure};
@@ -166,32 +166,37 @@ impl<'m, 'f, L: Leaves> HashTree<'m, 'f, L> {
         Self { map, leaves: std::marker::PhantomData }
     }
 
-    fn root(stage: &Stage) -> u32 {
-        L::territory(&stage.geometry).0.start as u32
+    fn root(transaction: &Transaction) -> u32 {
+        L::territory(&transaction.geometry).0.start as u32
     }
 
-    fn blocks(stage: &Stage, block: u32) -> Range<u64> {
-        u64::from(block)..u64::from(block) + L::territory(&stage.geometry).1
+    fn blocks(transaction: &Transaction, block: u32) -> Range<u64> {
+        u64::from(block)..u64::from(block) + L::territory(&transaction.geometry).1
     }
 
-    fn locate(&mut self, stage: &Stage, block: u32) -> Result<Located> {
-        self.map.locate(stage, Self::blocks(stage, block), L::STRUCTURE)
+    fn locate(&mut self, transaction: &Transaction, block: u32) -> Result<Located> {
+        self.map.locate(transaction, Self::blocks(transaction, block), L::STRUCTURE)
     }
 
     /// `level` is what its parent expects.
-    fn load(&mut self, stage: &Stage, block: u32, level: Option<u16>) -> Result<Page<L>> {
-        let located = self.locate(stage, block)?;
+    fn load(
+        &mut self,
+        transaction: &Transaction,
+        block: u32,
+        level: Option<u16>,
+    ) -> Result<Page<L>> {
+        let located = self.locate(transaction, block)?;
         let mut page = Page::empty(0);
-        let bytes = located.read(stage)?;
+        let bytes = located.read(transaction)?;
         let links = |links: Links| [links.previous, links.next];
         if HashNode::is_node(&bytes) {
-            let node =
-                HashNode::parse(&bytes, &stage.geometry, located.origin).in_place(located.place)?;
+            let node = HashNode::parse(&bytes, &transaction.geometry, located.origin)
+                .in_place(located.place)?;
             (page.level, page.children, page.siblings) =
                 (node.level, node.children.into(), links(node.links));
         } else {
             let (its_links, items) =
-                L::decode(&bytes, &stage.geometry, located.origin).in_place(located.place)?;
+                L::decode(&bytes, &transaction.geometry, located.origin).in_place(located.place)?;
             (page.items, page.siblings) = (items, links(its_links));
         }
         if level.is_some_and(|level| level != page.level) {
@@ -205,9 +210,9 @@ impl<'m, 'f, L: Leaves> HashTree<'m, 'f, L> {
         Ok(page)
     }
 
-    fn store(&mut self, stage: &mut Stage, block: u32, page: &Page<L>) -> Result<()> {
-        let located = self.locate(stage, block)?;
-        let geometry = stage.geometry;
+    fn store(&mut self, transaction: &mut Transaction, block: u32, page: &Page<L>) -> Result<()> {
+        let located = self.locate(transaction, block)?;
+        let geometry = transaction.geometry;
         let mut bytes = vec![0; geometry.bytes(L::territory(&geometry).1) as usize];
         let magic = if page.level == 0 {
             L::encode(&page.items, &mut bytes, &geometry)
@@ -219,33 +224,40 @@ impl<'m, 'f, L: Leaves> HashTree<'m, 'f, L> {
             hash_tree::MAGIC
         };
         put_header(&mut bytes, magic, page.siblings, &geometry, located.origin);
-        located.write(stage, bytes, |bytes, geometry, origin| match page.level {
+        located.write(transaction, bytes, |bytes, geometry, origin| match page.level {
             0 => L::verify(bytes, geometry, origin),
             _ => HashNode::parse(bytes, geometry, origin).map(drop),
         })
     }
 
     /// Makes a tree where there is none. `items` are in the order of their hashes.
-    pub(super) fn create(&mut self, stage: &mut Stage, items: Vec<L::Item>) -> Result<()> {
-        self.map.fill(stage, Self::blocks(stage, Self::root(stage)))?;
-        self.settle_root(stage, Page { items, ..Page::empty(0) })
+    pub(super) fn create(
+        &mut self,
+        transaction: &mut Transaction,
+        items: Vec<L::Item>,
+    ) -> Result<()> {
+        self.map.fill(transaction, Self::blocks(transaction, Self::root(transaction)))?;
+        self.settle_root(transaction, Page { items, ..Page::empty(0) })
     }
 
     /// All items, if the root is a leaf.
-    pub(super) fn items_of_root(&mut self, stage: &Stage) -> Result<Option<Vec<L::Item>>> {
-        let root = self.load(stage, Self::root(stage), None)?;
+    pub(super) fn items_of_root(
+        &mut self,
+        transaction: &Transaction,
+    ) -> Result<Option<Vec<L::Item>>> {
+        let root = self.load(transaction, Self::root(transaction), None)?;
         Ok((root.level == 0).then_some(root.items))
     }
 
     /// The first item with `hash` that `is_it` says yes to, or else the place for a new one.
     pub(super) fn seek(
         &mut self,
-        stage: &Stage,
+        transaction: &Transaction,
         hash: u32,
         mut is_it: impl FnMut(&mut Map<'f>, &L::Item) -> Result<bool>,
     ) -> Result<(Position<L>, bool)> {
-        let root = Self::root(stage);
-        let mut path = vec![self.enter(stage, root, None, hash)?];
+        let root = Self::root(transaction);
+        let mut path = vec![self.enter(transaction, root, None, hash)?];
         let mut visited = foldhash::HashSet::default();
         while let Some(step) = path.last_mut() {
             if let Some(child) = step.page.children.get(step.index) {
@@ -254,7 +266,7 @@ impl<'m, 'f, L: Leaves> HashTree<'m, 'f, L> {
                 if !visited.insert(block) {
                     break;
                 }
-                path.push(self.enter(stage, block, Some(level), hash)?);
+                path.push(self.enter(transaction, block, Some(level), hash)?);
                 continue;
             }
             while let Some(item) = step.page.items.get(step.index).filter(|it| L::hash(it) == hash)
@@ -288,12 +300,12 @@ impl<'m, 'f, L: Leaves> HashTree<'m, 'f, L> {
 
     fn enter(
         &mut self,
-        stage: &Stage,
+        transaction: &Transaction,
         block: u32,
         level: Option<u16>,
         hash: u32,
     ) -> Result<Step<L>> {
-        let page = self.load(stage, block, level)?;
+        let page = self.load(transaction, block, level)?;
         let child = page
             .children
             .partition_point(|it| it.last_hash.get() < hash)
@@ -304,7 +316,7 @@ impl<'m, 'f, L: Leaves> HashTree<'m, 'f, L> {
     /// At `position`, takes out the item if `removes`, and puts `new` into that leaf.
     pub(super) fn change(
         &mut self,
-        stage: &mut Stage,
+        transaction: &mut Transaction,
         Position(mut path): Position<L>,
         removes: bool,
         new: impl IntoIterator<Item = L::Item>,
@@ -313,27 +325,28 @@ impl<'m, 'f, L: Leaves> HashTree<'m, 'f, L> {
         step.page.items.splice(step.index..step.index + usize::from(removes), new);
         step.page.items.sort_by_key(L::hash);
         while let Some(mut parent) = path.pop() {
-            if !self.settle(stage, step.page, &mut parent)? {
+            if !self.settle(transaction, step.page, &mut parent)? {
                 return Ok(());
             }
             step = parent;
         }
-        self.settle_root(stage, step.page)
+        self.settle_root(transaction, step.page)
     }
 
     /// Stores a changed child of `parent`, divided or joined with a neighbour. Says whether `parent` has changed.
     fn settle(
         &mut self,
-        stage: &mut Stage,
+        transaction: &mut Transaction,
         mut page: Page<L>,
         parent: &mut Step<L>,
     ) -> Result<bool> {
         let children = &mut parent.page.children;
-        let room = page.room(&stage.geometry);
+        let room = page.room(&transaction.geometry);
         let mut replaced = parent.index..parent.index + 1;
         if page.sizes().sum::<usize>() < room / 3 && children.len() > 1 {
             let other = if parent.index > 0 { parent.index - 1 } else { 1 };
-            let mut neighbour = self.load(stage, children[other].block.get(), Some(page.level))?;
+            let mut neighbour =
+                self.load(transaction, children[other].block.get(), Some(page.level))?;
             if page.sizes().chain(neighbour.sizes()).sum::<usize>() <= room {
                 if other < parent.index {
                     std::mem::swap(&mut page, &mut neighbour);
@@ -345,7 +358,7 @@ impl<'m, 'f, L: Leaves> HashTree<'m, 'f, L> {
             }
         }
         let blocks = children[replaced.clone()].iter().map(|it| it.block.get()).collect();
-        let new = self.spread(stage, page, blocks)?;
+        let new = self.spread(transaction, page, blocks)?;
         let has_changed = new != children[replaced.clone()];
         children.splice(replaced, new);
         Ok(has_changed)
@@ -354,26 +367,26 @@ impl<'m, 'f, L: Leaves> HashTree<'m, 'f, L> {
     /// Stores `page` in as many blocks as it needs. It has had `blocks`. Returns the entries for its parent.
     fn spread(
         &mut self,
-        stage: &mut Stage,
+        transaction: &mut Transaction,
         page: Page<L>,
         mut blocks: Vec<u32>,
     ) -> Result<Vec<Child>> {
         let level = page.level;
         let [previous, next] = page.siblings;
         let last_before = blocks.last().copied();
-        let pages = page.divide(&stage.geometry);
+        let pages = page.divide(&transaction.geometry);
         while blocks.len() < pages.len() {
-            blocks.push(self.add_blocks(stage, L::territory(&stage.geometry).1)?);
+            blocks.push(self.add_blocks(transaction, L::territory(&transaction.geometry).1)?);
         }
         for block in blocks.split_off(pages.len()) {
-            self.map.punch(stage, Self::blocks(stage, block))?;
+            self.map.punch(transaction, Self::blocks(transaction, block))?;
         }
         let chain: Vec<u32> =
             [previous].into_iter().chain(blocks.iter().copied()).chain([next]).collect();
         let mut entries = Vec::new();
         for (mut page, around) in pages.into_iter().zip(chain.windows(3)) {
             page.siblings = [around[0], around[2]];
-            self.store(stage, around[1], &page)?;
+            self.store(transaction, around[1], &page)?;
             entries.push(Child { last_hash: page.last_hash().into(), block: around[1].into() });
         }
         let outside = [
@@ -381,37 +394,40 @@ impl<'m, 'f, L: Leaves> HashTree<'m, 'f, L> {
             (next, 0, chain[chain.len() - 2], blocks.last().copied() != last_before),
         ];
         for (block, side, sibling, _) in outside.into_iter().filter(|it| it.0 != 0 && it.3) {
-            let mut page = self.load(stage, block, Some(level))?;
+            let mut page = self.load(transaction, block, Some(level))?;
             page.siblings[side] = sibling;
-            self.store(stage, block, &page)?;
+            self.store(transaction, block, &page)?;
         }
         Ok(entries)
     }
 
     /// Maps so many blocks behind all that the tree has, and returns the first.
-    pub(super) fn add_blocks(&mut self, stage: &mut Stage, count: u64) -> Result<u32> {
-        let (territory, _) = L::territory(&stage.geometry);
-        let first = self.map.end_in(stage, territory.clone())?;
+    pub(super) fn add_blocks(&mut self, transaction: &mut Transaction, count: u64) -> Result<u32> {
+        let (territory, _) = L::territory(&transaction.geometry);
+        let first = self.map.end_in(transaction, territory.clone())?;
         if first + count > territory.end {
             return Err(Error::Refused(Refusal::NoSpace));
         }
-        self.map.fill(stage, first..first + count).map(|()| first as u32)
+        self.map.fill(transaction, first..first + count).map(|()| first as u32)
     }
 
-    fn settle_root(&mut self, stage: &mut Stage, mut root: Page<L>) -> Result<()> {
-        while root.sizes().sum::<usize>() > root.room(&stage.geometry) {
+    fn settle_root(&mut self, transaction: &mut Transaction, mut root: Page<L>) -> Result<()> {
+        while root.sizes().sum::<usize>() > root.room(&transaction.geometry) {
             let level = Some(root.level + 1)
                 .filter(|&level| level < TALLEST)
                 .ok_or(Error::Refused(Refusal::NoSpace))?;
-            root = Page { children: self.spread(stage, root, Vec::new())?, ..Page::empty(level) };
+            root = Page {
+                children: self.spread(transaction, root, Vec::new())?,
+                ..Page::empty(level)
+            };
         }
         while let [only] = root.children[..] {
-            root = self.load(stage, only.block.get(), Some(root.level - 1))?;
-            self.map.punch(stage, Self::blocks(stage, only.block.get()))?;
+            root = self.load(transaction, only.block.get(), Some(root.level - 1))?;
+            self.map.punch(transaction, Self::blocks(transaction, only.block.get()))?;
         }
         if root.children.is_empty() {
             root.level = 0;
         }
-        self.store(stage, Self::root(stage), &root)
+        self.store(transaction, Self::root(transaction), &root)
     }
 }

@@ -1,10 +1,10 @@
 //! Hands out inodes and takes them back. They come in chunks of 64, which one btree lists, and a
 //! second where some are free.
 
-use super::btree::{self, Editable, Home, Root};
+use super::btree::{self, Editable, Root, TreeOwner};
 use super::reverse_maps::Owned;
 use super::space::{self, Request};
-use super::stage::{Stage, adjusted, contradiction, put};
+use super::transaction::{Transaction, adjusted, contradiction, put};
 use crate::format::agi::Agi;
 use crate::format::btree::Tree;
 use crate::format::inode::{self, Core, Extension, Inode};
@@ -15,56 +15,56 @@ use crate::{Error, Place, Refusal, Result, Structure};
 use zerocopy::FromZeros;
 
 /// One AG's inode header, for the length of one change to it.
-struct Index {
+struct AgInodes {
     ag: u32,
     agi: Agi,
 }
 
 /// A free inode where there is one, from the AG `first` on. Its slot is still that of a free one.
-pub(super) fn allocate(stage: &mut Stage, first: u32) -> Result<Ino> {
-    for ag in (first..stage.geometry.ag_count).chain(0..first) {
-        let mut index = Index { ag, agi: stage.agi(ag)? };
-        if index.agi.free_inodes == 0 && !index.add_chunks(stage)? {
+pub(super) fn allocate(transaction: &mut Transaction, first: u32) -> Result<Ino> {
+    for ag in (first..transaction.geometry.ag_count).chain(0..first) {
+        let mut index = AgInodes { ag, agi: transaction.agi(ag)? };
+        if index.agi.free_inodes == 0 && !index.add_chunks(transaction)? {
             continue;
         }
-        let chunk = index.chunk_with_room(stage)?;
+        let chunk = index.chunk_with_room(transaction)?;
         let slot = (chunk.free.get() & chunk.present()).trailing_zeros();
-        index.mark(stage, chunk, slot, false)?;
-        stage.set_agi(&index.agi)?;
-        return Ok(stage.geometry.join_inode(ag, chunk.first.get() + slot));
+        index.mark(transaction, chunk, slot, false)?;
+        transaction.set_agi(&index.agi)?;
+        return Ok(transaction.geometry.join_inode(ag, chunk.first.get() + slot));
     }
     Err(Error::Refused(Refusal::NoSpace))
 }
 
 /// Its chunk goes too, once all of that is free.
-pub(super) fn release(stage: &mut Stage, inode: Ino) -> Result<()> {
-    let (ag, within) = stage.geometry.split_inode(inode);
-    let mut index = Index { ag, agi: stage.agi(ag)? };
-    let [chunk, _] = btree::around::<AllChunks>(stage, &mut index, key(within))?;
+pub(super) fn release(transaction: &mut Transaction, inode: Ino) -> Result<()> {
+    let (ag, within) = transaction.geometry.split_inode(inode);
+    let mut index = AgInodes { ag, agi: transaction.agi(ag)? };
+    let [chunk, _] = btree::around::<AllChunks>(transaction, &mut index, key(within))?;
     let is_listed = |it: &Chunk| {
         it.in_use().checked_shr(within - it.first.get()).is_some_and(|bits| bits & 1 == 1)
     };
     let chunk = chunk.filter(is_listed).ok_or_else(|| index.disagreement())?;
-    let chunk = index.mark(stage, chunk, within - chunk.first.get(), true)?;
+    let chunk = index.mark(transaction, chunk, within - chunk.first.get(), true)?;
     // Large blocks hold several chunks, which stay.
-    if chunk.in_use() == 0 && 1 << stage.geometry.inodes_per_block_log <= CHUNK_INODES {
-        index.exchange(stage, Some(chunk), None)?;
-        for blocks in chunk.blocks(&stage.geometry).collect::<Vec<_>>() {
-            let start = stage.geometry.join_block(Group::Ag(ag), blocks.start);
+    if chunk.in_use() == 0 && 1 << transaction.geometry.inodes_per_block_log <= CHUNK_INODES {
+        index.exchange(transaction, Some(chunk), None)?;
+        for blocks in chunk.blocks(&transaction.geometry).collect::<Vec<_>>() {
+            let start = transaction.geometry.join_block(Group::Ag(ag), blocks.start);
             space::release(
-                stage,
+                transaction,
                 start,
                 (blocks.end - blocks.start) as u32,
                 Owned::by(Owner::Inodes),
             )?;
         }
     }
-    stage.set_agi(&index.agi)
+    transaction.set_agi(&index.agi)
 }
 
 /// The bytes of an inode that is not in use.
-pub(super) fn blank(stage: &Stage, number: Ino, generation: u32) -> Vec<u8> {
-    let geometry = &stage.geometry;
+pub(super) fn blank(transaction: &Transaction, number: Ino, generation: u32) -> Vec<u8> {
+    let geometry = &transaction.geometry;
     let mut bytes = vec![0; geometry.inode_size as usize];
     let magic = inode::MAGIC.into();
     let version = if geometry.is_v5() {
@@ -93,10 +93,14 @@ pub(super) fn blank(stage: &Stage, number: Ino, generation: u32) -> Vec<u8> {
     bytes
 }
 
-pub(super) fn write_blank(stage: &mut Stage, number: Ino, generation: u32) -> Result<()> {
-    let place = stage.volume.inode_place(Structure::Inode, number);
-    let bytes = blank(stage, number, generation);
-    stage.write_at(place, bytes, |bytes, geometry| {
+pub(super) fn write_blank(
+    transaction: &mut Transaction,
+    number: Ino,
+    generation: u32,
+) -> Result<()> {
+    let place = transaction.volume.inode_place(Structure::Inode, number);
+    let bytes = blank(transaction, number, generation);
+    transaction.write_at(place, bytes, |bytes, geometry| {
         Inode::parse(bytes, geometry, number)?.verify_free(geometry)
     })
 }
@@ -105,7 +109,7 @@ fn key(first: u32) -> crate::format::btree::Key {
     AllChunks::record_key(&Chunk { first: first.into(), ..Chunk::new_zeroed() })
 }
 
-impl Index {
+impl AgInodes {
     fn header(&self) -> Place {
         Place::in_group(Structure::Agi, Group::Ag(self.ag))
     }
@@ -119,18 +123,21 @@ impl Index {
         )
     }
 
-    fn chunk_with_room(&mut self, stage: &Stage) -> Result<Chunk> {
+    fn chunk_with_room(&mut self, transaction: &Transaction) -> Result<Chunk> {
         let mut after = [0; 3];
         loop {
-            let [_, next] = if stage.geometry.has(Features::FREE_INODE_BTREE) {
-                btree::around::<ChunksWithRoom>(stage, self, after)?
+            let [_, next] = if transaction.geometry.has(Features::FREE_INODE_BTREE) {
+                btree::around::<ChunksWithRoom>(transaction, self, after)?
             } else {
                 // Without that tree, the newest chunk is the likeliest.
-                let [newest, _] =
-                    btree::around::<AllChunks>(stage, self, key(self.agi.newest_chunk.get()))?;
+                let [newest, _] = btree::around::<AllChunks>(
+                    transaction,
+                    self,
+                    key(self.agi.newest_chunk.get()),
+                )?;
                 match newest.filter(|it| it.free_count > 0) {
                     Some(newest) => [None, Some(newest)],
-                    None => btree::around::<AllChunks>(stage, self, after)?,
+                    None => btree::around::<AllChunks>(transaction, self, after)?,
                 }
             };
             let next =
@@ -142,27 +149,37 @@ impl Index {
         }
     }
 
-    fn mark(&mut self, stage: &mut Stage, old: Chunk, slot: u32, is_free: bool) -> Result<Chunk> {
+    fn mark(
+        &mut self,
+        transaction: &mut Transaction,
+        old: Chunk,
+        slot: u32,
+        is_free: bool,
+    ) -> Result<Chunk> {
         let free = old.free.get() & !(1 << slot) | u64::from(is_free) << slot;
         let new = Chunk {
             free: free.into(),
             free_count: (free & old.present()).count_ones() as u8,
             ..old
         };
-        self.exchange(stage, Some(old), Some(new)).map(|()| new)
+        self.exchange(transaction, Some(old), Some(new)).map(|()| new)
     }
 
     /// Puts `new` in the place of `old` in both trees, and in all counters.
     fn exchange(
         &mut self,
-        stage: &mut Stage,
+        transaction: &mut Transaction,
         old: Option<Chunk>,
         new: Option<Chunk>,
     ) -> Result<()> {
-        self.exchange_in::<AllChunks>(stage, old, new)?;
-        if stage.geometry.has(Features::FREE_INODE_BTREE) {
+        self.exchange_in::<AllChunks>(transaction, old, new)?;
+        if transaction.geometry.has(Features::FREE_INODE_BTREE) {
             let has_room = |chunk: &Chunk| chunk.free_count > 0;
-            self.exchange_in::<ChunksWithRoom>(stage, old.filter(has_room), new.filter(has_room))?;
+            self.exchange_in::<ChunksWithRoom>(
+                transaction,
+                old.filter(has_room),
+                new.filter(has_room),
+            )?;
         }
         let change = |count: fn(Chunk) -> u32| {
             i64::from(new.map_or(0, count)) - i64::from(old.map_or(0, count))
@@ -170,7 +187,7 @@ impl Index {
         let all = change(|it| it.present().count_ones());
         let free = change(|it| it.free_count.into());
         let place = self.header();
-        let sb = &mut stage.superblock;
+        let sb = &mut transaction.superblock;
         self.agi.inode_count = adjusted(self.agi.inode_count.get(), all, place)?.into();
         self.agi.free_inodes = adjusted(self.agi.free_inodes.get(), free, place)?.into();
         sb.inode_count = adjusted(sb.inode_count.get(), all, place)?.into();
@@ -180,22 +197,22 @@ impl Index {
 
     fn exchange_in<T: InAgi>(
         &mut self,
-        stage: &mut Stage,
+        transaction: &mut Transaction,
         old: Option<Chunk>,
         new: Option<Chunk>,
     ) -> Result<()> {
         match (old, new) {
-            (Some(old), Some(new)) => btree::replace::<T>(stage, self, &old, new),
-            (Some(old), None) => btree::remove::<T>(stage, self, &old),
-            (None, Some(new)) => btree::insert::<T>(stage, self, new),
+            (Some(old), Some(new)) => btree::replace::<T>(transaction, self, &old, new),
+            (Some(old), None) => btree::remove::<T>(transaction, self, &old),
+            (None, Some(new)) => btree::insert::<T>(transaction, self, new),
             (None, None) => Ok(()),
         }
     }
 
     /// Says whether there was room for them.
-    fn add_chunks(&mut self, stage: &mut Stage) -> Result<bool> {
-        let geometry = stage.geometry;
-        let sb = stage.superblock;
+    fn add_chunks(&mut self, transaction: &mut Transaction) -> Result<bool> {
+        let geometry = transaction.geometry;
+        let sb = transaction.superblock;
         let count = CHUNK_INODES.max(1 << geometry.inodes_per_block_log);
         let blocks = count >> geometry.inodes_per_block_log;
         let most = (geometry.data_blocks * u64::from(sb.max_inode_percent) / 100)
@@ -211,23 +228,23 @@ impl Index {
             near,
             stays_in_ag: true,
         };
-        let start = match space::allocate(stage, request, Owned::by(Owner::Inodes)) {
+        let start = match space::allocate(transaction, request, Owned::by(Owner::Inodes)) {
             Err(Error::Refused(Refusal::NoSpace)) => return Ok(false),
-            allocated => space::split(stage, allocated?.0).1 << geometry.inodes_per_block_log,
+            allocated => space::split(transaction, allocated?.0).1 << geometry.inodes_per_block_log,
         };
         // A number that comes back with a new chunk must not pass for its former self.
         let generation =
             std::hash::BuildHasher::hash_one(&foldhash::quality::RandomState::default(), start)
                 as u32;
         for within in start..start + count {
-            write_blank(stage, geometry.join_inode(self.ag, within), generation)?;
+            write_blank(transaction, geometry.join_inode(self.ag, within), generation)?;
         }
         for first in (start..start + count).step_by(CHUNK_INODES as usize) {
             let free_count = CHUNK_INODES as u8;
             let free = u64::MAX.into();
             let count = if geometry.has(Features::SPARSE_INODES) { free_count } else { 0 };
             self.exchange(
-                stage,
+                transaction,
                 None,
                 Some(Chunk { first: first.into(), holes: 0.into(), count, free_count, free }),
             )?;
@@ -236,10 +253,10 @@ impl Index {
         Ok(true)
     }
 
-    fn count_tree_block<T: InAgi>(&mut self, stage: &Stage, by: i64) -> Result<()> {
+    fn count_tree_block<T: InAgi>(&mut self, transaction: &Transaction, by: i64) -> Result<()> {
         let place = self.header();
         let [_, _, blocks] = T::fields_in(&mut self.agi);
-        if stage.geometry.has(Features::INODE_BTREE_COUNTS) {
+        if transaction.geometry.has(Features::INODE_BTREE_COUNTS) {
             *blocks = adjusted(blocks.get(), by, place)?.into();
         }
         Ok(())
@@ -266,7 +283,7 @@ impl InAgi for ChunksWithRoom {
     }
 }
 
-impl<T: InAgi> Home<T> for Index {
+impl<T: InAgi> TreeOwner<T> for AgInodes {
     fn place(&self) -> Place {
         Place::in_group(T::STRUCTURE, Group::Ag(self.ag))
     }
@@ -285,19 +302,19 @@ impl<T: InAgi> Home<T> for Index {
         (*block, *height) = ((number as u32).into(), (u32::from(level) + 1).into());
     }
 
-    fn take_block(&mut self, stage: &mut Stage) -> Result<u64> {
-        self.count_tree_block::<T>(stage, 1)?;
+    fn take_block(&mut self, transaction: &mut Transaction) -> Result<u64> {
+        self.count_tree_block::<T>(transaction, 1)?;
         let request = Request {
             stays_in_ag: true,
-            ..Request::one(stage.geometry.join_block(Group::Ag(self.ag), 0))
+            ..Request::one(transaction.geometry.join_block(Group::Ag(self.ag), 0))
         };
-        let (block, _) = space::allocate(stage, request, Owned::by(Owner::InodeBtrees))?;
-        Ok(space::split(stage, block).1.into())
+        let (block, _) = space::allocate(transaction, request, Owned::by(Owner::InodeBtrees))?;
+        Ok(space::split(transaction, block).1.into())
     }
 
-    fn give_block(&mut self, stage: &mut Stage, number: u64) -> Result<()> {
-        self.count_tree_block::<T>(stage, -1)?;
-        let block = stage.geometry.join_block(Group::Ag(self.ag), number);
-        space::release(stage, block, 1, Owned::by(Owner::InodeBtrees))
+    fn give_block(&mut self, transaction: &mut Transaction, number: u64) -> Result<()> {
+        self.count_tree_block::<T>(transaction, -1)?;
+        let block = transaction.geometry.join_block(Group::Ag(self.ag), number);
+        space::release(transaction, block, 1, Owned::by(Owner::InodeBtrees))
     }
 }

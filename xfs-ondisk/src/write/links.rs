@@ -5,7 +5,7 @@
 use super::block_map::Map;
 use super::directory_blocks::Entry;
 use super::file::{Contents, File};
-use super::stage::{Stage, adjusted, contradiction};
+use super::transaction::{Transaction, adjusted, contradiction};
 use super::{IfPresent, attributes, directory, inodes, quota};
 use crate::format::attr::{Namespace, ParentPointer};
 use crate::format::inode::{FileType, Flags, Fork, Inode};
@@ -28,20 +28,20 @@ fn refuse<T>(why: impl Into<String>) -> Result<T> {
     Err(Error::InvalidRequest(why.into()))
 }
 
-pub(super) fn create_unlinked(stage: &mut Stage) -> Result<Ino> {
-    let geometry = stage.geometry;
-    let number = inodes::allocate(stage, geometry.split_inode(stage.volume.root()).0)?;
-    let place = stage.volume.inode_place(Structure::Inode, number);
-    let old = stage.volume.read(place, geometry.inode_size)?;
+pub(super) fn create_unlinked(transaction: &mut Transaction) -> Result<Ino> {
+    let geometry = transaction.geometry;
+    let number = inodes::allocate(transaction, geometry.split_inode(transaction.volume.root()).0)?;
+    let place = transaction.volume.inode_place(Structure::Inode, number);
+    let old = transaction.volume.read(place, geometry.inode_size)?;
     let old = Inode::parse(&old, &geometry, number).in_place(place)?;
     if old.core().mode != 0 {
         return Err(contradiction(place, "mode", "a file", "a free inode, as the btree says"));
     }
-    let blank = inodes::blank(stage, number, old.core().generation.get());
+    let blank = inodes::blank(transaction, number, old.core().generation.get());
     let mut file = File::of(
         &Inode::view(&blank, &geometry, number).in_place(place)?,
         FileType::Regular,
-        stage,
+        transaction,
     )?;
     file.flags.set(Flags::BIGTIME, geometry.has(Features::BIGTIME));
     file.flags.set(Flags::NREXT64, geometry.has(Features::NREXT64));
@@ -52,31 +52,31 @@ pub(super) fn create_unlinked(stage: &mut Stage) -> Result<Ino> {
     }
     file.data = Contents::none();
     if geometry.has(Features::PARENT) {
-        attributes::make_room(stage, &mut file, 1)?;
+        attributes::make_room(transaction, &mut file, 1)?;
     }
-    enlist(stage, &mut file)?;
-    file.store(stage)?;
-    quota::charge(stage, file.charged(), 0, 1).map(|()| number)
+    enlist(transaction, &mut file)?;
+    file.store(transaction)?;
+    quota::charge(transaction, file.charged(), 0, 1).map(|()| number)
 }
 
-pub(super) fn delete_unlinked(stage: &mut Stage, number: Ino) -> Result<()> {
-    let mut file = File::load(stage, number)?;
+pub(super) fn delete_unlinked(transaction: &mut Transaction, number: Ino) -> Result<()> {
+    let mut file = File::load(transaction, number)?;
     let is_special = file.extents[0] > 0 && file.flags.intersects(Flags::REFLINK | Flags::REALTIME);
     if file.links > 0 || is_special {
         return refuse(format!("inode {number} has a name, or blocks that are shared or realtime"));
     }
     let charged = file.core.blocks.get() as i64;
-    delist(stage, &mut file)?;
+    delist(transaction, &mut file)?;
     for fork in [Fork::Data, Fork::Attributes] {
-        Map::of(stage, &mut file, fork).punch_all(stage)?;
+        Map::of(transaction, &mut file, fork).punch_all(transaction)?;
     }
-    inodes::write_blank(stage, number, file.core.generation.get().wrapping_add(1))?;
-    inodes::release(stage, number)?;
-    quota::charge(stage, file.charged(), -charged, -1)
+    inodes::write_blank(transaction, number, file.core.generation.get().wrapping_add(1))?;
+    inodes::release(transaction, number)?;
+    quota::charge(transaction, file.charged(), -charged, -1)
 }
 
 pub(super) fn link(
-    stage: &mut Stage,
+    transaction: &mut Transaction,
     parent: Ino,
     name: &[u8],
     number: Ino,
@@ -86,7 +86,7 @@ pub(super) fn link(
     if parent == number {
         return refuse("a directory cannot hold itself");
     }
-    let own_type = stage.volume.file(number)?.file_type();
+    let own_type = transaction.volume.file(number)?.file_type();
     let is_directory = own_type == FileType::Directory;
     let file_type = match entry_type {
         EntryType::Own => Some(own_type),
@@ -94,41 +94,41 @@ pub(super) fn link(
         EntryType::Unknown => None,
     };
     let entry = Entry { name: name.into(), inode: number, file_type, offset: 0 };
-    let pointer = in_directory(stage, parent, |stage, file| {
-        directory::add(stage, file, entry).map(|()| i64::from(is_directory))
+    let pointer = in_directory(transaction, parent, |transaction, file| {
+        directory::add(transaction, file, entry).map(|()| i64::from(is_directory))
     })?;
-    stage.edit(number, |stage, file| {
-        count_links(stage, file, 1)?;
+    transaction.edit(number, |transaction, file| {
+        count_links(transaction, file, 1)?;
         if is_directory {
-            directory::set_parent(stage, file, parent)?;
+            directory::set_parent(transaction, file, parent)?;
         }
         let key = attributes::Key::new(Namespace::Parent, name, pointer.as_bytes())?;
-        if stage.geometry.has(Features::PARENT) {
-            attributes::set(stage, file, key, pointer.as_bytes(), IfPresent::Fail)
+        if transaction.geometry.has(Features::PARENT) {
+            attributes::set(transaction, file, key, pointer.as_bytes(), IfPresent::Fail)
         } else {
             Ok(())
         }
     })
 }
 
-pub(super) fn unlink(stage: &mut Stage, parent: Ino, name: &[u8]) -> Result<Ino> {
+pub(super) fn unlink(transaction: &mut Transaction, parent: Ino, name: &[u8]) -> Result<Ino> {
     check_name(name)?;
     let mut removed = (Ino(0), Vec::new());
-    let pointer = in_directory(stage, parent, |stage, file| {
-        let entry = directory::remove(stage, file, name)?;
+    let pointer = in_directory(transaction, parent, |transaction, file| {
+        let entry = directory::remove(transaction, file, name)?;
         removed = (entry.inode, entry.name);
-        Ok(-i64::from(stage.volume.file(entry.inode)?.file_type() == FileType::Directory))
+        Ok(-i64::from(transaction.volume.file(entry.inode)?.file_type() == FileType::Directory))
     })?;
     let (number, name) = removed;
-    stage.edit(number, |stage, file| {
-        if stage.geometry.has(Features::PARENT) {
+    transaction.edit(number, |transaction, file| {
+        if transaction.geometry.has(Features::PARENT) {
             attributes::remove(
-                stage,
+                transaction,
                 file,
                 attributes::Key::new(Namespace::Parent, &name, pointer.as_bytes())?,
             )?;
         }
-        count_links(stage, file, -1).map(|()| number)
+        count_links(transaction, file, -1).map(|()| number)
     })
 }
 
@@ -141,59 +141,59 @@ fn check_name(name: &[u8]) -> Result<()> {
 
 /// `change` returns how many links the directory gains. This returns what a pointer to it holds.
 fn in_directory(
-    stage: &mut Stage,
+    transaction: &mut Transaction,
     number: Ino,
-    change: impl FnOnce(&mut Stage, &mut File) -> Result<i64>,
+    change: impl FnOnce(&mut Transaction, &mut File) -> Result<i64>,
 ) -> Result<ParentPointer> {
-    stage.edit(number, |stage, file| {
+    transaction.edit(number, |transaction, file| {
         if file.file_type != FileType::Directory {
             return refuse(format!("inode {number} is {}, not a directory", file.file_type.name()));
         }
-        let links = change(stage, file)?;
-        count_links(stage, file, links)?;
+        let links = change(transaction, file)?;
+        count_links(transaction, file, links)?;
         file.core.modified = file.now();
         Ok(ParentPointer { inode: number.0.into(), generation: file.core.generation })
     })
 }
 
-fn count_links(stage: &mut Stage, file: &mut File, by: i64) -> Result<()> {
+fn count_links(transaction: &mut Transaction, file: &mut File, by: i64) -> Result<()> {
     let before = file.links;
     file.links = adjusted(before, by, file.place(Structure::Inode))?;
     match (before, file.links) {
-        (0, 1..) => delist(stage, file),
-        (1.., 0) => enlist(stage, file),
+        (0, 1..) => delist(transaction, file),
+        (1.., 0) => enlist(transaction, file),
         _ => Ok(()),
     }
 }
 
-fn enlist(stage: &mut Stage, file: &mut File) -> Result<()> {
-    let (ag, within) = stage.geometry.split_inode(file.number);
-    let mut agi = stage.agi(ag)?;
+fn enlist(transaction: &mut Transaction, file: &mut File) -> Result<()> {
+    let (ag, within) = transaction.geometry.split_inode(file.number);
+    let mut agi = transaction.agi(ag)?;
     let lists = agi.unlinked.len();
     file.core.next_unlinked =
         std::mem::replace(&mut agi.unlinked[within as usize % lists], within.into());
-    stage.set_agi(&agi)
+    transaction.set_agi(&agi)
 }
 
-fn delist(stage: &mut Stage, file: &mut File) -> Result<()> {
-    let (ag, within) = stage.geometry.split_inode(file.number);
-    let mut agi = stage.agi(ag)?;
+fn delist(transaction: &mut Transaction, file: &mut File) -> Result<()> {
+    let (ag, within) = transaction.geometry.split_inode(file.number);
+    let mut agi = transaction.agi(ag)?;
     let rest = std::mem::replace(&mut file.core.next_unlinked, NULL32.into());
     let lists = agi.unlinked.len();
     let head = &mut agi.unlinked[within as usize % lists];
     if *head == within {
         *head = rest;
-        return stage.set_agi(&agi);
+        return transaction.set_agi(&agi);
     }
     let mut next = head.get();
     for _ in 0..agi.inode_count.get() {
         if next == NULL32 {
             break;
         }
-        let mut before = File::load(stage, stage.geometry.join_inode(ag, next))?;
+        let mut before = File::load(transaction, transaction.geometry.join_inode(ag, next))?;
         next = std::mem::replace(&mut before.core.next_unlinked, rest).get();
         if next == within {
-            return before.store(stage);
+            return before.store(transaction);
         }
     }
     Err(contradiction(

@@ -17,7 +17,7 @@
 //!
 //! | Module | Keeps |
 //! |---|---|
-//! | `stage`, `commit` | the changed blocks, in memory and then on the disk |
+//! | `transaction`, `commit` | the changed blocks, in memory and then on the disk |
 //! | `btree` | any btree, whether its root is a block or in an inode |
 //! | `space`, `reverse_maps`, `inodes` | an AG's free space, owners and inode chunks |
 //! | `file`, `block_map`, `quota` | one inode, its extents, and what it is charged |
@@ -38,19 +38,19 @@ mod links;
 mod quota;
 mod reverse_maps;
 mod space;
-mod stage;
+mod transaction;
 
 pub use attributes::IfPresent;
 pub(crate) use links::EntryType;
 
-use crate::device::writable::{WritableDevice, WritableFile};
+use crate::device::file::writable::{WritableDevice, WritableFile};
 use crate::format::attr::Namespace;
 use crate::format::{Features, Ino};
 use crate::{Devices, Error, Refusal, Result, Volume};
-use stage::Stage;
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
+use transaction::Transaction;
 
 /// Changes that wait in memory until they are [committed](Self::commit). Dropping it drops them.
 ///
@@ -68,7 +68,7 @@ use std::sync::Arc;
 #[must_use = "nothing is written until it is committed"]
 pub struct Change {
     device: Arc<dyn WritableDevice>,
-    stage: Stage,
+    transaction: Transaction,
     leaves_damage: bool,
 }
 
@@ -85,9 +85,9 @@ impl Change {
     ///
     /// [`Error::DirtyLog`], [`Refusal::NeedsRepair`], or damage to the superblock or the log.
     pub fn new(device: Arc<dyn WritableDevice>, devices: Devices) -> Result<Self> {
-        let stage = Stage::new(devices)?;
-        let volume = &stage.volume;
-        let geometry = &stage.geometry;
+        let transaction = Transaction::new(devices)?;
+        let volume = &transaction.volume;
+        let geometry = &transaction.geometry;
         if geometry.has(Features::NEEDS_REPAIR) || volume.superblock().in_progress != 0 {
             return Err(Error::Refused(Refusal::NeedsRepair));
         }
@@ -97,12 +97,12 @@ impl Change {
         if !volume.log_state()?.clean {
             return Err(Error::DirtyLog("it would undo a part of the change"));
         }
-        Ok(Self { device, stage, leaves_damage: false })
+        Ok(Self { device, transaction, leaves_damage: false })
     }
 
     /// The file system with the changes so far. Its superblock is still the one on the disk.
     pub fn volume(&self) -> &Volume {
-        &self.stage.volume
+        &self.transaction.volume
     }
 
     /// Gives a file an extended attribute. Names have up to 255 bytes, and values up to 64 KiB.
@@ -115,8 +115,10 @@ impl Change {
         if_present: IfPresent,
     ) -> Result<()> {
         let key = attributes::Key::new(namespace, name.as_ref(), value)?;
-        self.stage.attempt(|stage| {
-            stage.edit(inode, |stage, file| attributes::set(stage, file, key, value, if_present))
+        self.transaction.attempt(|transaction| {
+            transaction.edit(inode, |transaction, file| {
+                attributes::set(transaction, file, key, value, if_present)
+            })
         })
     }
 
@@ -131,8 +133,9 @@ impl Change {
             .into_iter()
             .map(|(namespace, name, value)| attributes::Key::new(namespace, name, value));
         let keys = keys.collect::<Result<Vec<_>>>()?;
-        self.stage.attempt(|stage| {
-            stage.edit(inode, |stage, file| attributes::set_many(stage, file, &keys))
+        self.transaction.attempt(|transaction| {
+            transaction
+                .edit(inode, |transaction, file| attributes::set_many(transaction, file, &keys))
         })
     }
 
@@ -155,14 +158,15 @@ impl Change {
         value: &[u8],
     ) -> Result<()> {
         let key = attributes::Key::new(namespace, name, value)?;
-        self.stage
-            .attempt(|stage| stage.edit(inode, |stage, file| attributes::remove(stage, file, key)))
+        self.transaction.attempt(|transaction| {
+            transaction.edit(inode, |transaction, file| attributes::remove(transaction, file, key))
+        })
     }
 
     /// Makes an empty file of root's that has no name yet. Unless it is [linked](Self::link), the
     /// next mount deletes it.
     pub fn create_unlinked(&mut self) -> Result<Ino> {
-        self.stage.attempt(links::create_unlinked)
+        self.transaction.attempt(links::create_unlinked)
     }
 
     /// Gives a file a name in a directory.
@@ -180,25 +184,28 @@ impl Change {
         inode: Ino,
         entry_type: EntryType,
     ) -> Result<()> {
-        self.stage.attempt(|stage| links::link(stage, directory, name, inode, entry_type))
+        self.transaction
+            .attempt(|transaction| links::link(transaction, directory, name, inode, entry_type))
     }
 
     /// Takes a name from a directory, and returns the file that had it. With its last name gone, a
     /// file waits for [`delete_unlinked`](Self::delete_unlinked), or for the next mount.
     pub fn unlink(&mut self, directory: Ino, name: impl AsRef<[u8]>) -> Result<Ino> {
-        self.stage.attempt(|stage| links::unlink(stage, directory, name.as_ref()))
+        self.transaction.attempt(|transaction| links::unlink(transaction, directory, name.as_ref()))
     }
 
     /// Frees a file that has no name, with its blocks. They must not be shared, or realtime.
     pub fn delete_unlinked(&mut self, inode: Ino) -> Result<()> {
-        self.stage.attempt(|stage| links::delete_unlinked(stage, inode))
+        self.transaction.attempt(|transaction| links::delete_unlinked(transaction, inode))
     }
 
     /// Repeats a file's only extent, without telling anyone that its blocks are shared. That is
     /// damage, so the file system stays marked as needing repair.
     pub(crate) fn repeat_extent(&mut self, inode: Ino, copies: u64) -> Result<()> {
-        self.stage.attempt(|stage| {
-            stage.edit(inode, |stage, file| block_map::repeat_only_extent(stage, file, copies))
+        self.transaction.attempt(|transaction| {
+            transaction.edit(inode, |transaction, file| {
+                block_map::repeat_only_extent(transaction, file, copies)
+            })
         })?;
         self.leaves_damage = true;
         Ok(())
@@ -206,13 +213,13 @@ impl Change {
 
     /// How many bytes wait to be written.
     pub fn pending_bytes(&self) -> u64 {
-        self.stage.pending_bytes()
+        self.transaction.pending_bytes()
     }
 
     /// Writes and syncs all changes. If that is cut short, the file system is left marked as
     /// needing repair, and no kernel mounts it.
     pub fn commit(self) -> Result<()> {
-        commit::write(&self.stage, &*self.device, self.leaves_damage)
+        commit::write(&self.transaction, &*self.device, self.leaves_damage)
     }
 }
 

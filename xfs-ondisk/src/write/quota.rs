@@ -1,11 +1,11 @@
 //! Charges a file's user, group and project for its blocks and for its inode.
 
-use super::stage::{Stage, adjusted, contradiction, put};
+use super::transaction::{Transaction, adjusted, contradiction, put};
 use crate::format::inode::{Core, Flags, Fork};
 use crate::format::quota::{BIGTIME, QuotaKind, QuotaRecord};
 use crate::format::{Be32, Be64, Ino, Layout};
 use crate::locate::Locate;
-use crate::volume::fork::pieces;
+use crate::volume::walk::fork::pieces;
 use crate::{Place, Result, Structure};
 
 /// The kernel's own, where root's record does not set one.
@@ -18,16 +18,23 @@ pub(super) struct Charged<'a> {
     pub flags: Flags,
 }
 
-pub(super) fn charge(stage: &mut Stage, file: Charged<'_>, blocks: i64, inodes: i64) -> Result<()> {
+pub(super) fn charge(
+    transaction: &mut Transaction,
+    file: Charged<'_>,
+    blocks: i64,
+    inodes: i64,
+) -> Result<()> {
     // Counts that are not marked as checked are made anew by the next mount.
     let kinds: Vec<_> = QuotaKind::ALL
         .into_iter()
-        .filter(|it| it.is_accounted(&stage.superblock) && it.is_checked(&stage.superblock))
+        .filter(|it| {
+            it.is_accounted(&transaction.superblock) && it.is_checked(&transaction.superblock)
+        })
         .collect();
     if (blocks, inodes) == (0, 0) || kinds.is_empty() || file.flags.contains(Flags::METADATA) {
         return Ok(());
     }
-    let own_files = stage.volume.metadata_files()?;
+    let own_files = transaction.volume.metadata_files()?;
     let holds_quotas = |it: &crate::volume::MetadataFile| {
         QuotaKind::ALL.iter().any(|&kind| it.kind == kind.into())
     };
@@ -46,25 +53,25 @@ pub(super) fn charge(stage: &mut Stage, file: Charged<'_>, blocks: i64, inodes: 
             QuotaKind::Group => core.gid.get(),
             QuotaKind::Project => project,
         };
-        let (place, mut record) = read(stage, kind, id)?;
+        let (place, mut record) = read(transaction, kind, id)?;
         record.blocks = adjusted(record.blocks.get(), blocks, place)?.into();
         record.inodes = adjusted(record.inodes.get(), inodes, place)?.into();
         // Root's timers are the grace periods of all others.
         if id != 0 {
-            set_timers(&mut record, &read(stage, kind, 0)?.1);
+            set_timers(&mut record, &read(transaction, kind, 0)?.1);
         }
         let mut bytes = vec![0; size_of::<QuotaRecord>()];
         put(&mut bytes, 0, &record);
-        stage.write_at(place, bytes, |bytes, geometry| {
+        transaction.write_at(place, bytes, |bytes, geometry| {
             QuotaRecord::parse(bytes, geometry, kind, id).map(drop)
         })?;
     }
     Ok(())
 }
 
-fn read(stage: &Stage, kind: QuotaKind, id: u32) -> Result<(Place, QuotaRecord)> {
-    let geometry = &stage.geometry;
-    let file = stage.volume.metadata_file(kind.into(), 0)?;
+fn read(transaction: &Transaction, kind: QuotaKind, id: u32) -> Result<(Place, QuotaRecord)> {
+    let geometry = &transaction.geometry;
+    let file = transaction.volume.metadata_file(kind.into(), 0)?;
     let per_block = QuotaRecord::per_block(geometry);
     let block = u64::from(id) / per_block;
     let size = size_of::<QuotaRecord>() as u64;
@@ -74,7 +81,7 @@ fn read(stage: &Stage, kind: QuotaKind, id: u32) -> Result<(Place, QuotaRecord)>
     let piece = piece
         .ok_or_else(|| contradiction(place, "id", "no record", "one for each owner of a file"))?;
     let start = piece.start + u64::from(id) % per_block * size;
-    let (place, bytes) = (place.at(start), stage.read(start..start + size, place)?);
+    let (place, bytes) = (place.at(start), transaction.read(start..start + size, place)?);
     QuotaRecord::parse(&bytes, geometry, kind, id).in_place(place)?;
     Ok((place, *QuotaRecord::view(&bytes).in_place(place)?))
 }

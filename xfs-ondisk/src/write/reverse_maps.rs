@@ -1,7 +1,7 @@
 //! The btree that says who owns each block. Neighbours with one owner are always one record.
 
-use super::btree::{self, Home};
-use super::stage::{Stage, contradiction};
+use super::btree::{self, TreeOwner};
+use super::transaction::{Transaction, contradiction};
 use crate::format::inode::Fork;
 use crate::format::reverse_map::{
     ATTR_FORK, MAP_BLOCK, Mapping, Owner, ReverseMaps, UNWRITTEN, has_offset,
@@ -57,11 +57,12 @@ fn parts_of(record: Mapping) -> Run {
 }
 
 fn neighbours(
-    stage: &Stage,
-    space: &mut impl Home<ReverseMaps>,
+    transaction: &Transaction,
+    space: &mut impl TreeOwner<ReverseMaps>,
     block: u32,
 ) -> Result<[Option<Run>; 2]> {
-    let found = btree::around::<ReverseMaps>(stage, space, [block.into(), u64::MAX, u64::MAX])?;
+    let found =
+        btree::around::<ReverseMaps>(transaction, space, [block.into(), u64::MAX, u64::MAX])?;
     Ok(found.map(|record| record.map(parts_of)))
 }
 
@@ -76,15 +77,15 @@ fn disagreement(found: &'static str) -> crate::Error {
 
 /// `blocks` have been free, so nothing overlaps them.
 pub(super) fn add(
-    stage: &mut Stage,
-    space: &mut impl Home<ReverseMaps>,
+    transaction: &mut Transaction,
+    space: &mut impl TreeOwner<ReverseMaps>,
     mut blocks: Range<u32>,
     mut owned: Owned,
 ) -> Result<()> {
-    if !stage.geometry.has(Features::REVERSE_MAP) {
+    if !transaction.geometry.has(Features::REVERSE_MAP) {
         return Ok(());
     }
-    let [before, after] = neighbours(stage, space, blocks.start)?;
+    let [before, after] = neighbours(transaction, space, blocks.start)?;
     if [&before, &after]
         .into_iter()
         .flatten()
@@ -95,7 +96,7 @@ pub(super) fn add(
     if let Some((next, its)) = after
         .filter(|(it, its)| it.start == blocks.end && *its == owned.advanced(blocks.len() as u32))
     {
-        btree::remove::<ReverseMaps>(stage, space, &its.record(next.clone()))?;
+        btree::remove::<ReverseMaps>(transaction, space, &its.record(next.clone()))?;
         blocks.end = next.end;
     }
     match before
@@ -103,40 +104,45 @@ pub(super) fn add(
     {
         Some((previous, its)) => {
             (blocks.start, owned) = (previous.start, its);
-            btree::replace::<ReverseMaps>(stage, space, &its.record(previous), owned.record(blocks))
+            btree::replace::<ReverseMaps>(
+                transaction,
+                space,
+                &its.record(previous),
+                owned.record(blocks),
+            )
         }
-        None => btree::insert::<ReverseMaps>(stage, space, owned.record(blocks)),
+        None => btree::insert::<ReverseMaps>(transaction, space, owned.record(blocks)),
     }
 }
 
 /// `blocks` have no other owner.
 pub(super) fn remove(
-    stage: &mut Stage,
-    space: &mut impl Home<ReverseMaps>,
+    transaction: &mut Transaction,
+    space: &mut impl TreeOwner<ReverseMaps>,
     blocks: Range<u32>,
     owned: Owned,
 ) -> Result<()> {
-    if !stage.geometry.has(Features::REVERSE_MAP) {
+    if !transaction.geometry.has(Features::REVERSE_MAP) {
         return Ok(());
     }
-    let [holder, _] = neighbours(stage, space, blocks.start)?;
+    let [holder, _] = neighbours(transaction, space, blocks.start)?;
     let holder = holder
         .filter(|(it, its)| it.end >= blocks.end && its.advanced(blocks.start - it.start) == owned);
     let (whole, its) = holder.ok_or_else(|| disagreement("another owner, or none"))?;
     let record = its.record(whole.clone());
     if whole.start < blocks.start {
         btree::replace::<ReverseMaps>(
-            stage,
+            transaction,
             space,
             &record,
             its.record(whole.start..blocks.start),
         )?;
     } else {
-        btree::remove::<ReverseMaps>(stage, space, &record)?;
+        btree::remove::<ReverseMaps>(transaction, space, &record)?;
     }
     if blocks.end < whole.end {
         let rest = its.advanced(blocks.end - whole.start).record(blocks.end..whole.end);
-        btree::insert::<ReverseMaps>(stage, space, rest)?;
+        btree::insert::<ReverseMaps>(transaction, space, rest)?;
     }
     Ok(())
 }

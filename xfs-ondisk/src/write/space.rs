@@ -3,11 +3,11 @@
 //! Those trees and the reverse maps cannot take their own blocks from the space that they are in the
 //! middle of changing. They take them from the *free list*, which is topped up between changes.
 
-use super::btree::{self, Editable, Home, Root};
+use super::btree::{self, Editable, Root, TreeOwner};
 use super::reverse_maps::{self, Owned};
-use super::stage::{Stage, adjusted, contradiction, put};
+use super::transaction::{Transaction, adjusted, contradiction, put};
 use crate::format::agf::Agf;
-use crate::format::agfl::{self, Agfl};
+use crate::format::agfl::Agfl;
 use crate::format::btree::Tree;
 use crate::format::free_space::{ByBlock, BySize, FreeExtent};
 use crate::format::reverse_map::{Owner, ReverseMaps};
@@ -50,41 +50,42 @@ fn blocks_of(extent: FreeExtent) -> Range<u32> {
     extent.start.get()..extent.start.get() + extent.blocks.get()
 }
 
-pub(super) fn split(stage: &Stage, block: FsBlock) -> (u32, u32) {
-    let (Group::Ag(ag) | Group::Realtime(ag), within) = stage.geometry.split_block(block, false);
+pub(super) fn split(transaction: &Transaction, block: FsBlock) -> (u32, u32) {
+    let (Group::Ag(ag) | Group::Realtime(ag), within) =
+        transaction.geometry.split_block(block, false);
     (ag, within as u32)
 }
 
 /// Returns the first block, and how many there are.
 pub(super) fn allocate(
-    stage: &mut Stage,
+    transaction: &mut Transaction,
     request: Request,
     owner: Owned,
 ) -> Result<(FsBlock, u32)> {
-    let (first, near) = split(stage, request.near);
-    let count = stage.geometry.ag_count;
+    let (first, near) = split(transaction, request.near);
+    let count = transaction.geometry.ag_count;
     for ag in (first..count).chain(0..first).take(if request.stays_in_ag { 1 } else { usize::MAX })
     {
-        let mut space = Space { ag, agf: stage.agf(ag)? };
+        let mut space = Space { ag, agf: transaction.agf(ag)? };
         // Enough must stay to refill the free list, or nothing could ever be freed again.
-        let needed = space.list_need(stage) * 2 + SLACK;
+        let needed = space.list_need(transaction) * 2 + SLACK;
         let spare =
             (space.agf.free_blocks.get() + space.agf.list_count.get()).saturating_sub(needed);
         if spare < request.least {
             continue;
         }
-        space.level_list(stage)?;
+        space.level_list(transaction)?;
         let found =
-            space.find(stage, Request { most: request.most.min(spare), ..request }, near)?;
+            space.find(transaction, Request { most: request.most.min(spare), ..request }, near)?;
         if let Some(blocks) = &found {
-            space.take(stage, blocks.clone())?;
-            reverse_maps::add(stage, &mut space, blocks.clone(), owner)?;
+            space.take(transaction, blocks.clone())?;
+            reverse_maps::add(transaction, &mut space, blocks.clone(), owner)?;
         }
-        space.finish(stage)?;
+        space.finish(transaction)?;
         if let Some(blocks) = found {
-            count_free(stage, -(blocks.len() as i64))?;
+            count_free(transaction, -(blocks.len() as i64))?;
             return Ok((
-                stage.geometry.join_block(Group::Ag(ag), blocks.start.into()),
+                transaction.geometry.join_block(Group::Ag(ag), blocks.start.into()),
                 blocks.len() as u32,
             ));
         }
@@ -92,20 +93,26 @@ pub(super) fn allocate(
     Err(Error::Refused(Refusal::NoSpace))
 }
 
-pub(super) fn release(stage: &mut Stage, start: FsBlock, count: u32, owner: Owned) -> Result<()> {
-    let (ag, first) = split(stage, start);
-    let mut space = Space { ag, agf: stage.agf(ag)? };
-    space.level_list(stage)?;
-    reverse_maps::remove(stage, &mut space, first..first + count, owner)?;
-    space.give(stage, first..first + count)?;
-    space.finish(stage)?;
-    count_free(stage, count.into())
+pub(super) fn release(
+    transaction: &mut Transaction,
+    start: FsBlock,
+    count: u32,
+    owner: Owned,
+) -> Result<()> {
+    let (ag, first) = split(transaction, start);
+    let mut space = Space { ag, agf: transaction.agf(ag)? };
+    space.level_list(transaction)?;
+    reverse_maps::remove(transaction, &mut space, first..first + count, owner)?;
+    space.give(transaction, first..first + count)?;
+    space.finish(transaction)?;
+    count_free(transaction, count.into())
 }
 
 /// The superblock counts the free list and the blocks of these trees as free.
-fn count_free(stage: &mut Stage, by: i64) -> Result<()> {
+fn count_free(transaction: &mut Transaction, by: i64) -> Result<()> {
     let place = Place::new(Structure::Superblock);
-    stage.superblock.free_blocks = adjusted(stage.superblock.free_blocks.get(), by, place)?.into();
+    transaction.superblock.free_blocks =
+        adjusted(transaction.superblock.free_blocks.get(), by, place)?.into();
     Ok(())
 }
 
@@ -114,15 +121,20 @@ impl Space {
         Place::in_group(Structure::Agf, Group::Ag(self.ag))
     }
 
-    fn finish(mut self, stage: &mut Stage) -> Result<()> {
-        self.level_list(stage)?;
-        let [longest, _] = btree::around::<BySize>(stage, &mut self, [u64::MAX; 3])?;
+    fn finish(mut self, transaction: &mut Transaction) -> Result<()> {
+        self.level_list(transaction)?;
+        let [longest, _] = btree::around::<BySize>(transaction, &mut self, [u64::MAX; 3])?;
         self.agf.longest = longest.map_or(0.into(), |it| it.blocks);
-        stage.set_agf(&self.agf)
+        transaction.set_agf(&self.agf)
     }
 
     /// Just at `near` if that is free, so that a file stays in one extent. Else the best fit.
-    fn find(&mut self, stage: &Stage, request: Request, near: u32) -> Result<Option<Range<u32>>> {
+    fn find(
+        &mut self,
+        transaction: &Transaction,
+        request: Request,
+        near: u32,
+    ) -> Result<Option<Range<u32>>> {
         let cut = |free: FreeExtent, from: u32| {
             let free = blocks_of(free);
             let start = free.start.max(from).checked_next_multiple_of(request.alignment)?;
@@ -130,13 +142,13 @@ impl Space {
                 .filter(|it| it.len() >= request.least as usize)
         };
         let [at_hint, _] =
-            btree::around::<ByBlock>(stage, self, ByBlock::record_key(&extent(near..near)))?;
+            btree::around::<ByBlock>(transaction, self, ByBlock::record_key(&extent(near..near)))?;
         if let Some(blocks) = at_hint.and_then(|free| cut(free, near)) {
             return Ok(Some(blocks));
         }
         let mut key = BySize::record_key(&extent(0..request.most));
         loop {
-            match btree::around::<BySize>(stage, self, key)? {
+            match btree::around::<BySize>(transaction, self, key)? {
                 [longest, None] => return Ok(longest.and_then(|free| cut(free, 0))),
                 [_, Some(free)] if cut(free, 0).is_some() => return Ok(cut(free, 0)),
                 [_, Some(free)] if BySize::record_key(&free) > key => {
@@ -157,18 +169,18 @@ impl Space {
     /// Puts `new` in the place of `old` in both trees.
     fn exchange(
         &mut self,
-        stage: &mut Stage,
+        transaction: &mut Transaction,
         old: &[Range<u32>],
         new: &[Range<u32>],
     ) -> Result<()> {
         for blocks in old.iter().filter(|it| !it.is_empty()) {
-            btree::remove::<ByBlock>(stage, self, &extent(blocks.clone()))?;
-            btree::remove::<BySize>(stage, self, &extent(blocks.clone()))?;
+            btree::remove::<ByBlock>(transaction, self, &extent(blocks.clone()))?;
+            btree::remove::<BySize>(transaction, self, &extent(blocks.clone()))?;
             self.count_free_in_ag(-(blocks.len() as i64))?;
         }
         for blocks in new.iter().filter(|it| !it.is_empty()) {
-            btree::insert::<ByBlock>(stage, self, extent(blocks.clone()))?;
-            btree::insert::<BySize>(stage, self, extent(blocks.clone()))?;
+            btree::insert::<ByBlock>(transaction, self, extent(blocks.clone()))?;
+            btree::insert::<BySize>(transaction, self, extent(blocks.clone()))?;
             self.count_free_in_ag(blocks.len() as i64)?;
         }
         Ok(())
@@ -179,26 +191,30 @@ impl Space {
         Ok(())
     }
 
-    fn neighbours(&mut self, stage: &Stage, block: u32) -> Result<[Option<Range<u32>>; 2]> {
+    fn neighbours(
+        &mut self,
+        transaction: &Transaction,
+        block: u32,
+    ) -> Result<[Option<Range<u32>>; 2]> {
         let key = ByBlock::record_key(&extent(block..block));
-        Ok(btree::around::<ByBlock>(stage, self, key)?.map(|it| it.map(blocks_of)))
+        Ok(btree::around::<ByBlock>(transaction, self, key)?.map(|it| it.map(blocks_of)))
     }
 
-    fn take(&mut self, stage: &mut Stage, blocks: Range<u32>) -> Result<()> {
-        let [holder, _] = self.neighbours(stage, blocks.start)?;
+    fn take(&mut self, transaction: &mut Transaction, blocks: Range<u32>) -> Result<()> {
+        let [holder, _] = self.neighbours(transaction, blocks.start)?;
         let holder = holder.filter(|it| it.end >= blocks.end);
         let holder = holder.ok_or_else(|| {
             contradiction(self.header(), "recs[]", "an extent in one tree only", "the same in both")
         })?;
         self.exchange(
-            stage,
+            transaction,
             std::slice::from_ref(&holder),
             &[holder.start..blocks.start, blocks.end..holder.end],
         )
     }
 
-    fn give(&mut self, stage: &mut Stage, blocks: Range<u32>) -> Result<()> {
-        let [before, after] = self.neighbours(stage, blocks.start)?;
+    fn give(&mut self, transaction: &mut Transaction, blocks: Range<u32>) -> Result<()> {
+        let [before, after] = self.neighbours(transaction, blocks.start)?;
         if [&before, &after]
             .into_iter()
             .flatten()
@@ -215,12 +231,12 @@ impl Space {
             before.filter(|it| it.end == blocks.start).unwrap_or(blocks.start..blocks.start);
         let after = after.filter(|it| it.start == blocks.end).unwrap_or(blocks.end..blocks.end);
         let joined = before.start..after.end;
-        self.exchange(stage, &[before, after], std::slice::from_ref(&joined))
+        self.exchange(transaction, &[before, after], std::slice::from_ref(&joined))
     }
 
     /// What it takes if each of the three trees splits all the way up, twice.
-    fn list_need(&self, stage: &Stage) -> u32 {
-        let maps = if stage.geometry.has(Features::REVERSE_MAP) {
+    fn list_need(&self, transaction: &Transaction) -> u32 {
+        let maps = if transaction.geometry.has(Features::REVERSE_MAP) {
             self.agf.rmap_levels.get() + 1
         } else {
             0
@@ -228,30 +244,32 @@ impl Space {
         2 * (self.agf.by_block_levels.get() + self.agf.by_size_levels.get() + maps)
     }
 
-    fn level_list(&mut self, stage: &mut Stage) -> Result<()> {
+    fn level_list(&mut self, transaction: &mut Transaction) -> Result<()> {
         let owner = Owned::by(Owner::SpaceBtrees);
-        while self.agf.list_count.get() < self.list_need(stage) {
+        while self.agf.list_count.get() < self.list_need(transaction) {
             // The shortest extent, since using it up makes the trees smaller.
-            let [_, Some(shortest)] = btree::around::<BySize>(stage, self, [0; 3])? else { break };
+            let [_, Some(shortest)] = btree::around::<BySize>(transaction, self, [0; 3])? else {
+                break;
+            };
             let block = shortest.start.get();
-            self.take(stage, block..block + 1)?;
-            self.push(stage, block)?;
-            reverse_maps::add(stage, self, block..block + 1, owner)?;
+            self.take(transaction, block..block + 1)?;
+            self.push(transaction, block)?;
+            reverse_maps::add(transaction, self, block..block + 1, owner)?;
         }
-        while self.agf.list_count.get() > self.list_need(stage) + SLACK {
-            let block = self.pop(stage)?;
-            reverse_maps::remove(stage, self, block..block + 1, owner)?;
-            self.give(stage, block..block + 1)?;
+        while self.agf.list_count.get() > self.list_need(transaction) + SLACK {
+            let block = self.pop(transaction)?;
+            reverse_maps::remove(transaction, self, block..block + 1, owner)?;
+            self.give(transaction, block..block + 1)?;
         }
         Ok(())
     }
 
     /// The list is a ring in one sector.
-    fn push(&mut self, stage: &mut Stage, block: u32) -> Result<()> {
-        let geometry = stage.geometry;
-        let (place, mut sector) = stage.header_sector(Structure::Agfl, self.ag)?;
+    fn push(&mut self, transaction: &mut Transaction, block: u32) -> Result<()> {
+        let geometry = transaction.geometry;
+        let (place, mut sector) = transaction.header_sector(Structure::Agfl, self.ag)?;
         Agfl::parse(&sector, &geometry, &self.agf).in_place(place)?;
-        let slots = agfl::capacity(&geometry) as u32;
+        let slots = geometry.agfl_slots() as u32;
         let count = self.agf.list_count.get();
         if count >= slots {
             return Err(Error::Refused(Refusal::NoSpace));
@@ -260,25 +278,25 @@ impl Space {
         (self.agf.list_last, self.agf.list_count) = (last.into(), (count + 1).into());
         put(
             &mut sector,
-            agfl::header_size(&geometry) + last as usize * size_of::<Be32>(),
+            geometry.agfl_header_size() + last as usize * size_of::<Be32>(),
             &Be32::from(block),
         );
-        stage.write_at(place, sector, |bytes, geometry| {
+        transaction.write_at(place, sector, |bytes, geometry| {
             Agfl::parse(bytes, geometry, &self.agf).map(drop)
         })
     }
 
-    fn pop(&mut self, stage: &Stage) -> Result<u32> {
-        let (place, sector) = stage.header_sector(Structure::Agfl, self.ag)?;
-        let list = Agfl::parse(&sector, &stage.geometry, &self.agf).in_place(place)?;
+    fn pop(&mut self, transaction: &Transaction) -> Result<u32> {
+        let (place, sector) = transaction.header_sector(Structure::Agfl, self.ag)?;
+        let list = Agfl::parse(&sector, &transaction.geometry, &self.agf).in_place(place)?;
         let block = list.blocks(&self.agf).next().ok_or(Error::Refused(Refusal::NoSpace))?;
         self.agf.list_first = ((self.agf.list_first.get() + 1) % list.slots.len() as u32).into();
         self.agf.list_count -= 1;
         Ok(block)
     }
 
-    fn count_tree_block<T: InAgf>(&mut self, stage: &Stage, by: i64) -> Result<()> {
-        if stage.geometry.has(Features::LAZY_COUNTERS) || stage.geometry.is_v5() {
+    fn count_tree_block<T: InAgf>(&mut self, transaction: &Transaction, by: i64) -> Result<()> {
+        if transaction.geometry.has(Features::LAZY_COUNTERS) || transaction.geometry.is_v5() {
             self.agf.btree_blocks =
                 adjusted(self.agf.btree_blocks.get(), by, self.header())?.into();
         }
@@ -317,7 +335,7 @@ impl InAgf for ReverseMaps {
     }
 }
 
-impl<T: InAgf> Home<T> for Space {
+impl<T: InAgf> TreeOwner<T> for Space {
     fn place(&self) -> Place {
         Place::in_group(T::STRUCTURE, Group::Ag(self.ag))
     }
@@ -336,13 +354,13 @@ impl<T: InAgf> Home<T> for Space {
         (*block, *height) = ((number as u32).into(), (u32::from(level) + 1).into());
     }
 
-    fn take_block(&mut self, stage: &mut Stage) -> Result<u64> {
-        self.count_tree_block::<T>(stage, 1)?;
-        self.pop(stage).map(u64::from)
+    fn take_block(&mut self, transaction: &mut Transaction) -> Result<u64> {
+        self.count_tree_block::<T>(transaction, 1)?;
+        self.pop(transaction).map(u64::from)
     }
 
-    fn give_block(&mut self, stage: &mut Stage, number: u64) -> Result<()> {
-        self.count_tree_block::<T>(stage, -1)?;
-        self.push(stage, number as u32)
+    fn give_block(&mut self, transaction: &mut Transaction, number: u64) -> Result<()> {
+        self.count_tree_block::<T>(transaction, -1)?;
+        self.push(transaction, number as u32)
     }
 }

@@ -63,7 +63,7 @@ pub(super) fn steps(report: &Report, diagnoses: &[Diagnosis], symptoms: &Symptom
 /// Makes a step fit a file system that is only a part of what the user has named.
 pub(super) fn locate(step: &mut Step, devices: &Devices) {
     const RESCUE: &str = "`xfs-health rescue";
-    step.text = step.text.replace(RESCUE, &format!("{RESCUE}{}", devices.origin.options));
+    step.text = step.text.replace(RESCUE, &format!("{RESCUE}{}", devices.context.options));
     let start = devices.on_disk.as_ref().filter(|it| it.disk_offset(0).is_some_and(|it| it > 0));
     let Some(part) = start.filter(|_| step.action >= Action::Mount) else { return };
     step.text += &match part.only_start() {

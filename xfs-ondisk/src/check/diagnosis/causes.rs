@@ -4,8 +4,7 @@ use super::{Action, Cause, Diagnosis, Step, Symptoms};
 use crate::Structure;
 use crate::check::{Finding, Report, Severity};
 use crate::device::failure::{BEFORE_THE_START, IMAGE_CUT_SHORT, NOT_RESCUED};
-use crate::format::Code;
-use crate::format::Sector;
+use crate::format::{Code, Sector};
 use crate::log::Obstacle;
 
 /// Fewer pages out of place may be one write that went astray.

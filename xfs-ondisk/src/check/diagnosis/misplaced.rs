@@ -4,16 +4,15 @@
 //! the log's records and a directory's first block give that away.
 
 use crate::device::{Device, Scheduler, read_vec};
-use crate::format::Sector;
 use crate::format::agf::{self, Agf};
-use crate::format::block_form::Form;
-use crate::format::field::big_endian;
+use crate::format::basics::field::big_endian;
 use crate::format::inode::{self, Fork, Inode};
 use crate::format::log::{self, RecordHeader};
-use crate::format::seal::Seal;
 use crate::format::superblock::Superblock;
-use crate::format::{Geometry, Group, Ino, Layout, Lsn, attr_leaf, dir_data};
-use crate::volume::Finder;
+use crate::format::unverified::block_form::Form;
+use crate::format::v5::offsets::V5FieldOffsets;
+use crate::format::{Geometry, Group, Ino, Layout, Lsn, Sector, attr_leaf, dir_data};
+use crate::inventory::Finder;
 use crate::{Place, Structure, Volume};
 use rangemap::RangeSet;
 use std::collections::{BTreeMap, BTreeSet};
@@ -270,8 +269,8 @@ impl Reader<'_> {
                 geometry.is_valid_inode(number) && Inode::parse(slot, geometry, number).is_ok();
             return is_sound.then(|| geometry.inode_offset(number));
         }
-        let seal =
-            Seal::of_any_block(bytes).filter(|seal| seal.uuid(bytes) == geometry.metadata_uuid)?;
+        let seal = V5FieldOffsets::of_any_block(bytes)
+            .filter(|seal| seal.uuid(bytes) == geometry.metadata_uuid)?;
         let mut lengths = [geometry.block_size, geometry.dir_block_size].into_iter();
         let is_sound = lengths
             .any(|length| bytes.get(..length as usize).is_some_and(|it| seal.error(it) == 0));

@@ -7,10 +7,10 @@ mod advice;
 mod causes;
 mod misplaced;
 mod symptoms;
-mod terms;
+mod types;
 
 pub(super) use symptoms::Symptoms;
-pub use terms::{Action, Cause, Diagnosis, Step};
+pub use types::{Action, Cause, Diagnosis, Step};
 
 use super::{Report, Verdict};
 use crate::Devices;

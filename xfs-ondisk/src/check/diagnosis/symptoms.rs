@@ -3,13 +3,14 @@
 use super::misplaced::{self, Sightings};
 use crate::check::{Report, Severity, Verdict};
 use crate::device::{Device, Readers, Section, read_vec};
-use crate::format::Sector;
 use crate::format::agf::{self, Agf};
 use crate::format::quota::QuotaRecord;
 use crate::format::reverse_map::Owner;
-use crate::format::seal::Seal;
-use crate::format::{Code, Features, Geometry, Group, Layout, agfl, checksum};
-use crate::volume::superblock_at::{self, group_behind};
+use crate::format::v5::checksum;
+use crate::format::v5::offsets::V5FieldOffsets;
+use crate::format::{Code, Features, Geometry, Group, Layout, Sector};
+use crate::probe::superblock_at;
+use crate::probe::superblock_at::group_behind;
 use crate::volume::{DirEntry, File};
 use crate::{Place, Structure, Volume};
 
@@ -230,14 +231,14 @@ fn is_its_own(volume: &Volume, offset: u64, place: &Place) -> bool {
 fn flipped_bit(bytes: &mut [u8], structure: Structure) -> Option<(usize, u32)> {
     const RECORD: usize = size_of::<QuotaRecord>();
     match structure {
-        Structure::Inode => checksum::flipped_bit(bytes, Seal::INODE.crc),
+        Structure::Inode => checksum::flipped_bit(bytes, V5FieldOffsets::INODE.crc),
         Structure::Quota => {
             bytes.chunks_exact_mut(RECORD).enumerate().find_map(|(index, record)| {
-                checksum::flipped_bit(record, Seal::QUOTA_RECORD.crc)
+                checksum::flipped_bit(record, V5FieldOffsets::QUOTA_RECORD.crc)
                     .map(|(byte, bit)| (index * RECORD + byte, bit))
             })
         }
-        _ => Seal::of_any_block(bytes)
+        _ => V5FieldOffsets::of_any_block(bytes)
             .and_then(|seal| checksum::flipped_bit(bytes, seal.crc))
             .or_else(|| {
                 // The magic number says where the checksum is, so it cannot be found that way.
@@ -246,7 +247,7 @@ fn flipped_bit(bytes: &mut [u8], structure: Structure) -> Option<(usize, u32)> {
                     .flat_map(|byte| (0..8).map(move |bit| (byte, bit)));
                 in_magic.find(|&(byte, bit)| {
                     with_flip(bytes, byte, bit, |it| {
-                        Seal::of_any_block(it).is_some_and(|seal| seal.error(it) == 0)
+                        V5FieldOffsets::of_any_block(it).is_some_and(|seal| seal.error(it) == 0)
                     })
                 })
             }),
@@ -268,8 +269,8 @@ fn padded_free_lists(volume: &Volume, report: &Report) -> Vec<u32> {
         let header = Agf::view(&sector).ok().filter(|it| it.magic == agf::MAGIC)?;
         let [first, last, count] =
             [header.list_first, header.list_last, header.list_count].map(|it| u64::from(it.get()));
-        let slots = agfl::capacity(geometry) as u64 - 1;
-        let is_sealed = Seal::of_block(&sector)?.error(&sector) == 0;
+        let slots = geometry.agfl_slots() as u64 - 1;
+        let is_sealed = V5FieldOffsets::of_block(&sector)?.error(&sector) == 0;
         (is_sealed && last < first && first < slots && count == slots - first + last + 1)
             .then(|| header.ag.get())
     };

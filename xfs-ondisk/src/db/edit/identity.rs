@@ -2,11 +2,12 @@
 
 use super::Editor;
 use crate::db::{Inspector, Kind, Object, invalid};
-use crate::format::clean_log::CleanLog;
+use crate::format::log::clean::CleanLog;
 use crate::format::log::{MAX_RECORD, SECTOR};
 use crate::format::realtime::RealtimeSuperblock;
 use crate::format::superblock::Superblock;
-use crate::format::{Features, Layout, NULL64, Uuid, checksum};
+use crate::format::v5::checksum;
+use crate::format::{Features, Layout, NULL64, Uuid};
 use crate::volume::Section;
 use crate::{Error, Result, Volume};
 use zerocopy::IntoBytes;

@@ -17,16 +17,17 @@ mod identity;
 mod random;
 mod trash;
 
-pub use crate::device::writable::{WritableDevice, WritableFile};
+pub use crate::device::file::writable::{WritableDevice, WritableFile};
 pub use field::{Fuzz, NewValue};
 pub use identity::V4Feature;
 pub(super) use random::Random;
 pub use trash::{Trash, TrashMode, Trashed};
 
 use super::{Inspector, Kind, Object, invalid};
-use crate::format::fault::equal;
 use crate::format::quota::QuotaRecord;
-use crate::format::{Code, Fault, Layout, checksum};
+use crate::format::v5::checksum;
+use crate::format::verify::fault::equal;
+use crate::format::{Code, Fault, Layout};
 use crate::volume::Section;
 use crate::{Devices, Error, Result, Structure};
 use std::fmt;

@@ -4,9 +4,10 @@ use super::node::{Link, Look, Members, Node, all, one, some};
 use super::{directory, headers};
 use crate::format::attr::{INCOMPLETE, LOCAL, PARENT, ParentPointer, SECURITY, TRUSTED};
 use crate::format::attr_leaf::{self, FreeRun, IndexEntry, LocalHeader, RemoteHeader};
-use crate::format::block_form::Form;
 use crate::format::inode::Fork;
-use crate::format::slots::{self, AttrSlot};
+use crate::format::unverified::block_form::Form;
+use crate::format::unverified::slots;
+use crate::format::unverified::slots::AttrSlot;
 use crate::format::{Geometry, Style, attr_short, hash_tree, remote};
 use std::mem::offset_of;
 

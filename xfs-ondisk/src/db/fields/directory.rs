@@ -1,13 +1,14 @@
 //! Directories, in an inode and in blocks.
 
 use super::node::{Link, Look, Members, Node, all, some};
-use crate::format::block_form::Form;
 use crate::format::dir_data::{BestFree, EntryHeader, GapHeader};
 use crate::format::dir_leaf::LeafEntry;
 use crate::format::hash_tree::{self, BlockInfo, BlockStamp, Child, NodeHeader};
 use crate::format::inode::Fork;
+use crate::format::unverified::block_form::Form;
+use crate::format::unverified::slots;
 use crate::format::{
-    Features, Geometry, Layout, Style, dir, dir_data, dir_free, dir_leaf, dir_short, slots,
+    Features, Geometry, Layout, Style, dir, dir_data, dir_free, dir_leaf, dir_short,
 };
 use std::ops::Range;
 

@@ -7,7 +7,8 @@ use crate::format::agi::Agi;
 use crate::format::quota::{self, QuotaRecord};
 use crate::format::realtime::{BlockHeader, RealtimeSuperblock};
 use crate::format::superblock::Superblock;
-use crate::format::{Features, Geometry, Layout, Style, agfl, remote, slots};
+use crate::format::unverified::slots;
+use crate::format::{Features, Geometry, Layout, Style, agfl, remote};
 use std::mem::offset_of;
 
 pub(super) fn describe(kind: Kind, bytes: &[u8], geometry: &Geometry) -> Option<Vec<Node>> {
@@ -17,7 +18,7 @@ pub(super) fn describe(kind: Kind, bytes: &[u8], geometry: &Geometry) -> Option<
         Kind::Agf => agf(),
         Kind::Agi => agi(),
         Kind::Agfl => {
-            let slots = Node::numbers(agfl::header_size(geometry)..bytes.len(), 4, Style::Pointer);
+            let slots = Node::numbers(geometry.agfl_header_size()..bytes.len(), 4, Style::Pointer);
             let slots = Node::array(
                 "bno",
                 0,

@@ -11,7 +11,7 @@ use crate::format::refcount::{Refcount, RefcountKey, STAGING};
 use crate::format::reverse_map::{
     ATTR_FORK, MAP_BLOCK, Mapping, MappingKeys, OFFSET_MASK, UNWRITTEN,
 };
-use crate::format::tree_shape::{Parts, TreeShape};
+use crate::format::unverified::tree_shape::{Parts, TreeShape};
 use crate::format::{Features, Geometry, Style};
 use std::mem::offset_of;
 

@@ -4,10 +4,10 @@ mod by_fields;
 mod verify;
 
 use super::Kind;
-use crate::format::Sector;
-use crate::format::block_form::Form;
 use crate::format::inode::Inode;
-use crate::format::{Geometry, Ino, checksum};
+use crate::format::unverified::block_form::Form;
+use crate::format::v5::checksum;
+use crate::format::{Geometry, Ino, Sector};
 use crate::volume::Section;
 use std::ops::Range;
 

@@ -5,21 +5,19 @@ use crate::db::{Kind, fields};
 use crate::format::agf::Agf;
 use crate::format::agi::Agi;
 use crate::format::attr_leaf::AttrLeaf;
-use crate::format::block_form::Form;
 use crate::format::dir_data::DataBlock;
 use crate::format::dir_free::FreeBlock;
 use crate::format::dir_leaf::Leaf;
-use crate::format::fault::magic;
-use crate::format::fault::{Verified, at_most, between, equal, require};
 use crate::format::hash_tree::HashNode;
 use crate::format::inode::Inode;
 use crate::format::quota::{QuotaKind, QuotaRecord};
 use crate::format::realtime::{self, RealtimeSuperblock, Words};
-use crate::format::stamp::sealed;
 use crate::format::superblock::Superblock;
-use crate::format::{
-    Code, Fault, Geometry, Group, Ino, Layout, NULL32, Origin, agfl, checksum, remote,
-};
+use crate::format::unverified::block_form::Form;
+use crate::format::v5::checksum;
+use crate::format::v5::stamp::sealed;
+use crate::format::verify::fault::{Verified, at_most, between, equal, magic, require};
+use crate::format::{Code, Fault, Geometry, Group, Ino, Layout, NULL32, Origin, agfl, remote};
 
 impl Object {
     /// The first fault that the kernel would refuse the structure for when it reads it.
@@ -64,7 +62,7 @@ impl Object {
             Kind::Agf => {
                 let agf = Agf::view(bytes)?;
                 between("freeblks", agf.free_blocks, agf.longest, agf.length)?;
-                at_most("flcount", agf.list_count, agfl::capacity(geometry))?;
+                at_most("flcount", agf.list_count, geometry.agfl_slots())?;
                 at_most("btreeblks", agf.btree_blocks, agf.length)?;
                 at_most("rmapblocks", agf.rmap_blocks, agf.length)?;
                 at_most("refcntblocks", agf.refcount_blocks, agf.length)?;

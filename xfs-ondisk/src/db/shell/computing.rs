@@ -8,7 +8,7 @@ use crate::db::{AddressForm, Fanout, Kind, invalid};
 use crate::format::btree::{LongHeader, ShortHeader};
 use crate::format::hash_tree::name_hash;
 use crate::format::{Features, Geometry};
-use crate::metadump::respell::{Rules, Speller};
+use crate::metadump::obfuscate_names::{Rules, Speller};
 use crate::{Name, Result};
 use serde_json::json;
 use std::io::Read;

@@ -6,10 +6,9 @@ use super::output::say;
 use super::position::Position;
 use crate::Result;
 use crate::db::{AddressForm, Kind, Object, invalid};
-use crate::format::Sector;
 use crate::format::inode::Fork;
 use crate::format::quota::QuotaKind;
-use crate::format::{FsBlock, Group, Ino};
+use crate::format::{FsBlock, Group, Ino, Sector};
 use crate::volume::Section;
 use serde_json::{Value, json};
 

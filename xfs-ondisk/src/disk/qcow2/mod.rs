@@ -52,7 +52,7 @@ impl Backing {
         let path =
             folder.join(str::from_utf8(name).map_err(|_| refuse("whose name is not UTF-8"))?);
         let file = Arc::new(FileDevice::open(&path)?);
-        match crate::volume::identify::identify(&*file, true).map(|it| it.foreign) {
+        match crate::probe::signatures::identify(&*file, true).map(|it| it.foreign) {
             _ if is_raw => Ok(file),
             _ if is_image(&*file) => {
                 let folder = path.parent().unwrap_or(folder).into();
@@ -98,7 +98,7 @@ pub(super) fn open(image: Arc<dyn Device>, backing: &Backing) -> Result<Arc<dyn 
 }
 
 fn word(table: &[u8], index: usize) -> u64 {
-    crate::format::field::big_endian(&table[index * 8..][..8])
+    crate::format::basics::field::big_endian(&table[index * 8..][..8])
 }
 
 struct Qcow2 {

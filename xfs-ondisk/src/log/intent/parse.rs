@@ -1,8 +1,8 @@
 //! How intents are laid out in the log.
 
 use super::{AttributeChange, Blocks, Intent, IntentKind, MapChange, RefcountChange, Work};
-use crate::format::fault::{Verified, at_most, equal};
 use crate::format::reverse_map::{ATTR_FORK, MAP_BLOCK, OFFSET_MASK, UNWRITTEN};
+use crate::format::verify::fault::{Verified, at_most, equal};
 use crate::format::{Fault, FsBlock, Ino};
 use crate::log::fields::{Fields, Regions};
 

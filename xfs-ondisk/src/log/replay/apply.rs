@@ -1,22 +1,22 @@
 //! Applies one transaction: chooses the order of its items, and which of them still count.
 
+use super::buffer::ReplayBuffer;
+use super::notes::ReplayNotes;
 use super::plan::Plan;
-use super::remarks::Remarks;
-use super::stage::Stage;
-use super::{buffers, inodes};
+use super::{blocks, inodes};
 use crate::Result;
 use crate::log::{Item, Transaction};
 
 pub(super) fn transaction(
     transaction: &Transaction,
     plan: &mut Plan,
-    stage: &mut Stage<'_>,
-    remarks: &mut Remarks,
+    staged: &mut ReplayBuffer<'_>,
+    notes: &mut ReplayNotes,
 ) -> Result<()> {
     let items = transaction.items()?;
     let lsn = transaction.lsn;
     for item in (0..4).flat_map(|turn| items.iter().filter(move |item| turn_of(item) == turn)) {
-        let is_off = |kind| remarks.quotas_off.contains(&kind);
+        let is_off = |kind| notes.quotas_off.contains(&kind);
         let applied = match item {
             Item::Buffer(buffer) if buffer.is_cancellation() => {
                 plan.pass_cancellation(&buffer.block);
@@ -26,19 +26,19 @@ pub(super) fn transaction(
             Item::Buffer(buffer) if plan.is_freed_later(&buffer.block) => continue,
             Item::Buffer(buffer) if buffer.quota_kind().is_some_and(is_off) => continue,
             Item::Buffer(buffer) if buffer.has_only_unlinked_lists() => {
-                inodes::link_unlinked(stage, buffer)
+                inodes::link_unlinked(staged, buffer)
             }
-            Item::Buffer(buffer) => buffers::apply(stage, buffer, lsn),
+            Item::Buffer(buffer) => blocks::apply(staged, buffer, lsn),
             Item::Inode(inode) if plan.is_freed_later(&inode.cluster) => continue,
             Item::Inode(inode) if plan.is_outdated(inode, lsn) => continue,
-            Item::Inode(inode) => inodes::apply(stage, inode, lsn),
-            Item::InodeChunk(chunk) => inodes::create(stage, plan, chunk, transaction.place),
-            Item::Quota(quota) => buffers::apply_quota(stage, quota, lsn, is_off),
+            Item::Inode(inode) => inodes::apply(staged, inode, lsn),
+            Item::InodeChunk(chunk) => inodes::create(staged, plan, chunk, transaction.place),
+            Item::Quota(quota) => blocks::apply_quota(staged, quota, lsn, is_off),
             // These change no block. The plan has taken note of them.
             Item::QuotaOff(_) | Item::Intent(_) | Item::Done(..) | Item::Unknown(_) => continue,
         };
-        remarks.note(applied)?;
-        if stage.exceeded_limit().is_some() {
+        notes.note(applied)?;
+        if staged.exceeded_limit().is_some() {
             break;
         }
     }

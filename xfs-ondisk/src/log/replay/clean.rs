@@ -1,8 +1,8 @@
 //! Shows a clean log in place of the one that has been replayed.
 
 use crate::format::Lsn;
-use crate::format::clean_log::CleanLog;
 use crate::format::log::SECTOR;
+use crate::format::log::clean::CleanLog;
 use crate::{Device, Devices, Volume};
 use std::sync::Arc;
 

@@ -1,13 +1,12 @@
 //! Applies changes to inodes: their creation, their fields and forks, and the unlinked lists.
 
+use super::buffer::{ReplayBuffer, Sealing, Target};
 use super::plan::Plan;
-use super::stage::{Sealing, Stage, Target};
 use crate::format::btree::RootHeader;
-use crate::format::fault::magic;
-use crate::format::fault::{Refine, Verified, at_most, between, equal, require};
 use crate::format::inode::{Core, Extension, Flags, Fork, Inode, MAGIC};
 use crate::format::inode_chunk::CHUNK_INODES;
-use crate::format::seal::Seal;
+use crate::format::v5::offsets::V5FieldOffsets;
+use crate::format::verify::fault::{Refine, Verified, at_most, between, equal, magic, require};
 use crate::format::{Code, Fault, Geometry, Group, Ino, Layout, Lsn, NULL32, Style};
 use crate::locate::Locate;
 use crate::log::item::ForkImage;
@@ -39,17 +38,17 @@ static NUMBERS: LazyLock<Vec<(Range<usize>, Style)>> = LazyLock::new(|| {
 
 fn target_at(start: u64, place: Place, geometry: &Geometry) -> Target {
     let bytes = start..start + u64::from(geometry.inode_size);
-    Target { bytes, place: place.at(start), kind: Sealing::Record(Seal::INODE) }
+    Target { bytes, place: place.at(start), kind: Sealing::Record(V5FieldOffsets::INODE) }
 }
 
 /// Fills new blocks with free inodes. The items that follow bring each up to date.
 pub(super) fn create(
-    stage: &mut Stage<'_>,
+    staged: &mut ReplayBuffer<'_>,
     plan: &Plan,
     item: &ChunkItem,
     logged_at: Place,
 ) -> Result<()> {
-    let geometry = stage.geometry;
+    let geometry = staged.geometry;
     verify_chunk(item, geometry).code(Code::BadLog).in_place(logged_at)?;
     let start = geometry.group_offset(Group::Ag(item.ag), item.start.into());
     let cluster = geometry.bytes(geometry.cluster_blocks());
@@ -63,7 +62,7 @@ pub(super) fn create(
     for (inode, number) in bytes.chunks_mut(item.inode_size as usize).zip(first.0..) {
         make_free_inode(inode, Ino(number), item.generation, geometry);
     }
-    stage
+    staged
         .overlay
         .write_at(start, &bytes)
         .in_place(Place::in_inode(Structure::Inode, first).at(start))
@@ -94,13 +93,13 @@ fn make_free_inode(bytes: &mut [u8], number: Ino, generation: u32, geometry: &Ge
     };
     let fields = [core.as_bytes(), extension.as_bytes()].concat();
     bytes[..fields.len()].copy_from_slice(&fields);
-    Seal::INODE.close(bytes, 0);
+    V5FieldOffsets::INODE.close(bytes, 0);
 }
 
 /// The inode's bytes, which the kernel too insists are an inode's.
-fn read(stage: &mut Stage<'_>, target: &Target) -> Result<Vec<u8>> {
-    let bytes = stage.read(target)?;
-    if !stage.is_guessed(target) {
+fn read(staged: &mut ReplayBuffer<'_>, target: &Target) -> Result<Vec<u8>> {
+    let bytes = staged.read(target)?;
+    if !staged.is_guessed(target) {
         Core::view(&bytes)
             .and_then(|core| magic("magic", core.magic, MAGIC))
             .in_place(target.place)?;
@@ -109,34 +108,34 @@ fn read(stage: &mut Stage<'_>, target: &Target) -> Result<Vec<u8>> {
 }
 
 /// Copies the `next_unlinked` of each inode in a cluster, where that was logged.
-pub(super) fn link_unlinked(stage: &mut Stage<'_>, item: &BufferItem<'_>) -> Result<()> {
-    let size = stage.geometry.inode_size as usize;
+pub(super) fn link_unlinked(staged: &mut ReplayBuffer<'_>, item: &BufferItem<'_>) -> Result<()> {
+    let size = staged.geometry.inode_size as usize;
     for &(first, logged) in &item.changes {
         let inodes = (first - first % size..first + logged.len()).step_by(size);
         for inode in inodes {
             let at = (inode + NEXT_UNLINKED).checked_sub(first);
             let Some(link) = at.and_then(|at| logged.get(at..at + 4)) else { continue };
             let place = Place::new(Structure::Inode);
-            let target = target_at(item.block.start + inode as u64, place, stage.geometry);
+            let target = target_at(item.block.start + inode as u64, place, staged.geometry);
             require(link != [0; 4], "next_unlinked", 0u8, "an inode, or null")
                 .code(Code::BadLog)
                 .in_place(target.place)?;
-            let before = read(stage, &target)?;
-            stage.change(&target, &before, [(NEXT_UNLINKED, link)], None)?;
+            let before = read(staged, &target)?;
+            staged.change(&target, &before, [(NEXT_UNLINKED, link)], None)?;
         }
     }
     Ok(())
 }
 
-pub(super) fn apply(stage: &mut Stage<'_>, item: &InodeItem<'_>, lsn: Lsn) -> Result<()> {
-    let geometry = stage.geometry;
+pub(super) fn apply(staged: &mut ReplayBuffer<'_>, item: &InodeItem<'_>, lsn: Lsn) -> Result<()> {
+    let geometry = staged.geometry;
     let start = item.cluster.start + u64::from(item.offset_in_cluster);
     let target = target_at(start, Place::in_inode(Structure::Inode, item.inode), geometry);
-    let before = read(stage, &target)?;
+    let before = read(staged, &target)?;
     let mut image =
         fields_as_on_disk(item.core, geometry).code(Code::BadLog).in_place(target.place)?;
     let is_newer_on_disk = if geometry.is_v5() {
-        Seal::INODE.lsn(&before).is_some_and(|written| written > lsn)
+        V5FieldOffsets::INODE.lsn(&before).is_some_and(|written| written > lsn)
     } else {
         has_more_writes(&before, &image)
     };
@@ -148,18 +147,18 @@ pub(super) fn apply(stage: &mut Stage<'_>, item: &InodeItem<'_>, lsn: Lsn) -> Re
     if !geometry.is_v5() {
         image[WRITE_COUNT..][..2].fill(0);
     }
-    let forks = forks_as_on_disk(stage.volume, item, &image, fields_end)
+    let forks = forks_as_on_disk(staged.volume, item, &image, fields_end)
         .code(Code::BadLog)
         .in_place(target.place)?;
     let no_link = NULL32.to_be_bytes();
-    let is_unknown = stage.is_guessed(&target) && before[NEXT_UNLINKED..][..4] == [0; 4];
+    let is_unknown = staged.is_guessed(&target) && before[NEXT_UNLINKED..][..4] == [0; 4];
     let fields = [
         (0, &image[..NEXT_UNLINKED]),
         (NEXT_UNLINKED, if is_unknown { &no_link[..] } else { &[] }),
         (size_of::<Core>(), &image[size_of::<Core>()..fields_end]),
     ];
     let forks = forks.iter().map(|(at, bytes)| (*at, &bytes[..]));
-    stage.change(&target, &before, fields.into_iter().chain(forks), Some(lsn))
+    staged.change(&target, &before, fields.into_iter().chain(forks), Some(lsn))
 }
 
 /// The count goes round, so the largest one is older than the small ones.

@@ -4,24 +4,24 @@
 //! each block up to date whether or not the change had reached the disk before the crash.
 //!
 //! 1. [`plan`] reads the whole log once, to learn which blocks were freed and which will be needed.
-//! 2. Those are read in the order of the disk, into the [`stage`].
+//! 2. Those are read in the order of the disk, into the [`staged`].
 //! 3. A second reading hands each transaction to [`apply`].
-//! 4. The changed blocks get their checksums, and [`tidy`] does what a mount does next.
+//! 4. The changed blocks get their checksums, and [`finish`] does what a mount does next.
 
 mod apply;
-mod buffers;
+mod blocks;
+mod buffer;
 mod clean;
+mod finish;
 mod inodes;
+mod notes;
 mod plan;
-mod remarks;
-mod stage;
-mod tidy;
 
 use super::{Log, Obstacle, Summary};
 use crate::workers::one_ahead;
 use crate::{Devices, Error, Result, Volume};
-use remarks::Remarks;
-use stage::Stage;
+use buffer::ReplayBuffer;
+use notes::ReplayNotes;
 
 /// The features that announce attribute intents, which are known.
 const KNOWN_LOG_FEATURES: u32 = 0x1;
@@ -45,7 +45,7 @@ pub struct Replay {
     before: Volume,
     after: Volume,
     summary: Summary,
-    pub(crate) remarks: Remarks,
+    pub(crate) notes: ReplayNotes,
 }
 
 impl Replay {
@@ -60,7 +60,7 @@ impl Replay {
     }
 
     pub(crate) fn of_log(volume: &Volume, log: &Log) -> Result<Self> {
-        let (mut plan, mut summary, mut remarks) = plan::read(volume, log)?;
+        let (mut plan, mut summary, mut notes) = plan::read(volume, log)?;
         let sb = volume.superblock();
         let unknown = sb.features_log_incompat.get() & !KNOWN_LOG_FEATURES;
         if sb.is_v5() && unknown != 0 && !log.is_clean() {
@@ -70,32 +70,32 @@ impl Replay {
         // left alone, since a wrong replay would look like damage.
         let is_understood = summary.obstacle.as_ref().is_none_or(Obstacle::is_damage);
         if log.is_clean() || !is_understood {
-            return Ok(Self { before: volume.clone(), after: volume.clone(), summary, remarks });
+            return Ok(Self { before: volume.clone(), after: volume.clone(), summary, notes });
         }
 
-        let mut stage = Stage::new(volume, summary.bytes);
-        stage.preload(&plan.needed);
+        let mut staged = ReplayBuffer::new(volume, summary.bytes);
+        staged.preload(&plan.needed);
         one_ahead(&mut log.transactions(), log.is_long(), |transactions| {
             for transaction in transactions {
                 let applied = transaction
-                    .and_then(|it| apply::transaction(&it, &mut plan, &mut stage, &mut remarks));
-                remarks.note(applied)?;
-                if let Some(limit) = stage.exceeded_limit() {
+                    .and_then(|it| apply::transaction(&it, &mut plan, &mut staged, &mut notes));
+                notes.note(applied)?;
+                if let Some(limit) = staged.exceeded_limit() {
                     summary.obstacle = Some(Obstacle::TooLarge(limit));
                     break;
                 }
             }
             Ok::<_, Error>(())
         })?;
-        let tidied = tidy::finish(volume, stage, &plan, &mut summary, &mut remarks)?;
+        let finished = finish::finish(volume, staged, &plan, &mut summary, &mut notes)?;
         if summary.obstacle.is_none() {
-            summary.obstacle = remarks.damage().map(|it| Obstacle::DamagedMetadata(it.to_string()));
+            summary.obstacle = notes.damage().map(|it| Obstacle::DamagedMetadata(it.to_string()));
         }
 
         // With a clean log, no reader replays the result a second time.
-        let mut devices = clean::with_clean_log(&tidied, log.head());
+        let mut devices = clean::with_clean_log(&finished, log.head());
         devices.before_replay = Some(Box::new(volume.readers.devices.clone()));
-        Ok(Self { before: volume.clone(), after: tidied.on_devices(devices), summary, remarks })
+        Ok(Self { before: volume.clone(), after: finished.on_devices(devices), summary, notes })
     }
 
     /// The replayed file system. Its log is clean, unless nothing could be replayed.

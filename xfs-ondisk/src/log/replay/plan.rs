@@ -1,6 +1,6 @@
 //! The first reading of the log, which changes nothing.
 
-use super::remarks::Remarks;
+use super::notes::ReplayNotes;
 use crate::format::inode::{FileType, Fork};
 use crate::format::log::SECTOR;
 use crate::format::quota::QuotaRecord;
@@ -54,7 +54,7 @@ struct Reading<'a> {
     volume: &'a Volume,
     plan: Plan,
     summary: Summary,
-    remarks: Remarks,
+    notes: ReplayNotes,
     /// The inode chunks that the log makes, whose old contents do not matter.
     created: RangeSet<u64>,
     /// Each with the number of the item that last named it.
@@ -66,7 +66,7 @@ struct Reading<'a> {
     logged_blocks: u64,
 }
 
-pub(super) fn read(volume: &Volume, log: &Log) -> Result<(Plan, Summary, Remarks)> {
+pub(super) fn read(volume: &Volume, log: &Log) -> Result<(Plan, Summary, ReplayNotes)> {
     let mut reading = Reading::new(volume, log);
     // The torn records too: what looks torn may only be of a kind that we do not know.
     let mut transactions = Transactions::new(log, log.written);
@@ -78,7 +78,7 @@ pub(super) fn read(volume: &Volume, log: &Log) -> Result<(Plan, Summary, Remarks
     let blocks_present = volume.data().size() / volume.geometry().bytes(1);
     let outgrows_dump = volume.readers.devices.is_dump && reading.logged_blocks > blocks_present;
     // What cannot be understood looks like damage too, so it is looked for first.
-    reading.summary.obstacle = match (reading.unknown_item, reading.remarks.errors.first()) {
+    reading.summary.obstacle = match (reading.unknown_item, reading.notes.errors.first()) {
         _ if transactions.has_other_byte_order => Some(Obstacle::ByteOrder),
         (Some(kind), _) => Some(Obstacle::UnknownItem(kind)),
         (_, Some(Error::NotCaptured(_))) => Some(Obstacle::NotCaptured),
@@ -108,7 +108,7 @@ impl<'a> Reading<'a> {
             volume,
             plan: Plan::default(),
             summary,
-            remarks: Remarks::default(),
+            notes: ReplayNotes::default(),
             created: RangeSet::new(),
             files: HashMap::default(),
             intents: HashMap::default(),
@@ -119,7 +119,7 @@ impl<'a> Reading<'a> {
     }
 
     fn take_in(&mut self, found: Result<Transaction>) -> Result<()> {
-        let Ok(transaction) = found else { return self.remarks.note(found.map(drop)) };
+        let Ok(transaction) = found else { return self.notes.note(found.map(drop)) };
         let mut items = Vec::new();
         let parsed = transaction.parse_into(&mut items);
         if let Some(&Item::Unknown(kind)) = items.last() {
@@ -137,7 +137,7 @@ impl<'a> Reading<'a> {
             return Ok(());
         }
         items.into_iter().filter(|_| parsed.is_ok()).for_each(|item| self.foresee(item));
-        self.remarks.note(parsed)
+        self.notes.note(parsed)
     }
 
     fn count(&mut self, item: &Item<'_>, lsn: Lsn) {
@@ -161,11 +161,11 @@ impl<'a> Reading<'a> {
             }
             Item::Buffer(item) => {
                 if let (0, Some(&(0, bytes))) = (item.block.start, item.changes.first()) {
-                    self.remarks.changed_superblock = true;
+                    self.notes.changed_superblock = true;
                     let sizes = |sb: &Superblock| (sb.data_blocks.get(), sb.rt_blocks.get());
                     let (data, realtime) = Superblock::view(bytes).map_or((0, 0), sizes);
                     self.logged_blocks = data;
-                    self.remarks.grew |=
+                    self.notes.grew |=
                         data > geometry.data_blocks || realtime > geometry.realtime.blocks;
                 }
                 self.need(item.block);
@@ -187,7 +187,7 @@ impl<'a> Reading<'a> {
             Item::Quota(item) => {
                 self.need(item.offset..item.offset + size_of::<QuotaRecord>() as u64)
             }
-            Item::QuotaOff(kinds) => self.remarks.quotas_off.extend(kinds),
+            Item::QuotaOff(kinds) => self.notes.quotas_off.extend(kinds),
             Item::Intent(it) => _ = self.intents.insert((it.kind, it.id), (self.items_read, it)),
             Item::Done(kind, id) => _ = self.intents.remove(&(kind, id)),
             Item::InodeChunk(_) | Item::Unknown(_) => {}
@@ -203,7 +203,7 @@ impl<'a> Reading<'a> {
         }
     }
 
-    fn conclude(mut self) -> (Plan, Summary, Remarks) {
+    fn conclude(mut self) -> (Plan, Summary, ReplayNotes) {
         let mut files: Vec<_> = self.files.into_values().collect();
         files.sort_unstable_by_key(|(number, _)| Reverse(*number));
         self.summary.files = files.into_iter().map(|(_, file)| file).collect();
@@ -214,6 +214,6 @@ impl<'a> Reading<'a> {
         let mut intents: Vec<_> = self.intents.into_values().collect();
         intents.sort_unstable_by_key(|(number, _)| *number);
         self.summary.unfinished = intents.into_iter().map(|(_, intent)| intent).collect();
-        (self.plan, self.summary, self.remarks)
+        (self.plan, self.summary, self.notes)
     }
 }

@@ -2,19 +2,19 @@
 
 use super::Collector;
 use crate::device::Blocks;
-use crate::format::block_form::Form;
+use crate::format::basics::field::big_endian;
 use crate::format::extent::Extent;
-use crate::format::fault::at_most;
-use crate::format::field::big_endian;
 use crate::format::inode::{self, Extension, FileType, Fork, Inode};
 use crate::format::quota::{self, QuotaRecord};
 use crate::format::superblock::optional_inode;
+use crate::format::unverified::block_form::Form;
+use crate::format::verify::fault::at_most;
 use crate::format::{Features, Ino, Uuid, realtime, remote};
 use crate::locate::Locate;
 use crate::metadump::redact::{Redactor, remote_values};
 use crate::volume::Observer;
-use crate::volume::inode_sweep::InodeRun;
-use crate::volume::salvage::Unit;
+use crate::volume::walk::inode_sweep::InodeRun;
+use crate::volume::walk::salvage::Unit;
 use crate::{Place, Result, Structure};
 use std::collections::BTreeMap;
 use std::io::Write;

@@ -2,13 +2,13 @@
 
 use super::Collector;
 use crate::device::Blocks;
-use crate::format::block_form::Form;
 use crate::format::btree::{LongHeader, ShortHeader};
 use crate::format::superblock::Superblock;
-use crate::format::tree_shape::TreeShape;
+use crate::format::unverified::block_form::Form;
+use crate::format::unverified::tree_shape::TreeShape;
 use crate::volume::Observer;
-use crate::volume::inode_sweep::Need;
-use crate::volume::salvage::TreeBlock;
+use crate::volume::walk::inode_sweep::Need;
+use crate::volume::walk::salvage::TreeBlock;
 use crate::{Error, Result, Structure};
 use std::io::Write;
 use std::mem::offset_of;

@@ -10,13 +10,13 @@ mod groups;
 
 use super::encode::Encoder;
 use super::log::{self, Plan};
+use super::obfuscate_names::Speller;
 use super::redact::Redactor;
-use super::respell::Speller;
 use super::{Dump, Summary};
 use crate::format::Sector;
 use crate::format::realtime::RealtimeSuperblock;
 use crate::locate::Locate;
-use crate::volume::salvage::Reach;
+use crate::volume::walk::salvage::Reach;
 use crate::volume::{Device, Observer, Section};
 use crate::{Error, Place, Result, Structure, Volume};
 use bytes::Bytes;

@@ -1,14 +1,11 @@
 //! One node of a btree in memory, and how it is read and written.
 
-use crate::format::Group;
-use crate::format::Sector;
-use crate::format::btree::Tree;
-use crate::format::btree::{self, Key, LongHeader, ShortHeader};
-use crate::format::field::big_endian;
-use crate::format::tree_shape::{Parts, TreeShape};
-use crate::format::{FsBlock, Geometry, Origin};
+use crate::format::basics::field::big_endian;
+use crate::format::btree::{self, Key, LongHeader, ShortHeader, Tree};
+use crate::format::unverified::tree_shape::{Parts, TreeShape};
+use crate::format::{FsBlock, Geometry, Group, Origin, Sector};
 use crate::locate::Locate;
-use crate::write::stage::{Stage, contradiction, put};
+use crate::write::transaction::{Transaction, contradiction, put};
 use crate::{Place, Result};
 use zerocopy::Immutable;
 use zerocopy::IntoBytes;
@@ -34,14 +31,14 @@ pub(in crate::write) enum Root<'a, T: Editable> {
 }
 
 /// What a tree needs from whatever owns it.
-pub(in crate::write) trait Home<T: Editable> {
+pub(in crate::write) trait TreeOwner<T: Editable> {
     fn place(&self) -> Place;
     fn group(&self) -> Group;
     fn root(&mut self) -> Root<'_, T>;
     /// Only for a root in a block.
     fn move_root(&mut self, _number: u64, _level: u16) {}
-    fn take_block(&mut self, stage: &mut Stage) -> Result<u64>;
-    fn give_block(&mut self, stage: &mut Stage, number: u64) -> Result<()>;
+    fn take_block(&mut self, transaction: &mut Transaction) -> Result<u64>;
+    fn give_block(&mut self, transaction: &mut Transaction, number: u64) -> Result<()>;
 }
 
 pub(super) const NO_SIBLING: u64 = u64::MAX;
@@ -110,13 +107,13 @@ impl<T: Editable> Node<T> {
         if parts.level == 0 {
             node.records = items
                 .chunks_exact(shape.record_size)
-                .map(|it| Stage::record(it, place))
+                .map(|it| Transaction::record(it, place))
                 .collect::<Result<_>>()?;
         } else {
             for (keys, pointer) in
                 items.chunks_exact(shape.key_size).zip(shape.children(bytes, parts))
             {
-                node.children.push((Stage::record(keys, place)?, pointer));
+                node.children.push((Transaction::record(keys, place)?, pointer));
             }
         }
         Ok(node)
@@ -137,16 +134,16 @@ impl<T: Editable> Node<T> {
     }
 
     pub(super) fn load(
-        stage: &Stage,
-        home: &impl Home<T>,
+        transaction: &Transaction,
+        owner: &impl TreeOwner<T>,
         number: u64,
         level: u16,
     ) -> Result<Self> {
-        let geometry = &stage.geometry;
+        let geometry = &transaction.geometry;
         let shape = TreeShape::of::<T>();
-        let (place, origin) = locate(stage, home, number)?;
+        let (place, origin) = locate(transaction, owner, number)?;
         let start = Sector(origin.sector).start();
-        let bytes = stage.read(start..start + geometry.bytes(1), place)?;
+        let bytes = transaction.read(start..start + geometry.bytes(1), place)?;
         (shape.verify)(&bytes, geometry, origin).in_place(place)?;
         let mut node = Self::decode(&bytes, &shape.block(&bytes, geometry), place)?;
         let is_in_order = node.records.is_sorted_by_key(T::record_key)
@@ -161,7 +158,7 @@ impl<T: Editable> Node<T> {
         }
         node.records
             .iter()
-            .try_for_each(|it| T::verify_record(it, geometry, home.group()))
+            .try_for_each(|it| T::verify_record(it, geometry, owner.group()))
             .in_place(place)?;
         let width = shape.pointer_size;
         let sibling = |at: usize| match &bytes[at..at + width] {
@@ -172,10 +169,15 @@ impl<T: Editable> Node<T> {
         Ok(node)
     }
 
-    pub(super) fn store(&self, stage: &mut Stage, home: &impl Home<T>, number: u64) -> Result<()> {
-        let geometry = stage.geometry;
+    pub(super) fn store(
+        &self,
+        transaction: &mut Transaction,
+        owner: &impl TreeOwner<T>,
+        number: u64,
+    ) -> Result<()> {
+        let geometry = transaction.geometry;
         let shape = TreeShape::of::<T>();
-        let (place, origin) = locate(stage, home, number)?;
+        let (place, origin) = locate(transaction, owner, number)?;
         let magic = T::MAGIC[usize::from(geometry.is_v5())].into();
         let level = self.level.into();
         let count = (self.len() as u16).into();
@@ -215,19 +217,23 @@ impl<T: Editable> Node<T> {
         put(&mut bytes, 0, &header[..(shape.header_size)(&geometry)]);
         let parts = shape.block(&bytes, &geometry);
         self.encode(&mut bytes, &parts);
-        stage.write_at(place, bytes, |bytes, geometry| {
+        transaction.write_at(place, bytes, |bytes, geometry| {
             btree::Node::<T>::parse(bytes, geometry, origin).map(drop)
         })
     }
 }
 
-fn locate<T: Editable>(stage: &Stage, home: &impl Home<T>, number: u64) -> Result<(Place, Origin)> {
-    let geometry = &stage.geometry;
-    let place = home.place();
+fn locate<T: Editable>(
+    transaction: &Transaction,
+    owner: &impl TreeOwner<T>,
+    number: u64,
+) -> Result<(Place, Origin)> {
+    let geometry = &transaction.geometry;
+    let place = owner.place();
     let (group, block) = if T::IN_INODE {
         geometry.split_block(FsBlock(number), false)
     } else {
-        (home.group(), number)
+        (owner.group(), number)
     };
     geometry.verify_block("ptrs[]", group, block).in_place(place)?;
     let offset = geometry.group_offset(group, block);

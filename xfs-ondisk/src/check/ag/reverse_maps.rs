@@ -1,0 +1,87 @@
+//! Compares claims with reverse maps, however each side has cut its runs into records.
+
+use crate::check::crossref::claims;
+use crate::check::crossref::claims::{Claim, ExtentKey, FREE};
+use crate::format::reverse_map::{ATTR_FORK, MAP_BLOCK, OFFSET_MASK, UNWRITTEN, has_offset};
+use std::fmt;
+use std::ops::Range;
+
+/// Blocks that one side gives an owner and the other does not.
+#[derive(Clone)]
+pub(crate) struct Difference {
+    pub blocks: Range<u64>,
+    pub owner: u64,
+    offset: u64,
+    /// Whether it is the reverse map that is missing.
+    pub unmapped: bool,
+}
+
+impl Difference {
+    pub(crate) fn cut_to(&self, blocks: Range<u64>) -> Self {
+        let skipped =
+            if has_offset(self.owner, self.offset) { blocks.start - self.blocks.start } else { 0 };
+        Self { blocks, offset: self.offset.wrapping_add(skipped), ..*self }
+    }
+}
+
+impl fmt::Display for Difference {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&claims::describe(self.owner))?;
+        if has_offset(self.owner, self.offset) {
+            write!(f, " at block {}", self.offset & OFFSET_MASK)?;
+        }
+        let flags = [(ATTR_FORK, "attributes"), (MAP_BLOCK, "block map"), (UNWRITTEN, "unwritten")];
+        flags
+            .iter()
+            .filter(|(flag, _)| self.offset & flag != 0)
+            .try_for_each(|(_, name)| write!(f, " ({name})"))
+    }
+}
+
+pub(crate) fn differences(claims: &[Claim], mappings: &[Claim]) -> Vec<Difference> {
+    let claimed = claims.iter().filter(|claim| claim.owner != FREE).map(|claim| (claim, 1));
+    let runs = claimed
+        .chain(mappings.iter().map(|mapping| (mapping, -1)))
+        .map(|(claim, sign)| (claim.extent_key(), claim.start..claim.end(), sign));
+    let describe = |((owner, flags, shift), blocks, balance): (ExtentKey, Range<u64>, i64)| {
+        let offset = flags | shift.wrapping_add(blocks.start) & OFFSET_MASK;
+        Difference { blocks, owner, offset, unmapped: balance > 0 }
+    };
+    imbalances(runs).into_iter().map(describe).collect()
+}
+
+/// Adds up weighted runs in each extent_key, and returns the stretches where they do not cancel.
+pub(crate) fn imbalances<L: Ord + Copy>(
+    runs: impl Iterator<Item = (L, Range<u64>, i64)>,
+) -> Vec<(L, Range<u64>, i64)> {
+    let mut steps: Vec<(L, u64, i64)> = runs
+        .flat_map(|(extent_key, run, weight)| {
+            [(extent_key, run.start, weight), (extent_key, run.end, -weight)]
+        })
+        .collect();
+    steps.sort_unstable();
+    let mut found = Vec::new();
+    let mut balance = 0;
+    let mut since = 0;
+    for together in steps.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
+        let (extent_key, position, _) = together[0];
+        let change: i64 = together.iter().map(|&(_, _, step)| step).sum();
+        if change != 0 {
+            found.extend((balance != 0).then_some((extent_key, since..position, balance)));
+            (balance, since) = (balance + change, position);
+        }
+    }
+    found
+}
+
+#[cfg(test)]
+mod tests {
+    use super::imbalances;
+
+    #[test]
+    fn runs_cancel_however_they_are_cut() {
+        let runs =
+            [('a', 0..10, 1), ('a', 0..4, -1), ('a', 4..10, -1), ('b', 0..10, 1), ('b', 2..12, -1)];
+        assert_eq!(imbalances(runs.into_iter()), [('b', 0..2, 1), ('b', 10..12, -1)]);
+    }
+}

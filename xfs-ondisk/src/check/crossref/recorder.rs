@@ -1,0 +1,341 @@
+//! One thread's pen for the [sums](super::sums): what is a credit, what a debit, and how much.
+//!
+//! Amounts are keyed fingerprints, so a bucket balances only if all kept agree.
+//!
+//! - An inode credits its link count and its parent pointers. Each entry that leads to it debits the same.
+//! - A run of blocks credits its start and debits its end, so the pieces of a run add up to the whole
+//!   run. Both are multiplied by a *extent_key*, which says what kind of run it is.
+
+use super::claims::{Claim, FREE, run_of};
+use super::records::{
+    Batch, EntryName, InodeFacts, KeptRecords, LinkRecord, MEMORY_FOR_LINK_RECORD, MEMORY_FOR_RUN,
+};
+use super::sums::{BucketDelta, BucketNumber, CrossrefSums};
+use super::touched::{TouchedBuckets, has_any};
+use crate::check::context::Context;
+use crate::format::inode::FileType;
+use crate::format::refcount::Refcount;
+use crate::format::reverse_map::Owner;
+use crate::format::{Features, Group, Ino};
+use std::ops::Range;
+
+/// A name for an inode in a directory, as an entry or a parent pointer gives it.
+#[derive(Clone, Copy)]
+pub(crate) struct Link<'a> {
+    pub inode: Ino,
+    pub directory: Ino,
+    /// The directory's generation.
+    pub generation: u32,
+    pub name: &'a [u8],
+    /// The name's fingerprint.
+    pub fingerprint: u64,
+}
+
+impl Link<'_> {
+    fn naming(&self) -> EntryName {
+        EntryName { directory: self.directory, name: self.name.into(), generation: self.generation }
+    }
+}
+
+/// Entries in a row mostly go to one bucket, so they are added up before the shared sums are touched.
+#[derive(Default)]
+struct OpenBucket {
+    number: BucketNumber,
+    /// The inode numbers or positions that it covers.
+    keys: Range<u64>,
+    delta: BucketDelta,
+}
+
+pub(crate) struct SumRecorder<'a> {
+    context: &'a Context<'a>,
+    sums: &'a CrossrefSums,
+    /// In a second look the sums stay as they are, and the entries of this batch are kept instead.
+    batch: Option<&'a Batch<'a>>,
+    pub kept: KeptRecords,
+    inode_bucket: OpenBucket,
+    block_bucket: OpenBucket,
+    touched: TouchedBuckets,
+    /// The extent_key that counts each block's owners.
+    ownership: u64,
+}
+
+impl<'a> SumRecorder<'a> {
+    pub(crate) fn new(
+        context: &'a Context<'a>,
+        sums: &'a CrossrefSums,
+        batch: Option<&'a Batch<'a>>,
+    ) -> Self {
+        Self {
+            context,
+            sums,
+            batch,
+            kept: KeptRecords::default(),
+            inode_bucket: OpenBucket::default(),
+            block_bucket: OpenBucket::default(),
+            touched: TouchedBuckets::default(),
+            ownership: context.fingerprint("ownership") | 1,
+        }
+    }
+
+    /// Writes out all entries since the last call, and returns their touched.
+    pub(crate) fn finish(&mut self) -> TouchedBuckets {
+        for bucket in
+            [std::mem::take(&mut self.inode_bucket), std::mem::take(&mut self.block_bucket)]
+        {
+            self.close(bucket);
+        }
+        std::mem::take(&mut self.touched)
+    }
+
+    fn close(&mut self, bucket: OpenBucket) {
+        if !bucket.keys.is_empty() {
+            self.touched.note_buckets(bucket.number..=bucket.number);
+            self.kept.effort += bucket.delta.memory;
+            if self.batch.is_none() {
+                self.sums.add(bucket.number, bucket.delta);
+            }
+        }
+    }
+
+    fn keeps(&self, first: BucketNumber, last: BucketNumber, memory: u64) -> bool {
+        self.batch.is_some_and(|batch| has_any(batch.buckets, first..=last) && batch.take(memory))
+    }
+}
+
+/// Links.
+impl SumRecorder<'_> {
+    #[inline]
+    fn credit(&mut self, inode: Ino, amount: u64, memory: u64) {
+        if !self.inode_bucket.keys.contains(&inode.0) {
+            let (number, keys) = self.sums.bucket_of_inode(inode);
+            let before = std::mem::replace(
+                &mut self.inode_bucket,
+                OpenBucket { number, keys, delta: BucketDelta::default() },
+            );
+            self.close(before);
+        }
+        self.inode_bucket.delta.balance = self.inode_bucket.delta.balance.wrapping_add(amount);
+        self.inode_bucket.delta.memory += memory;
+        self.touched.note_amount(amount);
+    }
+
+    #[inline]
+    fn record(
+        &mut self,
+        inode: Ino,
+        amount: u64,
+        name: &[u8],
+        record: impl FnOnce() -> LinkRecord,
+    ) {
+        let memory = MEMORY_FOR_LINK_RECORD + name.len() as u64;
+        self.credit(inode, amount, memory);
+        if self.keeps(self.inode_bucket.number, self.inode_bucket.number, memory) {
+            self.kept.link_records.push((inode, record()));
+        }
+    }
+
+    #[inline]
+    fn one_link(&self, inode: Ino, file_type: Option<FileType>, metadata: bool) -> u64 {
+        let has_types = self.context.geometry.has(Features::FILE_TYPE);
+        let file_type = file_type.filter(|_| has_types).map_or(0, |file_type| file_type as u8);
+        // Odd, so that no multiple of it by a link count is zero.
+        self.context.fingerprint((inode.0, file_type << 1 | u8::from(metadata))) | 1
+    }
+
+    #[inline]
+    fn one_name(&self, link: Link<'_>) -> u64 {
+        self.context.fingerprint((
+            link.inode.0,
+            link.directory.0,
+            link.fingerprint,
+            link.generation,
+        ))
+    }
+
+    /// That a directory lies in another. Without file types an entry cannot debit it, and so every
+    /// directory gets a second look.
+    #[inline]
+    fn placement(&self, directory: Ino, parent: Ino) -> u64 {
+        self.context.fingerprint((directory.0, parent.0, u8::MAX))
+    }
+
+    #[inline]
+    pub(crate) fn inode(&mut self, facts: InodeFacts) {
+        let link = self.one_link(facts.inode, Some(facts.file_type), facts.metadata);
+        self.record(facts.inode, link.wrapping_mul(facts.links.into()), b"", || {
+            LinkRecord::InodeFacts(facts)
+        });
+    }
+
+    #[inline]
+    pub(crate) fn parent_pointer(&mut self, link: Link<'_>) {
+        self.record(link.inode, self.one_name(link), link.name, || {
+            LinkRecord::ParentPointer(link.naming())
+        });
+    }
+
+    /// An entry other than `.` and `..`, in a directory that is `metadata` or not.
+    #[inline]
+    pub(crate) fn entry(&mut self, link: Link<'_>, file_type: Option<FileType>, metadata: bool) {
+        let mut amount = self.one_link(link.inode, file_type, metadata);
+        if self.context.geometry.has(Features::PARENT) {
+            amount = amount.wrapping_add(self.one_name(link));
+        }
+        if file_type == Some(FileType::Directory) {
+            amount = amount.wrapping_add(self.placement(link.inode, link.directory));
+        }
+        self.record(link.inode, amount.wrapping_neg(), link.name, || {
+            LinkRecord::Entry(link.naming(), file_type, metadata)
+        });
+    }
+
+    /// A directory's `.` and `..`.
+    pub(crate) fn dots(&mut self, directory: Ino, parent: Ino, metadata: bool) {
+        let [to_itself, to_parent] = [directory, parent]
+            .map(|target| self.one_link(target, Some(FileType::Directory), metadata));
+        self.record(
+            directory,
+            self.placement(directory, parent).wrapping_sub(to_itself),
+            b"",
+            || LinkRecord::Parent(parent),
+        );
+        self.record(parent, to_parent.wrapping_neg(), b"", || LinkRecord::Child);
+    }
+
+    /// Debits a reference that no entry makes: one from the superblock.
+    pub(crate) fn anchor(&mut self, inode: Ino) {
+        self.credit(inode, self.one_link(inode, Some(FileType::Regular), false).wrapping_neg(), 0);
+    }
+
+    /// Takes back what a root's `..` says, since no entry leads to a root.
+    pub(crate) fn root(&mut self, root: Ino) {
+        self.credit(root, self.placement(root, root).wrapping_neg(), 0);
+    }
+}
+
+/// Space.
+impl SumRecorder<'_> {
+    #[inline]
+    fn step(&mut self, position: u64, extent_key: u64) -> BucketNumber {
+        if !self.block_bucket.keys.contains(&position) {
+            let (number, keys) = self.sums.bucket_of_block(position);
+            let before = std::mem::replace(
+                &mut self.block_bucket,
+                OpenBucket { number, keys, delta: BucketDelta::default() },
+            );
+            self.close(before);
+        }
+        let amount = extent_key.wrapping_mul(self.context.fingerprint(position));
+        self.block_bucket.delta.balance = self.block_bucket.delta.balance.wrapping_add(amount);
+        self.block_bucket.delta.carried = self.block_bucket.delta.carried.wrapping_add(extent_key);
+        self.touched.note_amount(amount);
+        self.block_bucket.number
+    }
+
+    /// Enters a run, and says whether a second look wants it kept.
+    #[inline]
+    fn run(&mut self, group: Group, blocks: Range<u64>, extent_key: u64, memory: u64) -> bool {
+        let Some(start) = self.sums.start_of(group) else { return false };
+        let first = self.step(start.saturating_add(blocks.start), extent_key);
+        self.block_bucket.delta.memory += memory;
+        let last = self.step(start.saturating_add(blocks.end), extent_key.wrapping_neg());
+        if first != last {
+            self.touched.note_buckets(first..=last);
+        }
+        self.keeps(first, last, memory)
+    }
+
+    /// The extent_key in which a claim and its reverse map cancel.
+    #[inline]
+    fn hash_of(&self, claim: &Claim) -> u64 {
+        self.context.fingerprint(claim.extent_key()) | 1
+    }
+
+    /// Credits an owner of some blocks. The group's refcounts must have been entered.
+    #[inline]
+    pub(crate) fn claim(&mut self, group: Group, claim: Claim) {
+        match self.context.intents.in_group(group) {
+            None => self.enter_claim(group, claim),
+            Some(work) => work
+                .claims
+                .remains_of(claim)
+                .into_iter()
+                .for_each(|part| self.enter_claim(group, part)),
+        }
+    }
+
+    /// The same, for a claim that the log's unfinished work will leave as it is.
+    #[inline]
+    pub(crate) fn enter_claim(&mut self, group: Group, claim: Claim) {
+        let mut extent_key = self.ownership;
+        if claim.owner != FREE && self.context.geometry.has_reverse_maps(group) {
+            extent_key = extent_key.wrapping_add(self.hash_of(&claim));
+        }
+        if !claim.shareable && is_shared(self.sums.refcounts(group).unwrap_or_default(), &claim) {
+            // The count of owners may well be right. Nothing cancels this, so the buckets get a look.
+            extent_key =
+                extent_key.wrapping_add(self.context.fingerprint("must not be shared") | 1);
+        }
+        if self.run(group, claim.blocks(), extent_key, MEMORY_FOR_RUN) {
+            self.kept.claims.push((group, claim));
+        }
+    }
+
+    /// Debits a reverse map.
+    #[inline]
+    pub(crate) fn mapping(&mut self, group: Group, mapping: Claim) {
+        match self.context.intents.in_group(group) {
+            None => self.enter_mapping(group, mapping),
+            Some(work) => work
+                .remains_of_mapping(mapping)
+                .into_iter()
+                .for_each(|part| self.enter_mapping(group, part)),
+        }
+    }
+
+    /// The same, for one that the log's unfinished work will leave as it is.
+    #[inline]
+    pub(crate) fn enter_mapping(&mut self, group: Group, mapping: Claim) {
+        if self.run(group, mapping.blocks(), self.hash_of(&mapping).wrapping_neg(), MEMORY_FOR_RUN)
+        {
+            self.kept.mappings.push((group, mapping));
+        }
+    }
+
+    /// Debits so many owners for each of `blocks`. Free space counts as one.
+    pub(crate) fn expect_owners(&mut self, group: Group, blocks: Range<u64>, owners: u64) {
+        self.run(group, blocks, self.ownership.wrapping_mul(owners).wrapping_neg(), 0);
+    }
+
+    /// Enters a sound refcount btree: the further owners of shared blocks, and staged blocks.
+    pub(crate) fn refcounts(&mut self, group: Group, records: Vec<Refcount>) {
+        let (records, freed) = self.context.intents.refcounts_after(group, records);
+        for blocks in freed {
+            self.claim(group, Claim::new(FREE, blocks));
+        }
+        let staged: Vec<_> =
+            records.iter().filter(|record| record.is_staging()).map(run_of).collect();
+        for record in records.iter().filter(|record| !record.is_staging()) {
+            self.expect_owners(group, run_of(record), u64::from(record.count.get()) - 1);
+        }
+        if !self.sums.keep_refcounts(group, records) {
+            let what = format!(
+                "the shared blocks of {group}: the device did not give the same metadata twice"
+            );
+            self.context.collector.skip(crate::check::Gap::Unsteady, what);
+        }
+        for blocks in staged {
+            self.claim(group, Claim::new(Owner::CowStaging.encode(), blocks));
+        }
+    }
+}
+
+/// Records of staged blocks come after all others.
+#[inline]
+fn is_shared(records: &[Refcount], claim: &Claim) -> bool {
+    let next =
+        records.partition_point(|record| !record.is_staging() && run_of(record).end <= claim.start);
+    records
+        .get(next)
+        .is_some_and(|record| !record.is_staging() && run_of(record).start < claim.end())
+}

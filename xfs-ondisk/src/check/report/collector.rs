@@ -1,0 +1,368 @@
+//! Gathers findings from all threads: merged, bounded, and in an order that threads do not affect.
+
+use crate::check::{Coverage, Finding, Gap, HurtFile, NotChecked, Report, Severity, Verdict};
+use crate::device::failure::Unreadable;
+use crate::device::{Section, failure};
+use crate::format::{Code, Fault, Group, Ino, Sector};
+use crate::{Error, Name, Place, Structure, Volume};
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+const MOST_FILES: usize = 64;
+const MOST_GAPS: usize = 100;
+const MOST_SUSPECTS: usize = 4096;
+
+/// One fault, before it is merged with its like.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Problem {
+    pub place: Place,
+    pub code: Code,
+    pub field: String,
+    pub expected: String,
+    pub found: String,
+    /// Files that are hurt besides the one of `place`.
+    pub hurt: Vec<Ino>,
+    /// Where the run of bad sectors starts that is to blame.
+    bad_run: Option<(Section, u64)>,
+}
+
+impl Problem {
+    pub(crate) fn new(
+        place: Place,
+        code: Code,
+        field: impl ToString,
+        expected: impl ToString,
+        found: impl ToString,
+    ) -> Self {
+        Self {
+            place,
+            code,
+            field: field.to_string(),
+            expected: expected.to_string(),
+            found: found.to_string(),
+            hurt: Vec::new(),
+            bad_run: None,
+        }
+    }
+
+    pub(crate) fn of(place: Place, fault: &Fault) -> Self {
+        Self::new(place, fault.code, fault.field_path(), fault.expected, fault.found)
+    }
+
+    pub(crate) fn unreadable(place: Place, bad: &Unreadable) -> Self {
+        let found = format!("bad {}: {}", describe_sectors(&bad.run), bad.words);
+        Self {
+            bad_run: Some((bad.section, bad.run.start)),
+            ..Self::new(place, Code::Unreadable, "read", "data", found)
+        }
+    }
+
+    pub(crate) fn hurting(self, inodes: impl IntoIterator<Item = Ino>) -> Self {
+        Self { hurt: inodes.into_iter().collect(), ..self }
+    }
+
+    fn disk_sector(&self, volume: &Volume) -> Option<u64> {
+        let offset = self.place.offset.filter(|_| self.place.device == Section::Data)?;
+        // What the kernel's log shows is the bad sector, and not the start of the block around it.
+        let first_bad = self.bad_run.map_or(offset, |(_, start)| start.max(offset));
+        volume.readers.devices.disk_sector(first_bad).map(|sector| sector.0)
+    }
+
+    /// Faults with the same key most likely have one cause.
+    fn key(&self, severity: Severity) -> Key {
+        if let Some((section, start)) = self.bad_run {
+            return (severity, Structure::device(section), None, Some(start), self.code);
+        }
+        let Place { structure, group, inode, .. } = self.place;
+        let about_block = matches!(
+            self.code,
+            Code::Unreadable
+                | Code::BadMagic
+                | Code::BadChecksum
+                | Code::WrongUuid
+                | Code::WrongAddress
+        );
+        match (self.code, structure) {
+            // A log that was reset is behind every block.
+            (Code::LsnAhead, _) => (severity, Structure::Log, None, None, self.code),
+            (Code::SuperblockMismatch, _) => (severity, structure, None, None, self.code),
+            (Code::Disconnected | Code::WrongAllocation | Code::BadUnlinkedList, _) => {
+                (severity, structure, group, None, self.code)
+            }
+            (_, Structure::Inode) if about_block => {
+                (severity, structure, group, inode.map(|inode| inode.0 / 64), self.code)
+            }
+            _ => (severity, structure, group, inode.map(|inode| inode.0), self.code),
+        }
+    }
+}
+
+/// In units of 512 bytes, as the kernel's log counts.
+pub(crate) fn describe_sectors(bytes: &Range<u64>) -> String {
+    match (Sector::containing(bytes.start), Sector::containing(bytes.end - 1)) {
+        (first, last) if first == last => format!("sector {first}"),
+        (first, last) => format!("sectors {first} to {last}"),
+    }
+}
+
+type Key = (Severity, Structure, Option<Group>, Option<u64>, Code);
+
+struct Merged {
+    first: Problem,
+    occurrences: u64,
+    hurt: BTreeSet<Ino>,
+}
+
+#[derive(Default)]
+struct State {
+    findings: BTreeMap<Key, Merged>,
+    faults: u64,
+    gaps: BTreeSet<NotChecked>,
+    /// For the diagnosis: the first structure in each page of 4 KiB that is not what it should be.
+    suspects: BTreeMap<u64, (u64, Place)>,
+}
+
+impl State {
+    fn suspect(&mut self, offset: u64, place: Place) {
+        let first = self.suspects.entry(offset / 4096).or_insert((offset, place));
+        *first = (offset, place).min(*first);
+        if self.suspects.len() > MOST_SUSPECTS {
+            self.suspects.pop_last();
+        }
+    }
+
+    fn merge(&mut self, key: Key, new: Merged, limit: usize) {
+        let Some(merged) = self.findings.get_mut(&key) else {
+            self.findings.insert(key, new);
+            // Keeping the lowest keys gives the same result in whichever order they come.
+            if self.findings.len() > limit {
+                self.findings.pop_last();
+            }
+            return;
+        };
+        merged.occurrences += new.occurrences;
+        for inode in new.hurt {
+            insert_bounded(&mut merged.hurt, inode, MOST_FILES);
+        }
+        if new.first < merged.first {
+            merged.first = new.first;
+        }
+    }
+
+    fn is_new(&self, key: &Key, limit: usize) -> bool {
+        let would_be_kept = self.findings.len() < limit
+            || self.findings.last_key_value().is_some_and(|(last, _)| key < last);
+        would_be_kept && !self.findings.contains_key(key)
+    }
+}
+
+pub(crate) struct Collector {
+    limit: usize,
+    state: Mutex<State>,
+}
+
+/// Keeps the lowest of a set, plus one to tell that there were more.
+fn insert_bounded<T: Ord>(set: &mut BTreeSet<T>, item: T, most: usize) {
+    set.insert(item);
+    if set.len() > most + 1 {
+        set.pop_last();
+    }
+}
+
+impl Collector {
+    pub(crate) fn new(limit: usize) -> Self {
+        Self { limit, state: Mutex::default() }
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    #[cold]
+    pub(crate) fn add(&self, problem: Problem, severity: Severity) {
+        let mut hurt = BTreeSet::new();
+        problem
+            .place
+            .inode
+            .iter()
+            .chain(&problem.hurt)
+            .for_each(|&inode| insert_bounded(&mut hurt, inode, MOST_FILES));
+        let mut state = self.state();
+        state.faults += 1;
+        let is_foreign = matches!(
+            problem.code,
+            Code::BadMagic
+                | Code::BadChecksum
+                | Code::WrongUuid
+                | Code::WrongAddress
+                | Code::WrongOwner
+                | Code::BadLog
+        );
+        if let Some(offset) =
+            problem.place.offset.filter(|_| is_foreign && severity == Severity::Damage)
+        {
+            state.suspect(offset, problem.place);
+        }
+        state.merge(
+            problem.key(severity),
+            Merged { first: problem, occurrences: 1, hurt },
+            self.limit,
+        );
+    }
+
+    /// Adds damage unless its like has been reported, or may have been and was left out.
+    pub(crate) fn add_if_new(&self, problem: Problem) {
+        if self.state().is_new(&problem.key(Severity::Damage), self.limit) {
+            self.add(problem, Severity::Damage);
+        }
+    }
+
+    pub(crate) fn absorb(&self, other: Self) {
+        let mut state = self.state();
+        let other = other.into_state();
+        state.faults += other.faults;
+        other.suspects.into_values().for_each(|(offset, place)| state.suspect(offset, place));
+        for (key, merged) in other.findings {
+            state.merge(key, merged, self.limit);
+        }
+    }
+
+    /// Takes the failed reads of a second reading that the first did not have.
+    pub(crate) fn adopt_new_read_errors(&self, other: Self) {
+        let mut state = self.state();
+        for (key, merged) in other.into_state().findings {
+            if merged.first.code == Code::Unreadable && state.is_new(&key, self.limit) {
+                state.faults += merged.occurrences;
+                state.merge(key, merged, self.limit);
+            }
+        }
+    }
+
+    pub(crate) fn has_damage(&self) -> bool {
+        self.state()
+            .findings
+            .keys()
+            .next()
+            .is_some_and(|(severity, ..)| *severity == Severity::Damage)
+    }
+
+    pub(crate) fn suspects(&self) -> Vec<(u64, Place)> {
+        self.state().suspects.values().copied().collect()
+    }
+
+    pub(crate) fn hurt_inodes(&self) -> BTreeSet<Ino> {
+        self.state().findings.values().flat_map(|merged| merged.hurt.iter().copied()).collect()
+    }
+
+    fn into_state(self) -> State {
+        self.state.into_inner().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Whether damage has been reported at this very place.
+    pub(crate) fn has_damage_at(&self, place: &Place) -> bool {
+        let is_there = |known: &Place| {
+            known.offset.is_some() && known.offset == place.offset
+                || known.inode.is_some() && known.inode == place.inode
+        };
+        let state = self.state();
+        let mut damage = state.findings.iter().filter(|((it, ..), _)| *it == Severity::Damage);
+        damage.any(|(_, merged)| is_there(&merged.first.place))
+    }
+
+    #[cold]
+    pub(crate) fn add_error(&self, error: &Error, severity: Severity) {
+        match error {
+            Error::Corrupt(corruption) => {
+                self.add(Problem::of(corruption.place, &corruption.fault), severity)
+            }
+            Error::Read { place, source } => {
+                let problem = match failure::cause::<Unreadable>(source) {
+                    Some(bad) => Problem::unreadable(**place, bad),
+                    None => Problem::new(**place, Code::Unreadable, "read", "data", source),
+                };
+                self.add(problem, severity)
+            }
+            Error::NotCaptured(place) => {
+                self.skip(Gap::NotCaptured, format!("{place}: not captured by the metadump"))
+            }
+            other => self.skip(Gap::Unreachable, other.to_string()),
+        }
+    }
+
+    #[cold]
+    pub(crate) fn skip(&self, reason: Gap, what: String) {
+        insert_bounded(&mut self.state().gaps, NotChecked { reason, what }, MOST_GAPS);
+    }
+
+    pub(crate) fn into_report(
+        self,
+        volume: Option<&Volume>,
+        covered: Coverage,
+        paths: &BTreeMap<Ino, Vec<Name>>,
+    ) -> Report {
+        let State { findings, faults, gaps, .. } = self.into_state();
+        let describe = |((severity, ..), merged): (Key, Merged)| {
+            let disk_sector = volume.and_then(|volume| merged.first.disk_sector(volume));
+            let Problem { place, code, field, expected, found, .. } = merged.first;
+            let named =
+                |&inode| HurtFile { inode, paths: paths.get(&inode).cloned().unwrap_or_default() };
+            let files = merged.hurt.iter().take(MOST_FILES).map(named).collect();
+            Finding {
+                code,
+                severity,
+                place,
+                disk_sector,
+                field,
+                expected,
+                found,
+                occurrences: merged.occurrences,
+                files,
+                more_files: merged.hurt.len() > MOST_FILES,
+                db_commands: super::db_commands::commands(&place, volume),
+            }
+        };
+        let findings: Vec<Finding> = findings.into_iter().map(describe).collect();
+        let mut not_checked: Vec<NotChecked> = gaps.into_iter().collect();
+        if let Some(last) = not_checked.get_mut(MOST_GAPS) {
+            last.what = "more parts than this list holds".into();
+        }
+        let verdict = match findings.first() {
+            Some(worst) if worst.severity == Severity::Damage => Verdict::Damaged,
+            _ if not_checked.is_empty() => Verdict::Healthy,
+            _ => Verdict::Unknown,
+        };
+        let omitted = faults - findings.iter().map(|finding| finding.occurrences).sum::<u64>();
+        Report {
+            verdict,
+            findings,
+            omitted,
+            not_checked,
+            covered,
+            replay: None,
+            losses: Vec::new(),
+            diagnoses: Vec::new(),
+            next_steps: Vec::new(),
+            map: None,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_damage_at_a_known_place_stands_for_another_error() {
+        let collector = Collector::new(10);
+        let log = Place::new(Structure::Log);
+        let add = |place, severity| {
+            collector.add(Problem::new(place, Code::BadLog, "", "", ""), severity)
+        };
+        add(log.at(512), Severity::Warning);
+        add(Place::new(Structure::Quota), Severity::Damage);
+        assert!(!collector.has_damage_at(&log.at(512)) && !collector.has_damage_at(&log));
+        add(log.at(512), Severity::Damage);
+        assert!(collector.has_damage_at(&log.at(512)));
+    }
+}

@@ -1,0 +1,58 @@
+//! Finds the paths of the hurt files, and reads few directories for it.
+//!
+//! The touched_lists tell which inodes made entries in a file's account, so only their directories can hold it.
+
+use crate::Name;
+use crate::check::context::Context;
+use crate::check::first_pass::FirstPass;
+use crate::format::Ino;
+use crate::format::inode_chunk::CHUNK_INODES;
+use crate::inventory::loss::MOST_PATHS;
+use crate::volume::Span;
+use std::cell::Cell;
+use std::collections::{BTreeMap, BTreeSet};
+
+pub(crate) fn hurt_files(
+    context: &Context<'_>,
+    first_pass: Option<&FirstPass>,
+) -> BTreeMap<Ino, Vec<Name>> {
+    // Where inodes were not found, nobody knows what they hold.
+    let first_pass = first_pass.filter(|first_pass| !first_pass.totals.unknown.has_lost_groups());
+    // Beyond this many directories, one walk from the root is cheaper.
+    let allowance =
+        Cell::new(first_pass.map_or(0, |first_pass| first_pass.totals.directories.len()));
+    context.volume.paths_among(context.collector.hurt_inodes(), MOST_PATHS, &|inodes| {
+        let directories = possible_holders(first_pass?, inodes, allowance.get())?;
+        allowance.set(allowance.get() - directories.len());
+        Some(directories.into_iter().map(Span::of_inode).collect())
+    })
+}
+
+/// `None` if there are more than `most`.
+fn possible_holders(
+    first_pass: &FirstPass,
+    inodes: &BTreeSet<Ino>,
+    most: usize,
+) -> Option<Vec<Ino>> {
+    let mut buckets: Vec<_> =
+        inodes.iter().map(|&inode| first_pass.sums.bucket_of_inode(inode).0).collect();
+    buckets.dedup();
+    let directories = &first_pass.totals.directories;
+    let directories_in = |span: &Span| {
+        let end = span.first.0 + u64::from(CHUNK_INODES);
+        let from =
+            &directories[directories.partition_point(|(directory, _)| *directory < span.first)..];
+        from.iter().map(|(directory, _)| *directory).take_while(move |directory| directory.0 < end)
+    };
+    let spans = first_pass
+        .scan_list
+        .spans
+        .iter()
+        .zip(&first_pass.touched_by_spans)
+        .filter(|(_, touched)| touched.touches(&buckets));
+    let sound = spans.flat_map(|(span, _)| directories_in(span));
+    let mut holders: Vec<Ino> =
+        sound.chain(first_pass.totals.unknown.hiding_entries()).take(most + 1).collect();
+    holders.sort_unstable();
+    (holders.len() <= most).then_some(holders)
+}

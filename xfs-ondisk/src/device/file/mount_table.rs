@@ -1,0 +1,1 @@
+../../../../fshc-core/src/mount_table.rs

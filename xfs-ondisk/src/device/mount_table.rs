@@ -1,1 +1,0 @@
-../../../fshc-core/src/mount_table.rs

@@ -1,0 +1,90 @@
+//! Chooses the superblock to go by: the primary, or a copy if the primary is wrong.
+//!
+//! The superblock says how large a block, an inode and an AG are, so nothing can be read without one.
+//! The primary is in the first sector, and each further AG starts with a copy.
+
+use super::search::{Effort, search};
+use super::signatures::{Kind, identify};
+use super::superblock_at::{Found, copies_near, copy_at, first_ag_length, primary_place, read};
+use crate::format::agf::Agf;
+use crate::format::{Code, Geometry, Group};
+use crate::volume::Device;
+use crate::{Error, Foreign, Result};
+
+pub(crate) fn find(device: &dyn Device) -> Result<Found> {
+    let error = match read(device, 0) {
+        // Version 4 has no checksums, so a primary can pass every rule and still be wrong.
+        Ok(primary) => return Ok(outvote(device, &primary).unwrap_or(primary)),
+        // It is sound, but newer than we are. So are its copies.
+        Err(error @ Error::Unsupported(_)) => return Err(error),
+        Err(error) => error,
+    };
+
+    // Where the copies are depends on the length of an AG. The headers behind the primary know it too.
+    let ag_length = first_ag_length(device);
+    let no_magic =
+        matches!(&error, Error::Corrupt(corruption) if corruption.fault.code == Code::BadMagic);
+    let identity = identify(device, ag_length.is_some()).filter(|_| no_magic);
+
+    // A thorough search can read the whole disk, which is not worth it for one that holds ext4.
+    let sighting = match identity {
+        None => search(device, ag_length, Effort::Thorough),
+        Some(identity) if is_file_format(identity) => None,
+        // What is known may have been written over an XFS.
+        Some(_) => search(device, ag_length, Effort::Brief).filter(|it| it.start == 0),
+    };
+    match (sighting, identity) {
+        // A copy stands in.
+        (Some(it), _) if it.start == 0 => Ok(Found { primary_error: Some(error), ..it.found }),
+        // Every address would be off, so say where it starts, and read nothing.
+        (Some(it), _) => {
+            Err(Error::NotXfs(Foreign::Shifted { start: it.start, superblock_at: it.at }))
+        }
+        (None, Some(identity)) => Err(Error::NotXfs(identity.foreign)),
+        (None, None) if no_magic && ag_length.is_none() => Err(Error::NotXfs(Foreign::Unknown)),
+        // It was an XFS, and no copy is left.
+        (None, None) => Err(error),
+    }
+}
+
+fn is_file_format(identity: super::signatures::Identity) -> bool {
+    identity.kind == Kind::File
+        || matches!(identity.foreign, Foreign::Compressed(_) | Foreign::VirtualDisk(_))
+}
+
+/// A sound copy, whatever the primary says.
+#[cfg(feature = "db")]
+pub(crate) fn any_copy(device: &dyn Device) -> Option<crate::format::superblock::Superblock> {
+    Some(copies_near(device, first_ag_length(device)?)?.superblock)
+}
+
+/// Two copies that agree outvote a primary that is valid by itself.
+fn outvote(device: &dyn Device, primary: &Found) -> Option<Found> {
+    let copy_of =
+        |found: &Found, ag| copy_at(device, found.geometry.group_offset(Group::Ag(ag), 0));
+    if primary.geometry.ag_count < 3 {
+        return None;
+    }
+    let first = copy_of(primary, 1).or_else(|| copies_near(device, first_ag_length(device)?))?;
+    let Err(fault) = primary.superblock.same_as(&first.superblock) else { return None };
+    let second = copy_of(&first, 2)?;
+    if first.superblock.same_as(&second.superblock).is_err() {
+        return None;
+    }
+    // Growing writes the primary first, so after a crash it is right and the copies are not.
+    let just_grown = primary.superblock.same_shape(&first.superblock).is_ok()
+        && ends_as_it_says(device, &primary.geometry)
+        && primary.geometry.data_blocks > first.geometry.data_blocks;
+    if just_grown {
+        return None;
+    }
+    Some(Found { primary_error: Some(primary_place().corrupt(fault)), ..first })
+}
+
+/// Whether the last AG by this geometry has a sound header.
+fn ends_as_it_says(device: &dyn Device, geometry: &Geometry) -> bool {
+    let last = geometry.ag_count - 1;
+    let mut sector = vec![0; geometry.sector_size as usize];
+    let offset = geometry.group_offset(Group::Ag(last), 0) + sector.len() as u64;
+    device.read_at(offset, &mut sector).is_ok() && Agf::parse(&sector, geometry, last).is_ok()
+}
