@@ -8,12 +8,18 @@ fn check(name: &str, image: Image, threads: usize) -> Result<Report, Error> {
     Check::new(devices(name, image)).threads(threads).run()
 }
 
-/// CI takes every third case, and `DAMAGE_STRIDE=1` takes all.
+/// Takes one case in `DAMAGE_STRIDE`, starting at `DAMAGE_START`, which CI derives from the commit.
+/// The harmless cases always run, so that a check which calls everything damaged cannot pass.
 fn grade(name: &str) {
     let image = Image::named(&format!("{name}.img"));
     let mut wrong = Vec::new();
-    let sample = cases(name).into_iter().step_by(setting("DAMAGE_STRIDE", 24) as usize);
-    for (number, case) in sample.enumerate() {
+    let (harmless, others): (Vec<_>, Vec<_>) =
+        cases(name).into_iter().partition(|it| it.label == Label::Harmless);
+    assert!(!harmless.is_empty(), "the table has no harmless case");
+    let stride = setting("DAMAGE_STRIDE", 24) as usize;
+    let sample =
+        others.into_iter().skip(setting("DAMAGE_START", 0) as usize % stride).step_by(stride);
+    for (number, case) in sample.chain(harmless).enumerate() {
         let result = check(name, case.apply(image.clone()), 1);
         let right = match (case.label, &result) {
             // An unknown feature cannot be told from a newer file system.

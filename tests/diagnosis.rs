@@ -355,8 +355,7 @@ fn a_copy_of_the_superblock_is_found_on_any_device_and_says_what_it_leaves_out()
     image.size = 977 << 30;
     let report = check(image);
     assert!(
-        report.covered.allocation_groups == 4
-            && report.to_string().contains("if the file system grew"),
+        report.covered.allocation_groups == 4 && report.to_string().contains("may have grown"),
         "{report}"
     );
 }
@@ -381,7 +380,13 @@ fn a_lost_superblock_hides_no_directory_and_no_realtime_device() {
         image.write(0, &[0; 4]);
         let report = check(image);
         let has = |word| report.not_checked.iter().any(|gap| gap.what.contains(word));
-        assert!(has("a copy stands in") && !has("realtime") && !has("directories"), "{report}");
+        assert!(
+            has("only the primary superblock")
+                && !has("realtime device")
+                && !has("realtime group")
+                && !has("directories"),
+            "{report}"
+        );
     }
 }
 
@@ -487,6 +492,10 @@ fn a_missing_start_is_not_taken_for_bad_sectors() {
     let report = Check::new(devices).run().unwrap();
     let actions: Vec<_> = report.next_steps.iter().map(|it| it.action).collect();
     assert_eq!(actions, [Action::RestoreSize, Action::Rescue], "{report}");
-    assert!(report.next_steps[1].text.contains("rescue --offset -4096`"));
-    assert!(!report.to_string().contains("not rescued"), "{report}");
+    let rescue = report.next_steps[1].command.as_ref().unwrap();
+    assert_eq!(
+        (rescue.task, rescue.target.offset),
+        (xfs_ondisk::advice::Task::Rescue, Some(-4096))
+    );
+    assert!(!report.to_string().contains("ddrescue"), "{report}");
 }

@@ -82,7 +82,7 @@ impl fmt::Display for Alert {
             }
             Self::Watching { path, note } => write!(f, "{path:?}: {note}"),
             Self::Setting { warning } => write!(f, "warning: {warning}"),
-            Self::Slow { path } => write!(f, "{path:?}: a probe is slow"),
+            Self::Slow { path } => write!(f, "{path:?}: a probe is slow, but has not failed yet"),
             Self::TooFew { available } => write!(f, "only {available} mountpaths are available"),
             Self::Waiting { lock } => {
                 write!(f, "waiting for the lock {lock:?}, which another process holds")

@@ -1,6 +1,6 @@
 //! What a plug-in implements.
 
-use crate::inbox::Inbox;
+use crate::runtime::inbox::Inbox;
 use crate::{Config, Mountpath, Verdict};
 use std::os::fd::AsFd;
 use std::panic::{AssertUnwindSafe, catch_unwind};

@@ -44,7 +44,7 @@ pub enum Error {
     Replaced(PathBuf),
     /// The mountpath does not work, so it was not enabled.
     #[error(
-        "{path:?} stays disabled, for it does not work: {verdict}; mend it, or if it is meant to be read-only, detach and attach it"
+        "{path:?} stays disabled, because it still fails its check: {verdict}. Repair it first. If it is meant to be read-only, detach it and attach it again"
     )]
     #[non_exhaustive]
     Failing {

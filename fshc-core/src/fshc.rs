@@ -2,13 +2,14 @@
 
 use crate::checker::guarded;
 use crate::error::cannot;
-use crate::inbox::SoftErrors;
-use crate::keeper::Keeper;
-use crate::policy::Delay;
-use crate::registry::{self, attached};
-use crate::scheduler::Scheduler;
-use crate::shared::{Inner, Shared};
-use crate::store::Store;
+use crate::runtime::inbox::SoftErrors;
+use crate::runtime::policy::Delay;
+use crate::runtime::scheduler::Scheduler;
+use crate::runtime::shared::{Inner, Shared};
+use crate::state::registry;
+use crate::state::registry::attached;
+use crate::state::store::Store;
+use crate::state::sync::StateSync;
 use crate::survey::{self, Purpose, Survey};
 use crate::{
     Actor, Alert, Checker, Config, Disabled, Error, Kind, Result, State, Status, Verdict, kind,
@@ -75,19 +76,19 @@ impl Builder {
             epoch: Instant::now(),
         });
         let scheduler = Scheduler::new(shared.clone());
-        let keeper = Keeper::new(shared.clone())?;
+        let state_sync = StateSync::new(shared.clone())?;
         let thread = |name: &str| std::thread::Builder::new().name(name.into());
         let deliver =
             move || received.iter().for_each(|alert| _ = guarded(|| (self.on_change)(&alert)));
         thread("fshc-alerts").spawn(deliver).map_err(cannot("start a thread"))?;
-        let (at_work, keeper_ended) = mpsc::channel();
+        let (at_work, sync_ended) = crossbeam_channel::bounded(0);
         let keep = move || {
-            keeper.run();
+            state_sync.run();
             drop(at_work);
         };
         thread("fshc-state").spawn(keep).map_err(cannot("start a thread"))?;
         Ok(Fshc {
-            keeper_ended: keeper_ended.into(),
+            sync_ended,
             scheduler: Some(
                 thread("fshc").spawn(|| scheduler.run()).map_err(cannot("start a thread"))?,
             ),
@@ -102,8 +103,8 @@ impl Builder {
 pub struct Fshc {
     shared: Arc<Shared>,
     scheduler: Option<JoinHandle<()>>,
-    /// Nothing is sent on this. It closes when the keeper of the state file has ended.
-    keeper_ended: Mutex<mpsc::Receiver<()>>,
+    /// Nothing is sent on this. It closes when the state_sync of the state file has ended.
+    sync_ended: crossbeam_channel::Receiver<()>,
 }
 
 /// The mountpaths that could be used at one moment, sorted. It is meant to be held briefly.
@@ -313,7 +314,7 @@ impl Fshc {
         };
         let verdict = verdict(&self.wait(inner, |inner| verdict(inner).is_some()))
             .unwrap_or(Verdict::Skipped);
-        // The keeper meets the same failure, raises the alert, and goes on trying.
+        // The state_sync meets the same failure, raises the alert, and goes on trying.
         _ = self.shared.save();
         Ok(verdict)
     }
@@ -356,7 +357,7 @@ impl Drop for Fshc {
         self.shared.wake();
         self.shared.wake_keeper();
         _ = self.scheduler.take().map(JoinHandle::join);
-        _ = self.keeper_ended.get_mut().map(|ended| ended.recv_timeout(Duration::from_secs(1)));
+        _ = self.sync_ended.recv_timeout(Duration::from_secs(1));
         for slot in self.shared.lock().slots.values_mut() {
             slot.term += 1;
             slot.watches.clear();

@@ -1,6 +1,6 @@
 //! What is known of a mountpath.
 
-use crate::folder::Folder;
+use crate::mounts::folder::Folder;
 use crate::{Identity, Verdict};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;

@@ -13,14 +13,10 @@ struct Forms {
     hex: Option<String>,
 }
 
-pub(crate) fn hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
-}
-
 pub(crate) fn serialize<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
     Forms {
         text: path.to_string_lossy().into(),
-        hex: path.to_str().is_none().then(|| hex(path.as_os_str().as_bytes())),
+        hex: path.to_str().is_none().then(|| hex::encode(path.as_os_str().as_bytes())),
     }
     .serialize(serializer)
 }
@@ -28,12 +24,6 @@ pub(crate) fn serialize<S: Serializer>(path: &Path, serializer: S) -> Result<S::
 pub(crate) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<PathBuf, D::Error> {
     let Forms { text, hex } = Forms::deserialize(deserializer)?;
     let Some(hex) = hex else { return Ok(text.into()) };
-    let bytes =
-        (0..hex.len()).step_by(2).map(|at| u8::from_str_radix(hex.get(at..at + 2)?, 16).ok());
-    Ok(OsString::from_vec(
-        bytes
-            .collect::<Option<_>>()
-            .ok_or_else(|| D::Error::custom("a path is not hexadecimal"))?,
-    )
-    .into())
+    let bytes = hex::decode(hex).map_err(|_| D::Error::custom("a path is not hexadecimal"))?;
+    Ok(OsString::from_vec(bytes).into())
 }

@@ -3,8 +3,8 @@
 
 use crate::checker::guarded;
 use crate::error::cannot;
-use crate::facts::Facts;
-use crate::inbox::Inbox;
+use crate::mounts::facts::Facts;
+use crate::runtime::inbox::Inbox;
 use crate::{Checker, Config, Context, Error, Mountpath, Result, Verdict, probe};
 use rustix::fs::{Mode, OFlags};
 use std::path::Path;

@@ -136,7 +136,7 @@ fn a_disable_that_cannot_be_saved_is_returned_and_saved_later() {
     fs::create_dir(&in_the_way).unwrap();
     assert!(server.fshc.check_now(&server.disks[0]).unwrap().disables());
     assert!(server.fshc.show()[0].unsaved && server.fshc.save().is_err());
-    server.expect("a disable is not saved yet");
+    server.expect("is not saved in the state file yet");
     fs::remove_dir(in_the_way).unwrap();
     drop(server.fshc);
     let stored = Mountpath::from_state_json(&fs::read(server.folder.path().join("state")).unwrap());

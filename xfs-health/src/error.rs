@@ -119,7 +119,7 @@ impl Facility {
                 "it was built without CONFIG_XFS_ONLINE_REPAIR; unmount and run xfs_repair"
             }
             Self::SicknessMarks => {
-                "it needs Linux 5.2 or later, and before 6.9 only a scrub leaves any"
+                "it needs Linux 5.2 or later, and before 6.9 only a scrub sets such marks"
             }
             Self::Lookup => "it needs Linux 5.3 or later",
         }

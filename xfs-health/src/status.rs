@@ -211,7 +211,7 @@ impl fmt::Display for Status {
         }
         write!(
             f,
-            "covered: the kernel's marks on the file system and its groups; files are not covered\n{}",
+            "covered: the kernel's sickness marks on the file system and its groups. Files are not covered\n{}",
             self.verdict
         )
     }

@@ -21,7 +21,9 @@ pub enum Error {
         source: std::io::Error,
     },
     /// The kernel is using the device, so what is on it may change at any time.
-    #[error("{path:?} {how}; unmount it, or run `xfs-health scrub` on its mount point")]
+    #[error(
+        "{path:?} {how}, so it may change while it is read. Unmount it, or scrub it through its mount point"
+    )]
     #[non_exhaustive]
     InUse {
         /// The device or image.
@@ -36,7 +38,7 @@ pub enum Error {
     #[error("the file system has {0}, which this version cannot read")]
     Unsupported(String),
     /// The log or the realtime section is on a device that was not given.
-    #[error("the file system has a {0} of its own, which was not given")]
+    #[error("the file system has a separate {0}, which was not given")]
     MissingDevice(crate::Structure),
     /// The device failed.
     #[error("cannot read {place}: {source}")]
@@ -122,7 +124,7 @@ pub enum Foreign {
     #[error("it is empty")]
     Empty,
     /// A partition table.
-    #[error("it is a whole disk with a partition table; give one of its partitions")]
+    #[error("it is a whole disk with a partition table, so choose one of its partitions")]
     Partitioned,
     /// Data packed by this program.
     #[error("it is compressed with {0}; unpack it first")]
@@ -149,8 +151,11 @@ pub enum Foreign {
 
 fn describe_shift(start: i64) -> String {
     match start {
-        0.. => format!("one starts at byte {start} of it, and not at its beginning"),
-        _ => format!("one starts {} bytes before its beginning", start.unsigned_abs()),
+        0.. => format!("an XFS starts at byte {start} of the device, and not at its beginning"),
+        _ => format!(
+            "an XFS starts {} bytes before the beginning of the device",
+            start.unsigned_abs()
+        ),
     }
 }
 

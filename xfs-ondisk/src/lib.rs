@@ -37,6 +37,8 @@
 #![forbid(unsafe_code)]
 
 #[cfg(feature = "std")]
+pub mod advice;
+#[cfg(feature = "std")]
 pub mod check;
 #[cfg(feature = "db")]
 pub mod db;
@@ -49,6 +51,8 @@ mod error;
 pub mod format;
 #[cfg(feature = "std")]
 mod inventory;
+#[cfg(feature = "json")]
+pub mod json;
 #[cfg(feature = "std")]
 mod locate;
 #[cfg(feature = "std")]
@@ -71,6 +75,8 @@ mod probe;
 pub mod rescue;
 #[cfg(feature = "std")]
 pub mod volume;
+#[cfg(feature = "std")]
+mod words;
 #[cfg(feature = "std")]
 mod workers;
 #[cfg(feature = "write")]

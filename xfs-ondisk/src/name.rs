@@ -14,6 +14,13 @@ impl Name {
     pub fn as_bytes(&self) -> &[u8] {
         &self.0
     }
+
+    /// Whether a character must not reach a terminal or a log as it is: a control character, a line
+    /// separator, or one that changes the direction of the text around it.
+    pub fn needs_escape(letter: char) -> bool {
+        letter.is_control()
+            || matches!(letter, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    }
 }
 
 impl<T: Into<Vec<u8>>> From<T> for Name {
@@ -52,8 +59,7 @@ impl fmt::Debug for Name {
 impl serde::Serialize for Name {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let text = String::from_utf8_lossy(&self.0);
-        let hex = (text.as_bytes() != self.0)
-            .then(|| ("hex", self.0.iter().map(|byte| format!("{byte:02x}")).collect()));
+        let hex = (text.as_bytes() != self.0).then(|| ("hex", hex::encode(&self.0).into()));
         serializer.collect_map([("text", text)].into_iter().chain(hex))
     }
 }

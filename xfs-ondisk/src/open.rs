@@ -1,7 +1,8 @@
 //! From a path, or from any bytes, to the devices of a file system.
 
 use crate::device::FileDevice;
-use crate::{Device, Devices, Result, metadump};
+use crate::metadump::read::{is_dump, open};
+use crate::{Device, Devices, Result};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -15,8 +16,8 @@ impl Devices {
     ///
     /// Reading what a metadump does not hold fails with [`Error::NotCaptured`](crate::Error::NotCaptured).
     pub fn detect(source: impl Device + 'static) -> Result<Self> {
-        if metadump::read::is_dump(&source) {
-            metadump::read::open(Arc::new(source)).map(Self::in_dump)
+        if is_dump(&source) {
+            open(Arc::new(source)).map(Self::in_dump)
         } else {
             Ok(Self::new(source))
         }

@@ -13,7 +13,7 @@ mod write;
 pub(crate) use root::{RootFault, open_root};
 pub(crate) use tally::Sore;
 
-use crate::facts::Facts;
+use crate::mounts::facts::Facts;
 use crate::{Context, Verdict};
 use rustix::fd::OwnedFd;
 use sample::Sampler;

@@ -72,7 +72,7 @@ pub(super) fn uncached(
 /// Without the right to open it, the check stays inconclusive, and says so.
 pub(super) fn device(device: u64, tally: &mut Tally<'_>) {
     let open = |node| rustix::fs::open(node, OFlags::RDONLY | OFlags::CLOEXEC, Mode::empty()).ok();
-    let Some(file) = crate::disks::node(device).and_then(open) else { return };
+    let Some(file) = crate::mounts::disks::node(device).and_then(open) else { return };
     for start in (0..u64::from(tally.context.config().test_files)).map(|turn| turn * CHUNK as u64) {
         match uncached(&file, start..start + 1, tally, |_| {}) {
             Ok(from_device) => tally.reached_device(from_device),

@@ -1,6 +1,6 @@
 //! The mountpath's root: that it is there, is the same folder of the same file system, and opens.
 
-use crate::facts::Facts;
+use crate::mounts::facts::Facts;
 use crate::{Checker, Context, Mountpath, Verdict};
 use rustix::fd::OwnedFd;
 use rustix::fs::{Mode, OFlags};
@@ -30,7 +30,7 @@ impl RootFault {
                 "its file system is unmounted, or another has taken its place".into(),
             ),
             Self::OtherFolder => Verdict::Faulted(
-                "it is unmounted, or another folder has taken its place; if that was meant, enable it".into(),
+                "it is unmounted, or another folder has taken its place. If that was done on purpose, enable it again".into(),
             ),
             Self::Failed(step, errno) => {
                 let evidence = format!("cannot {step} its root: {errno}").into();

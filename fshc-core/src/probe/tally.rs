@@ -1,7 +1,7 @@
 //! Counts what worked and what failed in a check, and judges it.
 
-use crate::inbox::MOST_OFFENDERS;
 use crate::kind::is_io_error;
+use crate::runtime::inbox::MOST_OFFENDERS;
 use crate::{Context, Evidence, Verdict};
 use rustix::io::Errno;
 use std::fmt::Display;
@@ -208,7 +208,7 @@ impl<'a> Tally<'a> {
                 "nothing shows that the disk works: {why}, and no read came from a device"
             ));
         } else if self.earlier.errors > 0 && self.pass.errors == 0 {
-            self.note("the errors did not come again after a pause");
+            self.note("the errors did not come again when the probes were repeated after a pause");
         }
         self.pass.sores.truncate(MOST_OFFENDERS);
         let verdict = if is_degraded {

@@ -253,7 +253,7 @@ fn an_older_kernel_and_a_write_that_failed() {
         libc::ENOTTY,
         || {
             let server = Server::new(&fs, "", Some(XfsChecker::new()));
-            server.expect("DEGRADED: sick, unconfirmed");
+            server.expect("DEGRADED: the kernel marks as sick");
             assert!(
                 identity.uuid.is_some() && server.fshc.show()[0].mountpath.identity == identity
             );

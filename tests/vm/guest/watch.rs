@@ -167,7 +167,7 @@ fn corruption_that_was_repaired_no_longer_counts_though_it_stays_in_the_log() {
     assert_eq!(start(&fs, Source::Monitor, false).state().verdict(), Verdict::Damaged);
     assert_eq!(fs.mount().scrub_all().repair(true).run().unwrap().verdict, Verdict::Healthy);
     let mut watcher = start(&fs, Source::Monitor, false);
-    expect(&mut watcher, "mended since it was logged");
+    expect(&mut watcher, "no longer failing since it was logged");
     assert_eq!(watcher.state().verdict(), Verdict::Healthy, "{:?}", watcher.state());
 }
 

@@ -118,7 +118,7 @@ impl Strings {
     }
 
     pub(crate) fn json(&mut self, data: &impl serde::Serialize) -> *const c_char {
-        self.text(serde_json::to_string(data).expect("results have only strings as keys"))
+        self.text(xfs_ondisk::json::to_line(data).expect("results have only strings as keys"))
     }
 }
 

@@ -1,5 +1,6 @@
 //! `xfs-health check`.
 
+use crate::command_line::CommandLines;
 use crate::disk::{BadSectors, Opened, Source};
 use crate::output::{Failure, Output};
 use crate::progress::Bar;
@@ -9,6 +10,7 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use xfs_health::Verdict;
 use xfs_ondisk::check::{Progress, Report};
+use xfs_ondisk::disk::Holds;
 use xfs_ondisk::disk::{DiskReport, Part};
 use xfs_ondisk::{Check, page};
 
@@ -38,13 +40,23 @@ pub(crate) struct Args {
     memory: Option<u32>,
 }
 
+impl Args {
+    fn command_lines(&self) -> CommandLines<'_> {
+        CommandLines { source: &self.source, bad_map: self.bad_sectors.bad_map.as_deref() }
+    }
+}
+
 pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> {
     if let Some(path) = &args.html {
         refuse_to_overwrite(path)?;
     }
     let opened = args.source.open(args.bad_sectors.bad_map.as_deref())?;
     let stop = Stop::on_signals()?;
-    let check = |part: &Part| check_part(args, &opened, part, &stop);
+    let check = |part: &Part| {
+        let mut report = check_part(args, &opened, part, &stop)?;
+        report.steps_mut().for_each(|step| args.command_lines().fill_in(step));
+        Ok(report)
+    };
     let title = format!("{:?}", args.source.image);
     let title = title.trim_matches('"');
     let (found, html) = if opened.chosen.is_some() || !opened.disk.is_divided() {
@@ -128,6 +140,11 @@ fn print_disk(args: &Args, disk: &DiskReport, output: &mut Output) {
         match &volume.report {
             Ok(report) => print_report(args, report, output),
             Err(why) => output.text(format_args!("could not tell: {why}")),
+        }
+        if let Holds::Unopened { next, command: Some(command), .. } = &volume.part.holds
+            && let Some(line) = args.command_lines().line(command)
+        {
+            output.text(format_args!("next: {next}. Run: {line}"));
         }
     }
     let none = if disk.volumes.is_empty() { ": it holds no XFS" } else { "" };

@@ -116,7 +116,9 @@ fn replayed(devices: Devices) -> Result<(Devices, Verdict), Failure> {
     }
     let unfinished = replay.summary().unfinished.len();
     if unfinished > 0 {
-        complain(format_args!("{unfinished} intents are unfinished; `xfs-health log` lists them"));
+        complain(format_args!(
+            "the crash left {unfinished} operations unfinished, and they are not carried out here. `xfs-health log` lists them"
+        ));
     }
     Ok((replay.devices(), crate::log::verdict(obstacle)))
 }

@@ -21,7 +21,7 @@ pub(crate) struct Location {
     offset: Option<i64>,
     /// Open the backing file that a qcow2 image names, wherever that is
     #[arg(long)]
-    allow_backing_file: bool,
+    pub allow_backing_file: bool,
 }
 
 /// The file system that a command is to read.
@@ -116,11 +116,15 @@ impl Opened {
         Ok(self.realtime.iter().cloned().fold(devices, Devices::with_realtime))
     }
 
-    /// Those of the file system that was chosen, or of the only one.
     pub(crate) fn devices(&self) -> xfs_ondisk::Result<Devices> {
+        self.devices_of(self.part()?)
+    }
+
+    /// The file system that was chosen, or the only one.
+    pub(crate) fn part(&self) -> xfs_ondisk::Result<&Part> {
         self.disk.notes().iter().for_each(complain);
         if let Some(part) = &self.chosen {
-            return self.devices_of(part);
+            return Ok(part);
         }
         let part = self.disk.only_xfs().map_err(|error| match error {
             Error::WhichVolume(list) => {
@@ -133,6 +137,6 @@ impl Opened {
         {
             complain(format_args!("left out: {other}"));
         }
-        self.devices_of(part)
+        Ok(part)
     }
 }

@@ -1,5 +1,6 @@
 //! `xfs-health log`.
 
+use crate::command_line::CommandLines;
 use crate::disk::Source;
 use crate::output::{Failure, Output};
 use xfs_health::Verdict;
@@ -13,7 +14,9 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> {
-    let volume = Volume::open(args.source.open(None)?.devices()?)?;
+    let opened = args.source.open(None)?;
+    let part = opened.part()?;
+    let volume = Volume::open(opened.devices_of(part)?)?;
     let is_internal = volume.geometry().log_start.is_some();
     let mut replay = Replay::run(&volume).map_err(|error| match error {
         Error::MissingDevice(Structure::LogDevice) => {
@@ -28,7 +31,10 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
     output.result(replay.summary());
     let obstacle = replay.summary().obstacle.as_ref();
     if let Some(it) = obstacle {
-        output.text(format_args!("next: {}", it.next_step()));
+        let mut step = it.next_step();
+        step.aim_at(part.target());
+        CommandLines { source: &args.source, bad_map: None }.fill_in(&mut step);
+        output.text(format_args!("next: {step}"));
     }
     Ok(verdict(obstacle))
 }

@@ -1,6 +1,7 @@
 //! The `xfs-health` command. It only parses and prints: all logic is in the libraries.
 
 mod check;
+mod command_line;
 mod db;
 mod disk;
 mod log;

@@ -89,7 +89,7 @@ impl Output {
     /// Prints only in JSON mode.
     pub(crate) fn data(&mut self, data: &impl Serialize) {
         if self.json {
-            self.line(serde_json::to_string(data).expect("results have only strings as keys"));
+            self.line(xfs_ondisk::json::to_line(data).expect("results have only strings as keys"));
         }
     }
 

@@ -1,5 +1,6 @@
 //! `xfs-health scrub`.
 
+use crate::command_line::{after_unmount, on_mount};
 use crate::output::{Failure, Output};
 use crate::progress::Bar;
 use crate::signals::Stop;
@@ -46,12 +47,20 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
     output.result(&report);
     let can_repair =
         || mount.support().is_ok_and(|support| support.repair == Availability::Available);
-    match (report.verdict, args.repair) {
-        (Verdict::Damaged, false) if !can_repair() => output.text("next: back it up, then unmount it and run xfs_repair"),
-        (Verdict::Damaged, false) => output.text("next: back it up, then run `xfs-health scrub --repair`, or unmount it and run xfs_repair"),
-        (Verdict::Damaged, true) => output.text("next: unmount it and run xfs_repair for what remains"),
-        (Verdict::Unknown, _) => output.text("next: scrub again, or unmount it and run `xfs-health check`"),
-        (Verdict::Healthy, _) => {}
-    }
+    let (advice, line) = match report.verdict {
+        Verdict::Healthy => return Ok(report.verdict),
+        Verdict::Damaged if !args.repair && can_repair() => (
+            "back it up, and then let the kernel repair it while it stays mounted",
+            on_mount("scrub --repair", &mount),
+        ),
+        Verdict::Damaged => (
+            "back it up. The kernel cannot repair this while it is mounted, so unmount it, and see what the offline check advises",
+            after_unmount("check", &mount),
+        ),
+        Verdict::Unknown => {
+            ("scrub it again, or unmount it and check it offline", after_unmount("check", &mount))
+        }
+    };
+    output.text(format_args!("next: {advice}. Run: {line}"));
     Ok(report.verdict)
 }

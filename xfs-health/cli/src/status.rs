@@ -1,5 +1,6 @@
 //! `xfs-health status`.
 
+use crate::command_line::{after_unmount, on_mount};
 use crate::output::{Failure, Output};
 use std::path::PathBuf;
 use xfs_health::{Availability, Mount, Verdict};
@@ -21,18 +22,24 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
         Verdict::Damaged => "to confirm it and name the hurt files",
         _ => "to have it checked",
     };
-    let offline = "run `xfs-health check` on a snapshot of its device, or unmount it and run that on the device,";
-    match mount.support().map_err(|error| Failure::from(error).after(status.verdict))?.scrub {
-        Availability::Available => {
-            output.text(format_args!("next: run `xfs-health scrub` {purpose}"))
-        }
+    let (advice, line) = match mount
+        .support()
+        .map_err(|error| Failure::from(error).after(status.verdict))?
+        .scrub
+    {
+        Availability::Available => (format!("scrub it, {purpose}"), on_mount("scrub", &mount)),
         // A kernel asks for the privilege before it says whether it has scrub.
-        Availability::NeedsPrivilege => output.text(format_args!(
-            "next: run `xfs-health status` as root, to learn how this kernel can check it"
-        )),
-        _ => output.text(format_args!(
-            "next: this kernel cannot check it while it is mounted; {offline} {purpose}"
-        )),
-    }
+        Availability::NeedsPrivilege => (
+            "ask again as root, to learn how this kernel can check it".into(),
+            format!("sudo {}", on_mount("status", &mount)),
+        ),
+        _ => (
+            format!(
+                "this kernel cannot check it while it is mounted. Check a snapshot of its device, or unmount it, {purpose}"
+            ),
+            after_unmount("check", &mount),
+        ),
+    };
+    output.text(format_args!("next: {advice}. Run: {line}"));
     Ok(status.verdict)
 }

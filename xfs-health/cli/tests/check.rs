@@ -36,7 +36,7 @@ fn exit_status_follows_the_verdict() {
     }
     expect(folder, "check default.img --threads 1", 0, "632 inodes");
     expect(folder, "check dirty-log.img", 0, "log: replayed in memory");
-    expect(folder, "check dirty-log.img --no-replay", 2, "without --no-replay");
+    expect(folder, "check dirty-log.img --no-replay", 2, "Run: xfs-health check dirty-log.img\n");
     expect(folder, "log dirty-log.img", 0, "\"/late/200\"");
     expect(folder, "log dirty-log.img", 0, "inode 164 (deleted)");
     expect(folder, "log default.img", 0, "the log is clean");

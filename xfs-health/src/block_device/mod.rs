@@ -17,6 +17,14 @@ pub(crate) struct BlockDevice {
     mounted_by: Option<PathBuf>,
 }
 
+impl crate::Mount {
+    /// The node under `/dev` of one of its devices: `None` if it has no such device, or the node is
+    /// not visible here, as in a container.
+    pub fn device_path(&self, device: Device) -> Option<PathBuf> {
+        self.root().ok()?.block_device(device).ok()?.node()
+    }
+}
+
 impl Root {
     pub(crate) fn block_device(&self, device: Device) -> Result<BlockDevice> {
         self.geometry.extent_on(device).ok_or(Error::NoSuchDevice(device))?;

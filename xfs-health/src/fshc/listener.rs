@@ -236,7 +236,8 @@ impl fshc_core::Watch for Listener {
             Err(error) if error.is_damage() => is_news = true,
             // The scheduler sees an unmount for itself, and starts a new watch after the next mount.
             Err(error) if is_not_ours(&error) => self.has_ended = true,
-            Err(error) => self.note(format!("XFS is not watched for now: {error}")),
+            Err(error) => self
+                .note(format!("XFS's health events are not being watched at the moment: {error}")),
         }
         is_news
     }

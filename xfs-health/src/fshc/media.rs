@@ -107,13 +107,11 @@ pub(super) fn judge(
         }
         Err(error) => evidence.notes.push(format!("the hurt files could not be named: {error}")),
     }
-    evidence.notes.extend(
-        unverified.as_ref().map(|error| {
-            format!("I/O errors that the kernel told of could not be verified: {error}")
-        }),
-    );
+    evidence.notes.extend(unverified.as_ref().map(|error| {
+        format!("the I/O errors that the kernel reported could not be verified: {error}")
+    }));
     evidence.notes.extend(heard.unplaced.then(|| {
-        "there may have been more I/O errors, at places unknown; verify the media".into()
+        "there may have been more I/O errors whose places are unknown. A media scan will find them".into()
     }));
     let any = |certainty| bad.iter().any(|bad| bad.certainty == certainty);
     Ok(if evidence.io_errors as usize >= limit || any(Certainty::NotNarrowed) {

@@ -28,7 +28,9 @@ pub(super) fn marked(root: &Root, heard: &Heard, context: &Context<'_>) -> Resul
     }
     match add_files(root, &mut marked.sick) {
         Ok(true) => {}
-        Ok(false) => context.did_not_see("the marks of most files, for lack of time"),
+        Ok(false) => context.did_not_see(
+            "the kernel's sickness marks on most files, because reading them took too long",
+        ),
         Err(error) if error.is_damage() => return Err(error),
         Err(error) => marked.files_unseen = Some(error),
     }
@@ -92,7 +94,10 @@ fn judge_parts(root: &Root, parts: Parts) -> Result<Verdict> {
         _ => String::new(),
     };
     let unconfirmed = |why: &dyn std::fmt::Display| {
-        Verdict::Degraded(format!("sick, unconfirmed ({why}): {parts}{named}").into())
+        Verdict::Degraded(
+            format!("the kernel marks as sick: {parts}{named}. That is unconfirmed, because {why}")
+                .into(),
+        )
     };
     let outcomes = match Engine::new(root, Duration::ZERO, true).scrub_parts(parts) {
         Err(error) if error.is_damage() => return Err(error),
@@ -108,9 +113,10 @@ fn judge_parts(root: &Root, parts: Parts) -> Result<Verdict> {
         }
         _ if was_unloadable => unconfirmed(&"the kernel cannot load it"),
         _ if has_no_check => unconfirmed(&"only a scrub of everything could confirm it"),
-        Some((outcome, crate::Verdict::Unknown)) => {
-            Verdict::Inconclusive(format!("sick, and then {outcome}{named}").into())
-        }
+        Some((outcome, crate::Verdict::Unknown)) => Verdict::Inconclusive(
+            format!("the kernel marks it as sick, and the scrub's result is: {outcome}{named}")
+                .into(),
+        ),
         _ => Verdict::Healthy,
     })
 }

@@ -130,11 +130,11 @@ fn judge(heard: &mut Heard, context: &Context<'_>) -> Result<Verdict> {
 
 /// Says what the check could not see. It is a warning if corruption could have gone unnoticed.
 fn blind_spots(log: Access, files_unseen: Option<Error>, context: &Context<'_>) -> Verdict {
-    let files = files_unseen.map(|error| format!("the marks of files: {error}"));
+    let files = files_unseen.map(|error| format!("the kernel's sickness marks on files: {error}"));
     let missed = match (log, &files) {
         (Access::Whole, _) => None,
         _ if !release::marks_corruption() => Some(format!(
-            "corruption that normal use ran into: this kernel does not mark it, and {log}"
+            "corruption that programs ran into, because this kernel does not mark it, and {log}"
         )),
         (_, Some(files)) => Some(format!("{files}; and {log}")),
         (_, None) => {

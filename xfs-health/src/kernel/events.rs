@@ -1,75 +1,47 @@
 //! Waiting for descriptors, timers and fanotify.
 
-use super::{Call, checked, new_descriptor};
+use super::{Call, checked, errno_of, new_descriptor};
+use rustix::event::{PollFd, PollFlags, Timespec, epoll, poll};
+use rustix::time::{self, Itimerspec, TimerfdClockId, TimerfdFlags, TimerfdTimerFlags};
 use std::fs::File;
 use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
 use std::time::{Duration, Instant};
 
 pub(crate) fn set_nonblocking(fd: BorrowedFd<'_>) -> Call<()> {
-    // SAFETY: these two commands take no pointer.
-    checked(unsafe {
-        libc::fcntl(
-            fd.as_raw_fd(),
-            libc::F_SETFL,
-            libc::fcntl(fd.as_raw_fd(), libc::F_GETFL) | libc::O_NONBLOCK,
-        )
-    })
-    .map(drop)
+    rustix::io::ioctl_fionbio(fd, true).map_err(errno_of)
+}
+
+/// Longer times than 68 years are cut to that, which every kernel accepts.
+fn timespec(time: Duration) -> Timespec {
+    let seconds = i32::try_from(time.as_secs()).unwrap_or(i32::MAX);
+    Timespec { tv_sec: seconds.into(), tv_nsec: time.subsec_nanos() as _ }
 }
 
 /// Waits until `fd` can be read, and says whether that was before the deadline.
 pub(crate) fn wait_readable(fd: BorrowedFd<'_>, deadline: Option<Instant>) -> Call<bool> {
-    loop {
-        let left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
-        let millis =
-            left.map_or(-1, |left| left.as_micros().div_ceil(1000).min(i32::MAX as u128) as i32);
-        let mut wanted = libc::pollfd { fd: fd.as_raw_fd(), events: libc::POLLIN, revents: 0 };
-        // SAFETY: there is one structure, as the count says.
-        match checked(unsafe { libc::poll(&raw mut wanted, 1, millis) }) {
-            Ok(0) if millis < i32::MAX => return Ok(false),
-            Ok(0) | Err(crate::Errno(libc::EINTR)) => {}
-            result => return result.map(|_| true),
-        }
-    }
+    let wait = || {
+        let left = deadline.map(|it| timespec(it.saturating_duration_since(Instant::now())));
+        poll(&mut [PollFd::new(&fd, PollFlags::IN)], left.as_ref())
+    };
+    rustix::io::retry_on_intr(wait).map(|ready| ready > 0).map_err(errno_of)
 }
 
 /// One descriptor that can be read whenever any of `fds` can.
 pub(crate) fn any_of<'a>(fds: impl IntoIterator<Item = BorrowedFd<'a>>) -> Call<OwnedFd> {
-    // SAFETY: the result is a new descriptor.
-    let epoll = unsafe { new_descriptor(libc::epoll_create1(libc::EPOLL_CLOEXEC)) }?;
+    let all = epoll::create(epoll::CreateFlags::CLOEXEC).map_err(errno_of)?;
     for fd in fds {
-        let mut interest = libc::epoll_event { events: libc::EPOLLIN as u32, u64: 0 };
-        // SAFETY: the kernel only reads the one structure.
-        checked(unsafe {
-            libc::epoll_ctl(
-                epoll.as_raw_fd(),
-                libc::EPOLL_CTL_ADD,
-                fd.as_raw_fd(),
-                &raw mut interest,
-            )
-        })?;
+        epoll::add(&all, fd, epoll::EventData::new_u64(0), epoll::EventFlags::IN)
+            .map_err(errno_of)?;
     }
-    Ok(epoll)
+    Ok(all)
 }
 
 /// A descriptor that gives eight bytes each time `interval` has passed, and never blocks.
 pub(crate) fn ticker(interval: Duration) -> Call<File> {
-    // SAFETY: the result is a new descriptor.
-    let timer = unsafe {
-        new_descriptor(libc::timerfd_create(
-            libc::CLOCK_MONOTONIC,
-            libc::TFD_CLOEXEC | libc::TFD_NONBLOCK,
-        ))
-    }?;
-    // SAFETY: zeroes are valid for a structure of integers.
-    let mut setting: libc::itimerspec = unsafe { std::mem::zeroed() };
-    setting.it_value.tv_sec = interval.as_secs().min(i32::MAX as u64) as _;
-    setting.it_value.tv_nsec = interval.subsec_nanos() as _;
-    setting.it_interval = setting.it_value;
-    // SAFETY: the kernel only reads the one structure, and the old setting is not asked for.
-    checked(unsafe {
-        libc::timerfd_settime(timer.as_raw_fd(), 0, &raw const setting, std::ptr::null_mut())
-    })?;
+    let flags = TimerfdFlags::CLOEXEC | TimerfdFlags::NONBLOCK;
+    let timer = time::timerfd_create(TimerfdClockId::Monotonic, flags).map_err(errno_of)?;
+    let setting = Itimerspec { it_interval: timespec(interval), it_value: timespec(interval) };
+    time::timerfd_settime(&timer, TimerfdTimerFlags::empty(), &setting).map_err(errno_of)?;
     Ok(timer.into())
 }
 

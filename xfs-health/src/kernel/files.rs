@@ -1,13 +1,11 @@
 //! Opening and listing files in ways that leave no trace on them.
 
-use super::read;
-use super::{Call, checked, new_descriptor};
-use crate::Errno;
-use std::ffi::CString;
+use super::{Call, checked, errno_of, new_descriptor, read};
+use rustix::fs::{self, Mode, OFlags};
 use std::fs::File;
-use std::mem::{MaybeUninit, offset_of};
+use std::mem::offset_of;
 use std::os::fd::AsRawFd;
-use std::os::unix::ffi::OsStrExt;
+
 use std::path::Path;
 
 /// The types of file handle that XFS makes: 32-bit and 64-bit inode numbers, each with a generation.
@@ -17,27 +15,14 @@ pub(crate) const LONG_HANDLE: u32 = 0x81;
 const QUIETLY: libc::c_int =
     libc::O_RDONLY | libc::O_CLOEXEC | libc::O_NOATIME | libc::O_NONBLOCK | libc::O_NOFOLLOW;
 
-fn c_string(bytes: &[u8]) -> Call<CString> {
-    CString::new(bytes).map_err(|_| Errno(libc::EINVAL))
-}
-
 /// This works even on a file system that has shut down.
 pub(crate) fn is_on_xfs(path: &Path) -> Call<bool> {
-    let path = c_string(path.as_os_str().as_bytes())?;
-    let mut stats = MaybeUninit::<libc::statfs64>::uninit();
-    // SAFETY: the path ends with a NUL, and there is room for the structure.
-    checked(unsafe { libc::statfs64(path.as_ptr(), stats.as_mut_ptr()) })?;
-    // SAFETY: the call succeeded, so it has filled the structure.
-    Ok(unsafe { stats.assume_init() }.f_type as u32 == u32::from_be_bytes(*b"XFSB"))
+    Ok(fs::statfs(path).map_err(errno_of)?.f_type as u32 == u32::from_be_bytes(*b"XFSB"))
 }
 
 pub(crate) fn open_directory_at(parent: &File, path: &[u8]) -> Call<File> {
-    let path = c_string(path)?;
-    // SAFETY: the path ends with a NUL, and the result is a new descriptor.
-    unsafe {
-        new_descriptor(libc::openat(parent.as_raw_fd(), path.as_ptr(), QUIETLY | libc::O_DIRECTORY))
-    }
-    .map(File::from)
+    let flags = OFlags::from_bits_retain(QUIETLY.cast_unsigned()) | OFlags::DIRECTORY;
+    fs::openat(parent, path, flags, Mode::empty()).map(File::from).map_err(errno_of)
 }
 
 /// The caller must know that this is a regular file or a directory: a device would be opened too.

@@ -13,6 +13,10 @@ use std::os::fd::{FromRawFd, OwnedFd};
 
 pub(crate) type Call<T> = Result<T, Errno>;
 
+fn errno_of(error: rustix::io::Errno) -> Errno {
+    Errno(error.raw_os_error())
+}
+
 /// Turns -1 into the thread's errno.
 fn checked<T: PartialOrd + Default>(result: T) -> Call<T> {
     if result < T::default() {

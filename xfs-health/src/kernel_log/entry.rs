@@ -141,8 +141,8 @@ impl fmt::Display for Access {
             Self::Whole => "the kernel's log is read from the mount on",
             Self::Recent => "the kernel's log is read, but its records from the start of this mount are lost",
             Self::NotAllowed => "the kernel's log may not be read without CAP_SYSLOG",
-            Self::Missing => "the kernel's log cannot be read, for /dev/kmsg or the device's name is out of sight",
-            Self::Off => "the kernel's log is not read, as was asked",
+            Self::Missing => "the kernel's log cannot be read, because /dev/kmsg or the device's name is not visible here",
+            Self::Off => "the kernel's log is not read, because that was turned off",
         })
     }
 }

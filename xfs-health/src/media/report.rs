@@ -145,7 +145,7 @@ impl fmt::Display for Report {
         if self.fallback {
             writeln!(
                 f,
-                "fallback: direct reads of the block device; the kernel and its health monitor are not told of bad sectors"
+                "fallback: this kernel cannot verify media, so the block device was read directly. The kernel and its health monitor are not told of bad sectors"
             )?;
         }
         write!(f, "covered: {range}; {verified} read")?;

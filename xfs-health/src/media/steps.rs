@@ -3,12 +3,11 @@
 use super::narrow::Narrower;
 use super::reader::Reader;
 use super::{BadRange, Certainty, Progress, Report, Step, VerifyMedia};
-use crate::Mistake;
 use crate::coverage::{Ending, Statement};
 use crate::kernel::space_map::NO_ANSWER;
 use crate::owners::Owner;
 use crate::units::SECTOR_BYTES;
-use crate::{Device, Error, Result, Sector, SectorRange};
+use crate::{Device, Error, Mistake, Result, Sector, SectorRange};
 use std::collections::{BTreeSet, VecDeque};
 use std::ops::{Range, RangeInclusive};
 use std::sync::atomic::Ordering::Relaxed;
@@ -126,7 +125,9 @@ impl<'a> Steps<'a> {
                 Err(error) => interruptions.push(format!("the rest: {error}")),
             }
             if bad.len() == MOST_RANGES {
-                interruptions.push(format!("the rest: {MOST_RANGES} ranges have failed already"));
+                interruptions.push(format!(
+                    "the rest of the device, because {MOST_RANGES} ranges have failed already"
+                ));
                 break;
             }
         }
@@ -201,11 +202,11 @@ impl<'a> Steps<'a> {
             None => {}
             Some(NO_ANSWER) => {
                 self.mapped_until = self.range.end;
-                self.notes.insert("free space was read too: the kernel gave no map of it, as when the file system is frozen".into());
+                self.notes.insert("free space was read too, because the kernel gave no map of it. That happens when the file system is frozen".into());
             }
             Some(errno) => {
                 _ = self.notes.insert(format!(
-                    "some free space was read too: it could not be mapped: {errno}"
+                    "some free space was read too, because the kernel could not map it: {errno}"
                 ))
             }
         }

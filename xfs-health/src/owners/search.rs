@@ -87,7 +87,9 @@ impl Root {
                 }
             };
             if self.is_out_of_time() {
-                search.doubt("without reverse maps, it took too long");
+                search.doubt(
+                    "the file system has no reverse maps, and searching all inodes took too long",
+                );
                 break;
             }
             let sectors = self.geometry.inode_sectors(Ino(chunk.first), 64);

@@ -56,9 +56,7 @@ fn serialize_paths<S: serde::Serializer>(
     serializer: S,
 ) -> Result<S::Ok, S::Error> {
     serializer.collect_seq(paths.iter().map(|path| {
-        let hex = || {
-            path.as_os_str().as_encoded_bytes().iter().map(|byte| format!("{byte:02x}")).collect()
-        };
+        let hex = || hex::encode(path.as_os_str().as_encoded_bytes()).into();
         let mut forms = BTreeMap::from([("text", path.to_string_lossy())]);
         forms.extend(path.to_str().is_none().then(|| ("hex", hex())));
         forms

@@ -66,10 +66,10 @@ impl Finding {
     pub(crate) fn new(outcome: Outcome, location: Option<Location>) -> Self {
         let hint = match (outcome.summary, outcome.object) {
             (Summary::Corrupt, _) if outcome.check.is_of_quota_records() => Some(
-                "the kernel also says this of a soft limit with no hard limit, which is harmless",
+                "the kernel also reports a soft quota limit without a hard limit in this way, and that is harmless",
             ),
             (Summary::Repaired, Object::Inode(_)) => {
-                Some("repair can discard data and names: compare it with a backup")
+                Some("a repair can discard data and names, so compare this file with a backup")
             }
             _ => None,
         };
@@ -114,7 +114,7 @@ impl fmt::Display for Report {
         if *fallback {
             writeln!(
                 f,
-                "fallback: one call for each check, in place of vectored scrub; it is slower, and sees the same"
+                "fallback: this kernel has no vectored scrub, so each check was a call of its own. That is slower, and finds the same"
             )?;
         }
         unsupported.iter().try_for_each(|check| {
@@ -122,7 +122,7 @@ impl fmt::Display for Report {
         })?;
         writeln!(
             f,
-            "covered: the metadata of the file system, {allocation_groups} AGs, {realtime_groups} realtime groups and {inodes} inodes; not file contents"
+            "covered: the metadata of the file system, {allocation_groups} AGs, {realtime_groups} realtime groups and {inodes} inodes. File contents are not checked"
         )?;
         self.verdict.fmt(f)
     }

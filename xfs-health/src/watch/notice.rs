@@ -132,14 +132,14 @@ impl fmt::Display for Notice {
             Self::Event { event, location } => event.fmt(f).and_then(|()| located(f, location)),
             Self::IoError { error, count, inode: Some(inode), location } => write!(f, "{count} I/O errors, the first on {inode}: {error}").and_then(|()| located(f, location)),
             Self::IoError { error, count, inode: None, .. } => write!(f, "{count} I/O errors on the device: {error}"),
-            Self::FileDataUnknown => f.write_str("events may have been lost; the marks were read again, but file data is unknown until the media has been verified"),
+            Self::FileDataUnknown => f.write_str("events may have been lost. The kernel's sickness marks were read again, but errors in file data stay unknown until the media has been verified"),
             Self::Repair(finding) => write!(f, "after repair: {finding}"),
             Self::Logged { entry, owners, location } => {
                 write!(f, "logged: {entry}")?;
                 located(f, location)?;
                 owners.iter().try_for_each(|owner| write!(f, ": {}", owner.holder))
             }
-            Self::Mended { trouble } => write!(f, "mended since it was logged: {trouble}"),
+            Self::Mended { trouble } => write!(f, "no longer failing since it was logged: {trouble}"),
             Self::RateLimited { count } => write!(f, "the kernel's rate limit kept {count} I/O errors, of any disk, out of its log"),
             Self::NotCovered { what } => write!(f, "not covered: {what}"),
             Self::NotNamed { reason } => write!(f, "not all files could be named: {reason}"),

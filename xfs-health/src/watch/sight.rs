@@ -21,7 +21,7 @@ impl Sight {
             Source::Monitor => Vec::new(),
             Source::Fanotify => vec![
                 "the ranges of I/O errors",
-                "any file but the first of errors that come together",
+                "all but the first file, when several errors come together",
                 "media errors outside file data",
             ],
             Source::Polling if has_log => vec!["errors in file data that the kernel does not log"],
@@ -34,9 +34,9 @@ impl Sight {
         let others = [
             (!has_log && self.source != Source::Monitor, "the reasons for a shutdown"),
             (!has_log, "failed reads of metadata"),
-            (!has_log && !self.kernel_marks, "corruption that normal use runs into"),
+            (!has_log && !self.kernel_marks, "corruption that programs run into"),
             (self.log == Access::Recent, "what the kernel logged early in this mount"),
-            (!self.reads_file_marks, "the marks of files"),
+            (!self.reads_file_marks, "the kernel's sickness marks on files"),
             (!self.is_whole, "the paths of files outside this folder"),
             (!self.sees_all_devices, "whether each device is still there"),
         ];
@@ -48,7 +48,7 @@ impl Sight {
     pub(super) fn misses_corruption(&self) -> Option<String> {
         (!self.kernel_marks && self.log != Access::Whole).then(|| {
             format!(
-                "corruption that normal use runs into: this kernel does not mark it, and {}",
+                "corruption that programs run into, because this kernel does not mark it, and {}",
                 self.log
             )
         })

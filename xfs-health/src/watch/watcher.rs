@@ -293,7 +293,7 @@ impl Watcher {
             Err(error @ (Error::Idmapped(_) | Error::NeedsPrivilege(_))) => {
                 self.sight.reads_file_marks = false;
                 self.options.file_marks_when_busy = false;
-                self.note_gap(format!("the marks of files: {error}"));
+                self.note_gap(format!("the kernel's sickness marks on files: {error}"));
                 Ok(Vec::new())
             }
             walked => walked,

@@ -3,12 +3,15 @@
 //!
 //! It stands apart from the check, so that it also runs where the check cannot, as without a log.
 
+use super::Severity;
 use super::context::Context;
-use super::report::collector::{Problem, describe_sectors};
+use super::report::collector::Problem;
 use super::report::space_map::{SpaceMap, Use};
-use super::{Gap, Severity};
+use crate::check::report::detail::Detail;
+use crate::check::report::unchecked::Unchecked;
+use crate::device::failure::{MissingReason, ReadFailure};
 use crate::device::{Blocks, Device, Section};
-use crate::format::{Code, Group, Ino};
+use crate::format::{Group, Ino};
 use crate::inventory::Finder;
 use crate::inventory::loss::{Harms, MOST_PATHS};
 use crate::inventory::recover::{Body, Recovered, Slot};
@@ -17,8 +20,6 @@ use crate::volume::{HarmKind, Lenient, Loss};
 use crate::{Place, Result, Structure, Volume};
 use rangemap::RangeMap;
 use std::collections::BTreeMap;
-
-const PAST_THE_END: &str = "past the end of the device";
 
 #[derive(Default)]
 pub(super) struct Contents {
@@ -30,14 +31,14 @@ struct Pass<'a> {
     volume: &'a Volume,
     finder: Finder<'a>,
     /// What each device lacks, and why.
-    lacking: BTreeMap<Section, RangeMap<u64, &'static str>>,
+    lacking: BTreeMap<Section, RangeMap<u64, MissingReason>>,
     hurt: BTreeMap<Ino, (Harms, Option<(Section, u64)>)>,
     map: Option<SpaceMap>,
 }
 
 pub(super) fn run(context: &Context<'_>) -> Contents {
-    if let Some(why) = &context.volume.readers.devices.context.wrong_map {
-        context.collector.skip(Gap::WrongMap, format!("which files lie on bad sectors: {why}"));
+    if let Some(wrong) = context.volume.readers.devices.context.wrong_map {
+        context.collector.skip(Unchecked::WrongMap(wrong));
     }
     let lacking = lacking(context.volume);
     if lacking.is_empty() && !context.options.map {
@@ -52,7 +53,7 @@ pub(super) fn run(context: &Context<'_>) -> Contents {
     passed.map(|pass| pass.conclude(context)).unwrap_or_default()
 }
 
-fn lacking(volume: &Volume) -> BTreeMap<Section, RangeMap<u64, &'static str>> {
+fn lacking(volume: &Volume) -> BTreeMap<Section, RangeMap<u64, MissingReason>> {
     let geometry = volume.geometry();
     let realtime_end = geometry.realtime_end();
     let data_end = geometry.bytes(geometry.data_blocks);
@@ -64,9 +65,10 @@ fn lacking(volume: &Volume) -> BTreeMap<Section, RangeMap<u64, &'static str>> {
     for (section, end) in ends.into_iter().filter(|_| !volume.readers.devices.is_dump) {
         let Ok(size) = volume.device(section).map(Device::size) else { continue };
         let devices = &volume.readers.devices;
-        let bad = devices.known_bad(section).into_iter().map(|it| (it, devices.lack(section)));
+        let bad =
+            devices.known_bad(section).into_iter().map(|it| (it, devices.missing_reason(section)));
         let inside = bad
-            .chain([(size..end, PAST_THE_END)])
+            .chain([(size..end, MissingReason::PastEnd)])
             .map(|(bytes, why)| (bytes.start..bytes.end.min(end), why));
         let ranges: RangeMap<_, _> = inside.filter(|(bytes, _)| !bytes.is_empty()).collect();
         all.extend((!ranges.is_empty()).then_some((section, ranges)));
@@ -144,7 +146,7 @@ impl Pass<'_> {
         if self.lacking.is_empty() {
             return contents;
         }
-        let lack = |section| self.volume.readers.devices.lack(section);
+        let lack = |section| self.volume.readers.devices.missing_reason(section);
         let mut paths = self.volume.paths(self.hurt.keys().copied(), MOST_PATHS);
         for (inode, (harms, blamed)) in self.hurt {
             let Some(loss) = harms.into_loss(inode) else { continue };
@@ -154,8 +156,11 @@ impl Pass<'_> {
                 let place = Place::new(Structure::FileData).on(section);
                 let place = if section == Section::Data { place.at(offset) } else { place };
                 context.report(
-                    Problem::new(place, Code::Unreadable, "read", "data", lack(section))
-                        .hurting([inode]),
+                    Problem::new(
+                        place,
+                        Detail::Unreadable { run: None, why: ReadFailure::Missing(lack(section)) },
+                    )
+                    .hurting([inode]),
                 );
             }
             contents.losses.push(Loss { paths: paths.remove(&inode).unwrap_or_default(), ..loss });
@@ -172,16 +177,14 @@ impl Pass<'_> {
                 .collect();
             let (Some(first), Some(last)) = (bad.first(), bad.last()) else { continue };
             let total: u64 = bad.iter().map(|bytes| bytes.end - bytes.start).sum();
-            let found = format!(
-                "{total} bytes in {} runs, within {}",
-                bad.len(),
-                describe_sectors(&(first.start..last.end))
-            );
+            let detail = Detail::MissingRanges {
+                reason: lack(*section),
+                bytes: total,
+                ranges: bad.len(),
+                within: first.start..last.end,
+            };
             let place = Place::new(Structure::device(*section));
-            context.collector.add(
-                Problem::new(place, Code::Unreadable, lack(*section), "nothing", found),
-                Severity::Warning,
-            );
+            context.collector.add(Problem::new(place, detail), Severity::Warning);
         }
         contents
     }

@@ -1,9 +1,10 @@
 //! What every part of a running check shares.
 
+use super::Severity;
 use super::log::intents::UnfinishedIntents;
 use super::options::Options;
 use super::report::collector::{Collector, Problem};
-use super::{Gap, Severity};
+use crate::check::report::unchecked::Unchecked;
 use crate::format::verify::fault::Verified;
 use crate::format::{Code, Expected, Fault, Geometry, Ino, Lsn, Value};
 use crate::log::Replay;
@@ -90,9 +91,10 @@ impl<'a> Context<'a> {
         is_guessed
     }
 
-    pub(crate) fn unreachable(&self, what: impl ToString) {
+    /// Lists a part as not checked. After a cancellation, that is the one reason given.
+    pub(crate) fn skip(&self, part: Unchecked<'_>) {
         if !self.is_cancelled() {
-            self.collector.skip(Gap::Unreachable, what.to_string());
+            self.collector.skip(part);
         }
     }
 
@@ -137,7 +139,7 @@ impl<'a> Context<'a> {
 
     pub(crate) fn note_cancellation(&self) {
         if self.is_cancelled() {
-            self.collector.skip(Gap::Cancelled, "the rest: the check was cancelled".into());
+            self.collector.skip(Unchecked::Cancelled);
         }
     }
 }
@@ -168,7 +170,7 @@ impl Observer for Context<'_> {
             Error::Read { source, .. }
                 if short && source.kind() == std::io::ErrorKind::UnexpectedEof =>
             {
-                self.unreachable("what lies past the end of the device")
+                self.skip(Unchecked::PastEndOfDevice)
             }
             _ => self.collector.add_error(&error, Severity::Damage),
         }

@@ -1,8 +1,10 @@
 //! What comes before any metadata: are the devices whole, and is the log clean?
 
+use super::Severity;
 use super::context::Context;
-use super::report::collector::{Problem, describe_sectors};
-use super::{Gap, Severity};
+use super::report::collector::Problem;
+use crate::check::report::detail::Detail;
+use crate::check::report::unchecked::Unchecked;
 use crate::format::realtime::RealtimeSuperblock;
 use crate::format::{Code, Layout, Lsn};
 use crate::locate::Locate;
@@ -30,9 +32,7 @@ pub(super) fn check(context: &Context<'_>) -> bool {
     if geometry.realtime.blocks > 0 {
         match volume.realtime_device() {
             Ok(device) => check_realtime_device(context, device, complete),
-            Err(_) => context
-                .collector
-                .skip(Gap::RealtimeDevice, "the realtime device: it was not given".into()),
+            Err(_) => context.collector.skip(Unchecked::RealtimeNotGiven),
         }
     }
     complete
@@ -41,14 +41,7 @@ pub(super) fn check(context: &Context<'_>) -> bool {
 fn check_size(context: &Context<'_>, structure: Structure, device: &dyn Device, needed: u64) {
     let size = device.size();
     if size < needed {
-        let found = format!("{size}, which is {} bytes short", needed - size);
-        context.report(Problem::new(
-            Place::new(structure),
-            Code::Truncated,
-            "size",
-            format!("{needed} bytes"),
-            found,
-        ));
+        context.report(Problem::new(Place::new(structure), Detail::Truncated { needed, size }));
     }
 }
 
@@ -56,28 +49,18 @@ fn check_log(context: &Context<'_>) -> bool {
     if let Some(replay) = context.replay {
         return super::log::replayed::is_whole(context, replay);
     }
-    let skip = |reason, why: &str| context.collector.skip(reason, format!("all metadata: {why}"));
+    let skip = |part| context.collector.skip(part);
     let external = context.geometry.log_start.is_none();
     match context.volume.log_state() {
         Ok(state) if state.clean => return context.log_head.set(state.head).is_ok(),
-        Ok(_) if !context.options.replay => {
-            skip(Gap::DirtyLog, "the log needs replay, and that was turned off")
-        }
+        Ok(_) if !context.options.replay => skip(Unchecked::ReplayTurnedOff),
         Ok(_) => {
             context.ok(Log::open(context.volume));
-            skip(Gap::Unreachable, "the log needs replay, but its tail cannot be found");
+            skip(Unchecked::NoLogTail);
         }
-        Err(Error::MissingDevice(_)) => {
-            skip(Gap::LogDevice, "the external log was not given, and it may need replay")
-        }
+        Err(Error::MissingDevice(_)) => skip(Unchecked::LogNotGiven),
         Err(Error::Corrupt(corruption)) if external => {
-            skip(
-                Gap::LogDevice,
-                &format!(
-                    "the device given is not this file system's log, or is damaged ({})",
-                    corruption.fault
-                ),
-            );
+            skip(Unchecked::WrongLog(corruption.fault));
         }
         // Without checksums no block says which log it belongs to, so the kernel just starts a new one.
         Err(error @ Error::Corrupt(_))
@@ -89,14 +72,11 @@ fn check_log(context: &Context<'_>) -> bool {
         // Nothing can be replayed from a log that is destroyed, so the metadata is all there is.
         Err(error @ Error::Corrupt(_)) => return context.failed(error).is_ok(),
         Err(Error::NotCaptured(_)) => {
-            skip(
-                Gap::NotCaptured,
-                "the metadump does not hold the log, which may need replay; it may be truncated",
-            );
+            skip(Unchecked::LogNotInDump);
         }
         Err(error) => {
             _ = context.failed(error);
-            skip(Gap::Unreachable, "the log cannot be read, and it may need replay");
+            skip(Unchecked::UnreadableLog);
         }
     }
     false
@@ -121,10 +101,7 @@ fn check_realtime_device(context: &Context<'_>, device: &dyn Device, log_is_clea
         .is_ok_and(|own| own.uuid != sb.uuid && own.meta_uuid != sb.metadata_uuid());
     match RealtimeSuperblock::parse(&block, sb) {
         Err(fault) if fault.code == Code::WrongUuid && is_foreign => {
-            context.collector.skip(
-                Gap::RealtimeDevice,
-                "the realtime device: the one given belongs to another file system".into(),
-            );
+            context.collector.skip(Unchecked::WrongRealtime);
         }
         parsed => _ = context.verify(place, parsed.map(|_| context.visited(&place, Lsn::NONE))),
     }
@@ -137,11 +114,6 @@ pub(super) fn report_failed_reads(context: &Context<'_>) {
         context.collector.add_if_new(Problem::unreadable(place, &bad));
     }
     for (section, bytes) in context.volume.readers.devices.passing_failures() {
-        let what = format!(
-            "whether the {} can be relied on: a read of {} failed, and then worked",
-            Structure::device(section),
-            describe_sectors(&bytes)
-        );
-        context.collector.skip(Gap::Unsteady, what);
+        context.collector.skip(Unchecked::FailedOnce(section, bytes));
     }
 }

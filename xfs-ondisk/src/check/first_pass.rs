@@ -14,7 +14,7 @@ pub(crate) struct FirstPass {
     /// The AGs, and then the realtime groups.
     pub groups: Vec<GroupSpace>,
     pub rmap_trees: RmapTrees,
-    /// All inodes and leaves that were found, and a touched for each of the two lists' items.
+    /// All inodes and leaves that were found, and the buckets that each of them has touched.
     pub scan_list: ScanList,
     pub touched_by_spans: Vec<TouchedBuckets>,
     pub touched_by_leaves: Vec<TouchedBuckets>,

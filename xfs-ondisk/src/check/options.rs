@@ -13,23 +13,23 @@ pub struct Progress {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Options<'a> {
+pub(crate) struct Options<'a> {
     /// `None` for one to a processor.
-    pub(super) threads: Option<usize>,
-    pub(super) max_findings: usize,
-    pub(super) memory: u64,
-    pub(super) replay: bool,
-    pub(super) map: bool,
-    pub(super) progress: Option<&'a (dyn Fn(Progress) + Sync)>,
-    pub(super) cancel: Option<&'a AtomicBool>,
+    pub(crate) threads: Option<usize>,
+    pub(crate) max_findings: usize,
+    pub(crate) memory: u64,
+    pub(crate) replay: bool,
+    pub(crate) map: bool,
+    pub(crate) progress: Option<&'a (dyn Fn(Progress) + Sync)>,
+    pub(crate) cancel: Option<&'a AtomicBool>,
 }
 
 impl Options<'_> {
-    pub(super) fn threads(&self) -> usize {
+    pub(crate) fn threads(&self) -> usize {
         self.threads.unwrap_or_else(crate::workers::default_threads)
     }
 
-    pub(super) fn is_cancelled(&self) -> bool {
+    pub(crate) fn is_cancelled(&self) -> bool {
         self.cancel.is_some_and(|flag| flag.load(Ordering::Relaxed))
     }
 }

@@ -1,9 +1,9 @@
 //! The order in which the metadata is checked.
 //!
 //! Each block is read once, and verified by itself as it is read. But most rules tie two structures
-//! together: a block that a file has must not be free, and an inode's count of links must equal its
-//! names. To keep both sides in memory would take too much. So each side enters what it says in the
-//! [`CrossrefSums`], as sums that cancel when the two agree. Only where a sum is left over does a
+//! together: a block that a file has must not be free, and an inode's link count must equal its number
+//! of names. To keep both sides in memory would take too much. So each side adds to the
+//! [`CrossrefSums`], which cancel when the two agree. Only where a sum is left over does the
 //! [`recheck`] read again, to name the block or the inode.
 
 use super::ag::rmap_leaves::RmapTrees;
@@ -50,7 +50,7 @@ fn read_everything(context: &Context<'_>, covered: &mut Coverage) -> Option<Firs
     let realtime_groups = realtime::groups_found(context, &files);
     let mut sums = CrossrefSums::new(context.geometry, ag_count, realtime_groups);
 
-    // The AGs' headers and btrees. They say where the inodes are, and so give the scan_list on which
+    // The AGs' headers and btrees. They say where the inodes are, and so give the list by which
     // the next step crosses the disk once, from its start to its end.
     let (mut ags, _) = group::check_all(context, (0..ag_count).collect(), || {
         SumRecorder::new(context, &sums, None)
@@ -79,7 +79,7 @@ fn read_everything(context: &Context<'_>, covered: &mut Coverage) -> Option<Firs
         ag.conclude(context, !totals.unsound_maps.contains(&ag.number));
     }
 
-    // What damage has hidden is *in doubt*. Nothing is blamed for disagreeing with that, or one bad
+    // What damage has hidden is unknown. Nothing is blamed for disagreeing with that, or one bad
     // block would make a finding of every file that it touches.
     let lost_groups = ags.iter().filter(|ag| ag.inode_counts.is_none()).map(|ag| ag.number);
     totals.unknown.conclude(context, lost_groups.collect());

@@ -12,44 +12,25 @@ use super::log::intents::UnfinishedIntents;
 use super::log::replayed;
 use super::options::Options;
 use super::report::collector::Collector;
-use super::report::{Coverage, Gap, NotChecked, Report, Severity, Verdict};
+use super::report::{Coverage, Gap, Report, Severity, Verdict};
 use super::{devices, phases};
+use crate::check::report::unchecked::Unchecked;
 use crate::device::Readers;
 use crate::format::Code;
-use crate::log::{Log, Replay};
+use crate::log::{Opened, Replay};
 use crate::{Devices, Error, Foreign, Result, Volume};
 
 pub(super) fn check(devices: Devices, options: Options<'_>) -> Result<Report> {
-    // A replay's own devices have a clean log, which no longer tells of the unfinished intents.
-    // So go back to the disk, and replay again.
-    let (devices, options) = match devices.without_replay() {
-        Some(on_disk) => (on_disk, Options { replay: true, ..options }),
-        None => (devices, options),
-    };
     let readers = Readers::new(devices);
-    let (as_on_disk, replay) =
-        match readers.cancelling_on(options.cancel, || open(&readers, options)) {
+    let opened =
+        match readers.cancelling_on(options.cancel, || Opened::new(&readers, options.replay)) {
             Ok(opened) => opened,
             Err(error) => return report_on_nothing(error, &readers, options),
         };
-    let volume = replay.as_ref().map_or(&as_on_disk, Replay::volume).clone();
-    Ok(volume
-        .readers
-        .cancelling_on(options.cancel, || examine(&volume, &as_on_disk, replay, options)))
-}
-
-/// The volume as it is on the disk, and its replay if it needs one.
-fn open(readers: &Readers, options: Options<'_>) -> Result<(Volume, Option<Replay>)> {
-    let volume = Volume::read_through(readers.clone())?;
-    if !options.replay {
-        return Ok((volume, None));
-    }
-    let replay = match Log::open(&volume) {
-        Ok(log) if !log.is_clean() => Some(Replay::of_log(&volume, &log)?),
-        // The error of a log that has no head, or is missing, is met again in `devices`, and reported.
-        _ => None,
-    };
-    Ok((volume, replay))
+    // If the log cannot be opened, `devices` meets that error again, and reports it.
+    let volume = opened.volume().clone();
+    let Opened { on_disk, replay, .. } = opened;
+    Ok(volume.readers.cancelling_on(options.cancel, || examine(&volume, &on_disk, replay, options)))
 }
 
 /// `volume` is what the kernel would see after a mount. Without a replay, that is `as_on_disk`.
@@ -89,8 +70,7 @@ fn examine(
     // The search for a cause reads too, and so can have been cut short.
     let is_told = report.not_checked.iter().any(|gap| gap.reason == Gap::Cancelled);
     if report.verdict == Verdict::Damaged && options.is_cancelled() && !is_told {
-        let what = "the likely cause: the check was cancelled".into();
-        report.not_checked.push(NotChecked { reason: Gap::Cancelled, what });
+        report.not_checked.push(Unchecked::CancelledDiagnosis.into());
     }
     report
 }
@@ -106,21 +86,16 @@ fn report_on_nothing(error: Error, readers: &Readers, options: Options<'_>) -> R
     let mut symptoms = Symptoms::default();
     match error {
         Error::NotXfs(shift @ Foreign::Shifted { start, superblock_at }) => {
-            collector.skip(
-                Gap::Unreachable,
-                format!("everything: it does not start with an XFS; {shift}"),
-            );
+            collector.skip(Unchecked::ShiftedStart(shift));
             symptoms = readers.cancelling_on(options.cancel, || {
                 Symptoms::of_shift(readers, start, superblock_at)
             });
         }
         Error::Corrupt(_) | Error::Read { .. } => {
             collector.add_error(&error, Severity::Damage);
-            collector.skip(Gap::Unreachable, "everything: no superblock is usable".into());
+            collector.skip(Unchecked::NoSuperblock);
         }
-        Error::Cancelled => {
-            collector.skip(Gap::Cancelled, "everything: the check was cancelled".into())
-        }
+        Error::Cancelled => collector.skip(Unchecked::Cancelled),
         _ => return Err(error),
     }
     let report = collector.into_report(None, Coverage::default(), &Default::default());

@@ -78,7 +78,7 @@ impl Disk {
         for part in self.parts().iter().cloned() {
             let report = match &part.holds {
                 Holds::Xfs => check(&part).map_err(|error| error.to_string()),
-                Holds::Unopened { .. } => Err("it was not looked into".into()),
+                Holds::Unopened { .. } => Err("its contents were not checked".into()),
                 Holds::Other { .. } => {
                     others.push(part);
                     continue;

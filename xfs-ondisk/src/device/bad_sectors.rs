@@ -1,10 +1,11 @@
-//! Spares a failing disk. Each read of a bad sector can cost seconds, and hastens its end.
+//! Remembers bad sectors, so that a failing disk is read as little as possible.
 //!
-//! A read that fails only puts its range under suspicion, for much of it may have been read just to
-//! save a seek. When a suspect range is asked for again, it is read in pieces, and a piece that
-//! fails is read sector by sector. So three reads at most touch a bad sector, and then none.
+//! Each read of a bad sector can cost seconds, and wears the disk further. A read that fails only marks
+//! its range as suspect, because much of it may have been read just to save a seek. When a suspect
+//! range is asked for again, it is read in pieces, and a piece that fails is read sector by sector. So
+//! at most three reads touch a bad sector.
 
-use super::failure::{Unreadable, needs_narrowing};
+use super::failure::{MissingReason, ReadFailure, Unreadable, needs_narrowing};
 use super::{Device, Section};
 use rangemap::RangeMap;
 use std::io;
@@ -28,7 +29,7 @@ enum Suspicion {
 #[derive(Default)]
 struct Knowledge {
     /// Each run with what the device said. Neighbours are always joined.
-    bad: RangeMap<u64, Arc<str>>,
+    bad: RangeMap<u64, ReadFailure>,
     suspect: RangeMap<u64, Suspicion>,
     failed_reads: Vec<Range<u64>>,
 }
@@ -45,8 +46,8 @@ pub(crate) struct BadSectorTracker {
 }
 
 impl BadSectorTracker {
-    /// `lack` is what is said of the sectors that are known to be bad.
-    pub(super) fn new(device: Arc<dyn Device>, section: Section, lack: &str) -> Self {
+    /// `missing` says why the sectors that are known to be bad cannot be had.
+    pub(super) fn new(device: Arc<dyn Device>, section: Section, missing: MissingReason) -> Self {
         let tracker = Self {
             sector: device.sector_size().max(1).into(),
             device,
@@ -55,10 +56,10 @@ impl BadSectorTracker {
             knowledge: Mutex::default(),
             narrowing: Mutex::default(),
         };
-        let words: Arc<str> = lack.into();
+
         for bad in tracker.known_bad() {
             tracker.has_failed.store(true, Ordering::Release);
-            tracker.known().bad.insert(bad, words.clone());
+            tracker.known().bad.insert(bad, ReadFailure::Missing(missing));
         }
         tracker
     }
@@ -82,10 +83,10 @@ impl BadSectorTracker {
 
     fn refuse_if_bad(&self, bytes: &Range<u64>) -> io::Result<()> {
         match self.known().bad.overlapping(bytes).next() {
-            Some((run, words)) => Err(io::Error::other(Unreadable {
+            Some((run, why)) => Err(io::Error::other(Unreadable {
                 section: self.section,
                 run: run.clone(),
-                words: words.to_string(),
+                why: why.clone(),
             })),
             None => Ok(()),
         }
@@ -122,7 +123,7 @@ impl BadSectorTracker {
         {
             run = run.start.min(touched.start)..run.end.max(touched.end);
         }
-        known.bad.insert(run, error.to_string().into());
+        known.bad.insert(run, ReadFailure::of(error));
     }
 
     /// How many sectors in a row are bad on one side, which has `room` of them.

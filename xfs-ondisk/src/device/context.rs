@@ -1,20 +1,32 @@
-//! What is known of a data device from the disk that it was found on. Reports need it to be true,
-//! and advice to be possible.
+//! What is known of a data device from the disk that it was found on.
+//!
+//! The `disk` layer fills this in. Reports use it to say why sectors are missing, and advice to name
+//! the right partition.
 
-use super::failure::NOT_RESCUED;
+use super::failure::MissingReason;
+use crate::advice::Target;
 
 #[derive(Clone)]
 pub(crate) struct DiskContext {
-    /// Why its [known bad](super::Device::known_bad) bytes cannot be had.
-    pub lack: &'static str,
-    /// Why the map of bad sectors cannot be this disk's, if so.
-    pub wrong_map: Option<String>,
-    /// The options that lead a command to it, each after a space.
-    pub options: String,
+    /// Why the device's [known bad](super::Device::known_bad) bytes cannot be had.
+    pub missing: MissingReason,
+    pub wrong_map: Option<WrongMap>,
+    pub target: Target,
+}
+
+/// A ddrescue map that cannot belong to the disk, because it lists more bytes than the disk has.
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+#[error(
+    "the ddrescue map lists rescued bytes up to offset {rescued_end}, but this disk has only \
+     {disk_size} bytes, so the map describes another disk, or one that this is a partition of"
+)]
+pub(crate) struct WrongMap {
+    pub rescued_end: u64,
+    pub disk_size: u64,
 }
 
 impl Default for DiskContext {
     fn default() -> Self {
-        Self { lack: NOT_RESCUED, wrong_map: None, options: String::new() }
+        Self { missing: MissingReason::NotRescued, wrong_map: None, target: Target::default() }
     }
 }

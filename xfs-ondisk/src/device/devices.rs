@@ -1,9 +1,10 @@
 //! The data device, the log and the realtime device, taken together.
 
 use super::bad_sectors::BadSectorTracker;
-use super::failure::NOT_RESCUED;
+use super::failure::MissingReason;
 use super::{Device, DiskContext, Section, Slices};
 use crate::format::Sector;
+use std::any::Any;
 use std::fmt;
 use std::fs::Metadata;
 use std::ops::Range;
@@ -27,8 +28,9 @@ pub struct Devices {
     pub(super) trackers: Vec<(Section, Arc<BadSectorTracker>)>,
     /// Then the data device is only as large as its superblock says.
     pub(crate) is_dump: bool,
-    /// If these show the result of a replay: the devices that it read.
-    pub(crate) before_replay: Option<Box<Devices>>,
+    /// If these show the result of a replay: what the `log` layer has kept of it. The type is that
+    /// layer's own, because this one knows nothing of logs.
+    pub(crate) replay: Option<Arc<dyn Any + Send + Sync>>,
     /// If the data device is a part of a disk: where on that it lies.
     pub(crate) on_disk: Option<Arc<Slices>>,
     pub(crate) context: DiskContext,
@@ -44,7 +46,7 @@ impl Devices {
             rate: None,
             trackers: Vec::new(),
             is_dump: false,
-            before_replay: None,
+            replay: None,
             on_disk: None,
             context: DiskContext::default(),
         }
@@ -57,15 +59,15 @@ impl Devices {
         Self { rate: Some(bytes_per_second).filter(|&rate| rate > 0), ..self }
     }
 
-    /// Puts a tracker before each device, unless that has been done.
+    /// Puts a [`BadSectorTracker`] in front of each device, unless that has been done.
     pub(super) fn with_trackers(mut self) -> Self {
         if !self.trackers.is_empty() {
             return self;
         }
         for section in [Section::Data, Section::Log, Section::Realtime] {
-            let lack = self.lack(section);
+            let missing = self.missing_reason(section);
             if let Some(device) = self.slot(section) {
-                let tracker = Arc::new(BadSectorTracker::new(device.clone(), section, lack));
+                let tracker = Arc::new(BadSectorTracker::new(device.clone(), section, missing));
                 *device = tracker.clone();
                 self.trackers.push((section, tracker));
             }
@@ -80,8 +82,8 @@ impl Devices {
     }
 
     /// Why those bytes cannot be had.
-    pub(crate) fn lack(&self, section: Section) -> &'static str {
-        if section == Section::Data { self.context.lack } else { NOT_RESCUED }
+    pub(crate) fn missing_reason(&self, section: Section) -> MissingReason {
+        if section == Section::Data { self.context.missing } else { MissingReason::NotRescued }
     }
 
     /// The sector of the whole disk that holds this byte of the data device.
@@ -93,11 +95,9 @@ impl Devices {
         Self { is_dump: true, ..self }
     }
 
-    /// The devices that a replay read to make these, with what has been set on these since.
-    pub(crate) fn without_replay(&self) -> Option<Self> {
-        let before = (**self.before_replay.as_ref()?).clone();
-        let realtime = before.realtime.clone().or(self.realtime.clone());
-        Some(Self { realtime, rate: self.rate, ..before })
+    /// The same devices, read at the rate that has been set on `other`.
+    pub(crate) fn at_rate_of(self, other: &Self) -> Self {
+        Self { rate: other.rate, ..self }
     }
 
     /// The device that is given for a section.

@@ -3,13 +3,43 @@
 use super::Section;
 use std::io;
 use std::ops::Range;
+use std::sync::Arc;
 
-/// What is said of a sector that a map of bad sectors lists.
-pub(crate) const NOT_RESCUED: &str = "not rescued";
-/// … of one that a qcow2 image places past its own end.
-pub(crate) const IMAGE_CUT_SHORT: &str = "the qcow2 image is cut short";
-/// … and of one that a negative offset places before the device.
-pub(crate) const BEFORE_THE_START: &str = "before the start of the device";
+/// Why some bytes of a device cannot be had, although no medium has failed a read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum MissingReason {
+    #[error("ddrescue could not read that part of the disk")]
+    NotRescued,
+    #[error("the qcow2 image is cut short")]
+    ImageCutShort,
+    #[error("that part lies before the start of the device")]
+    BeforeStart,
+    #[error("that part lies past the end of the device")]
+    PastEnd,
+}
+
+/// Why a read failed.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum ReadFailure {
+    #[error("{0}")]
+    Missing(MissingReason),
+    /// The device's own error message.
+    #[error("{0}")]
+    Device(Arc<str>),
+}
+
+impl ReadFailure {
+    pub(crate) fn of(error: &io::Error) -> Self {
+        match (cause::<MissingReason>(error), cause::<Unreadable>(error)) {
+            (Some(reason), _) => Self::Missing(*reason),
+            (_, Some(bad)) => bad.why.clone(),
+            _ if error.kind() == io::ErrorKind::UnexpectedEof => {
+                Self::Missing(MissingReason::PastEnd)
+            }
+            _ => Self::Device(error.to_string().into()),
+        }
+    }
+}
 
 /// The device is a metadump that does not hold what was asked for.
 #[derive(Debug, thiserror::Error)]
@@ -23,13 +53,12 @@ pub(crate) struct Cancelled;
 
 /// The read touches a run of bad sectors.
 #[derive(Clone, Debug, thiserror::Error)]
-#[error("{words}")]
+#[error("{why}")]
 pub(crate) struct Unreadable {
     pub section: Section,
     /// The whole run, in bytes.
     pub run: Range<u64>,
-    /// What the device said of it.
-    pub words: String,
+    pub why: ReadFailure,
 }
 
 /// The cause of `error`, if it is a `T`.

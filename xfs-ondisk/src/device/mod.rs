@@ -23,7 +23,7 @@ pub use devices::Devices;
 pub use file::FileDevice;
 pub use source::{Device, Section};
 
-pub(crate) use context::DiskContext;
+pub(crate) use context::{DiskContext, WrongMap};
 pub(crate) use file::access::Access;
 pub(crate) use overlay::Overlay;
 pub(crate) use schedule::blocks::Blocks;

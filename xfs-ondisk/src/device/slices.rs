@@ -61,6 +61,11 @@ impl Slices {
         self.disk_offset(0).filter(|_| self.slices.len() == 1)
     }
 
+    /// Its bytes on the disk, if it is one stretch of it.
+    pub(crate) fn only_stretch(&self) -> Option<Range<u64>> {
+        self.only_start().map(|start| start..start + self.size())
+    }
+
     pub(crate) fn disk_size(&self) -> u64 {
         self.disk.size()
     }

@@ -3,7 +3,8 @@
 //! After comments comes one line on the state of the run, and then a line for each stretch of the
 //! disk: its start, its length, and a sign. Only `+` means that it was read.
 
-use crate::device::failure::NOT_RESCUED;
+use crate::device::WrongMap;
+use crate::device::failure::MissingReason;
 use crate::{Device, Error, Result};
 use rangemap::RangeSet;
 use std::io::{self, BufRead, Read};
@@ -100,14 +101,9 @@ impl BadMap {
     }
 
     /// A copy may lack an unreadable tail, but it has all that was rescued.
-    pub(super) fn misfit(&self, size: u64) -> Option<String> {
-        let end = self.rescued.last()?.end;
-        (end > size).then(|| {
-            format!(
-                "the map has bytes up to {end} as rescued, but this disk has only {size}; \
-                 if it is a part of the copy, the map points at the wrong sectors"
-            )
-        })
+    pub(super) fn misfit(&self, disk_size: u64) -> Option<WrongMap> {
+        let rescued_end = self.rescued.last()?.end;
+        (rescued_end > disk_size).then_some(WrongMap { rescued_end, disk_size })
     }
 
     pub(super) fn over(&self, device: Arc<dyn Device>) -> Arc<dyn Device> {
@@ -144,7 +140,7 @@ impl Device for Mapped {
         if !buffer.is_empty()
             && self.bad.overlaps(&(offset..offset.saturating_add(buffer.len() as u64)))
         {
-            return Err(io::Error::other(NOT_RESCUED));
+            return Err(io::Error::other(MissingReason::NotRescued));
         }
         self.device.read_at(offset, buffer)
     }

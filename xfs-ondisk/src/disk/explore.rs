@@ -3,6 +3,7 @@
 use super::lvm::{self, Member, PhysicalVolume};
 use super::table::Table;
 use super::{Disk, Holds, Part, gpt, mbr};
+use crate::advice::{Container, Task};
 use crate::device::{Device, Readers, Slices, read_vec};
 use crate::probe::search::{Effort, has_usual_copy, is_covered_briefly, search};
 use crate::probe::signatures::{
@@ -95,7 +96,7 @@ fn is_divided(device: &dyn Device) -> bool {
 
 fn by_signature(identity: Identity) -> Holds {
     match identity.kind {
-        Kind::Container(command) => Holds::unopened(identity.name, format!("`{command}`")),
+        Kind::Container(container) => Holds::container(identity.name, container),
         Kind::File | Kind::Other => Holds::Other { what: identity.name.into() },
     }
 }
@@ -112,9 +113,9 @@ impl Explorer {
             let holds = if is_unused {
                 Holds::Other { what: "an LVM physical volume that is in no group".into() }
             } else {
-                Holds::unopened(
-                    "an LVM physical volume whose metadata is damaged, or on other disks",
-                    "`vgchange -ay` with all of its disks, or `pvck --dump metadata_search`",
+                Holds::container(
+                    "an LVM physical volume whose metadata is damaged, or is on other disks",
+                    Container::Lvm,
                 )
             };
             self.parts.push(Part::new(name.clone(), slices.part(0..u64::MAX), holds));
@@ -129,7 +130,7 @@ impl Explorer {
                 Ok(slices) => self.explore(name, slices, depth + 2),
                 Err(what) => {
                     self.visited += 1;
-                    let holds = Holds::unopened(what, "`vgchange -ay`, with all of its disks");
+                    let holds = Holds::container(what, Container::Lvm);
                     self.parts.push(Part::out_of_reach(name, volume.size, holds));
                 }
             }
@@ -139,7 +140,11 @@ impl Explorer {
     fn descend(&mut self, name: String, slices: Slices, depth: usize, members: &mut Vec<Member>) {
         self.visited += 1;
         let holds = if depth > DEEPEST || self.visited > MOST_PARTS {
-            Holds::unopened("one part too many", "`--offset`")
+            Holds::unopened(
+                "a volume past the limit of 1,024 volumes or 6 levels of nesting",
+                "open it by its offset",
+                None,
+            )
         } else if has_sound_superblock(&slices) {
             // The first member of an array starts with the superblock of the whole.
             let is_short = superblock_at::read(&slices, 0)
@@ -152,7 +157,7 @@ impl Explorer {
         {
             return self.descend_table(&name, &slices, table, depth, members);
         } else {
-            let holds = contents(&name, &slices);
+            let holds = contents(&slices);
             self.note_remains(&name, &slices, &holds);
             holds
         };
@@ -166,8 +171,8 @@ impl Explorer {
             && has_usual_copy(&tracking_bad_sectors(slices.part(0..u64::MAX)))
         {
             self.notes.push(format!(
-                "volume {name} holds {what} over the remains of an XFS. If that was not meant, \
-                 write nothing to it, and look at them with `--volume {name}`"
+                "volume {name} holds {what} over the remains of an XFS. If it was formatted by mistake, \
+ write nothing to it, and select it by name to check those remains"
             ));
         }
     }
@@ -195,7 +200,8 @@ impl Explorer {
                 _ if inner.size() == 0 => {
                     let holds = Holds::unopened(
                         "a partition past the end of the disk",
-                        "copy the whole disk",
+                        "copy the disk to its end",
+                        None,
                     );
                     self.parts.push(Part::out_of_reach(name, size, holds));
                 }
@@ -205,7 +211,8 @@ impl Explorer {
         if let Some(why) = table.incomplete {
             let holds = Holds::unopened(
                 format!("partitions that cannot be listed: {why}"),
-                "`--offset`, or `testdisk`",
+                "find their offsets, for example with testdisk",
+                None,
             );
             self.parts.push(Part::new(name.into(), slices.part(0..u64::MAX), holds));
         }
@@ -213,7 +220,8 @@ impl Explorer {
 }
 
 /// What a part holds that has no sound superblock, label or table.
-fn contents(name: &str, slices: &Slices) -> Holds {
+fn contents(slices: &Slices) -> Holds {
+    const SEARCH: &str = "select it by name, so that all of it is searched for an XFS superblock";
     let ag_length = first_ag_length(slices);
     if starts_as_xfs(slices) {
         return Holds::Xfs;
@@ -239,15 +247,17 @@ fn contents(name: &str, slices: &Slices) -> Holds {
     let head = read_vec(slices, 0, slices.size().min(1 << 20) as usize);
     let is_blank = head.as_ref().is_ok_and(|head| head.iter().all(|&byte| byte == 0));
     match head {
-        Err(_) => {
-            Holds::unopened("something whose start cannot be read", format!("`--volume {name}`"))
-        }
+        Err(_) => Holds::unopened(
+            "a volume whose first sectors cannot be read",
+            SEARCH,
+            Some(Task::Check),
+        ),
         _ if slices.size() < SMALLEST_XFS => {
-            Holds::Other { what: "nothing known, and too small for XFS".into() }
+            Holds::Other { what: "no known signature, and it is too small for XFS".into() }
         }
         _ if is_blank && is_covered_briefly(slices) => {
             Holds::Other { what: "no file system".into() }
         }
-        _ => Holds::unopened("nothing known", format!("`--volume {name}` searches all of it")),
+        _ => Holds::unopened("no known signature", SEARCH, Some(Task::Check)),
     }
 }

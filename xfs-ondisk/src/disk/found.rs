@@ -71,14 +71,11 @@ impl Disk {
         }
     }
 
-    pub(super) fn with_context(mut self, context: &DiskContext) -> Self {
-        self.whole.context = context.clone();
+    /// `is_raw` says that the disk's bytes are those of the file that was opened.
+    pub(super) fn with_context(mut self, context: &DiskContext, is_raw: bool) -> Self {
+        self.whole.set_context(context, None, is_raw);
         for part in &mut self.parts {
-            // The name goes into advice that is pasted into a shell, and the disk has chosen it.
-            let is_plain =
-                part.name.chars().all(|it| it.is_alphanumeric() || "/:+._-".contains(it));
-            let name = if is_plain { &part.name } else { "NAME" };
-            part.context = DiskContext { options: format!(" --volume {name}"), ..context.clone() };
+            part.set_context(context, Some(part.name.clone()), is_raw);
         }
         self
     }

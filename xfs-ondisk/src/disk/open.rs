@@ -2,7 +2,7 @@
 
 use super::failed_reads::FailedReadCache;
 use super::{BadMap, Disk, explore, unpack};
-use crate::device::failure::IMAGE_CUT_SHORT;
+use crate::device::failure::MissingReason;
 use crate::device::{DiskContext, FileDevice};
 use crate::{Device, Foreign, Result};
 use std::io::Read;
@@ -73,16 +73,17 @@ impl Options {
         match &self.bad_map {
             Some(map) if !maps_file => context.wrong_map = map.misfit(size),
             None if virtual_disk.is_some() && file.known_bad().is_empty() => {
-                context.lack = IMAGE_CUT_SHORT
+                context.missing = MissingReason::ImageCutShort
             }
             _ => {}
         }
+        let is_raw = path.is_some() && !is_packed && virtual_disk.is_none();
         let disk = match virtual_disk {
             Some(disk) if maps_file => disk,
             Some(disk) => with_map(disk),
             None => with_map(file),
         };
-        let disk = explore::disk(disk).with_context(&context);
+        let disk = explore::disk(disk).with_context(&context, is_raw);
         failed_reads.end_search();
         Ok(disk)
     }

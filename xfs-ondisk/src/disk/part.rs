@@ -1,6 +1,7 @@
 //! One partition or logical volume.
 
-use crate::device::failure::BEFORE_THE_START;
+use crate::advice::{Command, Container, Target, Task};
+use crate::device::failure::MissingReason;
 use crate::device::{DiskContext, Slices};
 use crate::{Device, Devices, Error, Mistake, Result};
 use std::fmt;
@@ -49,14 +50,23 @@ pub enum Holds {
     Unopened {
         /// What it is.
         what: String,
-        /// What would expose its contents.
+        /// What to do to reach its contents, in words.
         next: String,
+        /// The command that does so, if there is one.
+        #[cfg_attr(feature = "serde", serde(skip))]
+        command: Option<Command>,
     },
 }
 
 impl Holds {
-    pub(super) fn unopened(what: impl ToString, next: impl ToString) -> Self {
-        Self::Unopened { what: what.to_string(), next: next.to_string() }
+    /// The part's [`set_context`](Part::set_context) gives the command its target.
+    pub(super) fn unopened(what: impl ToString, next: &str, task: Option<Task>) -> Self {
+        let command = task.map(|task| Command::new(task, Target::default()));
+        Self::Unopened { what: what.to_string(), next: next.into(), command }
+    }
+
+    pub(super) fn container(what: impl ToString, container: Container) -> Self {
+        Self::unopened(what, container.how_to_open(), Some(Task::Open(container)))
     }
 }
 
@@ -72,8 +82,23 @@ impl Part {
         Self { name, offset: None, size, holds, slices: None, is_whole_disk: false, context }
     }
 
+    pub(super) fn set_context(&mut self, disk: &DiskContext, volume: Option<String>, is_raw: bool) {
+        let bytes =
+            self.slices.as_ref().and_then(|slices| slices.only_stretch()).filter(|_| is_raw);
+        self.context =
+            DiskContext { target: Target { volume, offset: None, bytes }, ..disk.clone() };
+        if let Holds::Unopened { command: Some(command), .. } = &mut self.holds {
+            command.target = self.context.target.clone();
+        }
+    }
+
     fn slices(&self) -> Result<&Arc<Slices>> {
         self.slices.as_ref().ok_or_else(|| Error::WhichVolume(format!("cannot open {self}")))
+    }
+
+    /// Where it is, for the [commands](crate::advice) that advice refers to.
+    pub fn target(&self) -> &Target {
+        &self.context.target
     }
 
     /// Its bytes, for use as a log or a realtime device.
@@ -103,14 +128,15 @@ impl Part {
         }
         let mut shifted = slices.empty();
         let mut context = self.context.clone();
-        context.options += &format!(" --offset {offset}");
+        context.target.offset = Some(offset.saturating_add(context.target.offset.unwrap_or(0)));
         if offset < 0 {
             if slices.known_bad().is_empty() {
-                context.lack = BEFORE_THE_START;
+                context.missing = MissingReason::BeforeStart;
             }
             shifted.append_missing(offset.unsigned_abs());
         }
         shifted.append(slices, start..u64::MAX);
+        context.target.bytes = context.target.bytes.and(shifted.only_stretch());
         Ok(Self { context, ..Self::new(self.name.clone(), shifted, Holds::Xfs) })
     }
 }
@@ -120,7 +146,7 @@ impl fmt::Display for Holds {
         match self {
             Self::Xfs => f.write_str("XFS"),
             Self::Other { what } => f.write_str(what),
-            Self::Unopened { what, next } => write!(f, "{what}; to look inside: {next}"),
+            Self::Unopened { what, next, .. } => write!(f, "{what}. To look inside, {next}"),
         }
     }
 }

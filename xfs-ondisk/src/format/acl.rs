@@ -40,10 +40,11 @@ pub fn parse(value: &[u8]) -> Verified<&[AclEntry]> {
 fn parse_entries(value: &[u8]) -> Verified<&[AclEntry]> {
     let (count, rest) = split::<Be32>(value)?;
     let entries: &[AclEntry] = array("acl.count", rest, count.get() as usize)?;
-    equal("valuelen", value.len(), size_of::<Be32>() + size_of_val(entries))?;
+    equal("valuelen", value.len(), size_of::<Be32>().saturating_add(size_of_val(entries)))?;
     let mut seen = 0;
     for (index, entry) in entries.iter().enumerate() {
         let tag = entry.tag.get();
+        // Only named users and groups may have several entries.
         let fresh = seen & tag == 0 || tag == USER || tag == GROUP;
         require(
             tag.is_power_of_two() && tag <= OTHER && fresh,
@@ -55,6 +56,7 @@ fn parse_entries(value: &[u8]) -> Verified<&[AclEntry]> {
         at_most("acl[].perm", entry.permissions, 7u8).at(index)?;
         seen |= tag;
     }
+    // POSIX requires the three classic entries, and a mask as soon as anyone else is named.
     let needed = OWNER | OWNING_GROUP | OTHER | if seen & (USER | GROUP) != 0 { MASK } else { 0 };
     require(
         entries.is_empty() || seen & needed == needed,

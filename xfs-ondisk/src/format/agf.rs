@@ -1,9 +1,13 @@
 //! The AGF: an allocation group's free-space header, in its second sector.
+//!
+//! It holds the root block and the height of each btree that describes the AG's blocks, and counters
+//! that let the allocator choose an AG without reading those btrees.
 
 use super::btree::MAX_LEVELS;
 use super::v5::stamp::sealed;
-use super::verify::fault::{Refine, Verified, at_most, between, counted, equal, magic};
+use super::verify::fault::{Refine, Rule, Verified, at_most, between, counted, equal, magic};
 use super::{Be32, Be64, Code, Features, Geometry, Group, Layout, Le32, Uuid};
+use crate::format::basics::convert::index;
 
 /// `XAGF`.
 pub const MAGIC: u32 = 0x5841_4746;
@@ -45,6 +49,7 @@ impl Agf {
     /// Verifies the AGF of `ag` in its whole sector.
     pub fn parse<'a>(sector: &'a [u8], geometry: &Geometry, ag: u32) -> Verified<&'a Self> {
         let agf = Self::view(sector)?;
+        // The magic number and the checksum come first. If either is wrong, the other fields mean nothing.
         magic("magicnum", agf.magic, MAGIC)?;
         if geometry.is_v5() {
             sealed(sector, &agf.crc, &agf.uuid, geometry)?;
@@ -68,12 +73,18 @@ impl Agf {
                 ("refcntlevel", agf.refcount_levels),
             )?;
         }
-        let slots = geometry.agfl_slots() as u32;
-        at_most("flfirst", agf.list_first, slots - 1)?;
-        at_most("fllast", agf.list_last, slots - 1)?;
+        // The AGFL is a ring, so its first and last slot together say how many are in use.
+        let last_slot = geometry.agfl_slots().saturating_sub(1);
+        at_most("flfirst", agf.list_first, last_slot)?;
+        at_most("fllast", agf.list_last, last_slot)?;
         if agf.list_count.get() != 0 {
-            let span = (agf.list_last.get() + slots - agf.list_first.get()) % slots + 1;
-            counted("flcount", agf.list_count, span)?;
+            let [first, last] = [agf.list_first, agf.list_last].map(index);
+            let span = if first <= last {
+                (first..=last).count()
+            } else {
+                (first..=last_slot).chain(0..=last).count()
+            };
+            counted("flcount", agf.list_count, span).breaks(Rule::FreeListCount)?;
         }
         Ok(agf)
     }

@@ -1,10 +1,21 @@
 //! The AGFL: blocks set aside for an allocation group's own btrees, listed in its fourth sector.
+//!
+//! Allocating a block can split a free-space btree, which needs a block itself. The AGFL ends that
+//! circle: those btrees take their blocks from this list, and never from themselves.
+//!
+//! ```text
+//! +--------+--------+--------+--------+--------+--
+//! | header | slot 0 | slot 1 | slot 2 | slot 3 | ..    a ring; the header exists on v5 only
+//! +--------+--------+--------+--------+--------+--
+//!                     ^ AGF flfirst     ^ AGF fllast
+//! ```
 
 use super::agf::Agf;
 use super::basics::field::array;
 use super::v5::stamp::sealed;
 use super::verify::fault::{Refine, Verified, equal, magic};
 use super::{Be32, Be64, Code, Geometry, Group, Layout, Le32, Lsn, NULL32, Uuid};
+use crate::format::basics::convert::index;
 
 /// `XAFL`.
 pub const MAGIC: u32 = 0x5841_464c;
@@ -53,17 +64,17 @@ impl<'a> Agfl<'a> {
             for (slot, &block) in
                 slots.iter().enumerate().filter(|(_, block)| block.get() != NULL32)
             {
-                super::verify::fault::at_most("bno[]", block, geometry.ag_blocks - 1).at(slot)?;
+                super::verify::fault::at_most("bno[]", block, geometry.ag_blocks.saturating_sub(1))
+                    .at(slot)?;
             }
         }
         Ok(list)
     }
 
     fn active_slots(&self, agf: &Agf) -> impl Iterator<Item = usize> + use<> {
-        let first = agf.list_first.get() as usize;
         let slots = self.slots.len();
-        (0..slots.min(agf.list_count.get() as usize))
-            .map(move |step| (first % slots + step) % slots)
+        let first = index(agf.list_first).checked_rem(slots).unwrap_or(0);
+        (first..slots).chain(0..first).take(index(agf.list_count))
     }
 
     /// The blocks that are on the list.

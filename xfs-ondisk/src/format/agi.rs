@@ -1,4 +1,7 @@
 //! The AGI: an allocation group's inode header, in its third sector.
+//!
+//! Besides the roots of the inode btrees, it starts the 64 *unlinked lists*. A file that is deleted
+//! while it is open goes on the list `inode number % 64`, so that log recovery can free it after a crash.
 
 use super::agf::{verify_identity, verify_root};
 use super::v5::stamp::sealed;

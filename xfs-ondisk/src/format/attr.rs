@@ -1,7 +1,8 @@
 //! What all forms of extended attribute share, and parent pointers, which are attributes.
 
-use super::verify::fault::{Fault, Verified, at_least, equal, require};
+use super::verify::fault::{Fault, Rule, Verified, at_least, equal, require};
 use super::{Be32, Be64, Features, Geometry, Ino, Layout, dir, hash_tree};
+use crate::format::basics::convert::halves;
 
 pub(crate) const LOCAL: u8 = 1;
 pub(crate) const TRUSTED: u8 = 1 << 1;
@@ -10,13 +11,6 @@ pub(crate) const PARENT: u8 = 1 << 3;
 pub(crate) const INCOMPLETE: u8 = 1 << 7;
 /// The longest value.
 pub(crate) const MAX_VALUE: u32 = 1 << 16;
-
-const HALF_WRITTEN: &str = "a half-written attribute";
-
-/// Whether a fault is only that an attribute is marked as incomplete.
-pub(crate) fn is_half_written(fault: &Fault) -> bool {
-    fault.found == super::Value::Text(HALF_WRITTEN)
-}
 
 /// Who may see an attribute.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -40,7 +34,10 @@ impl Namespace {
             TRUSTED => Ok(Self::Trusted),
             SECURITY => Ok(Self::Security),
             PARENT => Ok(Self::Parent),
-            _ if flags & INCOMPLETE != 0 => Err(Fault::text(field, HALF_WRITTEN, "a complete one")),
+            _ if flags & INCOMPLETE != 0 => {
+                Err(Fault::text(field, "a half-written attribute", "a complete one")
+                    .breaks(Rule::CompleteAttribute))
+            }
             _ => Err(Fault::rule(field, flags, "the flag of one namespace")),
         }
     }
@@ -96,9 +93,9 @@ impl<'a> Attr<'a> {
     pub fn hash(&self, geometry: &Geometry) -> u32 {
         match self.parent() {
             Some(parent) => {
-                geometry.dir_hash(self.name)
-                    ^ (parent.inode.get() >> 32) as u32
-                    ^ parent.inode.get() as u32
+                // Hard links often share a name, so the directory's number goes into the hash too.
+                let [high, low] = halves(parent.inode.get());
+                geometry.dir_hash(self.name) ^ high ^ low
             }
             None => hash_tree::name_hash(self.name),
         }

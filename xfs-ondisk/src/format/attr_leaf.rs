@@ -1,4 +1,11 @@
 //! The leaves of an attribute fork: an index from the front, names and values from the back.
+//!
+//! ```text
+//! +--------+-------------------+------------+---------------+---------------+
+//! | header | index, by hash -> | free space | <- name value | name + block  |
+//! +--------+-------------------+------------+---------------+---------------+
+//!                                             a local value   a remote value, in blocks of its own
+//! ```
 
 use super::attr::{Attr, AttrValue, INCOMPLETE, LOCAL, MAX_VALUE, Namespace};
 use super::basics::field::{array, split};
@@ -7,6 +14,7 @@ use super::verify::fault::{
     Fault, Refine, Verified, at_least, at_most, between, counted, equal, equal_bits, require,
 };
 use super::{Be16, Be32, Code, Geometry, Layout, Origin};
+use crate::format::basics::convert::span;
 use core::ops::Range;
 
 /// On v4 and on v5.
@@ -120,10 +128,11 @@ impl<'a> AttrLeaf<'a> {
         verify_hash_order("entries[].hashval", index.iter().map(|entry| entry.hash.get()))?;
         let leaf = Self { links, index, block };
 
+        // The index, the attributes and the free runs must not overlap, so each marks its bytes here.
         let mut usage = Usage([0; 256]);
-        let index_end = index_offset + size_of_val(index);
+        let index_end = index_offset.saturating_add(size_of_val(index));
         usage.take(0..index_end);
-        let mut used = 0;
+        let mut used = 0usize;
         let mut lowest = block.len();
         for (at, entry) in index.iter().enumerate() {
             let (attr, bytes) = leaf.attr(entry, flags).at(at)?;
@@ -131,7 +140,7 @@ impl<'a> AttrLeaf<'a> {
             equal_bits("entries[].hashval", entry.hash, attr.hash(geometry))
                 .at(at)
                 .code(Code::BadIndex)?;
-            (used, lowest) = (used + bytes.len(), lowest.min(bytes.start));
+            (used, lowest) = (used.saturating_add(bytes.len()), lowest.min(bytes.start));
             require(usage.take(bytes), "entries[].nameidx", entry.offset, "space of its own")
                 .at(at)?;
         }
@@ -142,6 +151,7 @@ impl<'a> AttrLeaf<'a> {
         } else {
             usize::from(header.first_used.get())
         };
+        // New attributes are put below `firstused`. It is exact unless deletions have left holes.
         between(
             "firstused",
             first_used,
@@ -152,7 +162,7 @@ impl<'a> AttrLeaf<'a> {
             let base = usize::from(run.base.get());
             let size = usize::from(run.size.get());
             at_most("freemap[].base", base, block.len()).at(at)?;
-            at_most("freemap[].size", size, block.len() - base).at(at)?;
+            at_most("freemap[].size", size, block.len().saturating_sub(base)).at(at)?;
             require(
                 (base | size) % 4 == 0,
                 "freemap[].base",
@@ -161,7 +171,7 @@ impl<'a> AttrLeaf<'a> {
             )
             .at(at)?;
             require(
-                usage.take(base..base + size),
+                usage.take(span(base, size)),
                 "freemap[].base",
                 base,
                 "space that is not in use",
@@ -184,7 +194,11 @@ impl<'a> AttrLeaf<'a> {
             let (name, rest) =
                 rest.split_at_checked(header.name_length.into()).ok_or_else(overrun)?;
             let value = rest.get(..header.value_length.get().into()).ok_or_else(overrun)?;
-            (name, AttrValue::Local(value), size_of::<LocalHeader>() + name.len() + value.len())
+            (
+                name,
+                AttrValue::Local(value),
+                size_of::<LocalHeader>().saturating_add(name.len()).saturating_add(value.len()),
+            )
         } else {
             let (header, rest) = split::<RemoteHeader>(bytes).map_err(|_| overrun())?;
             let name = rest.get(..header.name_length.into()).ok_or_else(overrun)?;
@@ -196,9 +210,9 @@ impl<'a> AttrLeaf<'a> {
             let value =
                 AttrValue::Remote { block: header.block.get(), length: header.value_length.get() };
             // The format counts two bytes of padding that the first C structure had.
-            (name, value, size_of::<RemoteHeader>() + 2 + name.len())
+            (name, value, (const { size_of::<RemoteHeader>() + 2 }).saturating_add(name.len()))
         };
-        let end = Some(start + size.next_multiple_of(4))
+        let end = Some(start.saturating_add(size.next_multiple_of(4)))
             .filter(|&end| end <= self.block.len())
             .ok_or_else(overrun)?;
         Ok((Attr { namespace, name, value }, start..end))

@@ -1,4 +1,8 @@
-//! Attributes that are few enough to lie in their inode.
+//! Extended attributes that are few enough to lie in their inode.
+//!
+//! ```text
+//! | total size | count | name length | value length | flags | name | value | name length | ..
+//! ```
 
 use super::attr::{Attr, AttrValue, Namespace};
 use super::basics::field::split;
@@ -46,7 +50,7 @@ impl<'a> ShortAttrs<'a> {
         counted(
             "hdr.totsize",
             header.total_size,
-            size_of::<Header>() + entries.len() - rest.len(),
+            size_of::<Header>().saturating_add(entries.len()).saturating_sub(rest.len()),
         )?;
         Ok(Self { count: header.count, entries })
     }
@@ -61,8 +65,10 @@ impl<'a> ShortAttrs<'a> {
 
 #[inline]
 fn take_entry<'a>(rest: &mut &'a [u8]) -> Verified<Attr<'a>> {
-    let overrun =
-        || Fault::text("list[].namelen", "an attribute past the end", "attributes within totsize");
+    let overrun = || {
+        Fault::text("list[].namelen", "an attribute past the end", "attributes within totsize")
+            .says("an extended attribute runs past the end of the attribute fork")
+    };
     let (header, after) = split::<EntryHeader>(rest).map_err(|_| overrun())?;
     let (name, after) = after.split_at_checked(header.name_length.into()).ok_or_else(overrun)?;
     let (value, after) = after.split_at_checked(header.value_length.into()).ok_or_else(overrun)?;

@@ -1,10 +1,22 @@
 //! What all btrees share: block headers, and where records, keys and pointers lie.
+//!
+//! ```text
+//! leaf (level 0):  | header | record | record | ..                          |
+//! node:            | header | key | key | .. (unused) | pointer | pointer | .. |
+//! ```
+//!
+//! A node's pointers start where the room for its keys ends, however few keys it has. The header of a
+//! tree that belongs to an AG has 32-bit pointers. That of a tree whose root lies in an inode has
+//! 64-bit pointers, because its blocks can be in any AG.
 
 use super::basics::field::{array, split};
 use super::v5::stamp::Stamp;
 use super::verify::fault::{Verified, at_most, between, magic};
 use super::{Be16, Be32, Be64, Geometry, Group, Layout, Le32, Lsn, NULL32, NULL64, Origin, Uuid};
 use core::mem::offset_of;
+
+/// The sibling pointer of the first or last block of a level. A short header holds its low half.
+pub(crate) const NO_SIBLING: u64 = NULL64;
 
 /// No btree of any geometry is higher.
 pub(crate) const MAX_LEVELS: u16 = 32;
@@ -179,8 +191,15 @@ impl<'a, T: Tree> Node<'a, T> {
         at_most("level", level, MAX_LEVELS - 1)?;
         let level = level.get();
         let count = usize::from(count.get());
-        let capacity = body.len()
-            / if level == 0 { size_of::<T::Record>() } else { key_space + Self::POINTER_SIZE };
+        let capacity = body
+            .len()
+            .checked_div(if level == 0 {
+                size_of::<T::Record>()
+            } else {
+                key_space.saturating_add(Self::POINTER_SIZE)
+            })
+            .unwrap_or(0);
+        // A node needs a child. A leaf may be empty, as the root of an empty tree is.
         between("numrecs", count, u8::from(level > 0), capacity)?;
         let empty = Self {
             level,
@@ -195,13 +214,14 @@ impl<'a, T: Tree> Node<'a, T> {
         if level == 0 {
             return Ok(Self { records: array("numrecs", body, count)?, ..empty });
         }
-        let pointers = &body[capacity * size_of::<T::Keys>()..][..count * Self::POINTER_SIZE];
+        let pointers = &body[capacity.saturating_mul(size_of::<T::Keys>())..]
+            [..count.saturating_mul(Self::POINTER_SIZE)];
         Ok(Self { keys: array("numrecs", body, count)?, pointers, ..empty })
     }
 
     /// The number of records or children.
     pub fn count(&self) -> usize {
-        self.records.len() + self.keys.len()
+        self.records.len().saturating_add(self.keys.len())
     }
 
     /// The children's block numbers: within the AG, or in the file system for a tree in an inode.

@@ -1,4 +1,16 @@
 //! What all forms of directory share: entries, names, and the three address spaces.
+//!
+//! A directory changes its form as it grows:
+//!
+//! | Form | Entries are in | Hash index is in | Free-space table is in |
+//! |---|---|---|---|
+//! | Short form | The inode | None | None |
+//! | Block | One block | The end of that block | None |
+//! | Leaf | Several data blocks | One leaf block | The end of that leaf |
+//! | Node | Several data blocks | A tree of nodes and leaves | Free-index blocks |
+//!
+//! All three kinds of block are in the directory's data fork, at file offsets of 0, 32 GiB and 64 GiB.
+//! Only the data blocks hold names. The other two can be rebuilt from them.
 
 use super::inode::FileType;
 use super::v5::stamp::Stamp;
@@ -16,7 +28,7 @@ impl Geometry {
 
     /// The block of a directory where its free-space index starts.
     pub fn dir_free_block(&self) -> u64 {
-        2 * self.dir_leaf_block()
+        self.dir_leaf_block().saturating_mul(2)
     }
 
     /// The hash by which a directory indexes `name`.
@@ -105,7 +117,8 @@ pub(crate) fn verify_name(field: &'static str, name: &[u8]) -> Verified {
     at_least(field, name.len(), 1u8)?;
     // No early exit, so that this compiles to vector instructions.
     if name.iter().fold(false, |bad, &byte| bad | (byte == 0) | (byte == b'/')) {
-        return Err(Fault::text(field, "a slash or NUL byte", "a file name"));
+        return Err(Fault::text(field, "a slash or NUL byte", "a file name")
+            .says("a file name contains a slash or a NUL byte"));
     }
     Ok(())
 }

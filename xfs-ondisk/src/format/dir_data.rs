@@ -1,10 +1,21 @@
 //! The blocks that hold a directory's entries.
+//!
+//! ```text
+//! data block:   | header | 3 largest gaps | entry | gap | entry | ..                     |
+//! only block:   | header | 3 largest gaps | entry | entry | gap | hash index | count, stale |
+//!
+//! entry:        | inode (8) | name length | name | file type | padding | own offset (2) |
+//! gap:          | 0xffff | length | ..                                 | own offset (2) |
+//! ```
+//!
+//! Entries and gaps are multiples of 8 bytes, and together fill the block without overlaps.
 
 use super::basics::field::array;
 use super::dir::{self, Entry, entry_type, verify_name};
 use super::dir_leaf::{LeafEntry, verify_entries};
 use super::verify::fault::{Fault, Refine, Verified, at_most, between, equal_bits, require};
 use super::{Be16, Be32, Be64, Code, Features, Geometry, Ino, Layout, Lsn, Origin};
+use crate::format::basics::convert::{capped_u32, quotient};
 
 /// `XD2B` and `XDB3`: a directory's only block, with its hash index at the end.
 pub const SINGLE_MAGIC: [u32; 2] = [0x5844_3242, 0x5844_4233];
@@ -51,18 +62,24 @@ layout! {
 
 /// Where the entries start.
 pub(crate) fn header_size(geometry: &Geometry) -> usize {
-    (dir::header_size(geometry) + size_of::<[BestFree; 3]>()).next_multiple_of(8)
+    dir::header_size(geometry).saturating_add(size_of::<[BestFree; 3]>()).next_multiple_of(8)
 }
 
 #[inline]
 pub(crate) fn entry_size(geometry: &Geometry, name_length: usize) -> usize {
     let type_size = usize::from(geometry.has(Features::FILE_TYPE));
-    (size_of::<EntryHeader>() + name_length + type_size + size_of::<Be16>()).next_multiple_of(8)
+    size_of::<EntryHeader>()
+        .saturating_add(name_length)
+        .saturating_add(type_size)
+        .saturating_add(size_of::<Be16>())
+        .next_multiple_of(8)
 }
 
 /// Where the first entry after `.` and `..` starts.
 pub(crate) fn first_name_offset(geometry: &Geometry) -> usize {
-    header_size(geometry) + entry_size(geometry, 1) + entry_size(geometry, 2)
+    header_size(geometry)
+        .saturating_add(entry_size(geometry, 1))
+        .saturating_add(entry_size(geometry, 2))
 }
 
 /// A verified block of entries.
@@ -94,16 +111,17 @@ impl<'a> DataBlock<'a> {
         let mut parsed =
             Self { largest_gap: best[0].length.get(), index: &[], lsn, area: block, geometry };
         if single {
-            let tail_offset = block.len() - size_of::<Tail>();
+            let tail_offset = block.len().saturating_sub(size_of::<Tail>());
             let tail = Tail::view(&block[tail_offset..])?;
             between(
                 "btail.count",
                 tail.count,
                 2u8,
-                (tail_offset - header_size(geometry)) / size_of::<LeafEntry>(),
+                quotient(tail_offset.saturating_sub(header_size(geometry)), size_of::<LeafEntry>()),
             )?;
             let count = tail.count.get() as usize;
-            let (area, index) = block.split_at(tail_offset - count * size_of::<LeafEntry>());
+            let (area, index) = block
+                .split_at(tail_offset.saturating_sub(count.saturating_mul(size_of::<LeafEntry>())));
             (parsed.area, parsed.index) = (area, array("btail.count", index, count)?);
             verify_entries(parsed.index, tail.stale.get())?;
         }
@@ -118,24 +136,21 @@ impl<'a> DataBlock<'a> {
         let mut listed = [false; 3];
         while offset < self.area.len() {
             let (length, entry) = self.slot(offset).at(index)?;
-            equal_bits(
-                "du[].tag",
-                u16::from_be_bytes([
-                    self.area[offset + length - 2],
-                    self.area[offset + length - 1],
-                ]),
-                offset,
-            )
-            .at(index)?;
+            // Each entry and gap ends with its own offset, so that the kernel can walk a block backwards.
+            let end = offset.saturating_add(length);
+            let tag = self.area[..end].last_chunk().map_or(0, |&tag| u16::from_be_bytes(tag));
+            equal_bits("du[].tag", tag, offset).at(index)?;
             if let Some(entry) = entry {
                 verify_name("du[].name", entry.name).at(index)?;
                 self.geometry.verify_inode_number("du[].inumber", entry.inode).at(index)?;
             } else {
+                // The kernel merges neighbouring gaps.
                 require(!after_gap, "du[].freetag", offset, "an entry after a gap").at(index)?;
                 let same = |gap: &BestFree| {
                     (usize::from(gap.offset.get()), usize::from(gap.length.get()))
                         == (offset, length)
                 };
+                // A gap is either one of the three in the header, or no larger than the third.
                 match best.iter().position(same) {
                     Some(rank) => listed[rank] = true,
                     None => at_most("du[].length", length, best[2].length)
@@ -143,7 +158,7 @@ impl<'a> DataBlock<'a> {
                         .code(Code::BadIndex)?,
                 }
             }
-            (offset, index, after_gap) = (offset + length, index + 1, entry.is_none());
+            (offset, index, after_gap) = (end, index.saturating_add(1), entry.is_none());
         }
         for (rank, gap) in best.iter().enumerate() {
             let unused = gap.length.get() == 0 && gap.offset.get() == 0;
@@ -187,7 +202,12 @@ impl<'a> DataBlock<'a> {
             entry_type("du[].filetype", &after[..self.geometry.has(Features::FILE_TYPE).into()])?;
         Ok((
             length,
-            Some(Entry { name, inode: Ino(header.inode.get()), file_type, offset: offset as u32 }),
+            Some(Entry {
+                name,
+                inode: Ino(header.inode.get()),
+                file_type,
+                offset: capped_u32(offset),
+            }),
         ))
     }
 
@@ -199,7 +219,7 @@ impl<'a> DataBlock<'a> {
         core::iter::from_fn(move || {
             while offset < block.area.len() {
                 let (length, entry) = block.slot(offset).ok()?;
-                offset += length;
+                offset = offset.saturating_add(length);
                 if entry.is_some() {
                     return entry;
                 }

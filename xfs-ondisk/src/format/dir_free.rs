@@ -3,6 +3,7 @@
 use super::basics::field::array;
 use super::verify::fault::{Verified, counted};
 use super::{Be16, Be32, Geometry, Layout, Lsn, Origin, dir};
+use crate::format::basics::convert::quotient;
 
 /// `XD2F` and `XDF3`.
 pub const MAGIC: [u32; 2] = [0x5844_3246, 0x5844_4633];
@@ -20,12 +21,15 @@ layout! {
 }
 
 pub(crate) fn table_offset(geometry: &Geometry) -> usize {
-    (dir::header_size(geometry) + size_of::<Header>()).next_multiple_of(8)
+    dir::header_size(geometry).saturating_add(size_of::<Header>()).next_multiple_of(8)
 }
 
 /// How many data blocks one such block covers.
 pub(crate) fn capacity(geometry: &Geometry) -> usize {
-    (geometry.dir_block_size as usize - table_offset(geometry)) / size_of::<Be16>()
+    quotient(
+        (geometry.dir_block_size as usize).saturating_sub(table_offset(geometry)),
+        size_of::<Be16>(),
+    )
 }
 
 /// A verified free-index block.

@@ -1,9 +1,17 @@
 //! The leaves of a directory's hash index.
+//!
+//! ```text
+//! | header | (hash, address) | (hash, address) | .. | largest gap of each data block | their count |
+//!                                                     only in a directory's single leaf
+//! ```
+//!
+//! An address is the entry's offset in the directory, in units of 8 bytes.
 
 use super::basics::field::array;
 use super::hash_tree::{self, Links, verify_hash_order};
 use super::verify::fault::{Refine, Verified, at_most, counted};
 use super::{Be16, Be32, Geometry, Layout, Origin};
+use crate::format::basics::convert::quotient;
 
 /// The only leaf of a directory, which ends with the free-space table. On v4 and on v5.
 pub const SINGLE_MAGIC: [u16; 2] = [0xd2f1, 0x3df1];
@@ -67,10 +75,11 @@ impl<'a> Leaf<'a> {
         let mut body = &block[hash_tree::entries_offset::<Header>(geometry)..];
         let mut largest_gaps = &[][..];
         if single {
-            let (before, tail) = body.split_at(body.len() - size_of::<Tail>());
+            let (before, tail) = body.split_at(body.len().saturating_sub(size_of::<Tail>()));
             let count = Tail::view(tail)?.best_count.get() as usize;
-            at_most("ltail.bestcount", count, before.len() / size_of::<Be16>())?;
-            let (before, table) = before.split_at(before.len() - count * size_of::<Be16>());
+            at_most("ltail.bestcount", count, quotient(before.len(), size_of::<Be16>()))?;
+            let (before, table) = before
+                .split_at(before.len().saturating_sub(count.saturating_mul(size_of::<Be16>())));
             (body, largest_gaps) = (before, array("ltail.bestcount", table, count)?);
         }
         let entries = array("count", body, header.count.get().into())?;
@@ -81,5 +90,6 @@ impl<'a> Leaf<'a> {
 
 pub(super) fn verify_entries(entries: &[LeafEntry], stale: u32) -> Verified {
     verify_hash_order("lents[].hashval", entries.iter().map(|entry| entry.hash.get()))?;
+    // Deleting an entry only zeroes its address, and the header counts such stale slots.
     counted("stale", stale, entries.iter().filter(|entry| entry.address.get() == 0).count()).at(0)
 }

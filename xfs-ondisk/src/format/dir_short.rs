@@ -1,4 +1,10 @@
 //! A directory that is small enough to lie in its inode.
+//!
+//! ```text
+//! | count | wide count | parent inode | name length | offset | name | file type | inode | name length | ..
+//! ```
+//!
+//! Inode numbers take 4 bytes each, or 8 if any of them needs that.
 
 use super::basics::field::split;
 use super::dir::{Entry, entry_type, verify_name};
@@ -41,6 +47,7 @@ fn inode_number(bytes: &[u8]) -> Ino {
 
 fn overrun() -> Fault {
     Fault::text("list[].namelen", "an entry past the end", "entries within the directory's size")
+        .says("an entry runs past the end of the directory")
 }
 
 impl<'a> ShortDir<'a> {
@@ -48,7 +55,7 @@ impl<'a> ShortDir<'a> {
     pub fn parse(bytes: &'a [u8], geometry: &Geometry) -> Verified<Self> {
         let (header, rest) = split::<Header>(bytes)?;
         let inode_size = if header.wide_count == 0 { 4 } else { 8 };
-        at_least("size", bytes.len(), size_of::<Header>() + inode_size)?;
+        at_least("size", bytes.len(), size_of::<Header>().saturating_add(inode_size))?;
         let (parent, entries) = rest.split_at(inode_size);
         let type_size = geometry.has(Features::FILE_TYPE).into();
         let dir = Self {
@@ -72,18 +79,22 @@ impl<'a> ShortDir<'a> {
             }
             geometry.verify_inode_number("list[].inumber", entry.inode).at(index)?;
             at_least("list[].offset", entry.offset, next_offset).at(index)?;
-            next_offset = entry.offset as usize + dir_data::entry_size(geometry, entry.name.len());
-            wide += is_wide(entry.inode);
+            next_offset = (entry.offset as usize)
+                .saturating_add(dir_data::entry_size(geometry, entry.name.len()));
+            wide = wide.saturating_add(is_wide(entry.inode));
         }
         // The offsets are where the entries will go when the directory gets a block.
-        let index_size =
-            (usize::from(header.count) + 2) * size_of::<LeafEntry>() + size_of::<dir_data::Tail>();
+        let index_size = usize::from(header.count)
+            .saturating_add(2)
+            .saturating_mul(size_of::<LeafEntry>())
+            .saturating_add(size_of::<dir_data::Tail>());
         at_most(
             "the last entry's end",
             next_offset,
             (geometry.dir_block_size as usize).saturating_sub(index_size),
-        )?;
-        counted("size", bytes.len(), bytes.len() - rest.len())?;
+        )
+        .says("the entries have offsets that do not fit in one directory block")?;
+        counted("size", bytes.len(), bytes.len().saturating_sub(rest.len()))?;
         counted("hdr.i8count", header.wide_count, wide)?;
         Ok(dir)
     }

@@ -1,8 +1,13 @@
-//! Extents, and the block-map btree that holds them when an inode cannot.
+//! Extents, and the bmap btree that holds them when an inode cannot.
+//!
+//! ```text
+//! | unwritten (1) | block in the file (54) | block on the disk (52) | length (21) |    128 bits
+//! ```
 
 use super::btree::{Key, Tree, tree};
 use super::verify::fault::{Verified, at_most};
 use super::{Be64, Field, FsBlock, Geometry, Group, Layout, Style};
+use crate::format::basics::convert::{capped_u32, mask};
 
 const UNWRITTEN: Field = Field::new("extentflag", 0, 1, Style::Decimal);
 const FILE_BLOCK: Field = Field::new("startoff", 1, 54, Style::Decimal);
@@ -66,7 +71,7 @@ impl Extent {
     /// The block of the file that follows it.
     #[inline]
     pub fn file_end(&self) -> u64 {
-        self.file_block + self.blocks
+        self.file_block.saturating_add(self.blocks)
     }
 }
 
@@ -114,10 +119,11 @@ impl Tree for BlockMap {
             start,
             extent.blocks,
         )?;
+        // The extent must end below the largest file size, which is 2^63 bytes.
         at_most(
             "recs[].startoff",
             extent.file_block,
-            (1u64 << (63 - geometry.block_log)) - extent.blocks,
+            (1u64 << 63 >> geometry.block_log).saturating_sub(extent.blocks),
         )
     }
 }
@@ -132,7 +138,7 @@ impl PackedExtent {
             (BLOCKS, extent.blocks),
         ];
         let packed = fields.into_iter().fold(0u128, |packed, (field, value)| {
-            packed << field.bits | u128::from(value) & ((1 << field.bits) - 1)
+            packed << field.bits | u128::from(value & mask(capped_u32(field.bits)))
         });
         Self(packed.to_be_bytes())
     }

@@ -1,4 +1,7 @@
 //! The two free-space btrees of an allocation group.
+//!
+//! Both hold the same records. The allocator searches one for space near a given block, and the other
+//! for space of a given length.
 
 use super::btree::{Key, Tree, tree};
 use super::verify::fault::Verified;
@@ -43,7 +46,13 @@ impl Tree for ByBlock {
 
     // Neighbours are always merged, so a gap must follow.
     fn next_key(record: &FreeExtent) -> Key {
-        [u64::from(record.start.get()) + u64::from(record.blocks.get()) + 1, 0, 0]
+        [
+            u64::from(record.start.get())
+                .saturating_add(u64::from(record.blocks.get()))
+                .saturating_add(1),
+            0,
+            0,
+        ]
     }
 
     fn verify_record(record: &FreeExtent, geometry: &Geometry, group: Group) -> Verified {

@@ -1,4 +1,11 @@
 //! The tree by which directories and attributes are looked up: its hash and its inner nodes.
+//!
+//! XFS calls it the *dabtree*. Unlike the other btrees, it lives inside a fork, so its pointers are
+//! block numbers in the file. A node's key is the highest hash below each child, and not the lowest.
+//!
+//! ```text
+//! | next | previous | magic | v5 fields | count | level | (last hash, block) | (last hash, block) | ..
+//! ```
 
 use super::basics::field::{array, split};
 use super::v5::stamp::Stamp;
@@ -7,7 +14,8 @@ use super::{Be16, Be32, Be64, Code, Geometry, Layout, Le32, Lsn, Origin, Uuid};
 
 /// An inner node, on v4 and on v5.
 pub const MAGIC: [u16; 2] = [0xfebe, 0x3ebe];
-const MAX_LEVEL: u16 = 5;
+/// The kernel keeps a path of this many blocks, so no tree is higher.
+pub(crate) const MAX_LEVEL: u16 = 5;
 
 /// The hash of a name.
 #[inline]
@@ -81,12 +89,12 @@ pub struct Links {
 }
 
 pub(crate) fn header_size(geometry: &Geometry) -> usize {
-    size_of::<BlockInfo>() + geometry.by_version(0, size_of::<BlockStamp>())
+    size_of::<BlockInfo>().saturating_add(geometry.by_version(0, size_of::<BlockStamp>()))
 }
 
 /// Where the entries start in a block whose own header is `H`.
 pub(crate) fn entries_offset<H>(geometry: &Geometry) -> usize {
-    (header_size(geometry) + size_of::<H>()).next_multiple_of(8)
+    header_size(geometry).saturating_add(size_of::<H>()).next_multiple_of(8)
 }
 
 /// Verifies the common header, and returns what follows it.

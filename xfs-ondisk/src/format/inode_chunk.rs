@@ -1,4 +1,7 @@
 //! The two inode btrees of an allocation group, which list its inodes in chunks of 64.
+//!
+//! XFS has no fixed inode table. It allocates 64 inodes at a time from free space, and only these btrees
+//! say where they are. Where free space is fragmented, a *sparse* chunk leaves some of the 64 out.
 
 use super::btree::{Key, Tree, tree};
 use super::verify::fault::{Verified, counted, equal_bits, require, zero};
@@ -32,9 +35,9 @@ impl Chunk {
     pub fn present(&self) -> u64 {
         match self.holes.get() {
             0 => u64::MAX,
-            holes => (0..16)
+            holes => (0u32..16)
                 .filter(|bit| holes >> bit & 1 == 0)
-                .fold(0, |all, bit| all | 0xf << (4 * bit)),
+                .fold(0, |all, bit| all | 0xf << bit.saturating_mul(4)),
         }
     }
 
@@ -56,15 +59,17 @@ impl Chunk {
         let inside = u64::from(block) >= geometry.header_blocks(group)
             && last_block < geometry.group_blocks(group);
         require(inside, "recs[].startino", first, "a chunk inside this AG")?;
-        let in_block = first - (block << geometry.inodes_per_block_log);
+        let in_block = first.saturating_sub(block << geometry.inodes_per_block_log);
         let aligned =
             in_block.is_multiple_of(CHUNK_INODES) && block.is_multiple_of(geometry.inode_alignment);
         require(aligned, "recs[].startino", first, "an aligned chunk")?;
         if geometry.has(Features::SPARSE_INODES) {
             require(present != 0, "recs[].holemask", self.holes, "some inodes")?;
             counted("recs[].count", self.count, present.count_ones())?;
+            // An inode in a hole is marked as free, but not counted as free.
             equal_bits("recs[].free", self.free, self.free.get() | !present)?;
         } else {
+            // Without sparse inodes, these bytes are the high part of a 32-bit free count.
             zero(
                 "recs[].freecount",
                 u32::from(self.holes.get()) << 16 | u32::from(self.count) << 8,
@@ -79,7 +84,7 @@ pub(crate) fn runs_of(mut bits: u64) -> impl Iterator<Item = (u32, u32)> {
     core::iter::from_fn(move || {
         let start = bits.trailing_zeros();
         let length = bits.checked_shr(start)?.trailing_ones();
-        bits &= u64::MAX.checked_shl(start + length).unwrap_or(0);
+        bits &= u64::MAX.checked_shl(start.saturating_add(length)).unwrap_or(0);
         Some((start, length))
     })
 }
@@ -101,7 +106,7 @@ macro_rules! chunk_tree {
             }
 
             fn next_key(record: &Chunk) -> Key {
-                [u64::from(record.first.get()) + u64::from(CHUNK_INODES), 0, 0]
+                [u64::from(record.first.get()).saturating_add(u64::from(CHUNK_INODES)), 0, 0]
             }
 
             fn verify_record(record: &Chunk, geometry: &Geometry, group: Group) -> Verified {

@@ -2,6 +2,28 @@
 //!
 //! Nothing here does I/O or allocates. Each `parse` borrows its input, and either verifies all
 //! that the one block can show or returns the first [`Fault`].
+//!
+//! A file system is cut into equal *allocation groups* (AGs), and each starts with four headers:
+//!
+//! ```text
+//! AG 0                                                        AG 1
+//! +------------+-----+-----+------+--------------------------+------------+-----+--
+//! | superblock | AGF | AGI | AGFL | btrees, inodes and files | copy of it | AGF | ..
+//! +------------+-----+-----+------+--------------------------+------------+-----+--
+//!                |     |
+//!                |     +-> inode btrees -> chunks of 64 inodes -> extents -> blocks of files
+//!                +-> free-space, reverse-map and refcount btrees
+//! ```
+//!
+//! `docs/format.md` in the repository explains the format from the top.
+
+// Every number here may come from a hostile disk, so no sum may wrap and no cast may drop bits unseen.
+#![warn(
+    clippy::arithmetic_side_effects,
+    clippy::cast_possible_truncation,
+    clippy::cast_possible_wrap,
+    clippy::cast_sign_loss
+)]
 
 #[macro_use]
 pub(crate) mod basics;

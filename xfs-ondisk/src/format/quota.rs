@@ -97,7 +97,7 @@ layout! {
 impl QuotaRecord {
     /// How many fit in a block.
     pub fn per_block(geometry: &Geometry) -> u64 {
-        u64::from(geometry.block_size) / size_of::<Self>() as u64
+        u64::from(geometry.block_size).checked_div(size_of::<Self>() as u64).unwrap_or(0)
     }
 
     /// Verifies the record of `id` at the start of `bytes`.

@@ -1,4 +1,7 @@
 //! The realtime superblock, and the blocks of the realtime bitmap and summary.
+//!
+//! A realtime device holds only the contents of files. Its free space is a bitmap with a bit for each
+//! *realtime extent*, kept in a file on the data device. The summary is an index into that bitmap.
 
 use super::basics::field::split;
 use super::superblock::Superblock;
@@ -63,14 +66,15 @@ impl Geometry {
     /// The 32-bit words in a block of the realtime bitmap or summary.
     pub fn realtime_words_per_block(&self) -> u64 {
         let header = if self.has(Features::METADIR) { size_of::<BlockHeader>() as u64 } else { 0 };
-        (u64::from(self.block_size) - header) / 4
+        u64::from(self.block_size).saturating_sub(header) / 4
     }
 
     /// The blocks in a group's summary, which counts the free runs of each power of two in length
     /// by the bitmap block where they start.
     pub fn realtime_summary_blocks(&self) -> u64 {
-        let levels = self.realtime.group_extents.checked_ilog2().unwrap_or(0) + 1;
-        (u64::from(levels) * u64::from(self.realtime.bitmap_blocks))
+        let levels = self.realtime.group_extents.checked_ilog2().unwrap_or(0).saturating_add(1);
+        u64::from(levels)
+            .saturating_mul(u64::from(self.realtime.bitmap_blocks))
             .div_ceil(self.realtime_words_per_block())
     }
 }

@@ -1,4 +1,7 @@
 //! The refcount btrees, which list shared blocks and those staged for copy-on-write.
+//!
+//! A block with a single owner has no record. Staged blocks belong to no file yet; their records have
+//! the top bit of the start set, and so sort behind all others.
 
 use super::btree::{Key, Tree, tree};
 use super::verify::fault::{Verified, at_least, equal};
@@ -55,7 +58,12 @@ macro_rules! refcount_tree {
             }
 
             fn next_key(record: &Refcount) -> Key {
-                [u64::from(record.flagged_start.get()) + u64::from(record.blocks.get()), 0, 0]
+                [
+                    u64::from(record.flagged_start.get())
+                        .saturating_add(u64::from(record.blocks.get())),
+                    0,
+                    0,
+                ]
             }
 
             fn verify_record(record: &Refcount, geometry: &Geometry, group: Group) -> Verified {
@@ -66,6 +74,7 @@ macro_rules! refcount_tree {
                     record.start().into(),
                     record.blocks.get().into(),
                 )?;
+                // Staging has exactly one user. A block with one owner needs no record.
                 if record.is_staging() {
                     equal("recs[].refcount", record.count, 1u8)
                 } else {

@@ -1,4 +1,6 @@
 //! The blocks that hold a long symlink target or a large attribute value.
+//!
+//! On v4 they hold the bare bytes. On v5 a header comes first, which says which part of the value follows.
 
 use super::basics::field::split;
 use super::v5::stamp::Stamp;
@@ -29,8 +31,9 @@ layout! {
 
 /// The blocks that a value of `length` bytes is given.
 pub(crate) fn blocks_for(geometry: &Geometry, length: usize) -> u64 {
-    length.div_ceil(geometry.block_size as usize - geometry.by_version(0, size_of::<Header>()))
-        as u64
+    length.div_ceil(
+        (geometry.block_size as usize).saturating_sub(geometry.by_version(0, size_of::<Header>())),
+    ) as u64
 }
 
 /// A verified piece of a value.

@@ -1,4 +1,11 @@
 //! The reverse-map btrees, which give the owners of each block.
+//!
+//! They repeat every extent of every file, from the side of the disk. Records overlap where files share
+//! blocks, so a node keeps both the lowest and the highest key below each child.
+//!
+//! ```text
+//! | start | length | owner | attribute fork (1), bmap btree (1), unwritten (1), .., block in the file (54) |
+//! ```
 
 use super::btree::{Key, Tree, tree};
 use super::verify::fault::{Verified, at_most, between, equal_bits, require};
@@ -42,7 +49,7 @@ impl Owner {
         Self::RefcountBtree,
         Self::CowStaging,
     ];
-    const FIRST_SPECIAL: u64 = -3i64 as u64;
+    const FIRST_SPECIAL: u64 = (-3i64).cast_unsigned();
 
     /// Decodes an owner field.
     pub fn decode(raw: u64) -> Option<Self> {
@@ -56,10 +63,9 @@ impl Owner {
     pub fn encode(self) -> u64 {
         match self {
             Self::Inode(inode) => inode.0,
-            special => {
-                Self::FIRST_SPECIAL
-                    - Self::SPECIAL.iter().take_while(|&&other| other != special).count() as u64
-            }
+            special => Self::FIRST_SPECIAL.saturating_sub(
+                Self::SPECIAL.iter().take_while(|&&other| other != special).count() as u64,
+            ),
         }
     }
 }
@@ -147,6 +153,7 @@ impl Mapping {
                 blocks,
             )?;
         }
+        // Only a file's own extents have an offset, and only data can be unwritten.
         let allowed = match owner {
             Some(Owner::Inode(inode)) => {
                 geometry.verify_inode_number("recs[].owner", inode)?;
@@ -197,7 +204,7 @@ macro_rules! mapping_tree {
                 let [start, owner, offset] = Self::record_key(record);
                 let last = u64::from(record.blocks.get().saturating_sub(1));
                 Some([
-                    start + last,
+                    start.saturating_add(last),
                     owner,
                     offset.saturating_add(if has_offset(owner, offset) { last } else { 0 }),
                 ])

@@ -7,7 +7,8 @@ pub(super) struct Fields<'a>(pub &'a [u8]);
 
 impl<'a> Fields<'a> {
     pub(super) fn bytes(&mut self, count: usize) -> Verified<&'a [u8]> {
-        let short = Fault::text("region", "too few bytes", "all fields of its item");
+        let short = Fault::text("region", "too few bytes", "all fields of its item")
+            .says("a log item is too short for its fields");
         let taken;
         (taken, self.0) = self.0.split_at_checked(count).ok_or(short)?;
         Ok(taken)
@@ -42,6 +43,9 @@ pub(super) struct Regions<'a, 'r>(pub std::slice::Iter<'r, &'a [u8]>);
 
 impl<'a> Regions<'a, '_> {
     pub(super) fn next(&mut self) -> Verified<&'a [u8]> {
-        self.0.next().copied().ok_or(Fault::text("size", "too few regions", "all of its item's"))
+        self.0.next().copied().ok_or(
+            Fault::text("size", "too few regions", "all of its item's")
+                .says("a log item lacks some of its regions"),
+        )
     }
 }

@@ -25,6 +25,7 @@ mod fields;
 mod intent;
 mod item;
 mod open;
+mod opened;
 mod records;
 mod replay;
 mod summary;
@@ -38,3 +39,5 @@ pub(crate) use records::flipped_bit;
 pub use replay::Replay;
 pub use summary::{Obstacle, Summary, TouchedFile};
 pub use transactions::Transaction;
+
+pub(crate) use opened::Opened;

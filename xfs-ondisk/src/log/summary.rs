@@ -78,7 +78,7 @@ pub enum Obstacle {
     DamagedLog(String),
     /// Something that it changes is damaged or unreadable, so that the kernel would refuse to mount.
     /// All the rest was replayed.
-    #[error("something that it changes is damaged ({0})")]
+    #[error("metadata that it changes is damaged ({0})")]
     DamagedMetadata(String),
 }
 
@@ -108,7 +108,11 @@ impl fmt::Display for Summary {
         writeln!(f, "tail {tail}, head {head}: {} KiB in {records} records", self.bytes >> 10)?;
         writeln!(f, "transactions: {transactions} committed, {} cut short", self.cut_short)?;
         if self.torn_records > 0 {
-            writeln!(f, "left out: {} records, after a write that was torn", self.torn_records)?;
+            writeln!(
+                f,
+                "left out: the last {} records, because the crash tore a write to the log",
+                self.torn_records
+            )?;
         }
         for (kind, count) in &self.items {
             writeln!(f, "  {count:>8} {}", kind.replace('_', " "))?;

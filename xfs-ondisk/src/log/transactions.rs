@@ -145,6 +145,7 @@ impl<'a> Transactions<'a> {
         if header.flags & OperationHeader::COMMIT != 0 {
             self.ready.extend(self.open.remove(&header.transaction.get()).map(Ok));
         } else if !bytes.is_empty() && !transaction.has_gap {
+            // A region that does not fit in one record goes on in the next.
             if header.flags & OperationHeader::RESUMES == 0 {
                 transaction.region_starts.push(transaction.bytes.len());
             }

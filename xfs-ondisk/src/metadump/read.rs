@@ -1,12 +1,14 @@
 //! A metadump as the devices that it was made of.
 
+use crate::device::Readers;
 use crate::device::failure::NotCaptured;
 use crate::format::metadump::{
     DEVICE_SHIFT, HAS_REALTIME, Header, INDEX_SLOTS, Index, MAGIC_V1, MAGIC_V2, RunHeader,
 };
 use crate::format::{Layout, Sector};
+use crate::probe::choose;
 use crate::volume::Section;
-use crate::{Device, Devices, Error, Result, Volume};
+use crate::{Device, Devices, Error, Result};
 use std::collections::BTreeMap;
 use std::io;
 use std::sync::Arc;
@@ -128,8 +130,8 @@ pub(crate) fn open(dump: Arc<dyn Device>) -> Result<Devices> {
         return Err(Error::BadMetadump("it holds no superblock".into()));
     }
     // A dump does not record how long its devices were, so the superblock is believed.
-    if let Ok(volume) = Volume::open(Devices::new(data.clone())) {
-        let geometry = volume.geometry();
+    if let Ok(found) = choose::find(&Readers::new(Devices::new(data.clone())).data) {
+        let geometry = &found.geometry;
         if u64::from(geometry.ag_count) > dump.size() / Sector::BYTES {
             let count = geometry.ag_count;
             return Err(Error::BadMetadump(format!(

@@ -30,7 +30,7 @@ pub(super) fn write(html: &mut String, id: &str, report: &Report, budget: usize)
     }
     html.push_str(&lists);
     if report.covered.allocation_groups > 0 {
-        write!(html, "<p class=quiet>Covered: {}; not file contents.", report.covered)?;
+        write!(html, "<p class=quiet>Covered: {}. File contents are not checked.", report.covered)?;
     }
     Ok(())
 }
@@ -51,13 +51,12 @@ fn write_advice(html: &mut String, report: &Report, budget: usize) -> fmt::Resul
     }
     if !report.next_steps.is_empty() {
         html.push_str("<h3>What to do</h3><ol>");
-        report.next_steps.iter().try_for_each(|step| {
-            let mut parts = step.text.split('`').zip(["", "<code>"].into_iter().cycle());
-            html.push_str("<li>");
-            parts.try_for_each(|(part, tag)| {
-                write!(html, "{tag}{}{}", Text(part), tag.replace('<', "</"))
-            })
-        })?;
+        for step in &report.next_steps {
+            write!(html, "<li>{}", Text(&step.text))?;
+            if let Some(line) = &step.command_line {
+                write!(html, "<br><code>{}</code>", Text(line))?;
+            }
+        }
         html.push_str("</ol>");
     }
     Ok(())

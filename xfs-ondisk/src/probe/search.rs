@@ -8,7 +8,7 @@ use crate::device::failure::Cancelled;
 use crate::device::{Device, failure, read_vec};
 use crate::format::Sector;
 use crate::format::superblock::MAGIC;
-use crate::format::v5::offsets::V5FieldOffsets;
+use crate::format::unverified::magic::{self, Start};
 use std::collections::BTreeSet;
 use std::ops::Range;
 
@@ -151,9 +151,12 @@ impl Search<'_> {
         };
         window.chunks(Sector::LEN).zip((start..).step_by(Sector::LEN)).find_map(
             |(sector, offset)| {
-                self.has_seen_metadata |=
-                    sector.starts_with(b"IN") && sector[4] <= 3 && sector[5] <= 3
-                        || sector.starts_with(b"X") && V5FieldOffsets::of_block(sector).is_some();
+                self.has_seen_metadata |= match magic::start_of(sector) {
+                    Some(Start::Inode) => true,
+                    // The other magic numbers have two bytes, which any data has now and then.
+                    Some(Start::SelfDescribing) => sector.starts_with(b"X"),
+                    _ => false,
+                };
                 sector.starts_with(&MAGIC.to_be_bytes()).then(|| self.consider(offset))?
             },
         )

@@ -1,6 +1,7 @@
 //! Names what a device holds when it does not start with an XFS superblock.
 
 use crate::Foreign;
+use crate::advice::Container;
 use crate::device::{Device, read_vec};
 
 /// What a signature says about where an XFS could be.
@@ -10,8 +11,8 @@ pub(crate) enum Kind {
     File,
     /// Another user of the disk. It may have been written over an XFS.
     Other,
-    /// It may hold an XFS, which this command would expose.
-    Container(&'static str),
+    /// It may hold an XFS.
+    Container(Container),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -22,12 +23,12 @@ pub(crate) struct Identity {
     pub kind: Kind,
 }
 
-const fn packed(name: &'static str, how: &'static str) -> Identity {
-    Identity { foreign: Foreign::Compressed(name), name, kind: Kind::Container(how) }
+const fn packed(name: &'static str, container: Container) -> Identity {
+    Identity { foreign: Foreign::Compressed(name), name, kind: Kind::Container(container) }
 }
 
 const fn virtual_disk(name: &'static str) -> Identity {
-    let kind = Kind::Container("qemu-img convert -O raw IMAGE raw.img");
+    let kind = Kind::Container(Container::VirtualDisk);
     Identity { foreign: Foreign::VirtualDisk(name), name, kind }
 }
 
@@ -47,23 +48,23 @@ const TABLE: Identity =
 const ARRAY_MEMBER: Identity = advised(
     "a member of an md RAID array",
     "a member of an md array; give the array",
-    Kind::Container("mdadm --assemble --readonly --scan"),
+    Kind::Container(Container::Array),
 );
 const LVM: Identity = advised(
     "an LVM physical volume",
     "an LVM physical volume; give a logical volume",
-    Kind::Container("vgchange -ay"),
+    Kind::Container(Container::Lvm),
 );
 const MD_MAGIC: &[u8] = b"\xfc\x4e\x2b\xa9";
 
 const SIGNATURES: &[(u64, &[u8], Identity)] = &[
-    (0, b"\x28\xb5\x2f\xfd", packed("zstd", "zstd -d")),
-    (0, b"\x1f\x8b\x08", packed("gzip", "gunzip")),
-    (0, b"\xfd7zXZ\0", packed("xz", "unxz")),
-    (0, b"BZh", packed("bzip2", "bunzip2")),
-    (0, b"\x04\x22\x4d\x18", packed("lz4", "lz4 -d")),
-    (0, b"PK\x03\x04", packed("zip", "unzip")),
-    (0, b"7z\xbc\xaf\x27\x1c", packed("7z", "7z x")),
+    (0, b"\x28\xb5\x2f\xfd", packed("zstd", Container::Compressed("zstd"))),
+    (0, b"\x1f\x8b\x08", packed("gzip", Container::Compressed("gzip"))),
+    (0, b"\xfd7zXZ\0", packed("xz", Container::Compressed("xz"))),
+    (0, b"BZh", packed("bzip2", Container::Compressed("bzip2"))),
+    (0, b"\x04\x22\x4d\x18", packed("lz4", Container::Compressed("lz4"))),
+    (0, b"PK\x03\x04", packed("zip", Container::Archive)),
+    (0, b"7z\xbc\xaf\x27\x1c", packed("7z", Container::Archive)),
     (0, b"QFI\xfb", virtual_disk("qcow2")),
     (0, b"QED\0", virtual_disk("QED")),
     (0, b"KDMV", virtual_disk("VMDK")),
@@ -77,7 +78,7 @@ const SIGNATURES: &[(u64, &[u8], Identity)] = &[
         advised(
             "an EnCase image",
             "an EnCase image; use ewfmount",
-            Kind::Container("ewfmount IMAGE FOLDER"),
+            Kind::Container(Container::Encase),
         ),
     ),
     (0, b"XFSM", METADUMP),
@@ -106,13 +107,13 @@ const SIGNATURES: &[(u64, &[u8], Identity)] = &[
         advised(
             "a LUKS volume",
             "a LUKS volume; open it with cryptsetup",
-            Kind::Container("cryptsetup open --readonly DEVICE NAME"),
+            Kind::Container(Container::Luks),
         ),
     ),
     (
         0,
         b"dmvdo001",
-        advised("a VDO volume", "a VDO volume; start it first", Kind::Container("vgchange -ay")),
+        advised("a VDO volume", "a VDO volume; start it first", Kind::Container(Container::Lvm)),
     ),
     (0, b"LABELONE", LVM),
     (512, b"LABELONE", LVM),
@@ -124,7 +125,7 @@ const SIGNATURES: &[(u64, &[u8], Identity)] = &[
         advised(
             "a member of a Stratis pool",
             "a member of a Stratis pool",
-            Kind::Container("stratis pool start"),
+            Kind::Container(Container::Stratis),
         ),
     ),
     (
@@ -133,13 +134,17 @@ const SIGNATURES: &[(u64, &[u8], Identity)] = &[
         advised(
             "a bcache device",
             "a bcache device; give /dev/bcacheN",
-            Kind::Container("echo DEVICE >/sys/fs/bcache/register"),
+            Kind::Container(Container::Bcache),
         ),
     ),
     (
         257,
         b"ustar",
-        advised("a tar archive", "a tar archive; unpack it first", Kind::Container("tar -xf")),
+        advised(
+            "a tar archive",
+            "a tar archive; unpack it first",
+            Kind::Container(Container::Archive),
+        ),
     ),
     (3, b"NTFS    ", other("NTFS")),
     (3, b"EXFAT   ", other("exFAT")),

@@ -48,9 +48,10 @@ pub(crate) fn read(device: &dyn Device, offset: u64) -> Result<Found> {
 
 fn refuse_unknown(sb: &Superblock) -> Result<()> {
     let features = sb.features();
+    let is_newer = features.has_unknown_in_v5_words();
     let unsupported = match (sb.version_number(), features.unknown()) {
         // Only a checksum tells a newer feature from a flipped bit, and v4 gets no new features.
-        (5.., Some((word, bits))) if word.ends_with("compat") => {
+        (5.., Some((word, bits))) if is_newer => {
             format!("the unknown feature {bits:#x} in {word}")
         }
         (6.., _) if features.contains(Features::CHECKSUMS) => {

@@ -37,9 +37,9 @@ mod writer;
 pub use outcome::Outcome;
 pub use progress::{Progress, Step};
 
-use crate::log::{Log, Replay, Work};
+use crate::log::{Opened, Replay, Work};
 use crate::volume::HarmKind;
-use crate::{Devices, Error, Name, Result, Volume};
+use crate::{Devices, Name, Result, Volume};
 use catalog::Catalog;
 use selection::Selection;
 use std::fmt;
@@ -103,21 +103,15 @@ impl<'a> Rescue<'a> {
     /// [`Error::Write`] if `folder` is full or fails, and [`Error::Cancelled`]: after either, the same
     /// call goes on where this one ended. [`Error::NotFound`] for a path that the disk does not have.
     pub fn into_folder(self, folder: impl AsRef<Path>) -> Result<Outcome> {
-        let devices = self.devices.without_replay().unwrap_or(self.devices.clone());
-        let readers = crate::device::Readers::new(devices);
+        let readers = crate::device::Readers::new(self.devices.clone());
+        let opened = readers.cancelling_on(self.cancel, || Opened::new(&readers, true))?;
         let mut outcome = Outcome::default();
-        let (on_disk, log) = readers.cancelling_on(self.cancel, || {
-            let volume = Volume::read_through(readers.clone())?;
-            let log = Log::open(&volume).and_then(|log| Replay::of_log(&volume, &log));
-            Ok::<_, Error>((volume, log))
-        })?;
-        let replay = outcome.note_state(&on_disk, log)?;
-        let volume = replay.as_ref().map_or(&on_disk, Replay::volume);
+        outcome.note_state(&opened);
+        let volume = opened.volume();
         // A mount since the last run would have moved the log's head.
-        let state = replay.as_ref().map(|replay| replay.summary().head);
-        let mut writer = Writer::open(folder.as_ref(), volume, state)?;
+        let mut writer = Writer::open(folder.as_ref(), volume, opened.head.as_ref().ok().copied())?;
         let copied = volume.readers.cancelling_on(self.cancel, || {
-            self.copy(&on_disk, volume, replay.as_ref(), &mut writer, &mut outcome)
+            self.copy(&opened.on_disk, volume, opened.replay.as_ref(), &mut writer, &mut outcome)
         });
         copied.inspect_err(|_| writer.abandon()).map(|()| outcome)
     }

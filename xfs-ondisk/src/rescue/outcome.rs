@@ -3,9 +3,8 @@
 use super::catalog::Catalog;
 use super::tree::Tree;
 use crate::format::inode::FileType;
-use crate::log::Replay;
+use crate::log::Opened;
 use crate::volume::{HarmKind, Loss};
-use crate::{Error, Result, Volume};
 use std::fmt;
 
 /// What came out.
@@ -31,12 +30,9 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    /// Says what is odd about the file system as a whole, and returns the replay if there is one.
-    pub(super) fn note_state(
-        &mut self,
-        on_disk: &Volume,
-        replay: Result<Replay>,
-    ) -> Result<Option<Replay>> {
+    /// Says what is odd about the file system as a whole.
+    pub(super) fn note_state(&mut self, opened: &Opened) {
+        let on_disk = &opened.on_disk;
         self.notes.extend(
             on_disk.primary_error().map(|it| format!("a copy of the superblock was used: {it}")),
         );
@@ -47,23 +43,16 @@ impl Outcome {
                 label.name
             ));
         }
-        self.doubts.extend(on_disk.readers.devices.context.wrong_map.clone());
+        self.doubts
+            .extend(on_disk.readers.devices.context.wrong_map.map(|wrong| wrong.to_string()));
         let consequence = "so the last changes before a crash may be missing";
-        match replay {
-            Ok(replay) => {
-                let obstacle = replay.summary().obstacle.as_ref();
-                self.doubts.extend(
-                    obstacle.map(|it| {
-                        format!("the log was not replayed in full ({it}), {consequence}")
-                    }),
-                );
-                Ok(Some(replay))
-            }
-            Err(Error::Cancelled) => Err(Error::Cancelled),
-            Err(error) => {
-                self.doubts.push(format!("the log could not be read ({error}), {consequence}"));
-                Ok(None)
-            }
+        if let Err(error) = &opened.head {
+            self.doubts.push(format!("the log could not be read ({error}), {consequence}"));
+        }
+        if let Some(obstacle) = opened.replay.as_ref().and_then(|it| it.summary().obstacle.as_ref())
+        {
+            self.doubts
+                .push(format!("the log was not replayed in full ({obstacle}), {consequence}"));
         }
     }
 

@@ -9,11 +9,11 @@ use super::staging_dir::StagingDir;
 use crate::format::Ino;
 use crate::workers;
 use bytes::Bytes;
+use crossbeam_channel::{Receiver, SendError, Sender};
 use rustix::fd::AsFd;
 use std::io;
 use std::os::unix::fs::FileExt;
-use std::sync::mpsc::{self, Receiver, SendError, SyncSender};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
 /// A batch is handed to a thread when it has so many files, or bytes.
@@ -51,7 +51,7 @@ pub(super) struct SmallFiles {
 }
 
 struct Crew {
-    to_write: SyncSender<Batch>,
+    to_write: Sender<Batch>,
     written: Receiver<Written>,
     threads: Vec<JoinHandle<()>>,
 }
@@ -95,17 +95,17 @@ impl SmallFiles {
 
 impl Crew {
     fn start(stage: &Arc<StagingDir>) -> Self {
-        let (to_write, waiting) = mpsc::sync_channel::<Batch>(WAITING_BATCHES);
-        let (done, written) = mpsc::channel();
-        let waiting = Arc::new(Mutex::new(waiting));
+        let (to_write, waiting) = crossbeam_channel::bounded::<Batch>(WAITING_BATCHES);
+        let (done, written) = crossbeam_channel::unbounded();
+
         let mut threads = Vec::new();
         for _ in 0..workers::default_threads().min(MOST_THREADS) {
             let stage = stage.clone();
             let waiting = waiting.clone();
             let done = done.clone();
-            let next = move || waiting.lock().ok()?.recv().ok();
+
             let work = move || {
-                while let Some(batch) = next() {
+                for batch in waiting {
                     _ = done.send(write_batch(&stage, &batch));
                 }
             };

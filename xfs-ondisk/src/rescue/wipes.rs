@@ -9,7 +9,7 @@ use super::tree::Tree;
 use crate::Volume;
 use crate::device::{Section, read_vec};
 use crate::format::inode::Fork;
-use crate::format::v5::offsets::{IN_HASH_TREES, V5FieldOffsets};
+use crate::format::unverified::magic;
 use crate::format::{Ino, Sector};
 use crate::inventory::recover::Body;
 use crate::volume::HarmKind;
@@ -129,16 +129,10 @@ fn contents(volume: &Volume, tree: &Tree, catalog: &Catalog) -> Vec<(Range<u64>,
 
 /// `None` for the start of a block of metadata, even of a damaged one.
 fn fill_of(sector: &[u8]) -> Option<Fill> {
-    // Inodes, and the blocks of version 4 that have no seal.
-    let magics: [&[u8]; 8] = [b"IN", b"ABTB", b"ABTC", b"IABT", b"FIBT", b"BMAP", b"XD2", b"DQ"];
-    let is_v4_index = IN_HASH_TREES.iter().any(|[v4, _]| sector[8..10] == v4.to_be_bytes());
-    let is_metadata = V5FieldOffsets::of_any_block(sector).is_some()
-        || is_v4_index
-        || magics.iter().any(|magic| sector.starts_with(magic));
     if sector.iter().all(|&byte| byte == 0) {
         Some(Fill::Zeroes)
     } else {
-        (!is_metadata).then_some(Fill::Noise)
+        magic::start_of(sector).is_none().then_some(Fill::Noise)
     }
 }
 

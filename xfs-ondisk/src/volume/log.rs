@@ -152,6 +152,7 @@ impl Ring {
 
     /// The position of the first sector that the latest pass has not written.
     pub(crate) fn head(&self) -> Result<u64> {
+        // Sector 0 has the latest cycle. A binary search finds the first sector that still has the one before.
         let latest = self.cycle(0)?;
         let mut written = 0;
         let mut unwritten = self.sectors;
@@ -160,6 +161,7 @@ impl Ring {
             if self.cycle(middle)? == latest { written = middle } else { unwritten = middle }
         }
         let end = u64::from(latest) * u64::from(self.sectors) + u64::from(unwritten);
+        // Writes can finish out of order, so the head is at the first old sector among the last writes.
         let (first, bytes) = self.before(end, IN_FLIGHT)?;
         let mut sectors = bytes.as_chunks().0.iter().zip(first..);
         let hole = sectors.find(|&(sector, position)| {
@@ -196,7 +198,9 @@ impl Ring {
                 && OperationHeader::view(&first_operation).is_ok_and(OperationHeader::is_unmount);
             return Ok(WholeRecord { header: *record, positions: position..end, is_unmount });
         }
-        let fault = Fault::text("head", "no record", "a record before it").code(Code::BadLog);
+        let fault = Fault::text("head", "no record", "a record before it")
+            .says("no log record was found before the head of the log")
+            .code(Code::BadLog);
         Err(self.place(head).corrupt(fault))
     }
 }

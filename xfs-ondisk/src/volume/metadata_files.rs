@@ -115,11 +115,7 @@ impl Volume {
             .into_iter()
             .find(|file| (file.kind, file.group) == (kind, group));
         self.file(
-            found
-                .ok_or_else(|| {
-                    Mistake::NoSuchMetadataFile.error(&[&format_args!("{kind:?}"), &group])
-                })?
-                .inode,
+            found.ok_or_else(|| Mistake::NoSuchMetadataFile.error(&[&kind.name(), &group]))?.inode,
         )
     }
 

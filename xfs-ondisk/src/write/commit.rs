@@ -4,13 +4,12 @@
 
 use super::transaction::{Transaction, put};
 use crate::device::file::writable::WritableDevice;
+use crate::format::Features;
 use crate::format::superblock::Superblock;
 use crate::format::v5::offsets::V5FieldOffsets;
 use crate::locate::Locate;
 use crate::{Error, Place, Result, Structure};
 
-/// In `features_incompat`. Version 4 has no such word, and borrows mkfs's mark.
-const NEEDS_REPAIR: u32 = 1 << 4;
 const LONGEST_WRITE: u64 = 1 << 20;
 
 pub(super) fn write(
@@ -46,15 +45,14 @@ pub(super) fn write(
     device.write_at(0, &last).and_then(|()| device.sync()).map_err(cut_short)
 }
 
-fn marked(superblock: Superblock) -> Superblock {
+/// The kernel refuses to mount a file system with this mark.
+fn marked(mut superblock: Superblock) -> Superblock {
     if superblock.is_v5() {
-        Superblock {
-            features_incompat: (superblock.features_incompat.get() | NEEDS_REPAIR).into(),
-            ..superblock
-        }
+        superblock.set_feature(Features::NEEDS_REPAIR, true);
     } else {
-        Superblock { in_progress: 1, ..superblock }
+        superblock.in_progress = 1;
     }
+    superblock
 }
 
 fn superblock_sector(transaction: &Transaction, superblock: Superblock) -> Result<Vec<u8>> {

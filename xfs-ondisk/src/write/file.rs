@@ -222,8 +222,7 @@ impl File {
         if self.core.fork_offset != 0
             && !transaction.superblock.features().contains(Features::ATTRIBUTES)
         {
-            const HAS_ATTRIBUTES: u16 = 1 << 4;
-            transaction.superblock.version |= HAS_ATTRIBUTES;
+            transaction.superblock.set_feature(Features::ATTRIBUTES, true);
         }
         let geometry =
             Geometry::new(&transaction.superblock).in_place(Place::new(Structure::Superblock))?;

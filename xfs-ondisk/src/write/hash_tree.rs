@@ -12,9 +12,6 @@ use crate::locate::Locate;
 use crate::{Error, Refusal, Result, Structure};
 use std::ops::Range;
 
-/// The format allows no more levels.
-const TALLEST: u16 = 5;
-
 /// What the leaves of a tree hold.
 pub(super) trait Leaves {
     type Item: Clone;
@@ -414,7 +411,7 @@ impl<'m, 'f, L: Leaves> HashTree<'m, 'f, L> {
     fn settle_root(&mut self, transaction: &mut Transaction, mut root: Page<L>) -> Result<()> {
         while root.sizes().sum::<usize>() > root.room(&transaction.geometry) {
             let level = Some(root.level + 1)
-                .filter(|&level| level < TALLEST)
+                .filter(|&level| level < hash_tree::MAX_LEVEL)
                 .ok_or(Error::Refused(Refusal::NoSpace))?;
             root = Page {
                 children: self.spread(transaction, root, Vec::new())?,

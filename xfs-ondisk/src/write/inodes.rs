@@ -233,9 +233,7 @@ impl AgInodes {
             allocated => space::split(transaction, allocated?.0).1 << geometry.inodes_per_block_log,
         };
         // A number that comes back with a new chunk must not pass for its former self.
-        let generation =
-            std::hash::BuildHasher::hash_one(&foldhash::quality::RandomState::default(), start)
-                as u32;
+        let generation = fastrand::u32(..);
         for within in start..start + count {
             write_blank(transaction, geometry.join_inode(self.ag, within), generation)?;
         }

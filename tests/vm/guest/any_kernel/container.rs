@@ -56,7 +56,7 @@ fn a_server_without_privilege_hears_of_a_shutdown_and_says_what_it_misses() {
     );
     Running::start(
         format!("{user} xfs-health monitor {}", fs.dir),
-        "not covered: the marks of files",
+        "not covered: the kernel's sickness marks on files",
     )
     .stops_with(2);
     let mut watch = Running::start(format!("{user} {}", mountpath(&fs, "watch")), "CAP_SYSLOG");

@@ -72,7 +72,7 @@ impl FileSystem {
             ),
             (
                 "logged_faults",
-                "Entries of the kernel's log that still stand.",
+                "Errors in the kernel's log that have not been cleared.",
                 state.logged().count() as u64,
             ),
             (

@@ -4,19 +4,30 @@ use std::fmt::Write;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-/// A label must be UTF-8, so any other path has its bytes in a second label.
+/// The labels that name a path.
+///
+/// A label must be UTF-8, and the format can escape only a backslash, a quote and a newline. So other
+/// control characters are spelled out, and a path that its label cannot hold exactly has its bytes
+/// in a second label.
 pub(super) fn path_labels(path: &Path) -> String {
-    let text =
-        path.to_string_lossy().replace('\\', r"\\").replace('"', "\\\"").replace('\n', r"\n");
-    let mut labels = format!("path=\"{text}\"");
-    if path.to_str().is_none() {
-        labels += ",path_hex=\"";
-        for byte in path.as_os_str().as_bytes() {
-            _ = write!(labels, "{byte:02x}");
+    let mut text = String::new();
+    let mut is_exact = path.to_str().is_some();
+    for letter in path.to_string_lossy().chars() {
+        match letter {
+            '\\' | '"' | '\n' => text.extend(letter.escape_default()),
+            _ if xfs_ondisk::Name::needs_escape(letter) => {
+                is_exact = false;
+                _ = write!(text, "\\{}", letter.escape_unicode());
+            }
+            _ => text.push(letter),
         }
-        labels += "\"";
     }
-    labels
+    match is_exact {
+        true => format!("path=\"{text}\""),
+        false => {
+            format!("path=\"{text}\",path_hex=\"{}\"", hex::encode(path.as_os_str().as_bytes()))
+        }
+    }
 }
 
 #[derive(Clone, Default, PartialEq)]
@@ -35,5 +46,15 @@ impl Text {
         for (labels, value) in samples {
             _ = writeln!(self.0, "xfs_health_{name}{{{}}} {}", labels.as_ref(), value.into());
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_label_holds_no_control_character_and_loses_no_byte() {
+        let labels = |path: &str| super::path_labels(path.as_ref());
+        assert_eq!(labels("/a\"\\\n"), r#"path="/a\"\\\n""#);
+        assert_eq!(labels("/\u{1b}\u{202e}"), r#"path="/\\u{1b}\\u{202e}",path_hex="2f1be280ae""#);
     }
 }

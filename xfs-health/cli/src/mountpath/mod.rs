@@ -164,10 +164,10 @@ fn check(fshc: &Fshc, path: &Path, output: &mut Output) -> Result<Verdict, Failu
     let unsaved = fshc.save().err();
     if let Some(error) = &unsaved {
         complain(format_args!(
-            "it should be disabled, but that could not be saved: {error}; mend that, and check it again"
+            "it should be disabled, but that could not be saved: {error}. Correct that, and check it again"
         ));
     } else if status.as_ref().is_some_and(|status| status.state == State::Disabled) {
-        output.text("it is disabled; once it is mended, run `xfs-health mountpath enable`");
+        output.text("it is disabled. When the disk has been repaired or replaced, run `xfs-health mountpath enable`");
     }
     let mut result = serde_json::json!(verdict);
     result["mountpath"] = serde_json::json!(status);

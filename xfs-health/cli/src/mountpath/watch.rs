@@ -83,7 +83,9 @@ pub(super) fn run(
     }
     metrics.finish(&fshc);
     if let Err(error) = fshc.save() {
-        complain(format_args!("a disable is lost, for it could not be saved: {error}"));
+        complain(format_args!(
+            "a mountpath was disabled, but will be in use again after a restart, because the state file could not be saved: {error}"
+        ));
     }
     let is_too_few = fshc.available().len() < fshc.config().min_available as usize;
     let at_best = if is_too_few { Verdict::Unknown } else { Verdict::Healthy };

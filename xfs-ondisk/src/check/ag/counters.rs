@@ -3,6 +3,7 @@
 use super::group::GroupState;
 use crate::Structure;
 use crate::check::context::Context;
+use crate::check::report::unchecked::Unchecked;
 use crate::format::verify::fault::counted;
 
 /// Compares the summary counters with the groups, where all of those could be counted.
@@ -19,6 +20,8 @@ pub(crate) fn check(context: &Context<'_>, groups: &[GroupState], free_rt_extent
             .sum::<Option<u64>>()
             .filter(|_| groups.len() == context.geometry.ag_count as usize)
     };
+    // Without a realtime device there is nothing to count, whether or not its empty bitmap was found.
+    let free_rt_extents = free_rt_extents.or((context.geometry.realtime.blocks == 0).then_some(0));
     let counters = [
         ("icount", sb.inode_count, total(|group| Some(group.inode_counts?.0))),
         ("ifree", sb.free_inodes, total(|group| Some(group.inode_counts?.1))),
@@ -28,8 +31,8 @@ pub(crate) fn check(context: &Context<'_>, groups: &[GroupState], free_rt_extent
     for (field, recorded, real) in counters {
         match real {
             Some(real) => _ = context.verify(place, counted(field, recorded, real)),
-            None if field == "frextents" && context.geometry.realtime.blocks == 0 => {}
-            None => context.unreachable(format!("the superblock's counter {field}")),
+
+            None => context.skip(Unchecked::SummaryCounter(field)),
         }
     }
 }

@@ -7,6 +7,8 @@ use crate::check::crossref::recorder::SumRecorder;
 use crate::check::crossref::records::KeptRecords;
 use crate::check::first_pass::GroupSpace;
 use crate::check::report::collector::Problem;
+use crate::check::report::detail::{Detail, TreeRecord};
+use crate::check::report::unchecked::Unchecked;
 use crate::device::Blocks;
 use crate::format::agf::Agf;
 use crate::format::agfl::Agfl;
@@ -17,7 +19,7 @@ use crate::format::inode_chunk::{AllChunks, Chunk, ChunksWithRoom};
 use crate::format::refcount::Refcounts;
 use crate::format::reverse_map::{Owner, ReverseMaps};
 use crate::format::verify::fault::{Verified, counted};
-use crate::format::{Be32, Be64, Code, Features, Group, Lsn};
+use crate::format::{Be32, Be64, Features, Group, Lsn};
 use crate::volume::walk::btree::{Leaves, Walked};
 use crate::volume::walk::descent::TreeAt;
 use crate::volume::walk::salvage::Reach;
@@ -171,11 +173,11 @@ impl<'a, 'l> GroupCheck<'a, 'l> {
         });
         match &agf {
             Some(agf) => self.space_trees(agf),
-            None => context.unreachable(format!("the free list and space btrees of {group}")),
+            None => context.skip(Unchecked::SpaceBtrees(group)),
         }
         match &agi {
             Some(agi) => self.inode_trees(agi),
-            None => context.unreachable(format!("the inode btrees of {group}")),
+            None => context.skip(Unchecked::InodeBtrees(group)),
         }
         self.claim(Owner::Headers.encode(), 0..geometry.header_blocks(group));
         if let Some(blocks) = context.volume.log_blocks(ag) {
@@ -185,6 +187,7 @@ impl<'a, 'l> GroupCheck<'a, 'l> {
             work.new_claims(true).for_each(|claim| self.recorder.enter_claim(group, claim));
             work.new_mappings().for_each(|mapping| self.recorder.enter_mapping(group, mapping));
         }
+        // Every block has exactly one owner, or is free. The refcount btree adds the further owners.
         self.recorder.expect_owners(group, 0..geometry.group_blocks(group), 1);
         self.state.space.touched = self.recorder.finish();
         GroupState { agf, agi, ..self.state }
@@ -269,6 +272,7 @@ impl<'a, 'l> GroupCheck<'a, 'l> {
             Agfl::parse(sector, geometry, agf)
                 .map(|list| (list.blocks(agf).collect::<Vec<_>>(), list.lsn))
         });
+        // Blocks on the AGFL are not free. They count as blocks of the btrees that will use them.
         list.into_iter()
             .flatten()
             .map(u64::from)
@@ -277,6 +281,7 @@ impl<'a, 'l> GroupCheck<'a, 'l> {
         let (by_block, by_block_blocks) =
             self.records::<ByBlock>(agf.by_block(), Owner::SpaceBtrees);
         let (by_size, by_size_blocks) = self.records::<BySize>(agf.by_size(), Owner::SpaceBtrees);
+        // The two btrees hold the same extents, so one that is sound can stand in for the other.
         let free = match (by_block_blocks, by_size_blocks) {
             (Some(_), Some(_)) => self.agreed_free_space(by_block, by_size),
             (Some(_), None) => Some(by_block),
@@ -321,8 +326,10 @@ impl<'a, 'l> GroupCheck<'a, 'l> {
         mut by_size: Vec<FreeExtent>,
     ) -> Option<Vec<FreeExtent>> {
         by_size.sort_unstable_by_key(|extent| extent.start.get());
-        let describe =
-            |extent: &FreeExtent| format!("{} blocks at block {}", extent.blocks, extent.start);
+        let describe = |extent: &FreeExtent| TreeRecord::Free {
+            start: extent.start.get(),
+            blocks: extent.blocks.get(),
+        };
         self.same_records(Structure::FreeSpaceBySize, &by_block, &by_size, describe)
             .then_some(by_block)
     }
@@ -333,22 +340,17 @@ impl<'a, 'l> GroupCheck<'a, 'l> {
         second: Structure,
         expected: &[R],
         found: &[R],
-        describe: impl Fn(&R) -> String,
+        describe: impl Fn(&R) -> TreeRecord,
     ) -> bool {
         if expected == found {
             return true;
         }
         let at =
             expected.iter().zip(found).take_while(|(expected, found)| expected == found).count();
-        let [expected, found] = [expected, found]
-            .map(|records| records.get(at).map_or_else(|| "no more records".into(), &describe));
-        let expected = format!("{expected}, as in its twin");
+        let [expected, found] = [expected, found].map(|records| records.get(at).map(&describe));
         self.context.report(Problem::new(
             Place::in_group(second, self.group()),
-            Code::TreesDisagree,
-            "recs",
-            expected,
-            found,
+            Detail::TreesDisagree { expected, found },
         ));
         false
     }
@@ -387,14 +389,12 @@ impl<'a, 'l> GroupCheck<'a, 'l> {
                 free_blocks.filter(|_| counts_blocks),
             );
             if blocks.and(free_blocks).is_some() {
+                // The free inode btree repeats exactly those chunks that have a free inode.
                 let expected: Vec<Chunk> =
                     chunks.iter().copied().filter(|chunk| chunk.free_count > 0).collect();
-                let describe = |chunk: &Chunk| {
-                    format!(
-                        "the chunk at inode {} with free mask {:#x}",
-                        chunk.first,
-                        chunk.free.get()
-                    )
+                let describe = |chunk: &Chunk| TreeRecord::Chunk {
+                    first: chunk.first.get(),
+                    free: chunk.free.get(),
                 };
                 self.same_records(Structure::FreeInodeBtree, &expected, &with_room, describe);
             }

@@ -1,9 +1,7 @@
 //! Compares claims with reverse maps, however each side has cut its runs into records.
 
-use crate::check::crossref::claims;
 use crate::check::crossref::claims::{Claim, ExtentKey, FREE};
-use crate::format::reverse_map::{ATTR_FORK, MAP_BLOCK, OFFSET_MASK, UNWRITTEN, has_offset};
-use std::fmt;
+use crate::format::reverse_map::{OFFSET_MASK, has_offset};
 use std::ops::Range;
 
 /// Blocks that one side gives an owner and the other does not.
@@ -11,7 +9,7 @@ use std::ops::Range;
 pub(crate) struct Difference {
     pub blocks: Range<u64>,
     pub owner: u64,
-    offset: u64,
+    pub offset: u64,
     /// Whether it is the reverse map that is missing.
     pub unmapped: bool,
 }
@@ -21,20 +19,6 @@ impl Difference {
         let skipped =
             if has_offset(self.owner, self.offset) { blocks.start - self.blocks.start } else { 0 };
         Self { blocks, offset: self.offset.wrapping_add(skipped), ..*self }
-    }
-}
-
-impl fmt::Display for Difference {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&claims::describe(self.owner))?;
-        if has_offset(self.owner, self.offset) {
-            write!(f, " at block {}", self.offset & OFFSET_MASK)?;
-        }
-        let flags = [(ATTR_FORK, "attributes"), (MAP_BLOCK, "block map"), (UNWRITTEN, "unwritten")];
-        flags
-            .iter()
-            .filter(|(flag, _)| self.offset & flag != 0)
-            .try_for_each(|(_, name)| write!(f, " ({name})"))
     }
 }
 
@@ -50,7 +34,7 @@ pub(crate) fn differences(claims: &[Claim], mappings: &[Claim]) -> Vec<Differenc
     imbalances(runs).into_iter().map(describe).collect()
 }
 
-/// Adds up weighted runs in each extent_key, and returns the stretches where they do not cancel.
+/// Adds up weighted runs that have the same key, and returns the stretches where they do not cancel.
 pub(crate) fn imbalances<L: Ord + Copy>(
     runs: impl Iterator<Item = (L, Range<u64>, i64)>,
 ) -> Vec<(L, Range<u64>, i64)> {

@@ -9,9 +9,11 @@ use crate::check::crossref::sums::BucketNumber;
 use crate::check::first_pass::{FirstPass, GroupSpace};
 use crate::check::inodes::unknown::UnknownInodes;
 use crate::check::report::collector::Problem;
+use crate::check::report::detail::Detail;
+use crate::check::report::unchecked::Unchecked;
 use crate::device::Section;
 use crate::format::refcount::Refcount;
-use crate::format::{Code, Features, Group};
+use crate::format::{Features, Group};
 use crate::{Place, Structure};
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap};
@@ -46,19 +48,15 @@ struct Sweep {
 pub(crate) fn report_gaps(context: &Context<'_>, groups: &[GroupSpace], unknown: &UnknownInodes) {
     for &GroupSpace { group, is_complete, is_mapped, .. } in groups {
         if matches!(group, Group::Ag(_)) && context.geometry.has_reverse_maps(group) && !is_mapped {
-            context.unreachable(format!("the reverse maps of {group} against the blocks' owners"));
+            context.skip(Unchecked::ReverseMaps(group));
         }
         if !(is_complete && unknown.is_empty()) {
-            let scope = if unknown.is_empty() { format!(" in {group}") } else { String::new() };
-            let can_share = context.geometry.has(crate::format::Features::REFLINK);
-            let what =
-                if can_share { "leaked blocks and reference counts" } else { "leaked blocks" };
-            context.unreachable(format!("{what}{scope}: not all owners are known"));
+            context.skip(Unchecked::LeakedBlocks(unknown.is_empty().then_some(group)));
         }
     }
 }
 
-/// Reports what is wrong in the regions among `buckets`, from all claims and mappings that touch them.
+/// Reports what is wrong with the blocks in `buckets`, from all claims and mappings that touch them.
 pub(crate) fn audit(
     context: &Context<'_>,
     first_pass: &FirstPass,
@@ -125,10 +123,8 @@ impl Space<'_> {
         for run in sweep.unowned.iter().filter(|run| !is_explained(run)) {
             self.context.report(self.problem(
                 Structure::Space,
-                Code::LeakedSpace,
                 run,
-                "free space or an owner",
-                "neither",
+                Detail::LeakedBlocks(run.clone()),
             ));
         }
         if let Some(refcounts) = refcounts {
@@ -138,30 +134,13 @@ impl Space<'_> {
         }
     }
 
-    fn problem(
-        &self,
-        structure: Structure,
-        code: Code,
-        run: &Range<u64>,
-        expected: impl ToString,
-        found: impl ToString,
-    ) -> Problem {
+    fn problem(&self, structure: Structure, run: &Range<u64>, detail: Detail) -> Problem {
         let offset = (structure == Structure::Space)
             .then(|| self.context.geometry.group_offset(self.group, run.start));
         // A realtime group's btrees are on the data device, and only its space is elsewhere.
         let device = offset.map_or(Section::Data, |_| self.context.volume.section_of(self.group));
-        let blocks = if run.end - run.start == 1 {
-            format!("block {}", run.start)
-        } else {
-            format!("blocks {} to {}", run.start, run.end - 1)
-        };
-        Problem::new(
-            Place { offset, device, ..Place::in_group(structure, self.group) },
-            code,
-            blocks,
-            expected,
-            found,
-        )
+
+        Problem::new(Place { offset, device, ..Place::in_group(structure, self.group) }, detail)
     }
 
     /// Goes through the group from boundary to boundary, and reports blocks that are owned twice.
@@ -207,14 +186,8 @@ impl Space<'_> {
     }
 
     fn report_conflict(&self, run: &Range<u64>, owners: &[u64]) {
-        let names: Vec<String> = owners.iter().copied().map(claims::describe).collect();
-        let problem = self.problem(
-            Structure::Space,
-            Code::DoublyOwned,
-            run,
-            "one owner",
-            names.join(" and "),
-        );
+        let detail = Detail::DoublyOwned { blocks: run.clone(), owners: owners.into() };
+        let problem = self.problem(Structure::Space, run, detail);
         self.context.report(problem.hurting(owners.iter().copied().filter_map(claims::inode_of)));
     }
 
@@ -243,17 +216,14 @@ impl Space<'_> {
             let unknown = inode
                 .map_or(!self.complete, |inode| self.unknown.covers(self.context.geometry, inode));
             if !unknown && !sweep.blamed.contains(&difference.owner) {
-                let (mapping, none) =
-                    (format!("a mapping to {difference}"), "no such mapping".to_owned());
-                let (expected, found) =
-                    if difference.unmapped { (mapping, none) } else { (none, mapping) };
-                let problem = self.problem(
-                    Structure::ReverseMapBtree,
-                    Code::WrongReverseMap,
-                    &difference.blocks,
-                    expected,
-                    found,
-                );
+                let Difference { ref blocks, owner, offset, unmapped } = *difference;
+                let detail = Detail::ReverseMap {
+                    blocks: blocks.clone(),
+                    owner,
+                    offset,
+                    is_missing: unmapped,
+                };
+                let problem = self.problem(Structure::ReverseMapBtree, blocks, detail);
                 self.context.report(problem.hurting(inode));
             }
         }
@@ -279,25 +249,16 @@ impl Space<'_> {
                 .get(shared.partition_point(|(blocks, _)| blocks.end <= run.start))
                 .filter(|(blocks, _)| blocks.start <= run.start);
             let owners = owners.map_or(0, |&(_, owners)| owners as i64);
-            let count = |count: i64| {
-                if count == 0 { "no record".into() } else { format!("a count of {count}") }
-            };
+            let detail =
+                Detail::Refcount { blocks: run.clone(), real: owners, recorded: owners - surplus };
             // Finding the files takes a pass over the claims, so only the first few runs get one.
             let candidates = if position < MOST_OWNERS { &self.claims[..] } else { &[] };
             let files = candidates
                 .iter()
                 .filter(|claim| claim.start < run.end && claim.end() > run.start)
                 .filter_map(|claim| claims::inode_of(claim.owner));
-            self.context.report(
-                self.problem(
-                    Structure::RefcountBtree,
-                    Code::WrongRefcount,
-                    &run,
-                    count(owners),
-                    count(owners - surplus),
-                )
-                .hurting(files),
-            );
+            self.context
+                .report(self.problem(Structure::RefcountBtree, &run, detail).hurting(files));
         }
     }
 }

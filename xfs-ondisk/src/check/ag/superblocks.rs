@@ -3,9 +3,11 @@
 use crate::check::Severity;
 use crate::check::context::Context;
 use crate::check::report::collector::Problem;
+use crate::check::report::detail::Detail;
+use crate::check::report::unchecked::Unchecked;
 use crate::format::superblock::Superblock;
-use crate::format::verify::fault::{Verified, equal_bits, zero};
-use crate::format::{Code, Features, Geometry, Layout, Lsn, Sector};
+use crate::format::verify::fault::{Refine, Rule, Verified, equal_bits, zero};
+use crate::format::{Features, Geometry, Layout, Lsn, Sector};
 use crate::volume::Observer;
 use crate::{Device, Place, Structure};
 
@@ -18,33 +20,25 @@ pub(crate) fn check_primary(context: &Context<'_>) {
     }
     if let Some(sector) = context.ok(volume.read(place, context.geometry.sector_size)) {
         let second_word = equal_bits("bad_features2", sb.bad_features2, sb.features2);
-        let only_here =
-            zero("inprogress", sb.in_progress).and(context.tolerate_on_v4(place, second_word));
+        let only_here = zero("inprogress", sb.in_progress)
+            .breaks(Rule::MkfsFinished)
+            .and(context.tolerate_on_v4(place, second_word));
         context
             .verify(place, only_here.and_then(|()| sb.verify_details(&sector, context.geometry)));
         context.visited(&place, if sb.is_v5() { Lsn(sb.lsn.get()) } else { Lsn::NONE });
     }
     if context.geometry.has(Features::NEEDS_REPAIR) {
-        context.report(Problem::new(
-            place,
-            Code::NeedsRepair,
-            "features_incompat",
-            "no NEEDSREPAIR flag",
-            "the flag",
-        ));
+        context.report(Problem::new(place, Detail::NeedsRepair));
     }
 }
 
 /// The kernel keeps only the primary up to date.
 fn report_what_a_copy_leaves_out(context: &Context<'_>) {
     let geometry = context.geometry;
-    context.unreachable("the summary counters, and whether there are quotas: a copy stands in for the primary superblock");
+    context.skip(Unchecked::StaleSuperblockFields);
     let beyond = context.volume.data().size().saturating_sub(geometry.bytes(geometry.data_blocks));
     if beyond >= 1 << 20 && geometry.realtime.internal_start.is_none() {
-        context.unreachable(format!(
-            "the last {} MiB of the device: if the file system grew after that copy was written, it has files there",
-            beyond >> 20
-        ));
+        context.skip(Unchecked::MayHaveGrown(beyond));
     }
 }
 
@@ -55,7 +49,7 @@ pub(crate) fn check_copy(context: &Context<'_>, place: Place, sector: &[u8]) {
         // Old tools turned features on in the primary alone.
         match copy.same_shape(primary) {
             Err(fault)
-                if fault.field == "versionnum"
+                if fault.rule == Rule::SameVersionBits
                     && copy.version_number() == primary.version_number()
                     && copy.has_layout_of(primary) =>
             {

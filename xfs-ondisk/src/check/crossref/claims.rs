@@ -83,7 +83,7 @@ pub(crate) fn inode_of(owner: u64) -> Option<Ino> {
     }
 }
 
-pub(crate) fn describe(owner: u64) -> String {
+pub(crate) fn owner_name(owner: u64) -> String {
     Owner::decode(owner).map_or_else(|| "free space".into(), |owner| owner.to_string())
 }
 

@@ -1,13 +1,12 @@
-//! Finds out why buckets of the sums do not balance.
+//! Finds out why buckets of the cross-reference sums do not balance.
 //!
-//! The groups and inodes that wrote to those buckets are read again, and this time their entries are
+//! The groups and inodes that added to those buckets are read again, and this time their facts are
 //! kept. That goes in batches of buckets, each of which fits in the memory that is allowed.
 
 use super::recorder::SumRecorder;
 use super::records::{Batch, KeptRecords};
 use super::sums::BucketNumber;
 use super::touched::TouchedBuckets;
-use crate::check::Gap;
 use crate::check::ag::{group, space};
 use crate::check::context::Context;
 use crate::check::dirs::links::LinkAudit;
@@ -15,11 +14,12 @@ use crate::check::first_pass::FirstPass;
 use crate::check::inodes::scan;
 use crate::check::inodes::scan::ScanList;
 use crate::check::metafiles::realtime;
+use crate::check::report::unchecked::Unchecked;
 use crate::format::Group;
 
-/// For the runs of blocks that enter a bucket's block_bucket from before it, which its own figure leaves out.
+/// For the runs of blocks that enter a bucket's range from before it, which its own figure leaves out.
 const MEMORY_FOR_BUCKET: u64 = 1024;
-/// Once the verdict is certain, the second look may do this many times the work of the first.
+/// Once the verdict is certain, the recheck may do this many times the work of the first.
 const MOST_EFFORT: u64 = 8;
 
 pub(crate) fn run(context: &Context<'_>, first_pass: &FirstPass) {
@@ -51,8 +51,7 @@ pub(crate) fn run(context: &Context<'_>, first_pass: &FirstPass) {
             |&bucket: &BucketNumber| !changed.iter().any(|touched| touched.touches(&[bucket]));
         let steady: Vec<BucketNumber> = buckets.iter().copied().filter(is_steady).collect();
         if !changed.is_empty() {
-            let what = "some links and owners of blocks: they do not add up, and the device did not give the same metadata twice";
-            context.collector.skip(Gap::Unsteady, what.into());
+            context.collector.skip(Unchecked::MetadataChanged);
         }
         links.audit(kept.link_records, &steady);
         space::audit(context, first_pass, kept.claims, kept.mappings, &steady);
@@ -81,7 +80,7 @@ fn batches<'a>(
     })
 }
 
-/// Returns the batch's entries, and both touched_lists of whatever has changed since the first reading.
+/// Returns the batch's entries, and the buckets touched, then and now, by whatever has changed since the first reading.
 fn read_again(
     context: &Context<'_>,
     first_pass: &FirstPass,
@@ -133,7 +132,7 @@ fn read_again(
     (kept, changed.flat_map(|(before, now)| [before, now]).collect())
 }
 
-/// The items that may have written to the batch's buckets, and their touched_lists.
+/// The items that may have written to the batch's buckets, and the buckets that each has touched.
 fn touching<'a, T: Copy>(
     batch: &Batch<'_>,
     items: &[T],
@@ -148,13 +147,7 @@ fn touching<'a, T: Copy>(
 }
 
 fn report_left_out(context: &Context<'_>, first_pass: &FirstPass, buckets: &[BucketNumber]) {
-    let mebibytes = context.options.memory.div_ceil(1 << 20);
-    let report = |what: String| {
-        let what = format!(
-            "{what}: they do not add up, and {mebibytes} MiB of memory is too little to find out why"
-        );
-        context.collector.skip(Gap::Memory, what);
-    };
+    let memory = context.options.memory;
     let is_left_out =
         |inode| buckets.binary_search(&first_pass.sums.bucket_of_inode(inode).0).is_ok();
     if buckets.iter().any(|&bucket| first_pass.sums.is_for_inodes(bucket)) {
@@ -165,7 +158,7 @@ fn report_left_out(context: &Context<'_>, first_pass: &FirstPass, buckets: &[Buc
             .filter(|span| is_left_out(span.first))
             .map(|span| u64::from(span.in_use.count_ones()))
             .sum();
-        report(format!("the links of {inodes} inodes"));
+        context.collector.skip(Unchecked::LinksOverMemory { inodes, memory });
     }
     if buckets.iter().any(|&bucket| !first_pass.sums.is_for_inodes(bucket)) {
         let runs = first_pass.groups.iter().flat_map(|space| {
@@ -175,9 +168,7 @@ fn report_left_out(context: &Context<'_>, first_pass: &FirstPass, buckets: &[Buc
                 context.geometry.group_blocks(space.group),
             )
         });
-        report(format!(
-            "the owners of {} blocks",
-            runs.map(|run| run.end - run.start).sum::<u64>()
-        ));
+        let blocks = runs.map(|run| run.end - run.start).sum();
+        context.collector.skip(Unchecked::OwnersOverMemory { blocks, memory });
     }
 }

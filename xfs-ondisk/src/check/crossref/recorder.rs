@@ -1,10 +1,11 @@
-//! One thread's pen for the [sums](super::sums): what is a credit, what a debit, and how much.
+//! Per-thread buffer that adds to the [cross-reference sums](super::sums).
 //!
-//! Amounts are keyed fingerprints, so a bucket balances only if all kept agree.
+//! Each amount is a keyed hash, so a bucket balances only if every detail agrees.
 //!
-//! - An inode credits its link count and its parent pointers. Each entry that leads to it debits the same.
-//! - A run of blocks credits its start and debits its end, so the pieces of a run add up to the whole
-//!   run. Both are multiplied by a *extent_key*, which says what kind of run it is.
+//! - An inode adds its link count and its parent pointers. Each entry that leads to it subtracts the same.
+//! - A run of blocks adds the hash of its start, and subtracts that of its end. The pieces of a run
+//!   therefore add up to the whole run, however each btree has cut it into records. Both amounts are
+//!   multiplied by the hash of an [`ExtentKey`](super::claims::ExtentKey), which says whose run it is.
 
 use super::claims::{Claim, FREE, run_of};
 use super::records::{
@@ -13,6 +14,7 @@ use super::records::{
 use super::sums::{BucketDelta, BucketNumber, CrossrefSums};
 use super::touched::{TouchedBuckets, has_any};
 use crate::check::context::Context;
+use crate::check::report::unchecked::Unchecked;
 use crate::format::inode::FileType;
 use crate::format::refcount::Refcount;
 use crate::format::reverse_map::Owner;
@@ -49,13 +51,13 @@ struct OpenBucket {
 pub(crate) struct SumRecorder<'a> {
     context: &'a Context<'a>,
     sums: &'a CrossrefSums,
-    /// In a second look the sums stay as they are, and the entries of this batch are kept instead.
+    /// In a recheck the sums stay as they are, and the entries of this batch are kept instead.
     batch: Option<&'a Batch<'a>>,
     pub kept: KeptRecords,
     inode_bucket: OpenBucket,
     block_bucket: OpenBucket,
     touched: TouchedBuckets,
-    /// The extent_key that counts each block's owners.
+    /// The multiplier that counts each block's owners.
     ownership: u64,
 }
 
@@ -77,7 +79,7 @@ impl<'a> SumRecorder<'a> {
         }
     }
 
-    /// Writes out all entries since the last call, and returns their touched.
+    /// Adds what has been buffered to the shared sums. Returns the buckets touched since the last call.
     pub(crate) fn finish(&mut self) -> TouchedBuckets {
         for bucket in
             [std::mem::take(&mut self.inode_bucket), std::mem::take(&mut self.block_bucket)]
@@ -105,7 +107,7 @@ impl<'a> SumRecorder<'a> {
 /// Links.
 impl SumRecorder<'_> {
     #[inline]
-    fn credit(&mut self, inode: Ino, amount: u64, memory: u64) {
+    fn add_for_inode(&mut self, inode: Ino, amount: u64, memory: u64) {
         if !self.inode_bucket.keys.contains(&inode.0) {
             let (number, keys) = self.sums.bucket_of_inode(inode);
             let before = std::mem::replace(
@@ -128,7 +130,7 @@ impl SumRecorder<'_> {
         record: impl FnOnce() -> LinkRecord,
     ) {
         let memory = MEMORY_FOR_LINK_RECORD + name.len() as u64;
-        self.credit(inode, amount, memory);
+        self.add_for_inode(inode, amount, memory);
         if self.keeps(self.inode_bucket.number, self.inode_bucket.number, memory) {
             self.kept.link_records.push((inode, record()));
         }
@@ -152,8 +154,8 @@ impl SumRecorder<'_> {
         ))
     }
 
-    /// That a directory lies in another. Without file types an entry cannot debit it, and so every
-    /// directory gets a second look.
+    /// That a directory lies in another. Without file types an entry cannot subtract this, and so every
+    /// directory gets a recheck.
     #[inline]
     fn placement(&self, directory: Ino, parent: Ino) -> u64 {
         self.context.fingerprint((directory.0, parent.0, u8::MAX))
@@ -202,14 +204,18 @@ impl SumRecorder<'_> {
         self.record(parent, to_parent.wrapping_neg(), b"", || LinkRecord::Child);
     }
 
-    /// Debits a reference that no entry makes: one from the superblock.
+    /// Subtracts a link that no directory entry makes: one from the superblock.
     pub(crate) fn anchor(&mut self, inode: Ino) {
-        self.credit(inode, self.one_link(inode, Some(FileType::Regular), false).wrapping_neg(), 0);
+        self.add_for_inode(
+            inode,
+            self.one_link(inode, Some(FileType::Regular), false).wrapping_neg(),
+            0,
+        );
     }
 
     /// Takes back what a root's `..` says, since no entry leads to a root.
     pub(crate) fn root(&mut self, root: Ino) {
-        self.credit(root, self.placement(root, root).wrapping_neg(), 0);
+        self.add_for_inode(root, self.placement(root, root).wrapping_neg(), 0);
     }
 }
 
@@ -232,7 +238,7 @@ impl SumRecorder<'_> {
         self.block_bucket.number
     }
 
-    /// Enters a run, and says whether a second look wants it kept.
+    /// Enters a run, and says whether a recheck wants it kept.
     #[inline]
     fn run(&mut self, group: Group, blocks: Range<u64>, extent_key: u64, memory: u64) -> bool {
         let Some(start) = self.sums.start_of(group) else { return false };
@@ -245,13 +251,13 @@ impl SumRecorder<'_> {
         self.keeps(first, last, memory)
     }
 
-    /// The extent_key in which a claim and its reverse map cancel.
+    /// The multiplier under which a claim and its reverse map cancel.
     #[inline]
     fn hash_of(&self, claim: &Claim) -> u64 {
         self.context.fingerprint(claim.extent_key()) | 1
     }
 
-    /// Credits an owner of some blocks. The group's refcounts must have been entered.
+    /// Adds an owner of some blocks. The group's refcounts must have been entered.
     #[inline]
     pub(crate) fn claim(&mut self, group: Group, claim: Claim) {
         match self.context.intents.in_group(group) {
@@ -272,7 +278,7 @@ impl SumRecorder<'_> {
             extent_key = extent_key.wrapping_add(self.hash_of(&claim));
         }
         if !claim.shareable && is_shared(self.sums.refcounts(group).unwrap_or_default(), &claim) {
-            // The count of owners may well be right. Nothing cancels this, so the buckets get a look.
+            // The count of owners may well be right. Nothing cancels this, so the buckets are rechecked.
             extent_key =
                 extent_key.wrapping_add(self.context.fingerprint("must not be shared") | 1);
         }
@@ -281,7 +287,7 @@ impl SumRecorder<'_> {
         }
     }
 
-    /// Debits a reverse map.
+    /// Subtracts a reverse map.
     #[inline]
     pub(crate) fn mapping(&mut self, group: Group, mapping: Claim) {
         match self.context.intents.in_group(group) {
@@ -302,7 +308,7 @@ impl SumRecorder<'_> {
         }
     }
 
-    /// Debits so many owners for each of `blocks`. Free space counts as one.
+    /// Subtracts so many owners for each of `blocks`. Free space counts as one.
     pub(crate) fn expect_owners(&mut self, group: Group, blocks: Range<u64>, owners: u64) {
         self.run(group, blocks, self.ownership.wrapping_mul(owners).wrapping_neg(), 0);
     }
@@ -319,10 +325,7 @@ impl SumRecorder<'_> {
             self.expect_owners(group, run_of(record), u64::from(record.count.get()) - 1);
         }
         if !self.sums.keep_refcounts(group, records) {
-            let what = format!(
-                "the shared blocks of {group}: the device did not give the same metadata twice"
-            );
-            self.context.collector.skip(crate::check::Gap::Unsteady, what);
+            self.context.collector.skip(Unchecked::RefcountsChanged(group));
         }
         for blocks in staged {
             self.claim(group, Claim::new(Owner::CowStaging.encode(), blocks));

@@ -1,4 +1,4 @@
-//! The entries of the sums in full, which only a second look keeps.
+//! The facts behind the cross-reference sums, in full. Only the recheck keeps them.
 
 use super::claims::Claim;
 use super::sums::BucketNumber;
@@ -20,7 +20,8 @@ pub(crate) struct InodeFacts {
     pub metadata: bool,
 }
 
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
+/// A name in a directory, as an entry or a parent pointer gives it.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct EntryName {
     pub directory: Ino,
     pub name: Name,
@@ -40,7 +41,7 @@ pub(crate) enum LinkRecord {
     Child,
 }
 
-/// The buckets that one round of the second look is about.
+/// The buckets that one round of the recheck is about.
 pub(crate) struct Batch<'a> {
     pub buckets: &'a [BucketNumber],
     pub memory: u64,

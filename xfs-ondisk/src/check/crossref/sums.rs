@@ -1,9 +1,6 @@
-//! Sums that prove links and space right, in a megabyte or two for a disk of any size.
+//! The cross-reference sums: a megabyte or two for a disk of any size.
 //!
-//! Whatever XFS records twice is entered twice, once as a credit and once as a debit: a link count
-//! against the entries that lead to the inode, an extent against its reverse map. The sums have a
-//! bucket for each *block_bucket* of blocks and for each *inode_bucket* of inodes. A bucket that comes to zero is
-//! right. Any other gets a [second look](super::recheck).
+//! There is one bucket for each range of blocks and for each range of inodes. All threads add to them.
 
 use crate::format::refcount::Refcount;
 use crate::format::{Geometry, Group, Ino};
@@ -14,7 +11,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 pub(crate) type BucketNumber = u16;
 
-/// For each of the two devices. With the first_inodes, all buckets can be numbered in 16 bits.
+/// For each of the two devices. With those for inodes, all buckets can be numbered in 16 bits.
 const MOST_BLOCK_BUCKETS: u64 = 16_000;
 const FEWEST_BLOCKS_IN_BUCKET: u64 = 256;
 const MOST_INODE_BUCKETS: usize = 32_000;
@@ -25,7 +22,7 @@ pub(crate) struct BucketDelta {
     pub balance: u64,
     /// The runs of blocks that start on this bucket, less those that end on it.
     pub carried: u64,
-    /// The bytes that a second look at these entries would need.
+    /// The bytes that a recheck of these entries would need.
     pub memory: u64,
 }
 
@@ -36,7 +33,7 @@ struct Bucket {
     memory: AtomicU64,
 }
 
-/// One device's groups, laid end to end and cut into device. A block's *position* counts along them.
+/// One device's groups, laid end to end and cut into buckets. A block's *position* counts along them.
 struct BlockBuckets {
     positions: Range<u64>,
     group_blocks: u64,
@@ -47,7 +44,7 @@ struct BlockBuckets {
 }
 
 impl BlockBuckets {
-    /// BlockBuckets are whole units of allocation.
+    /// A bucket covers whole units of allocation.
     fn new(
         start: u64,
         first_bucket: BucketNumber,
@@ -88,12 +85,12 @@ pub(crate) struct CrossrefSums {
     buckets: Vec<Bucket>,
     data: BlockBuckets,
     realtime: BlockBuckets,
-    /// The lowest inode number of each inode_bucket.
+    /// The lowest inode number in each bucket of inodes.
     first_inodes: Vec<u64>,
 }
 
 impl CrossrefSums {
-    /// CrossrefSums for so many of the first AGs and realtime groups. They have no first_inodes yet.
+    /// Sums for so many of the first AGs and realtime groups. They have no buckets for inodes yet.
     pub(crate) fn new(geometry: &Geometry, ags: u32, realtime_groups: u32) -> Self {
         let data = BlockBuckets::new(0, 0, ags, geometry.ag_blocks.into(), 1);
         let realtime = BlockBuckets::new(
@@ -107,7 +104,7 @@ impl CrossrefSums {
         Self { buckets, data, realtime, first_inodes: Vec::new() }
     }
 
-    /// Shares all inode numbers out, so that each inode_bucket has as many of `spans` as the next.
+    /// Shares all inode numbers out, so that each bucket has as many of `spans` as the next.
     pub(crate) fn add_inode_buckets(&mut self, spans: &[Span]) {
         let firsts = spans.iter().step_by(spans.len().div_ceil(MOST_INODE_BUCKETS).max(1));
         self.first_inodes =
@@ -208,7 +205,7 @@ impl CrossrefSums {
             .collect()
     }
 
-    /// What a second look at a bucket needs, in bytes.
+    /// What a recheck of a bucket needs, in bytes.
     pub(crate) fn memory_for(&self, bucket: BucketNumber) -> u64 {
         self.buckets[usize::from(bucket)].memory.load(Relaxed)
     }

@@ -1,11 +1,12 @@
-//! What is remembered of a group, or of 64 inodes, once it has been read.
+//! Which buckets an AG, or a chunk of 64 inodes, has added to.
 
 use super::sums::BucketNumber;
 use std::ops::RangeInclusive;
 
 const MOST_RUNS: usize = 6;
 
-/// It tells whether they must be read again for a bucket, and whether they then say the same.
+/// The recheck reads again only what has touched an unbalanced bucket. The digest then shows whether
+/// the device has given the same metadata both times.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct TouchedBuckets {
     /// Of all entries made, in order.

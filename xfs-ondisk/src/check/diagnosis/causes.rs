@@ -2,10 +2,14 @@
 
 use super::{Action, Cause, Diagnosis, Step, Symptoms};
 use crate::Structure;
+use crate::advice::{Target, Task};
+use crate::check::report::detail::Detail;
 use crate::check::{Finding, Report, Severity};
-use crate::device::failure::{BEFORE_THE_START, IMAGE_CUT_SHORT, NOT_RESCUED};
+use crate::device::failure::MissingReason;
+use crate::format::verify::fault::Rule;
 use crate::format::{Code, Sector};
 use crate::log::Obstacle;
+use crate::words::Count;
 
 /// Fewer pages out of place may be one write that went astray.
 const FEWEST_MISPLACED: usize = 3;
@@ -91,7 +95,7 @@ fn misplaced_blocks(symptoms: &Symptoms, fewest: usize) -> Option<Diagnosis> {
     let chunk_log = moved.iter().map(|(_, distance)| distance.trailing_zeros()).min();
     evidence.extend(chunk_log.map(|log| {
         format!(
-            "every distance is a multiple of {} KiB, so the chunks are no larger",
+            "every distance is a multiple of {} KiB, so the array's chunk size is at most that",
             1u64 << (log - 10)
         )
     }));
@@ -104,7 +108,7 @@ fn misplaced_blocks(symptoms: &Symptoms, fewest: usize) -> Option<Diagnosis> {
         evidence,
         Step::new(
             Action::FixArray,
-            "do not repair or mount it: the data may well be whole. Assemble the array read-only with its true order, chunk size and layout, and check again",
+            "do not repair or mount it, because the data is probably intact. Assemble the array read-only with the right disk order, chunk size and layout, and check again",
         ),
     ))
 }
@@ -119,21 +123,17 @@ fn shifted_start(symptoms: &Symptoms, agreeing: usize) -> Option<Diagnosis> {
             "the file system starts at offset {start}: {sectors} sectors before this device does"
         ),
     };
-    let mut evidence = vec!["a superblock and the headers behind it say so".to_string()];
-    evidence.extend(
-        (agreeing > 1).then(|| format!("{agreeing} sound blocks are moved by just that much")),
-    );
-    let option = match shift.on_disk {
-        Some(offset) => format!("`--offset {offset}` on the whole disk, without --volume"),
-        None => format!("`--offset {start}`"),
-    };
-    let advice = format!(
-        "do not repair it. Check it with {option}; then correct the start of the partition or array"
-    );
-    Some(Diagnosis {
-        offset: Some(start),
-        ..new(Cause::ShiftedStart, summary, evidence, Step::new(Action::UseOffset, advice))
-    })
+    let mut evidence = vec![
+        "a superblock and the AG headers behind it were found at that distance from their place"
+            .to_string(),
+    ];
+    evidence
+        .extend((agreeing > 1).then(|| {
+            format!("{agreeing} sound blocks lie at the same distance from their places")
+        }));
+    let advice = "do not repair it. Check it at that offset, and if it is sound there, correct the start of the partition or array";
+    let next = Step::new(Action::UseOffset, advice).running_on(Task::Check, shift.target.clone());
+    Some(Diagnosis { offset: Some(start), ..new(Cause::ShiftedStart, summary, evidence, next) })
 }
 
 fn overwritten_start(symptoms: &Symptoms) -> Option<Diagnosis> {
@@ -150,45 +150,49 @@ fn overwritten_start(symptoms: &Symptoms) -> Option<Diagnosis> {
         Step::new(
             Action::Rescue,
             format!(
-                "write nothing to it, and do not use it as {label}. Copy the files out with `xfs-health rescue`. If the new use is meant, the XFS is only a remnant"
-            ),
-        ),
+                "write nothing to it, and do not use it as {label}. If it was overwritten on purpose, the XFS is only a leftover. If not, copy the files to another disk"),).running(Task::Rescue),
     ))
 }
 
 fn short_device(report: &Report, symptoms: &Symptoms) -> Option<Diagnosis> {
     let finding = damage(report, |it| it.code == Code::Truncated)?;
-    let sizes = format!(
-        "the superblock asks for {}, and the {} has {}",
-        finding.expected, finding.place.structure, finding.found
-    );
-    let hurt = format!("{} files are not whole", report.losses.len());
-    let remedy = match symptoms.fits_on_disk_at {
-        Some(start) => format!(
-            "the disk goes on behind this volume, so the rest may still be there: check with `--offset {start}` \
-             on the whole disk, without --volume, and then give the volume its size back"
-        ),
-        None => "find the rest of the device, or copy the image again".into(),
-    };
-    Some(new(
-        Cause::ShortDevice,
-        "the device is shorter than the file system: it was shrunk, lacks a member, or was not copied to its end",
-        [sizes].into_iter().chain((!report.losses.is_empty()).then_some(hurt)).collect(),
-        Step::new(
+    let Detail::Truncated { needed, size } = finding.detail else { return None };
+    let device = finding.place.structure;
+    let mut evidence =
+        vec![format!("the superblock needs {needed} bytes, and the {device} has {size}")];
+    if !report.losses.is_empty() {
+        evidence.push(format!("the missing part affects {}", Count(report.losses.len(), "file")));
+    }
+    let warning = "do not repair it as it is, which would drop the files past its end";
+    let next = match symptoms.fits_on_disk_at {
+        Some(start) => {
+            let text = format!(
+                "{warning}. The disk goes on behind this volume, so the rest may still be there. Check it without the volume's limit, and if it is sound, give the volume its size back"
+            );
+            let target = Target { offset: start.try_into().ok(), ..Target::default() };
+            Step::new(Action::RestoreSize, text).running_on(Task::Check, target)
+        }
+        None => Step::new(
             Action::RestoreSize,
-            format!("{remedy}; do not repair it as it is, which would drop the files past its end"),
+            format!("{warning}. Find the rest of the device, or copy the image again"),
         ),
-    ))
+    };
+    let summary = "the device is shorter than the file system: it was shrunk, lacks a member of its array, or was not copied to its end";
+    Some(new(Cause::ShortDevice, summary, evidence, next))
 }
 
-/// Sectors that no medium has failed to give: they were left behind.
+/// Sectors that no medium has failed to give: a copy has left them out.
 fn is_left_behind(finding: &Finding) -> bool {
-    [IMAGE_CUT_SHORT, BEFORE_THE_START].iter().any(|why| finding.found.ends_with(why))
+    matches!(
+        finding.detail.missing_reason(),
+        Some(MissingReason::ImageCutShort | MissingReason::BeforeStart)
+    )
 }
 
 fn missing_part(report: &Report) -> Option<Diagnosis> {
     let finding = damage(report, |it| it.code == Code::Unreadable && is_left_behind(it))?;
-    let (summary, remedy) = if finding.found.ends_with(IMAGE_CUT_SHORT) {
+    let (summary, remedy) = if finding.detail.missing_reason() == Some(MissingReason::ImageCutShort)
+    {
         ("the qcow2 image was not copied to its end", "copy the image again")
     } else {
         ("the device lacks the start of the file system", "find what lay before the device")
@@ -196,25 +200,25 @@ fn missing_part(report: &Report) -> Option<Diagnosis> {
     Some(new(
         Cause::ShortDevice,
         summary,
-        vec![format!("{}: {}", finding.place, finding.found)],
+        vec![format!("{}: {}", finding.place, finding.message)],
         Step::new(
             Action::RestoreSize,
-            format!("{remedy}; do not repair it as it is, which would drop what is missing"),
+            format!("{remedy}. Do not repair it as it is, which would drop what is missing"),
         ),
     ))
 }
 
 fn unfinished_mkfs(report: &Report, symptoms: &Symptoms) -> Option<Diagnosis> {
-    damage(report, |it| it.field == "inprogress")?;
+    damage(report, |it| it.detail.breaks(Rule::MkfsFinished))?;
     // Other tools borrow the mark, and one file may be all that a disk is for.
     let is_empty = symptoms.has_no_names && report.covered.inodes <= MOST_INODES_OF_MKFS;
     let (summary, next) = if is_empty {
-        let advice = "it holds no files. If this is the device that you meant to format, run mkfs.xfs again; \
-            if not, write nothing to it, since much of what it held before may still be there";
+        let advice = "it holds no files. If you did not mean to format this device, write nothing to it, because much of what it held before may still be there. If you did, run mkfs.xfs again";
         ("mkfs did not finish", Step::new(Action::MakeAgain, advice))
     } else {
-        let advice = "it may hold files all the same; copy them out with `xfs-health rescue`";
-        ("mkfs did not finish, or a tool that borrows its mark", Step::new(Action::Rescue, advice))
+        let advice = "it may hold files all the same, so copy them to another disk";
+        let summary = "mkfs did not finish, or another tool that sets the same mark did not";
+        (summary, Step::new(Action::Rescue, advice).running(Task::Rescue))
     };
     let evidence = "the superblock has the mark that mkfs sets first and clears last";
     Some(new(Cause::UnfinishedMkfs, summary, vec![evidence.into()], next))
@@ -224,7 +228,7 @@ fn unfinished_repair(report: &Report) -> Option<Diagnosis> {
     damage(report, |it| it.code == Code::NeedsRepair)?;
     Some(new(
         Cause::UnfinishedRepair,
-        "xfs_repair, or another tool that changes the file system, did not finish; no kernel mounts it so",
+        "xfs_repair, or another tool that changes the file system, did not finish, and no kernel will mount it in this state",
         vec![
             "the superblock has the NEEDSREPAIR flag, which such a tool sets first and clears last"
                 .into(),
@@ -235,22 +239,23 @@ fn unfinished_repair(report: &Report) -> Option<Diagnosis> {
 
 fn unreadable_sectors(report: &Report) -> Option<Diagnosis> {
     let finding = damage(report, |it| it.code == Code::Unreadable && !is_left_behind(it))?;
-    let evidence = vec![format!("{}: {}", finding.place, finding.found)];
-    Some(if finding.found.ends_with(NOT_RESCUED) {
-        let advice = "if the disk still runs, let ddrescue try again; then copy the files out with `xfs-health rescue --bad-map`";
+    let evidence = vec![format!("{}: {}", finding.place, finding.message)];
+    Some(if finding.detail.missing_reason() == Some(MissingReason::NotRescued) {
+        let advice =
+            "if the disk still runs, let ddrescue try again. Then copy the files to another disk";
         new(
             Cause::UnreadableSectors,
             "this copy lacks sectors that could not be read",
             evidence,
-            Step::new(Action::Rescue, advice),
+            Step::new(Action::Rescue, advice).running(Task::Rescue),
         )
     } else {
-        let advice = "copy the device to a sound one with ddrescue, and keep its map file; then check the copy with --bad-map";
+        let advice = "the disk is failing, so read it only once more: copy it to a sound one with ddrescue. Then work on the copy, with the map of what could not be read";
         new(
             Cause::UnreadableSectors,
             "the device fails to read some sectors",
             evidence,
-            Step::new(Action::CopyDevice, advice),
+            Step::new(Action::CopyDevice, advice).running(Task::CopyDisk),
         )
     })
 }
@@ -270,7 +275,8 @@ fn zeroed_blocks(symptoms: &Symptoms) -> Option<Diagnosis> {
     // What a wipe has hidden is not counted as damaged, so that line alone can make it seem small.
     if symptoms.first_zeroes > 0 {
         let length = symptoms.first_zeroes >> 10;
-        evidence.push(format!("at least {length} KiB from sector {first} on hold nothing else"));
+        evidence
+            .push(format!("at least {length} KiB from sector {first} on hold nothing but zeroes"));
     }
     Some(new(
         Cause::ZeroedBlocks,
@@ -278,8 +284,7 @@ fn zeroed_blocks(symptoms: &Symptoms) -> Option<Diagnosis> {
         evidence,
         Step::new(
             Action::UseBadMap,
-            "files may have such holes too, which no check can see. If this is a ddrescue copy, give its map with --bad-map",
-        ),
+            "files may have been zeroed too, which no check can see. If this is a copy made by ddrescue, check it again with its map file, which shows the files that are affected").running(Task::CheckWithMap),
     ))
 }
 
@@ -299,7 +304,7 @@ fn flipped_bit(symptoms: &Symptoms) -> Option<Diagnosis> {
     };
     let diagnosis = new(
         Cause::FlippedBit,
-        "a single bit has flipped, most likely in memory or on a cable: disks have checksums of their own",
+        "a single bit has flipped, most likely in memory or on a cable, since a disk detects such errors on its own medium",
         symptoms.flipped.iter().take(8).map(describe).collect(),
         Step::new(
             Action::TestHardware,
@@ -324,13 +329,11 @@ fn free_list_padding(symptoms: &Symptoms) -> Option<Diagnosis> {
     let ag = symptoms.padded_free_lists.first()?;
     Some(new(
         Cause::FreeListPadding,
-        "it was last used by a kernel that gives the free list one slot fewer, as those of RHEL 7 and before Linux 4.5 do",
-        vec![format!(
-            "the free list of AG {ag} wraps around, and its count is right for that size"
-        )],
+        "it was last used by a kernel that gives the AGFL one slot fewer, as those of RHEL 7 and before Linux 4.5 do",
+        vec![format!("the AGFL of AG {ag} wraps around, and its count is right for that size")],
         Step::new(
             Action::Mount,
-            "no file is hurt by that. Linux 4.16 and later mount it, and reset the list at the cost of a few blocks",
+            "no file is affected by that. Linux 4.16 and later mount it, and reset the list at the cost of a few blocks",
         ),
     ))
 }

@@ -10,8 +10,9 @@ use crate::format::inode::{self, Fork, Inode};
 use crate::format::log::{self, RecordHeader};
 use crate::format::superblock::Superblock;
 use crate::format::unverified::block_form::Form;
+use crate::format::unverified::magic::{self, Start};
 use crate::format::v5::offsets::V5FieldOffsets;
-use crate::format::{Geometry, Group, Ino, Layout, Lsn, Sector, attr_leaf, dir_data};
+use crate::format::{Geometry, Group, Ino, Layout, Lsn, Sector, dir_data};
 use crate::inventory::Finder;
 use crate::{Place, Structure, Volume};
 use rangemap::RangeSet;
@@ -96,15 +97,16 @@ fn pair_by_distance(sightings: &mut Sightings, suspects: &[(u64, Place)]) {
     }
 }
 
-fn old_structure(bytes: &[u8], geometry: &Geometry) -> Option<Structure> {
-    Some(match &bytes[..4] {
-        b"BMAP" => Structure::DataMap,
-        b"ABTB" => Structure::FreeSpaceByBlock,
-        b"ABTC" => Structure::FreeSpaceBySize,
-        b"IABT" => Structure::InodeBtree,
-        [b'I', b'N', ..] => Structure::Inode,
-        _ if bytes[8..10] == attr_leaf::MAGIC[0].to_be_bytes() => Structure::Attributes,
-        _ => Form::of_directory(bytes, geometry).map(|_| Structure::Directory)?,
+fn old_structure(bytes: &[u8]) -> Option<Structure> {
+    Some(match magic::start_of(bytes)? {
+        Start::V4BmapBtree => Structure::DataMap,
+        Start::V4FreeSpaceByBlock => Structure::FreeSpaceByBlock,
+        Start::V4FreeSpaceBySize => Structure::FreeSpaceBySize,
+        Start::V4InodeBtree => Structure::InodeBtree,
+        Start::Inode => Structure::Inode,
+        Start::V4AttributeLeaf => Structure::Attributes,
+        Start::V4Directory => Structure::Directory,
+        _ => return None,
     })
 }
 
@@ -199,9 +201,7 @@ impl Reader<'_> {
                     continue;
                 }
                 if !self.geometry.is_v5() {
-                    sightings
-                        .lookalikes
-                        .extend(old_structure(here, self.geometry).map(|it| (offset, it)));
+                    sightings.lookalikes.extend(old_structure(here).map(|it| (offset, it)));
                 }
                 if let Some(home) = self.home_of(here) {
                     self.note(&mut sightings, offset, home);

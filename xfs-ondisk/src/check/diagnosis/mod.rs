@@ -19,10 +19,9 @@ pub(super) fn conclude(report: Report, symptoms: &Symptoms, devices: &Devices) -
     if report.verdict == Verdict::Healthy {
         return report;
     }
-    let mut diagnoses = causes::diagnose(&report, symptoms);
-    let mut next_steps = advice::steps(&report, &diagnoses, symptoms);
-    for step in next_steps.iter_mut().chain(diagnoses.iter_mut().map(|it| &mut it.next)) {
-        advice::locate(step, devices);
-    }
-    Report { next_steps, diagnoses, ..report }
+    let diagnoses = causes::diagnose(&report, symptoms);
+    let next_steps = advice::steps(&report, &diagnoses, symptoms);
+    let mut report = Report { next_steps, diagnoses, ..report };
+    report.steps_mut().for_each(|step| step.aim_at(&devices.context.target));
+    report
 }

@@ -1,6 +1,7 @@
 //! A closer look at a damaged file system: what lies in the blocks that were found wrong?
 
 use super::misplaced::{self, Sightings};
+use crate::advice::Target;
 use crate::check::{Report, Severity, Verdict};
 use crate::device::{Device, Readers, Section, read_vec};
 use crate::format::agf::{self, Agf};
@@ -8,6 +9,7 @@ use crate::format::quota::QuotaRecord;
 use crate::format::reverse_map::Owner;
 use crate::format::v5::checksum;
 use crate::format::v5::offsets::V5FieldOffsets;
+use crate::format::verify::fault::Rule;
 use crate::format::{Code, Features, Geometry, Group, Layout, Sector};
 use crate::probe::superblock_at;
 use crate::probe::superblock_at::group_behind;
@@ -57,8 +59,8 @@ pub(super) struct FlippedBit {
 /// Where a superblock says that the file system starts, if not at 0.
 pub(super) struct Shift {
     pub start: i64,
-    /// The same on the whole disk, if the device is one stretch of it.
-    pub on_disk: Option<i64>,
+    /// The file system at that start, for the command that checks it.
+    pub target: Target,
     /// How much longer the device is than the file system.
     pub spare_bytes: i128,
 }
@@ -183,7 +185,14 @@ impl Shift {
         let first = part.and_then(|part| i64::try_from(part.only_start()?).ok());
         let spare_bytes =
             i128::from(readers.data.size()) - i128::from(geometry.bytes(geometry.data_blocks));
-        Self { start, on_disk: first.and_then(|first| first.checked_add(start)), spare_bytes }
+        // The true start may lie outside the partition, so it is given on the whole disk where that can be done.
+        let own = &readers.devices.context.target;
+        let (volume, base) = match first {
+            Some(first) => (None, first),
+            None => (own.volume.clone(), own.offset.unwrap_or(0)),
+        };
+        let target = Target { volume, offset: Some(base.saturating_add(start)), bytes: None };
+        Self { start, target, spare_bytes }
     }
 }
 
@@ -274,10 +283,7 @@ fn padded_free_lists(volume: &Volume, report: &Report) -> Vec<u32> {
         (is_sealed && last < first && first < slots && count == slots - first + last + 1)
             .then(|| header.ag.get())
     };
-    let wrong_counts = report
-        .findings
-        .iter()
-        .filter(|it| it.place.structure == Structure::Agf && it.field == "flcount");
+    let wrong_counts = report.findings.iter().filter(|it| it.detail.breaks(Rule::FreeListCount));
     wrong_counts.filter(|_| geometry.is_v5()).filter_map(|it| is_padded(it.place.offset?)).collect()
 }
 

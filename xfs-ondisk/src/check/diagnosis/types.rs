@@ -1,5 +1,6 @@
 //! The causes and the steps that a report can name.
 
+use crate::advice::{Command, Target, Task};
 use std::fmt;
 
 /// A likely cause.
@@ -28,6 +29,13 @@ pub struct Step {
     pub action: Action,
     /// The advice in words.
     pub text: String,
+    /// What to run, if the step is a command.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub command: Option<Command>,
+    /// The same as a line for a shell. This crate leaves it empty, because it does not know what the
+    /// disk is called. A caller that fills it in gets it printed behind the text.
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
+    pub command_line: Option<String>,
 }
 
 macro_rules! codes {
@@ -82,7 +90,7 @@ codes! {
     Action {
         /// Run the check again, as the text says.
         CheckAgain = "check_again",
-        /// Put the array together rightly.
+        /// Assemble the array correctly.
         FixArray = "fix_array",
         /// Open it at another offset.
         UseOffset = "use_offset",
@@ -109,7 +117,31 @@ codes! {
 
 impl Step {
     pub(super) fn new(action: Action, text: impl Into<String>) -> Self {
-        Self { action, text: text.into() }
+        Self { action, text: text.into(), command: None, command_line: None }
+    }
+
+    /// Adds a command, for the file system that the report is about.
+    pub(super) fn running(self, task: Task) -> Self {
+        self.running_on(task, Target::default())
+    }
+
+    pub(super) fn running_on(self, task: Task, target: Target) -> Self {
+        Self { command: Some(Command::new(task, target)), ..self }
+    }
+
+    /// Adds a command for the copy that an earlier step has made.
+    pub(super) fn running_on_copy(self, task: Task) -> Self {
+        Self {
+            command: Some(Command { on_copy: true, ..Command::new(task, Target::default()) }),
+            ..self
+        }
+    }
+
+    /// Points its command at `target`, unless the step has chosen another place on the disk.
+    pub fn aim_at(&mut self, target: &Target) {
+        if let Some(command) = self.command.as_mut().filter(|it| it.target == Target::default()) {
+            command.target = target.clone();
+        }
     }
 }
 
@@ -122,6 +154,7 @@ impl fmt::Display for Diagnosis {
 
 impl fmt::Display for Step {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.text)
+        f.write_str(&self.text)?;
+        self.command_line.iter().try_for_each(|line| write!(f, ". Run: {line}"))
     }
 }

@@ -1,13 +1,13 @@
-//! That directories form a tree: `..` never leads round in a circle.
+//! Checks that directories form a tree: `..` never leads round in a circle.
 //!
-//! The sums show that each directory's one entry is where its `..` leads, so without
-//! circles each can be reached from a root.
+//! The cross-reference sums show that each directory's one entry is where its `..` leads. So if there
+//! are no circles, each directory can be reached from a root.
 
 use crate::Structure;
 use crate::check::context::Context;
 use crate::check::inodes::totals::InodeTotals;
 use crate::check::report::collector::Problem;
-use crate::format::Code;
+use crate::check::report::detail::Detail;
 
 pub(crate) fn check(context: &Context<'_>, totals: &InodeTotals) {
     let directories = &totals.directories;
@@ -25,13 +25,7 @@ pub(crate) fn check(context: &Context<'_>, totals: &InodeTotals) {
             };
             if climbed[next] == start {
                 let place = context.volume.inode_place(Structure::Directory, directory);
-                context.report(Problem::new(
-                    place,
-                    Code::Disconnected,
-                    "entry \"..\"",
-                    "a way up to the root",
-                    "a loop",
-                ));
+                context.report(Problem::new(place, Detail::DirectoryLoop));
             }
             at = next;
         }

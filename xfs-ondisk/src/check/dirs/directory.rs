@@ -84,7 +84,8 @@ pub(crate) fn check(
         });
         let Ok(true) = whole else { return None };
         let has_dots =
-            require(parent.is_some(), "du[1].name", 0u8, "a first block with `.` and `..`");
+            require(parent.is_some(), "du[1].name", 0u8, "a first block with `.` and `..`")
+                .says("the first block, with the entries `.` and `..`, is missing");
         let has_blocks = at_least("nextents", reader.extents.len(), 1u8);
         let Ok(true) = reader.accept(has_blocks.and(has_dots)) else { return None };
         // Where the index is wrong, the entries may be, and so may what they say of other inodes.

@@ -40,7 +40,9 @@ pub(crate) struct Index {
 }
 
 pub(crate) fn duplicate_name() -> Fault {
-    Fault::text("name", "two entries with one name", "each name once").code(Code::DuplicateName)
+    Fault::text("name", "two entries with one name", "each name once")
+        .says("two entries have the same name")
+        .code(Code::DuplicateName)
 }
 
 /// Reports a fault of the directory as a whole, and returns `None` if there is one.
@@ -74,6 +76,7 @@ impl Index {
         entry: &Entry<'_>,
         fingerprint: u64,
     ) {
+        // The hash index addresses an entry by its offset in the directory, in units of 8 bytes.
         let address =
             ((block * u64::from(geometry.dir_block_size) + u64::from(entry.offset)) / 8) as u32;
         self.names.push(Name { address, hash: geometry.dir_hash(entry.name), fingerprint });
@@ -100,7 +103,10 @@ impl Index {
         }
         verify_whole(reader, self.end_run())?;
         let all_indexed = counted("names in the hash index", self.indexed, self.names.len());
-        verify_whole(reader, all_indexed.code(Code::BadIndex))
+        verify_whole(
+            reader,
+            all_indexed.code(Code::BadIndex).says("the hash index does not list every entry"),
+        )
     }
 
     fn check_blocks(
@@ -130,7 +136,10 @@ impl Index {
             reached.ok()??,
             reader.mapped(leaves.clone(), unit).count(),
         );
-        verify_whole(reader, in_tree.code(Code::BadIndex))?;
+        verify_whole(
+            reader,
+            in_tree.code(Code::BadIndex).says("some index blocks are not part of the hash tree"),
+        )?;
         if single_leaf {
             return Some(());
         }
@@ -153,7 +162,12 @@ impl Index {
         });
         let Ok(true) = whole else { return None };
         let all_listed = counted("blocks in the free index", listed, self.blocks.len());
-        verify_whole(reader, all_listed.code(Code::BadIndex))
+        verify_whole(
+            reader,
+            all_listed
+                .code(Code::BadIndex)
+                .says("the free-space index does not list every data block"),
+        )
     }
 
     #[inline]

@@ -1,4 +1,4 @@
-//! Says what is wrong with an inode's links, from all that is said of it.
+//! Says what is wrong with an inode's link count, entries or parent pointers, from the records that the recheck has kept.
 
 use crate::Structure;
 use crate::check::Severity;
@@ -9,8 +9,10 @@ use crate::check::first_pass::FirstPass;
 use crate::check::inodes::totals::InodeTotals;
 use crate::check::metafiles::files::MetadataFiles;
 use crate::check::report::collector::{Collector, Problem};
+use crate::check::report::detail::Detail;
+use crate::check::report::unchecked::Unchecked;
 use crate::format::inode::FileType;
-use crate::format::{Code, Features, Ino};
+use crate::format::{Features, Ino};
 
 /// All that is said of one inode.
 #[derive(Default)]
@@ -68,7 +70,7 @@ impl<'a> LinkAudit<'a> {
         }
     }
 
-    /// Goes through the accounts among `buckets`.
+    /// Goes through the inodes in `buckets`.
     pub(crate) fn audit(
         &mut self,
         mut link_records: Vec<(Ino, LinkRecord)>,
@@ -93,10 +95,10 @@ impl<'a> LinkAudit<'a> {
             self.suspects -= 1;
         }
         let audit = |entries_lost| Audit { context: self.context, files, totals, entries_lost };
-        if audit(true).unknown(inode) {
+        if audit(true).is_unknown(inode) {
             return;
         }
-        links.entries.retain(|(naming, ..)| !audit(true).unknown(naming.directory));
+        links.entries.retain(|(naming, ..)| !audit(true).is_unknown(naming.directory));
         links.entries.sort();
         links.pointers.sort();
         for (collector, entries_lost) in
@@ -111,13 +113,13 @@ impl<'a> LinkAudit<'a> {
     pub(crate) fn conclude(self) {
         let FirstPass { files, totals, .. } = self.first_pass;
         let why = if self.suspects > 0 || totals.unknown.has_lost_groups() {
-            "some directories could not be read"
+            Unchecked::NamesBehindLostDirectory
         } else if !files.complete {
-            "the file system's own files need none, and it is not known which those are"
+            Unchecked::NamesOfMetadataFiles
         } else {
             return self.context.collector.absorb(self.if_none_lost);
         };
-        self.context.unreachable(format!("whether every inode has all of its names: {why}"));
+        self.context.skip(why);
         self.context.collector.absorb(self.if_entries_lost);
     }
 
@@ -136,71 +138,31 @@ struct Audit<'a> {
 }
 
 impl Audit<'_> {
-    fn unknown(&self, inode: Ino) -> bool {
+    fn is_unknown(&self, inode: Ino) -> bool {
         self.totals.unknown.covers(self.context.geometry, inode)
     }
 
-    fn problem(
-        &self,
-        structure: Structure,
-        inode: Ino,
-        code: Code,
-        field: impl ToString,
-        expected: impl ToString,
-        found: impl ToString,
-    ) -> Problem {
-        Problem::new(
-            self.context.volume.inode_place(structure, inode),
-            code,
-            field,
-            expected,
-            found,
-        )
+    fn problem(&self, structure: Structure, inode: Ino, detail: Detail) -> Problem {
+        Problem::new(self.context.volume.inode_place(structure, inode), detail)
     }
 
-    fn entry_problem(
-        &self,
-        entry: &EntryName,
-        code: Code,
-        expected: impl ToString,
-        found: impl ToString,
-    ) -> Problem {
-        self.problem(
-            Structure::Directory,
-            entry.directory,
-            code,
-            format!("entry {}", entry.name),
-            expected,
-            found,
-        )
+    /// A problem of the directory that holds `entry`, which hurts the inode that the entry leads to.
+    fn entry_problem(&self, entry: &EntryName, inode: Ino, detail: Detail) -> Problem {
+        self.problem(Structure::Directory, entry.directory, detail).hurting([inode])
     }
 
     fn first_problem(&self, inode: Ino, links: &InodeLinks) -> Option<Problem> {
         let Some(facts) = links.facts else {
             // A `..` that leads here is reported with its own directory.
             let (entry, ..) = links.entries.first()?;
-            return Some(
-                self.entry_problem(
-                    entry,
-                    Code::DanglingEntry,
-                    "an inode in use",
-                    format!("inode {inode}, which is not"),
-                )
-                .hurting([inode]),
-            );
+            let detail = Detail::DanglingEntry { name: entry.name.clone(), inode };
+            return Some(self.entry_problem(entry, inode, detail));
         };
         let is_anchored = self.files.anchored(self.context).any(|anchored| anchored == inode);
         let is_root = self.files.roots.contains(&inode);
         if links.entries.is_empty() && facts.links > 0 && !is_anchored && !is_root {
-            let orphan = self.problem(
-                Structure::Inode,
-                inode,
-                Code::Disconnected,
-                "nlinkv2",
-                "an entry for each link",
-                "none",
-            );
-            return (!self.entries_lost).then_some(orphan);
+            return (!self.entries_lost)
+                .then(|| self.problem(Structure::Inode, inode, Detail::NoEntry));
         }
         self.type_problem(facts, links)
             .or_else(|| self.placement_problem(facts, links, is_root))
@@ -208,18 +170,20 @@ impl Audit<'_> {
             .or_else(|| self.pointer_problem(inode, links))
     }
 
+    /// An entry repeats the type of its inode, so that listing a directory need not read the inodes.
     fn type_problem(&self, facts: InodeFacts, links: &InodeLinks) -> Option<Problem> {
-        let kind = |metadata| if metadata { "a metadata file" } else { "a user's file" };
         links.entries.iter().find_map(|(entry, file_type, metadata)| {
-            let (expected, found) = match file_type {
-                Some(said) if *said != facts.file_type => (facts.file_type.name(), said.name()),
-                _ if *metadata != facts.metadata => (kind(*metadata), kind(facts.metadata)),
+            let name = entry.name.clone();
+            let detail = match *file_type {
+                Some(said) if said != facts.file_type => {
+                    Detail::EntryType { name, said, real: facts.file_type }
+                }
+                _ if *metadata != facts.metadata => {
+                    Detail::EntryCrossesTrees { name, from_metadata: *metadata }
+                }
                 _ => return None,
             };
-            Some(
-                self.entry_problem(entry, Code::WrongFileType, expected, found)
-                    .hurting([facts.inode]),
-            )
+            Some(self.entry_problem(entry, facts.inode, detail))
         })
     }
 
@@ -230,31 +194,19 @@ impl Audit<'_> {
         links: &InodeLinks,
         is_root: bool,
     ) -> Option<Problem> {
-        let parent = links.parent?;
+        let said = links.parent?;
         if let Some((extra, ..)) = links.entries.get(usize::from(!is_root)) {
-            return Some(
-                self.entry_problem(
-                    extra,
-                    Code::WrongParent,
-                    "one entry for a directory",
-                    "another",
-                )
-                .hurting([facts.inode]),
-            );
+            let detail = Detail::SecondEntryForDirectory(extra.name.clone());
+            return Some(self.entry_problem(extra, facts.inode, detail));
         }
         let holder = if is_root { facts.inode } else { links.entries.first()?.0.directory };
-        (parent != holder).then(|| {
-            self.problem(
-                Structure::Directory,
-                facts.inode,
-                Code::WrongParent,
-                "entry \"..\"",
-                holder,
-                parent,
-            )
+        (said != holder).then(|| {
+            self.problem(Structure::Directory, facts.inode, Detail::WrongDotDot { holder, said })
         })
     }
 
+    /// A file's link count is its number of entries. A directory's also counts its own `.`, and the
+    /// `..` of each subdirectory.
     fn count_problem(
         &self,
         facts: InodeFacts,
@@ -268,59 +220,31 @@ impl Audit<'_> {
         // A root's own `..` is among its children, and stands for the entry that it lacks.
         let explained = real < recorded && self.entries_lost || is_root && links.parent.is_none();
         (real != recorded && !explained).then(|| {
-            self.problem(
-                Structure::Inode,
-                facts.inode,
-                Code::WrongLinkCount,
-                "nlinkv2",
-                real,
-                recorded,
-            )
+            self.problem(Structure::Inode, facts.inode, Detail::LinkCount { real, recorded })
         })
     }
 
+    /// With parent pointers, an inode has one for each entry that leads to it, and no others.
     fn pointer_problem(&self, inode: Ino, links: &InodeLinks) -> Option<Problem> {
         if !self.context.geometry.has(Features::PARENT) {
             return None;
         }
-        let mut entries = links.entries.iter().map(|(naming, ..)| naming);
-        let mut pointers = links.pointers.iter().filter(|pointer| !self.unknown(pointer.directory));
+        let mut entries = links.entries.iter().map(|(name, ..)| name);
+        let mut pointers =
+            links.pointers.iter().filter(|pointer| !self.is_unknown(pointer.directory));
         let pairs = std::iter::from_fn(|| {
             Some((entries.next(), pointers.next())).filter(|pair| *pair != (None, None))
         });
         let (entry, pointer) = pairs.into_iter().find(|(entry, pointer)| entry != pointer)?;
         // A directory's generation is in every pointer to it, so one finding stands for them all.
-        if let Some((entry, pointer)) = entry.zip(pointer).filter(|(entry, pointer)| {
-            (entry.directory, &entry.name) == (pointer.directory, &pointer.name)
-        }) {
-            let field = "generation in a parent pointer";
-            return Some(
-                self.problem(
-                    Structure::Directory,
-                    entry.directory,
-                    Code::WrongParent,
-                    field,
-                    entry.generation,
-                    pointer.generation,
-                )
-                .hurting([inode]),
-            );
+        if let (Some(entry), Some(pointer)) = (entry, pointer)
+            && (entry.directory, &entry.name) == (pointer.directory, &pointer.name)
+        {
+            let detail =
+                Detail::ParentGeneration { real: entry.generation, said: pointer.generation };
+            return Some(self.entry_problem(entry, inode, detail));
         }
-        let describe = |naming: Option<&EntryName>| {
-            naming.map_or_else(
-                || "none".into(),
-                |EntryName { directory, name, generation }| {
-                    format!("{name} in directory {directory} of generation {generation}")
-                },
-            )
-        };
-        Some(self.problem(
-            Structure::Attributes,
-            inode,
-            Code::WrongParent,
-            "parent pointer",
-            describe(entry),
-            describe(pointer),
-        ))
+        let detail = Detail::ParentPointer { entry: entry.cloned(), pointer: pointer.cloned() };
+        Some(self.problem(Structure::Attributes, inode, detail))
     }
 }

@@ -39,7 +39,7 @@ pub(crate) fn check(
     names.clear();
     let whole = reader.walk_attributes(inode, |attr| {
         match (attr.parent(), attr.value) {
-            // One name can stand in many directories, and a twin shows as a pointer too many.
+            // One name can stand in many directories, and a duplicate shows as a pointer too many.
             (Some(parent), _) => {
                 let directory = Ino(parent.inode.get());
                 let generation = parent.generation.get();
@@ -66,6 +66,7 @@ pub(crate) fn check(
             "two attributes with one name",
             "each name once",
         )
+        .says("two extended attributes have the same name")
         .code(Code::DuplicateName)));
     }
     // A large value has blocks of its own, which no other value may share.

@@ -2,7 +2,6 @@
 
 use super::attributes;
 use super::totals::{InodeTotals, Unlinked};
-use crate::check::Gap;
 use crate::check::context::Context;
 use crate::check::crossref::claims::Claim;
 use crate::check::crossref::recorder::SumRecorder;
@@ -11,13 +10,15 @@ use crate::check::dirs::directory;
 use crate::check::dirs::index::Index;
 use crate::check::metafiles::files::MetadataFiles;
 use crate::check::report::collector::Problem;
+use crate::check::report::detail::Detail;
+use crate::check::report::unchecked::Unchecked;
 use crate::device::Blocks;
 use crate::format::extent::Extent;
 use crate::format::inode::{FileType, Flags, Fork, ForkFormat, Inode, MetadataKind};
 use crate::format::refcount::RealtimeRefcounts;
 use crate::format::reverse_map::{ATTR_FORK, RealtimeReverseMaps, UNWRITTEN};
-use crate::format::verify::fault::{Verified, at_most, counted, require};
-use crate::format::{Code, Group, Ino, NULL32};
+use crate::format::verify::fault::{Refine, Verified, at_most, counted, require};
+use crate::format::{Group, Ino, NULL32};
 use crate::volume::walk::btree::Walked;
 use crate::volume::walk::fork::ForkReader;
 use crate::{Place, Structure};
@@ -71,21 +72,13 @@ impl<'a> InodeCheck<'a> {
         let whole = match &inode {
             None => !in_use,
             Some(inode) if in_use != (inode.core().mode.get() != 0) => {
-                let (expected, found) = if in_use {
-                    ("an inode in use", "a free one")
-                } else {
-                    ("a free inode", "one in use")
-                };
                 let place = Place {
                     group: Some(Group::Ag(geometry.split_inode(number).0)),
                     ..context.volume.inode_place(Structure::Inode, number)
                 };
                 context.report(Problem::new(
                     place,
-                    Code::WrongAllocation,
-                    "mode",
-                    format!("{expected}, as the inode btree says"),
-                    found,
+                    Detail::WrongAllocation { is_listed_in_use: in_use },
                 ));
                 false
             }
@@ -134,16 +127,14 @@ impl<'a> InodeCheck<'a> {
         if work.is_some_and(|work| {
             work.exchanges_attributes || work.exchanges_data && file_type != FileType::Regular
         }) {
-            let what = format!(
-                "inode {number}: an online repair of it was under way, which a mount will finish"
-            );
-            context.collector.skip(Gap::DirtyLog, what);
+            context.collector.skip(Unchecked::OnlineRepair(number));
             return None;
         }
 
         let (data_blocks, map_blocks) = self.map_fork(inode, Fork::Data, file_type, blocks)?;
         let (attr_blocks, attr_map_blocks) =
             self.map_fork(inode, Fork::Attributes, file_type, blocks)?;
+        // `nblocks` counts the blocks of both forks, and those of their bmap btrees.
         let owned = data_blocks + map_blocks + attr_blocks + attr_map_blocks;
         self.verify(number, counted("nblocks", inode.core().blocks, owned))?;
 
@@ -167,7 +158,10 @@ impl<'a> InodeCheck<'a> {
         } else if file_type == FileType::Symlink {
             reader.structure = Structure::Symlink;
             let target = reader.read_symlink(inode).ok()??;
-            _ = reader.accept(require(!target.contains(&0), "target", 0u8, "no NUL byte"));
+            _ = reader.accept(
+                require(!target.contains(&0), "target", 0u8, "no NUL byte")
+                    .says("the target contains a NUL byte"),
+            );
         }
         attributes_whole?;
 
@@ -187,6 +181,7 @@ impl<'a> InodeCheck<'a> {
                 listed: false,
             });
         }
+        // The file system's own files are charged to nobody.
         if self.files.counts_quota && !metadata && !self.files.is_quota_file(number) {
             let realtime = if inode.is_realtime(Fork::Data) { data_blocks } else { 0 };
             let [more, more_realtime] = work.map_or([0; 2], |work| work.gained);
@@ -228,6 +223,7 @@ impl<'a> InodeCheck<'a> {
             }
             let (group, start) = geometry.split_block(extent.start, inode.is_realtime(fork));
             let offset = extent.file_block | flags | if extent.unwritten { UNWRITTEN } else { 0 };
+            // Only written data of a file with the reflink flag may share its blocks.
             let shareable = is_user_data && inode.has(Flags::REFLINK) && !extent.unwritten;
             self.recorder.claim(
                 group,

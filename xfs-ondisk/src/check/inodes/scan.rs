@@ -30,7 +30,7 @@ pub(crate) struct Scanned {
     pub kept: KeptRecords,
 }
 
-/// The touched_lists of a list, which threads fill in part by part.
+/// The buckets that each item of a list has touched, which threads fill in part by part.
 struct TouchedList(Mutex<Vec<TouchedBuckets>>);
 
 impl TouchedList {
@@ -103,7 +103,7 @@ pub(crate) fn run<'a>(
     }
 }
 
-/// Returns a touched for each span.
+/// Returns the buckets that each span has touched.
 fn check_spans(
     context: &Context<'_>,
     spans: &[Span],

@@ -1,4 +1,4 @@
-//! What the scan of the inodes learns, besides what goes into the sums.
+//! What the scan of the inodes learns, besides what goes into the cross-reference sums.
 
 use super::unknown::UnknownInodes;
 use crate::format::Ino;

@@ -1,6 +1,10 @@
-//! What damage has made unknown, so that one cause is not also reported through its effects.
+//! The inodes that damage has made unknown.
+//!
+//! Nothing is blamed for disagreeing with one of these. Otherwise one bad block would be reported again
+//! for every file that it touches.
 
 use crate::check::context::Context;
+use crate::check::report::unchecked::Unchecked;
 use crate::format::inode_chunk::runs_of;
 use crate::format::{Geometry, Group, Ino};
 use std::collections::{BTreeMap, BTreeSet};
@@ -38,27 +42,19 @@ impl UnknownInodes {
         }
     }
 
-    /// Notes the AGs whose inodes are not all known, and reports all unknown as gaps.
+    /// Notes the AGs whose inodes are not all known, and lists all that is unknown as not checked.
     pub(crate) fn conclude(&mut self, context: &Context<'_>, lost_groups: BTreeSet<u32>) {
         self.lost_groups = lost_groups;
         for &ag in &self.lost_groups {
-            context.unreachable(format!(
-                "the inodes of {} that its inode btree no longer lists",
-                Group::Ag(ag)
-            ));
+            context.skip(Unchecked::UnlistedInodes(Group::Ag(ag)));
         }
         self.first_missing = Some(context.volume.ags_present())
             .filter(|&present| present < context.geometry.ag_count);
         if let Some(first) = self.first_missing {
-            let last = context.geometry.ag_count - 1;
-            context.unreachable(if first == last {
-                format!("AG {last}: it is past the end of the device")
-            } else {
-                format!("AGs {first} to {last}: they are past the end of the device")
-            });
+            context.skip(Unchecked::AgsPastEnd(first..context.geometry.ag_count));
         }
         if !self.inodes.is_empty() {
-            context.unreachable("the rest of each damaged inode, and what refers to it");
+            context.skip(Unchecked::DamagedInodes);
         }
     }
 

@@ -4,7 +4,8 @@ use super::totals::InodeTotals;
 use crate::check::ag::group::GroupState;
 use crate::check::context::Context;
 use crate::check::report::collector::Problem;
-use crate::format::{Code, Group, NULL32};
+use crate::check::report::detail::Detail;
+use crate::format::{Group, NULL32};
 use crate::{Place, Structure};
 
 pub(crate) fn check(context: &Context<'_>, groups: &[GroupState], totals: &mut InodeTotals) {
@@ -24,28 +25,21 @@ pub(crate) fn check(context: &Context<'_>, groups: &[GroupState], totals: &mut I
                     .binary_search_by_key(&number, |inode| inode.inode)
                     .ok()
                     .map(|at| &mut unlinked[at]);
+                // An inode belongs on the list that its number selects, and only once.
                 let fits = geometry.is_valid_ag_inode(ag, next) && next % 64 == bucket;
                 let Some(inode) = found.filter(|inode| fits && inode.links == 0 && !inode.listed)
                 else {
                     // A head outside the AG has its finding already.
                     let reported = holder.is_none() && !geometry.is_valid_ag_inode(ag, next);
                     if !reported && !unknown.covers(geometry, number) {
-                        let (place, field) = match holder {
-                            Some(holder) => (
-                                volume.inode_place(Structure::Inode, holder),
-                                "next_unlinked".into(),
-                            ),
-                            None => (
-                                volume.header_place(Structure::Agi, ag),
-                                format!("unlinked[{bucket}]"),
-                            ),
+                        let place = match holder {
+                            Some(holder) => volume.inode_place(Structure::Inode, holder),
+                            None => volume.header_place(Structure::Agi, ag),
                         };
+                        let bucket = holder.is_none().then_some(bucket);
                         context.report(Problem::new(
                             place,
-                            Code::BadUnlinkedList,
-                            field,
-                            "null, or a further unlinked inode of this bucket",
-                            next,
+                            Detail::BrokenUnlinkedList { bucket, next },
                         ));
                     }
                     cut.insert((ag, bucket));
@@ -63,21 +57,10 @@ pub(crate) fn check(context: &Context<'_>, groups: &[GroupState], totals: &mut I
             ..volume.inode_place(Structure::Inode, inode.inode)
         };
         if inode.links > 0 {
-            context.report(Problem::new(
-                place,
-                Code::BadUnlinkedList,
-                "next_unlinked",
-                "null",
-                inode.next,
-            ));
+            context
+                .report(Problem::new(place, Detail::LinkedButOnUnlinkedList { next: inode.next }));
         } else if !cut.contains(&(ag, within % 64)) {
-            context.report(Problem::new(
-                place,
-                Code::BadUnlinkedList,
-                "nlinkv2",
-                "links, or a place on an unlinked list",
-                "neither",
-            ));
+            context.report(Problem::new(place, Detail::MissingFromUnlinkedList));
         }
     }
 }

@@ -1,14 +1,16 @@
 //! The work that the log leaves unfinished, and that the next mount will do.
 //!
-//! The check compares the metadata as it will be after that work. So what an intent will add is entered
-//! in the sums beside what is there, and what it will remove is cut out as it is met.
+//! A crash can leave work unfinished, which the next mount completes. The check counts blocks as they
+//! will be after that work: it adds the extents that an intent will create, and leaves out those that
+//! it will remove.
 
 use crate::check::ag::reverse_maps::imbalances;
 use crate::check::crossref::claims::{Claim, ExtentKey, FREE, run_of};
 use crate::check::report::collector::Problem;
+use crate::check::report::detail::Detail;
 use crate::format::refcount::{Refcount, STAGING};
 use crate::format::reverse_map::{ATTR_FORK, UNWRITTEN};
-use crate::format::{Code, Geometry, Group, Ino};
+use crate::format::{Geometry, Group, Ino};
 use crate::log::{AttributeChange, MapChange, RefcountChange, Summary, Work};
 use crate::{Name, Place, Structure};
 use rangemap::RangeSet;
@@ -130,19 +132,17 @@ impl UnfinishedIntents {
     pub(crate) fn unmet(&self) -> Vec<Problem> {
         let mut problems = Vec::new();
         for (&group, work) in &self.groups {
-            for (edits, what) in [(&work.claims, "an extent"), (&work.mappings, "a reverse map")] {
+            for (edits, is_extent) in [(&work.claims, true), (&work.mappings, false)] {
                 let unmet = edits.unmet.lock().unwrap_or_else(PoisonError::into_inner);
                 for ((owner, ..), runs) in unmet.iter() {
                     for run in runs.iter() {
                         let problem = Problem::new(
                             Place::in_group(Structure::Space, group),
-                            Code::WrongReverseMap,
-                            format!("blocks {} to {}", run.start, run.end - 1),
-                            format!(
-                                "{what} of {}, which the log removes",
-                                crate::check::crossref::claims::describe(*owner)
-                            ),
-                            "none",
+                            Detail::NothingToRemove {
+                                blocks: run.clone(),
+                                owner: *owner,
+                                is_extent,
+                            },
                         );
                         problems.push(
                             problem.hurting(crate::check::crossref::claims::inode_of(*owner)),

@@ -2,8 +2,9 @@
 
 use crate::check::context::Context;
 use crate::check::report::collector::Problem;
-use crate::check::{Gap, Replayed, Severity};
-use crate::format::Code;
+use crate::check::report::detail::Detail;
+use crate::check::report::unchecked::Unchecked;
+use crate::check::{Replayed, Severity};
 use crate::log::{Obstacle, Replay};
 use crate::{Error, Place, Structure};
 
@@ -12,16 +13,15 @@ const MOST_FILES: usize = 64;
 
 /// Says whether the replayed metadata is complete, and so worth checking.
 pub(crate) fn is_whole(context: &Context<'_>, replay: &Replay) -> bool {
-    let (reason, obstacle) = match &replay.summary().obstacle {
+    match &replay.summary().obstacle {
         None | Some(Obstacle::DamagedMetadata(_)) => {
-            return context.log_head.set(replay.summary().head).is_ok();
+            context.log_head.set(replay.summary().head).is_ok()
         }
-        Some(Obstacle::DamagedLog(_)) => (Gap::Unreachable, "it is damaged".into()),
-        Some(obstacle @ Obstacle::NotCaptured) => (Gap::NotCaptured, obstacle.to_string()),
-        Some(obstacle) => (Gap::DirtyLog, obstacle.to_string()),
-    };
-    context.collector.skip(reason, format!("all metadata: the log needs replay, but {obstacle}"));
-    false
+        Some(obstacle) => {
+            context.collector.skip(Unchecked::LogNotReplayed(obstacle));
+            false
+        }
+    }
 }
 
 /// Reports what stood in replay's way, unless the check has come upon it too.
@@ -44,32 +44,16 @@ pub(crate) fn report_errors(context: &Context<'_>) {
         }
     }
     // These are sound, but meet faults in the kernel's own replay.
-    let warn = |place, found| {
-        let problem =
-            Problem::new(place, Code::BadLog, "log", "what every kernel can replay", found);
-        context.collector.add(problem, Severity::Warning);
-    };
+    let warn =
+        |place, detail| context.collector.add(Problem::new(place, detail), Severity::Warning);
     for &inode in &replay.notes.swapped {
-        warn(
-            Place::in_inode(Structure::Inode, inode),
-            "xfs_fsr's swap of two btrees, which Linux 6.1 and 7.2 refuse",
-        );
+        warn(Place::in_inode(Structure::Inode, inode), Detail::BtreeSwapInLog);
     }
     if replay.notes.outgrew {
-        warn(
-            Place::new(Structure::Log).on(context.volume.log_position().0),
-            "a growth, which Linux 5.10 and 6.1 refuse: mount it with a current kernel",
-        );
+        warn(Place::new(Structure::Log).on(context.volume.log_position().0), Detail::GrowthInLog);
     }
     for &offset in &replay.notes.doubtful {
-        let problem = Problem::new(
-            Place::new(Structure::DataDevice).at(offset),
-            Code::BadChecksum,
-            "crc",
-            "a sound block for the log to change",
-            "a torn or damaged one, which a mount will seal as it is",
-        );
-        context.collector.add(problem, Severity::Warning);
+        warn(Place::new(Structure::DataDevice).at(offset), Detail::DamagedBeforeReplay);
     }
 }
 

@@ -3,6 +3,8 @@
 use crate::check::context::Context;
 use crate::check::inodes::unknown::UnknownInodes;
 use crate::check::report::collector::Problem;
+use crate::check::report::detail::Detail;
+use crate::check::report::unchecked::Unchecked;
 use crate::format::inode::{FileType, Flags, Inode, MetadataKind};
 use crate::format::quota::QuotaKind;
 use crate::format::verify::fault::{Verified, equal, require};
@@ -89,7 +91,7 @@ impl MetadataFiles {
             .ok()
             .filter(|file| verify_role(context, file, kind, group).is_ok());
         if file.is_none() {
-            context.unreachable(format!("what the file {} holds", field_of(kind)));
+            context.skip(Unchecked::MetadataFile(kind));
         }
         file
     }
@@ -98,20 +100,15 @@ impl MetadataFiles {
         let volume = context.volume;
         let geometry = context.geometry;
         let in_superblock = volume.header_place(Structure::Superblock, 0);
-        let open = |role: &str, inode: Ino| {
+        let open = |field: &'static str, inode: Ino| {
             if unknown.covers(geometry, inode) {
                 return None;
             }
             match volume.file(inode) {
                 Ok(file) => return Some(file),
                 Err(error @ (Error::Read { .. } | Error::Cancelled)) => _ = context.failed(error),
-                Err(_) => context.report(Problem::new(
-                    in_superblock,
-                    Code::DanglingEntry,
-                    role,
-                    "an inode in use",
-                    format!("inode {inode}, which is not"),
-                )),
+                Err(_) => context
+                    .report(Problem::new(in_superblock, Detail::DanglingField { field, inode })),
             }
             None
         };
@@ -133,18 +130,14 @@ impl MetadataFiles {
             }
         }
         if !self.complete {
-            let contents =
-                if geometry.realtime.blocks > 0 { " and the realtime metadata" } else { "" };
-            return context.unreachable(format!(
-                "the file system's own files, which hold any quotas{contents}"
-            ));
+            return context.skip(Unchecked::MetadataFiles);
         }
         for listed in &self.files {
-            // In the metadata directory, an entry that leads nowhere is the recorder's to report.
+            // In the metadata directory, an entry that leads nowhere is reported with the other entries.
             let file = if geometry.has(Features::METADIR) {
                 volume.file(listed.inode).ok()
             } else {
-                open(field_of(listed.kind), listed.inode)
+                open(listed.kind.field(), listed.inode)
             };
             if let Some(file) = file.filter(|_| !unknown.covers(geometry, listed.inode)) {
                 context.verify(
@@ -161,27 +154,8 @@ impl MetadataFiles {
             let place = volume
                 .metadata_root()
                 .map_or(in_superblock, |root| Place::in_inode(Structure::Directory, root));
-            context.report(Problem::new(
-                place,
-                Code::MissingMetadataFile,
-                field_of(kind),
-                format!("a file for group {group}"),
-                "none",
-            ));
+            context.report(Problem::new(place, Detail::MissingMetadataFile { kind, group }));
         }
-    }
-}
-
-fn field_of(kind: MetadataKind) -> &'static str {
-    match kind {
-        MetadataKind::UserQuota => "uquotino",
-        MetadataKind::GroupQuota => "gquotino",
-        MetadataKind::ProjectQuota => "pquotino",
-        MetadataKind::RealtimeBitmap => "rbmino",
-        MetadataKind::RealtimeSummary => "rsumino",
-        MetadataKind::RealtimeReverseMaps => "rtrmap",
-        MetadataKind::RealtimeRefcounts => "rtrefcount",
-        MetadataKind::Directory => "metadirino",
     }
 }
 

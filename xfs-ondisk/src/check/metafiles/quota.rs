@@ -4,8 +4,11 @@ use super::files::MetadataFiles;
 use crate::check::context::Context;
 use crate::check::inodes::totals::InodeTotals;
 use crate::check::report::collector::Problem;
+use crate::check::report::detail::Detail;
+use crate::check::report::unchecked::Unchecked;
 use crate::format::quota::{QuotaKind, QuotaRecord};
-use crate::format::{Be32, Be64, Code};
+use crate::format::verify::fault::{Refine, equal};
+use crate::format::{Be32, Be64, Code, Fault};
 use crate::{Place, Structure};
 
 /// One of the three things that a record limits.
@@ -53,31 +56,22 @@ pub(crate) fn check(context: &Context<'_>, files: &MetadataFiles, totals: &Inode
             replay.notes.quotas_off.contains(&kind) || kind.is_accounted(sb) && !kind.is_checked(sb)
         }) {
             let place = context.volume.header_place(Structure::Superblock, 0);
-            let field = format!("{} quotas", kind.name());
-            let found = "records that a mount will count anew";
-            let problem =
-                Problem::new(place, Code::WrongQuota, field, "records that can be checked", found);
+            let problem = Problem::new(place, Detail::QuotasWillBeRecounted(kind));
             context.collector.add(problem, crate::check::Severity::Warning);
             continue;
         }
         let file = files.open(context, &totals.unknown, kind.into(), 0);
         let comparable = checked && file.is_some() && totals.unknown.is_empty();
         if checked && !comparable {
-            context.unreachable("quotas against the real usage");
+            context.skip(Unchecked::QuotaUsage);
         }
         let Some(file) = file else { continue };
-        let report = |id: u32, code, field: &str, expected: String, found: String| {
+        let report = |id: u32, detail| {
             let place = Place {
                 file_block: Some(u64::from(id) / QuotaRecord::per_block(context.geometry)),
                 ..Place::in_inode(Structure::Quota, file.number())
             };
-            context.report(Problem::new(
-                place,
-                code,
-                format!("{field} of {} {id}", kind.name()),
-                expected,
-                found,
-            ));
+            context.report(Problem::new(place, detail));
         };
         let mut unseen = usage.clone();
         let mut defaults = [0; 3];
@@ -86,48 +80,42 @@ pub(crate) fn check(context: &Context<'_>, files: &MetadataFiles, totals: &Inode
             let real = unseen.remove(&id).unwrap_or_default();
             for ((resource, real), default) in resources(record).iter().zip(real).zip(&mut defaults)
             {
-                if comparable && resource.count.get() != real {
-                    report(
-                        id,
-                        Code::WrongQuota,
-                        resource.fields[0],
-                        real.to_string(),
-                        resource.count.to_string(),
-                    );
+                let counted =
+                    equal(resource.fields[0], resource.count, real).code(Code::WrongQuota);
+                if comparable && let Err(fault) = counted {
+                    report(id, Detail::QuotaRecord { kind, id, fault });
                 } else if id == 0 {
                     // Its limits are the defaults, and its timers the grace periods.
                     *default = resource.hard.get();
-                } else if checked
-                    && let Some((field, expected, found)) = resource.broken_rule(*default)
-                {
-                    report(id, Code::BadField, field, expected.into(), found.to_string());
+                } else if checked && let Some(fault) = resource.broken_rule(*default) {
+                    report(id, Detail::QuotaRecord { kind, id, fault });
                 }
             }
             Ok(())
         });
         if comparable && whole.unwrap_or(false) {
             for (id, real) in unseen {
-                report(id, Code::WrongQuota, "icount", real[1].to_string(), "no record".into())
+                report(id, Detail::MissingQuotaRecord { kind, id, inodes: real[1] });
             }
         }
     }
 }
 
 impl Resource {
-    fn broken_rule(&self, default_hard: u64) -> Option<(&'static str, &'static str, u64)> {
+    fn broken_rule(&self, default_hard: u64) -> Option<Fault> {
         let soft = self.soft.get();
         let hard = self.hard.get();
         let timer = self.timer.get();
         let over = [soft, hard].into_iter().any(|limit| limit != 0 && self.count.get() > limit);
         // The kernel fills in the default hard limit without a look at the soft one.
         if hard != 0 && soft > hard && hard != default_hard {
-            return Some((self.fields[1], "at most the hard limit", soft));
+            return Some(Fault::rule(self.fields[1], soft, "at most the hard limit"));
         }
         let expected = if over {
             "a running timer, as a limit is exceeded"
         } else {
             "0, as no limit is exceeded"
         };
-        (over != (timer != 0)).then_some((self.fields[2], expected, timer.into()))
+        (over != (timer != 0)).then(|| Fault::rule(self.fields[2], timer, expected))
     }
 }

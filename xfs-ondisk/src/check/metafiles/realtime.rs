@@ -8,12 +8,14 @@ use crate::check::crossref::sums::CrossrefSums;
 use crate::check::first_pass::GroupSpace;
 use crate::check::inodes::unknown::UnknownInodes;
 use crate::check::report::collector::Problem;
+use crate::check::report::detail::Detail;
+use crate::check::report::unchecked::Unchecked;
 use crate::format::btree::Tree;
 use crate::format::inode::MetadataKind;
 use crate::format::refcount::{RealtimeRefcounts, Refcount};
 use crate::format::reverse_map::{Owner, RealtimeReverseMaps};
-use crate::format::verify::fault::counted;
-use crate::format::{Code, Features, Group};
+use crate::format::verify::fault::{Refine, counted};
+use crate::format::{Features, Group};
 use crate::volume::{File, Lenient};
 use crate::{Place, Structure};
 use std::ops::Range;
@@ -94,10 +96,10 @@ pub(crate) fn check_all(
     all.sort_unstable_by_key(|totals| totals.space.group);
     let all_found = groups == groups_expected(context);
     if !all_found && context.geometry.realtime.blocks > 0 {
-        context.unreachable(if context.geometry.has(Features::METADIR) {
-            format!("the realtime groups from {groups} on")
+        context.skip(if context.geometry.has(Features::METADIR) {
+            Unchecked::RealtimeGroupsFrom(groups)
         } else {
-            "the free space of the realtime device".into()
+            Unchecked::RealtimeFreeSpace
         });
     }
     Totals {
@@ -188,10 +190,7 @@ impl<'a> GroupCheck<'a> {
             walked.is_ok_and(|walked| walked.sound)
         });
         if file.is_none() {
-            self.context.unreachable(format!(
-                "a btree of {} against the blocks' owners",
-                Group::Realtime(self.number)
-            ));
+            self.context.skip(Unchecked::RealtimeBtree(Group::Realtime(self.number)));
         }
         file
     }
@@ -270,13 +269,8 @@ impl<'a> GroupCheck<'a> {
             / u64::from(geometry.realtime.extent_blocks);
         if let Some(last) = runs.last().filter(|last| last.end > extents) {
             let place = Place::in_inode(Structure::RealtimeBitmap, bitmap.number());
-            context.report(Problem::new(
-                place,
-                Code::BadField,
-                "last free extent",
-                format!("one of the group's {extents}"),
-                last.end - 1,
-            ));
+            context
+                .report(Problem::new(place, Detail::BitmapPastEnd { extents, last: last.end - 1 }));
             return None;
         }
         self.check_summary(&runs);
@@ -287,7 +281,7 @@ impl<'a> GroupCheck<'a> {
         let context = self.context;
         let geometry = self.context.geometry;
         let Some(summary) = self.open(MetadataKind::RealtimeSummary) else {
-            return context.unreachable(format!("the summary of {}", Group::Realtime(self.number)));
+            return context.skip(Unchecked::RealtimeSummary(Group::Realtime(self.number)));
         };
         let mut counts = std::collections::BTreeMap::new();
         for run in runs {
@@ -301,7 +295,7 @@ impl<'a> GroupCheck<'a> {
         let mut first_wrong = None;
         let whole = summary.walk_realtime_words(Structure::RealtimeSummary, context, |words| {
             for found in words.iter() {
-                let expected = counts.get(&index).copied().unwrap_or(0);
+                let expected = counts.get(&index).copied().unwrap_or(0u32);
                 first_wrong =
                     first_wrong.or((found != expected).then_some((index, expected, found)));
                 index += 1;
@@ -309,13 +303,7 @@ impl<'a> GroupCheck<'a> {
         });
         if let (Ok(true), Some((index, expected, found))) = (whole, first_wrong) {
             let place = Place::in_inode(Structure::RealtimeSummary, summary.number());
-            context.report(Problem::new(
-                place,
-                Code::WrongCount,
-                format!("suminfo[{index}]"),
-                expected,
-                found,
-            ));
+            context.verify(place, counted("suminfo[]", found, expected).at(index as usize));
         }
     }
 }

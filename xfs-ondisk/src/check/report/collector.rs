@@ -1,26 +1,24 @@
 //! Gathers findings from all threads: merged, bounded, and in an order that threads do not affect.
 
-use crate::check::{Coverage, Finding, Gap, HurtFile, NotChecked, Report, Severity, Verdict};
-use crate::device::failure::Unreadable;
+use super::detail::{Detail, Wording};
+use super::unchecked::Unchecked;
+use crate::check::{Coverage, Finding, HurtFile, NotChecked, Report, Severity, Verdict};
+use crate::device::failure::{ReadFailure, Unreadable};
 use crate::device::{Section, failure};
-use crate::format::{Code, Fault, Group, Ino, Sector};
+use crate::format::{Code, Fault, Group, Ino};
 use crate::{Error, Name, Place, Structure, Volume};
 use std::collections::{BTreeMap, BTreeSet};
-use std::ops::Range;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 const MOST_FILES: usize = 64;
 const MOST_GAPS: usize = 100;
 const MOST_SUSPECTS: usize = 4096;
 
-/// One fault, before it is merged with its like.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+/// One fault, before it is merged with others of its kind.
 pub(crate) struct Problem {
     pub place: Place,
     pub code: Code,
-    pub field: String,
-    pub expected: String,
-    pub found: String,
+    pub detail: Detail,
     /// Files that are hurt besides the one of `place`.
     pub hurt: Vec<Ino>,
     /// Where the run of bad sectors starts that is to blame.
@@ -28,34 +26,23 @@ pub(crate) struct Problem {
 }
 
 impl Problem {
-    pub(crate) fn new(
-        place: Place,
-        code: Code,
-        field: impl ToString,
-        expected: impl ToString,
-        found: impl ToString,
-    ) -> Self {
-        Self {
-            place,
-            code,
-            field: field.to_string(),
-            expected: expected.to_string(),
-            found: found.to_string(),
-            hurt: Vec::new(),
-            bad_run: None,
-        }
+    pub(crate) fn new(place: Place, detail: Detail) -> Self {
+        Self { place, code: detail.code(), detail, hurt: Vec::new(), bad_run: None }
     }
 
     pub(crate) fn of(place: Place, fault: &Fault) -> Self {
-        Self::new(place, fault.code, fault.field_path(), fault.expected, fault.found)
+        Self::new(place, Detail::Fault(*fault))
     }
 
     pub(crate) fn unreadable(place: Place, bad: &Unreadable) -> Self {
-        let found = format!("bad {}: {}", describe_sectors(&bad.run), bad.words);
-        Self {
-            bad_run: Some((bad.section, bad.run.start)),
-            ..Self::new(place, Code::Unreadable, "read", "data", found)
-        }
+        let detail = Detail::Unreadable { run: Some(bad.run.clone()), why: bad.why.clone() };
+        Self { bad_run: Some((bad.section, bad.run.start)), ..Self::new(place, detail) }
+    }
+
+    /// An order that does not depend on which thread found which.
+    fn precedes(&self, other: &Self) -> bool {
+        let by_place = (self.place, self.code).cmp(&(other.place, other.code));
+        by_place.then_with(|| self.detail.wording().cmp(&other.detail.wording())).is_lt()
     }
 
     pub(crate) fn hurting(self, inodes: impl IntoIterator<Item = Ino>) -> Self {
@@ -98,14 +85,6 @@ impl Problem {
     }
 }
 
-/// In units of 512 bytes, as the kernel's log counts.
-pub(crate) fn describe_sectors(bytes: &Range<u64>) -> String {
-    match (Sector::containing(bytes.start), Sector::containing(bytes.end - 1)) {
-        (first, last) if first == last => format!("sector {first}"),
-        (first, last) => format!("sectors {first} to {last}"),
-    }
-}
-
 type Key = (Severity, Structure, Option<Group>, Option<u64>, Code);
 
 struct Merged {
@@ -145,7 +124,7 @@ impl State {
         for inode in new.hurt {
             insert_bounded(&mut merged.hurt, inode, MOST_FILES);
         }
-        if new.first < merged.first {
+        if new.first.precedes(&merged.first) {
             merged.first = new.first;
         }
     }
@@ -279,20 +258,21 @@ impl Collector {
             Error::Read { place, source } => {
                 let problem = match failure::cause::<Unreadable>(source) {
                     Some(bad) => Problem::unreadable(**place, bad),
-                    None => Problem::new(**place, Code::Unreadable, "read", "data", source),
+                    None => Problem::new(
+                        **place,
+                        Detail::Unreadable { run: None, why: ReadFailure::of(source) },
+                    ),
                 };
                 self.add(problem, severity)
             }
-            Error::NotCaptured(place) => {
-                self.skip(Gap::NotCaptured, format!("{place}: not captured by the metadump"))
-            }
-            other => self.skip(Gap::Unreachable, other.to_string()),
+            Error::NotCaptured(place) => self.skip(Unchecked::NotInDump(**place)),
+            other => self.skip(Unchecked::BehindError(other)),
         }
     }
 
     #[cold]
-    pub(crate) fn skip(&self, reason: Gap, what: String) {
-        insert_bounded(&mut self.state().gaps, NotChecked { reason, what }, MOST_GAPS);
+    pub(crate) fn skip(&self, part: Unchecked<'_>) {
+        insert_bounded(&mut self.state().gaps, part.into(), MOST_GAPS);
     }
 
     pub(crate) fn into_report(
@@ -304,7 +284,8 @@ impl Collector {
         let State { findings, faults, gaps, .. } = self.into_state();
         let describe = |((severity, ..), merged): (Key, Merged)| {
             let disk_sector = volume.and_then(|volume| merged.first.disk_sector(volume));
-            let Problem { place, code, field, expected, found, .. } = merged.first;
+            let Problem { place, code, detail, .. } = merged.first;
+            let Wording { sentence, field, expected, found } = detail.wording();
             let named =
                 |&inode| HurtFile { inode, paths: paths.get(&inode).cloned().unwrap_or_default() };
             let files = merged.hurt.iter().take(MOST_FILES).map(named).collect();
@@ -313,6 +294,8 @@ impl Collector {
                 severity,
                 place,
                 disk_sector,
+                message: sentence,
+                detail,
                 field,
                 expected,
                 found,
@@ -325,7 +308,7 @@ impl Collector {
         let findings: Vec<Finding> = findings.into_iter().map(describe).collect();
         let mut not_checked: Vec<NotChecked> = gaps.into_iter().collect();
         if let Some(last) = not_checked.get_mut(MOST_GAPS) {
-            last.what = "more parts than this list holds".into();
+            last.what = "further parts, which this list has no room for".into();
         }
         let verdict = match findings.first() {
             Some(worst) if worst.severity == Severity::Damage => Verdict::Damaged,
@@ -356,9 +339,8 @@ mod tests {
     fn only_damage_at_a_known_place_stands_for_another_error() {
         let collector = Collector::new(10);
         let log = Place::new(Structure::Log);
-        let add = |place, severity| {
-            collector.add(Problem::new(place, Code::BadLog, "", "", ""), severity)
-        };
+        let add =
+            |place, severity| collector.add(Problem::new(place, Detail::GrowthInLog), severity);
         add(log.at(512), Severity::Warning);
         add(Place::new(Structure::Quota), Severity::Damage);
         assert!(!collector.has_damage_at(&log.at(512)) && !collector.has_damage_at(&log));

@@ -2,9 +2,11 @@
 
 pub(crate) mod collector;
 pub(crate) mod db_commands;
+pub(crate) mod detail;
 pub(crate) mod paths;
 pub(crate) mod space_map;
 pub(crate) mod text;
+pub(crate) mod unchecked;
 
 use super::{Diagnosis, SpaceMap, Step};
 use crate::format::{Code, Ino};
@@ -119,7 +121,9 @@ pub struct Finding {
     /// [`Part`](crate::disk::Part) of one. The kernel's log and SMART count so.
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub disk_sector: Option<u64>,
-    /// The field that is wrong there.
+    /// What is wrong there, in a sentence.
+    pub message: String,
+    /// The field that is wrong, or the nearest thing to one.
     pub field: String,
     /// What it should hold.
     pub expected: String,
@@ -133,6 +137,8 @@ pub struct Finding {
     pub more_files: bool,
     /// The commands of `db`, or of xfs_db, that show the structure.
     pub db_commands: Vec<String>,
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub(crate) detail: detail::Detail,
 }
 
 /// A file that a finding affects.
@@ -180,4 +186,11 @@ pub struct NotChecked {
     pub reason: Gap,
     /// Which part, in words.
     pub what: String,
+}
+
+impl Report {
+    /// Every step in it: the [`next_steps`](Self::next_steps), and that of each diagnosis.
+    pub fn steps_mut(&mut self) -> impl Iterator<Item = &mut Step> {
+        self.next_steps.iter_mut().chain(self.diagnoses.iter_mut().map(|it| &mut it.next))
+    }
 }

@@ -1,6 +1,7 @@
 //! Finds the paths of the hurt files, and reads few directories for it.
 //!
-//! The touched_lists tell which inodes made entries in a file's account, so only their directories can hold it.
+//! The first pass has noted which inodes added to each bucket. Only the directories among those that
+//! added to a file's bucket can hold an entry for it.
 
 use crate::Name;
 use crate::check::context::Context;

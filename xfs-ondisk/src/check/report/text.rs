@@ -2,7 +2,8 @@
 
 use crate::Structure;
 use crate::check::{Coverage, Finding, NotChecked, Replayed, Report, Severity, Verdict};
-use crate::device::failure::NOT_RESCUED;
+use crate::device::failure::MissingReason;
+use crate::words::{self, Count};
 use std::collections::BTreeSet;
 use std::fmt::{self, Write};
 
@@ -70,21 +71,32 @@ impl fmt::Display for Replayed {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { transactions, files_changed, .. } = self;
         match &self.obstacle {
-            None => write!(f, "log: replayed in memory: ")?,
-            Some(obstacle) => {
-                write!(f, "log: cannot be replayed: {obstacle}\nlog: `xfs_repair -L` would lose ")?
-            }
+            None => write!(f, "log: replayed in memory. It holds ")?,
+            Some(obstacle) => write!(
+                f,
+                "log: cannot be replayed, because {obstacle}\nlog: discarding it would lose "
+            )?,
         }
         write!(
             f,
-            "{transactions} transactions ({} KiB), which change {files_changed} files",
-            self.bytes >> 10
+            "{} ({}), with changes to {}",
+            Count(*transactions, "transaction"),
+            words::size(self.bytes),
+            Count(*files_changed, "file")
         )?;
         if self.unfinished_intents > 0 {
-            write!(f, "; {} intents are unfinished", self.unfinished_intents)?;
+            write!(
+                f,
+                ". The next mount will finish {}",
+                Count(self.unfinished_intents, "interrupted operation")
+            )?;
         }
         if self.torn_records > 0 {
-            write!(f, "; {} records are left out after a torn write", self.torn_records)?;
+            write!(
+                f,
+                ". The crash tore the last write to the log, so the kernel will ignore the last {}",
+                Count(self.torn_records, "record")
+            )?;
         }
         for file in &self.files_at_risk {
             write!(f, "\n  changes {file}")?;
@@ -99,13 +111,11 @@ impl fmt::Display for Replayed {
 impl Finding {
     /// What is wrong and where, in one line.
     pub(crate) fn headline(&self) -> String {
-        let Self { code, place, field, expected, found, .. } = self;
+        let Self { code, place, message, .. } = self;
         let severity = if self.severity == Severity::Damage { "damage" } else { "warning" };
         let on_disk =
             self.disk_sector.map(|it| format!(" (sector {it} of the disk)")).unwrap_or_default();
-        format!(
-            "{severity} [{code}]: {place}{on_disk}: {field}: expected {expected}, found {found}"
-        )
+        format!("{severity} [{code}]: {place}{on_disk}: {message}")
     }
 }
 
@@ -164,14 +174,14 @@ impl Report {
             }
         }
         if self.omitted > 0 {
-            writeln!(text, "left out: {} more faults", self.omitted)?;
+            writeln!(text, "left out: {} more faults, past the limit on findings", self.omitted)?;
         }
         Ok(())
     }
 
     fn write_conclusion(&self, text: &mut impl Write) -> fmt::Result {
         if self.covered.allocation_groups > 0 {
-            writeln!(text, "covered: {}; not file contents", self.covered)?;
+            writeln!(text, "covered: {}. File contents are not checked", self.covered)?;
         }
         for diagnosis in &self.diagnoses {
             writeln!(text, "{diagnosis}")?;
@@ -216,10 +226,10 @@ impl Report {
     }
 
     fn write_hurt_files(&self, text: &mut String) -> fmt::Result {
-        // The finding that sums up the map is a warning, and so the first that a long report drops.
-        let mut harms = self.losses.iter().flat_map(|loss| &loss.harms);
-        let has_bad_map = harms.any(|harm| harm.reason.ends_with(NOT_RESCUED))
-            || self.findings.iter().any(|it| it.found.ends_with(NOT_RESCUED));
+        let has_bad_map = self
+            .findings
+            .iter()
+            .any(|it| it.detail.missing_reason() == Some(MissingReason::NotRescued));
         let lost =
             self.losses.iter().map(|loss| (loss.inode, !loss.paths.is_empty(), Some(loss), None));
         let files = self.findings.iter().flat_map(|finding| &finding.files);

@@ -1,7 +1,6 @@
 //! The sequence of the GNU C library's `random`, so that a seed damages the same bits here as in xfs_db.
 
 use std::collections::VecDeque;
-use std::hash::{BuildHasher, RandomState};
 
 /// Each number is the sum of those 3 and 31 before it.
 #[derive(Clone, Debug)]
@@ -18,7 +17,7 @@ impl Random {
     }
 
     pub(in crate::db) fn unseeded() -> Self {
-        Self::new(RandomState::new().hash_one(()) as u32)
+        Self::new(fastrand::u32(..))
     }
 
     /// 31 bits.

@@ -72,7 +72,7 @@ impl<'a> Output<'a> {
         if self.json {
             let mut object = object();
             object["command"] = self.command.into();
-            self.emit(|sink| writeln!(sink, "{object}"));
+            self.emit(|sink| writeln!(sink, "{}", crate::json::to_line(&object)?));
         }
     }
 

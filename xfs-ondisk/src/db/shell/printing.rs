@@ -11,7 +11,6 @@ use crate::format::inode::Fork;
 use crate::format::unverified::block_form::Form;
 use crate::{Name, Result};
 use serde_json::json;
-use std::fmt::Write;
 
 #[cfg(feature = "write")]
 use super::expert;
@@ -82,10 +81,7 @@ pub(super) fn print(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {
 }
 
 fn hex(bytes: &[u8], after_each: &str) -> String {
-    bytes.iter().fold(String::new(), |mut text, byte| {
-        _ = write!(text, "{byte:02x}{after_each}");
-        text
-    })
+    bytes.chunks(1).map(|byte| hex::encode(byte) + after_each).collect()
 }
 
 pub(super) fn crc(session: &mut Session<'_>, args: &Args<'_>) -> Result<()> {

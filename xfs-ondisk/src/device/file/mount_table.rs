@@ -1,1 +1,1 @@
-../../../../fshc-core/src/mount_table.rs
+../../../../fshc-core/src/mounts/mount_table.rs

@@ -12,7 +12,7 @@ pub trait WritableDevice: Device {
     /// Writes all of `bytes` at `offset`, or fails. Neither need be aligned.
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
 
-    /// Makes what was written last.
+    /// Flushes earlier writes to stable storage.
     fn sync(&self) -> io::Result<()>;
 }
 

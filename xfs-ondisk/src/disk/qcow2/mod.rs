@@ -6,12 +6,13 @@
 mod header;
 mod lost;
 
-use crate::device::failure::IMAGE_CUT_SHORT;
+use crate::device::failure::MissingReason;
 use crate::device::{FileDevice, read_vec};
 use crate::format::Sector;
 use crate::{Device, Error, Name, Result};
 use header::Header;
-use std::collections::{BTreeMap, BTreeSet};
+use lru::LruCache;
+use std::collections::BTreeSet;
 use std::io::{self, Read};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -78,7 +79,7 @@ pub(super) fn open(image: Arc<dyn Device>, backing: &Backing) -> Result<Arc<dyn 
         header,
         top: Vec::new(),
         backing: backing.transpose()?,
-        cache: Mutex::default(),
+        cache: Mutex::new(LruCache::unbounded()),
         lost: OnceLock::new(),
     };
     let needed = disk.header.size.div_ceil(disk.table_reach());
@@ -112,7 +113,7 @@ struct Qcow2 {
 }
 
 /// By their place in the image, and whether they were compressed.
-type Clusters = BTreeMap<(u64, bool), Arc<[u8]>>;
+type Clusters = LruCache<(u64, bool), Arc<[u8]>>;
 
 /// Where some bytes of the virtual disk are.
 #[derive(PartialEq, Eq)]
@@ -151,16 +152,16 @@ impl Qcow2 {
         let new: Arc<[u8]> = read()?.into();
         let mut cache = cache();
         if cache.len() * new.len() >= CACHE {
-            cache.clear();
+            cache.pop_lru();
         }
-        cache.insert(key, new.clone());
+        cache.put(key, new.clone());
         Ok(new)
     }
 
     /// The end of the image is damage to the virtual disk, and not its end.
     fn read_image(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         self.image.read_at(offset, buffer).map_err(|error| match error.kind() {
-            io::ErrorKind::UnexpectedEof => io::Error::other(IMAGE_CUT_SHORT),
+            io::ErrorKind::UnexpectedEof => io::Error::other(MissingReason::ImageCutShort),
             _ => error,
         })
     }

@@ -1,5 +1,6 @@
 //! Field tables: each structure's fields by name, derived from its layout.
 
+use crate::format::basics::convert::{low_u64, mask, quotient};
 use crate::format::verify::fault::{Fault, Verified};
 use zerocopy::{FromBytes, Immutable, KnownLayout, Unaligned};
 
@@ -52,17 +53,17 @@ impl Field {
 
     /// The field's value in `structure`, or `None` if it is wider than 64 bits or out of reach.
     pub fn read(&self, structure: &[u8]) -> Option<u64> {
-        let end = self.bit_offset + self.bits;
+        let end = self.bit_offset.saturating_add(self.bits);
         let bytes = structure.get(self.bit_offset / 8..end.div_ceil(8))?;
         let window = bytes.iter().fold(0u128, |all, &byte| all << 8 | u128::from(byte));
-        (self.bits <= 64)
-            .then(|| ((window >> (end.next_multiple_of(8) - end)) & ((1 << self.bits) - 1)) as u64)
+        let bits = u32::try_from(self.bits).ok().filter(|&bits| bits <= 64)?;
+        Some(low_u64(window >> end.next_multiple_of(8).saturating_sub(end)) & mask(bits))
     }
 
     /// [`read`](Self::read) for a packed record that is already loaded.
     #[inline]
     pub(crate) const fn extract(&self, record: u128) -> u64 {
-        ((record << self.bit_offset) >> (128 - self.bits)) as u64
+        low_u64((record << self.bit_offset) >> 128usize.saturating_sub(self.bits))
     }
 }
 
@@ -105,7 +106,7 @@ pub(crate) fn array<'a, T: FromBytes + Immutable>(
 ) -> Verified<&'a [T]> {
     match <[T]>::ref_from_prefix_with_elems(bytes, count) {
         Ok((elements, _)) => Ok(elements),
-        Err(_) => Err(Fault::outside(field, count, 0u8, bytes.len() / size_of::<T>())),
+        Err(_) => Err(Fault::outside(field, count, 0u8, quotient(bytes.len(), size_of::<T>()))),
     }
 }
 
@@ -129,8 +130,8 @@ macro_rules! layout {
         impl $crate::format::Layout for $name {
             const FIELDS: &'static [$crate::format::Field] = &[$($crate::format::Field::new(
                 $label,
-                core::mem::offset_of!($name, $field) * 8,
-                size_of::<$type>() * 8,
+                core::mem::offset_of!($name, $field).saturating_mul(8),
+                size_of::<$type>().saturating_mul(8),
                 $crate::format::Style::$style,
             )),*];
         }

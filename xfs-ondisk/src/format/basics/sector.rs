@@ -11,7 +11,7 @@ pub(crate) struct Sector(pub u64);
 impl Sector {
     pub(crate) const BYTES: u64 = 512;
     /// The same, as the length of a buffer.
-    pub(crate) const LEN: usize = Self::BYTES as usize;
+    pub(crate) const LEN: usize = 512;
 
     #[inline]
     pub(crate) const fn containing(offset: u64) -> Self {
@@ -21,7 +21,7 @@ impl Sector {
     /// The offset of its first byte. For a number from a disk, use [`checked_start`](Self::checked_start).
     #[inline]
     pub(crate) const fn start(self) -> u64 {
-        self.0 * Self::BYTES
+        self.0.saturating_mul(Self::BYTES)
     }
 
     pub(crate) const fn checked_start(self) -> Option<u64> {

@@ -1,5 +1,6 @@
 //! Numbers that must not be mixed up.
 
+use crate::format::basics::convert::halves;
 use core::fmt;
 
 /// An inode number.
@@ -40,12 +41,12 @@ impl Lsn {
 
     /// The pass over the log.
     pub const fn cycle(self) -> u32 {
-        (self.0 >> 32) as u32
+        halves(self.0)[0]
     }
 
     /// The sector within the log.
     pub const fn sector(self) -> u32 {
-        self.0 as u32
+        halves(self.0)[1]
     }
 }
 
@@ -103,10 +104,6 @@ impl serde::Serialize for Lsn {
 
 impl fmt::Display for Uuid {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for (index, byte) in self.0.iter().enumerate() {
-            let dash = if matches!(index, 4 | 6 | 8 | 10) { "-" } else { "" };
-            write!(f, "{dash}{byte:02x}")?;
-        }
-        Ok(())
+        uuid::Uuid::from_bytes(self.0).hyphenated().fmt(f)
     }
 }

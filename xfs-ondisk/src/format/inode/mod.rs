@@ -1,4 +1,14 @@
 //! The inode: a fixed core, then up to two forks.
+//!
+//! ```text
+//! 0      100            176                  176 + 8 * forkoff          256 to 2048
+//! +------+--------------+--------------------+--------------------------+
+//! | core | v5 extension | data fork          | attribute fork, if any   |
+//! +------+--------------+--------------------+--------------------------+
+//! ```
+//!
+//! A *fork* holds its contents directly if they fit, or else a list of extents, or else the root of a
+//! bmap btree of extents. An inode's number is its address: its AG, its block there, and its slot.
 
 pub(crate) mod rules;
 pub(crate) mod timestamp;
@@ -218,6 +228,36 @@ pub enum MetadataKind {
     RealtimeReverseMaps,
     /// A realtime refcount btree.
     RealtimeRefcounts,
+}
+
+impl MetadataKind {
+    /// What such a file holds, in words.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Directory => "metadata directory",
+            Self::UserQuota => "user quota records",
+            Self::GroupQuota => "group quota records",
+            Self::ProjectQuota => "project quota records",
+            Self::RealtimeBitmap => "realtime bitmap",
+            Self::RealtimeSummary => "realtime summary",
+            Self::RealtimeReverseMaps => "realtime reverse-map btree",
+            Self::RealtimeRefcounts => "realtime refcount btree",
+        }
+    }
+
+    /// The field of the superblock that names such a file, or else xfs_db's name for its kind.
+    pub(crate) fn field(self) -> &'static str {
+        match self {
+            Self::Directory => "metadirino",
+            Self::UserQuota => "uquotino",
+            Self::GroupQuota => "gquotino",
+            Self::ProjectQuota => "pquotino",
+            Self::RealtimeBitmap => "rbmino",
+            Self::RealtimeSummary => "rsumino",
+            Self::RealtimeReverseMaps => "rtrmap",
+            Self::RealtimeRefcounts => "rtrefcount",
+        }
+    }
 }
 
 /// An inode, borrowed from the block that holds it.

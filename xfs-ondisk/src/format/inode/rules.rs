@@ -2,6 +2,7 @@
 
 use super::timestamp::NANOS_PER_SECOND;
 use super::{FileType, Flags, Fork, ForkFormat, Inode, MetadataKind};
+use crate::format::basics::convert::{low_u16, low_u32, low_u64, quotient};
 use crate::format::extent::{MAX_BLOCKS, PackedExtent};
 use crate::format::remote::MAX_SYMLINK;
 use crate::format::verify::fault::{
@@ -52,13 +53,13 @@ impl Inode<'_> {
             return Ok(());
         }
         let found = (self.flags & flags).bits();
-        let (field, bits) = if found as u16 != 0 {
+        let (field, bits) = if low_u16(found) != 0 {
             ("flags", self.flags.bits() & 0xffff)
         } else {
             ("flags2", self.flags.bits() >> 16)
         };
         Err(Fault {
-            found: crate::format::Value::Bits(bits as u64),
+            found: crate::format::Value::Bits(low_u64(bits)),
             ..Fault::rule(field, 0u8, expected)
         })
     }
@@ -70,9 +71,10 @@ impl Inode<'_> {
             return zero("naextents", self.extent_count(Fork::Attributes));
         }
         if self.format(Fork::Data) == Some(ForkFormat::Device) {
+            // A device number takes the first 8 bytes, and the attributes get all the rest.
             equal("forkoff", self.core.fork_offset, 1u8)?;
         }
-        at_most("forkoff", self.core.fork_offset, self.forks.len() / 8 - 1)?;
+        at_most("forkoff", self.core.fork_offset, (self.forks.len() / 8).saturating_sub(1))?;
         between(
             "aformat",
             self.core.attr_format,
@@ -85,10 +87,11 @@ impl Inode<'_> {
     #[inline]
     fn verify_extent_count(&self, fork: Fork, field: &'static str) -> Verified {
         let count = self.extent_count(fork);
-        let room = self.fork(fork).len() / size_of::<PackedExtent>();
+        let room = quotient(self.fork(fork).len(), size_of::<PackedExtent>());
         match self.format(fork) {
             Some(ForkFormat::Extents) => at_most(field, count, room),
-            Some(ForkFormat::Btree) => at_least(field, count, room + 1),
+            // The kernel turns a btree back into a list as soon as the extents fit in the inode.
+            Some(ForkFormat::Btree) => at_least(field, count, room.saturating_add(1)),
             _ => zero(field, count),
         }
     }
@@ -150,6 +153,7 @@ impl Inode<'_> {
         if self.has(Flags::METADATA) {
             self.verify_metadata_file(file_type)?;
         } else if self.core.version > 1 {
+            // Only version 1 inodes kept their link count here.
             zero("onlink", self.core.old_links)?;
         }
         if self.has(Flags::NREXT64) {
@@ -166,10 +170,10 @@ impl Inode<'_> {
             // The realtime bitmap keeps a counter where the access time would be.
             let accessed =
                 if self.has(Flags::NEW_RT_BITMAP) { 0 } else { self.core.accessed.get() };
-            at_most("atime.nsec", accessed as u32, NANOS_PER_SECOND - 1)?;
-            at_most("mtime.nsec", self.core.modified.get() as u32, NANOS_PER_SECOND - 1)?;
-            at_most("ctime.nsec", self.core.changed.get() as u32, NANOS_PER_SECOND - 1)?;
-            at_most("crtime.nsec", created as u32, NANOS_PER_SECOND - 1)?;
+            at_most("atime.nsec", low_u32(accessed), NANOS_PER_SECOND - 1)?;
+            at_most("mtime.nsec", low_u32(self.core.modified.get()), NANOS_PER_SECOND - 1)?;
+            at_most("ctime.nsec", low_u32(self.core.changed.get()), NANOS_PER_SECOND - 1)?;
+            at_most("crtime.nsec", low_u32(created), NANOS_PER_SECOND - 1)?;
         }
         Ok(())
     }
@@ -273,6 +277,7 @@ impl Inode<'_> {
             return require(hint == 0, field, hint, "0, as its flag is clear");
         }
         if !self.has(Flags::REALTIME) {
+            // An allocation of that size must fit in an AG, with room to align it.
             return between(field, hint, 1u8, MAX_BLOCKS.min((geometry.ag_blocks / 2).into()));
         }
         between(field, hint, 1u8, MAX_BLOCKS)?;
@@ -296,10 +301,11 @@ impl Inode<'_> {
         zero("gid", self.core.gid)?;
         zero("dmevmask", self.core.dm_event_mask)?;
         zero("dmstate", self.core.dm_state)?;
+        // These flags keep users and old kernels from changing a metadata file.
         let mut needed =
             Flags::IMMUTABLE | Flags::SYNC | Flags::NOATIME | Flags::NODUMP | Flags::NODEFRAG;
         needed.set(Flags::NO_SYMLINKS, directory);
-        equal_bits("flags", self.core.flags, self.core.flags.get() | needed.bits() as u16)?;
+        equal_bits("flags", self.core.flags, self.core.flags.get() | low_u16(needed.bits()))?;
         let foreign = Flags::DAX | Flags::REFLINK | Flags::REALTIME | Flags::NEW_RT_BITMAP;
         self.forbid(true, foreign, "no DAX, reflink, realtime or newrtbm flag on metadata")
     }

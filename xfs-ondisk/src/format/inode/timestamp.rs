@@ -1,5 +1,7 @@
 //! The two encodings of a point in time.
 
+use crate::format::basics::convert::{halves, low_u32};
+
 pub(crate) const NANOS_PER_SECOND: u64 = 1_000_000_000;
 
 /// A point in time, from the Unix epoch.
@@ -15,10 +17,11 @@ impl Timestamp {
     /// Decodes a field. With `bigtime` it counts nanoseconds from the earliest classic time.
     pub fn decode(raw: u64, bigtime: bool) -> Self {
         if bigtime {
-            let seconds = (raw / NANOS_PER_SECOND) as i64 + i64::from(i32::MIN);
-            Self { seconds, nanoseconds: (raw % NANOS_PER_SECOND) as u32 }
+            let seconds = i64::from(i32::MIN).saturating_add_unsigned(raw / NANOS_PER_SECOND);
+            Self { seconds, nanoseconds: low_u32(raw % NANOS_PER_SECOND) }
         } else {
-            Self { seconds: ((raw >> 32) as i32).into(), nanoseconds: raw as u32 }
+            let [seconds, nanoseconds] = halves(raw);
+            Self { seconds: seconds.cast_signed().into(), nanoseconds }
         }
     }
 }

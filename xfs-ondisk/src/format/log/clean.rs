@@ -2,7 +2,9 @@
 
 use super::{
     BYTES_PER_HEADER, LITTLE_ENDIAN_HOST, MAGIC, MAX_RECORD, OperationHeader, RecordHeader, SECTOR,
+    SECTOR_BYTES,
 };
+use crate::format::basics::convert::capped_u32;
 use crate::format::{Lsn, NULL32, Uuid};
 use zerocopy::{FromZeros, IntoBytes};
 
@@ -25,7 +27,7 @@ pub(crate) struct CleanLog {
 }
 
 impl CleanLog {
-    pub(crate) const LONGEST_RECORD: u32 = MAX_RECORD / SECTOR as u32;
+    pub(crate) const LONGEST_RECORD: u32 = MAX_RECORD / SECTOR_BYTES;
 
     /// Fills `buffer` with the sectors from `first` on.
     pub(crate) fn fill(&self, first: u32, buffer: &mut [u8]) {
@@ -34,7 +36,10 @@ impl CleanLog {
             if number < self.first_length {
                 let tail = match self.cycle {
                     1 => Lsn::new(1, 0),
-                    cycle => Lsn::new(cycle - 1, self.sectors - self.first_length),
+                    cycle => Lsn::new(
+                        cycle.saturating_sub(1),
+                        self.sectors.saturating_sub(self.first_length),
+                    ),
                 };
                 self.record_sector(
                     sector,
@@ -44,17 +49,19 @@ impl CleanLog {
                     self.first_length,
                 );
             } else if self.cycle > 1 && number >= self.filler_length {
-                let start = number - number % self.filler_length;
-                let length = self.filler_length.min(self.sectors - start);
-                let [lsn, tail] = [start, start - length].map(|at| Lsn::new(self.cycle - 1, at));
-                self.record_sector(sector, number - start, lsn, tail, length);
+                let start =
+                    number.saturating_sub(number.checked_rem(self.filler_length).unwrap_or(0));
+                let length = self.filler_length.min(self.sectors.saturating_sub(start));
+                let [lsn, tail] = [start, start.saturating_sub(length)]
+                    .map(|at| Lsn::new(self.cycle.saturating_sub(1), at));
+                self.record_sector(sector, number.saturating_sub(start), lsn, tail, length);
             }
         }
     }
 
     fn record_sector(&self, sector: &mut [u8], index: u32, lsn: Lsn, tail: Lsn, length: u32) {
         let buffer_size = if self.version == 2 {
-            BYTES_PER_HEADER.max(length * SECTOR as u32)
+            BYTES_PER_HEADER.max(length.saturating_mul(SECTOR_BYTES))
         } else {
             BYTES_PER_HEADER
         };
@@ -64,7 +71,7 @@ impl CleanLog {
                 magic: MAGIC.into(),
                 cycle: lsn.cycle().into(),
                 version: self.version.into(),
-                length: (length.saturating_sub(headers) * SECTOR as u32).into(),
+                length: length.saturating_sub(headers).saturating_mul(SECTOR_BYTES).into(),
                 lsn: lsn.0.into(),
                 tail_lsn: tail.0.into(),
                 previous: NULL32.into(),
@@ -79,7 +86,7 @@ impl CleanLog {
         }
         if index == headers {
             let operation = OperationHeader {
-                length: (UNMOUNT_BODY.len() as u32).into(),
+                length: capped_u32(UNMOUNT_BODY.len()).into(),
                 client: OperationHeader::LOG_CLIENT,
                 flags: OperationHeader::UNMOUNT,
                 ..OperationHeader::new_zeroed()

@@ -1,4 +1,12 @@
 //! The headers of the log's records, and of the operations in them.
+//!
+//! ```text
+//! record:  | header sector(s) | operation header, bytes | operation header, bytes | .. |
+//! ```
+//!
+//! The log is a ring, and each pass round it is a *cycle*. The kernel overwrites the first four bytes of
+//! every sector with the cycle, and keeps the bytes that belong there in the record's header. So the
+//! newest sector can be found by a binary search for the place where the cycle drops.
 
 pub(crate) mod clean;
 
@@ -8,6 +16,8 @@ use super::{Be16, Be32, Be64, Le32, Uuid};
 pub const MAGIC: u32 = 0xfeed_babe;
 /// The log counts in sectors of this size, whatever the device's are.
 pub const SECTOR: usize = super::Sector::LEN;
+/// The same, for the fields that count bytes.
+pub(crate) const SECTOR_BYTES: u32 = 512;
 /// The most bytes in a record, and the share of them that one header sector describes.
 pub(crate) const MAX_RECORD: u32 = 256 << 10;
 pub(crate) const BYTES_PER_HEADER: u32 = 32 << 10;
@@ -75,14 +85,14 @@ impl RecordHeader {
 
     /// The sectors in the whole record.
     pub fn sectors(&self) -> u32 {
-        self.header_sectors() + self.length.get().div_ceil(SECTOR as u32)
+        self.header_sectors().saturating_add(self.length.get().div_ceil(SECTOR_BYTES))
     }
 }
 
 /// The pass over the log in which a sector was written.
 pub fn cycle_of(sector: &[u8; SECTOR]) -> u32 {
-    let word = |at: usize| {
-        u32::from_be_bytes([sector[at], sector[at + 1], sector[at + 2], sector[at + 3]])
-    };
-    if word(0) == MAGIC { word(4) } else { word(0) }
+    let words = sector.as_chunks().0;
+    let [first, second] = [words[0], words[1]].map(u32::from_be_bytes);
+    // A record's header starts with its magic number. Every other sector starts with its cycle.
+    if first == MAGIC { second } else { first }
 }

@@ -2,7 +2,7 @@
 
 use super::Superblock;
 use crate::format::v5::stamp::same_uuid;
-use crate::format::verify::fault::{Refine, Verified, equal, equal_bits};
+use crate::format::verify::fault::{Refine, Rule, Verified, equal, equal_bits};
 use crate::format::{Code, Features, Layout};
 use zerocopy::IntoBytes;
 
@@ -51,12 +51,13 @@ impl Superblock {
             set_in_use |=
                 Features::NLINK32 | Features::MORE_BITS | Features::ATTR2 | Features::PROJID32;
         }
-        let [own, others] = [self, other].map(|sb| (sb.features() - set_in_use).bits());
-        for (field, shift) in [("features_incompat", 96), ("features2", 32), ("versionnum", 0)] {
-            equal_bits(field, (own >> shift) as u32, (others >> shift) as u32)
-                .code(Code::SuperblockMismatch)?;
-        }
-        Ok(())
+        let [own, others] = [self, other].map(|sb| sb.features().difference(set_in_use).words());
+        let same_word = |field, word: usize| {
+            equal_bits(field, own[word], others[word]).code(Code::SuperblockMismatch)
+        };
+        same_word("features_incompat", 3)?;
+        same_word("features2", 1)?;
+        same_word("versionnum", 0).breaks(Rule::SameVersionBits)
     }
 
     pub(crate) fn same_size(&self, other: &Self) -> Verified {
@@ -70,6 +71,6 @@ impl Superblock {
     /// Whether the two agree on those features of version 4 that mkfs fixes for good.
     pub(crate) fn has_layout_of(&self, other: &Self) -> bool {
         let later = Features::LOG_V2 | Features::ATTRIBUTES | Features::NLINK32 | Features::QUOTA;
-        (self.features() ^ other.features()).bits() as u32 & !(later.bits() as u32) == 0
+        (self.features() ^ other.features()).difference(later).words()[0] == 0
     }
 }

@@ -1,7 +1,9 @@
 //! The rules for the fields of a superblock that nothing needs in order to read the file system.
 
 use super::{Superblock, optional_inode};
-use crate::format::verify::fault::{Verified, at_most, between, equal, equal_bits, require, zero};
+use crate::format::verify::fault::{
+    Refine, Verified, at_most, between, equal, equal_bits, require, zero,
+};
 use crate::format::{Features, Geometry, quota};
 
 impl Superblock {
@@ -28,8 +30,14 @@ impl Superblock {
             require(self.pad == [0; 7], "pad", self.pad.into_iter().max().unwrap_or(0), "0")?;
         }
         let unused = sector.get(self.used_bytes()..).unwrap_or_default();
-        let stray = unused.iter().position(|&byte| byte != 0).map(|at| at + self.used_bytes());
-        stray.map_or(Ok(()), |at| require(false, "unused space", at, "zeroes, also at this byte"))
+        let stray = unused
+            .iter()
+            .position(|&byte| byte != 0)
+            .map(|at| at.saturating_add(self.used_bytes()));
+        stray.map_or(Ok(()), |at| {
+            require(false, "unused space", at, "zeroes, also at this byte")
+                .says("the unused rest of the superblock's sector is not zero")
+        })
     }
 
     fn verify_unused_inodes(&self, geometry: &Geometry) -> Verified {
@@ -102,8 +110,9 @@ impl Superblock {
     }
 
     fn verify_inode_alignment(&self, geometry: &Geometry) -> Verified {
-        let chunk_blocks = (64 * geometry.inode_size) >> geometry.block_log;
-        let cluster_bytes = if self.is_v5() { 8192 * (geometry.inode_size / 256) } else { 8192 };
+        let chunk_blocks = geometry.inode_size.saturating_mul(64) >> geometry.block_log;
+        let cluster_bytes =
+            if self.is_v5() { (geometry.inode_size / 256).saturating_mul(8192) } else { 8192 };
         let cluster_blocks = cluster_bytes >> geometry.block_log;
         if geometry.has(Features::SPARSE_INODES) {
             equal("inoalignmt", self.inode_alignment, chunk_blocks)?;

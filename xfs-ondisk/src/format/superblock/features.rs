@@ -1,5 +1,7 @@
 //! The feature bits of the superblock, gathered into one set.
 
+use crate::format::basics::convert::{low_u32, low_u64};
+
 bitflags::bitflags! {
     /// What a file system was made with.
     ///
@@ -76,11 +78,21 @@ bitflags::bitflags! {
 }
 
 impl Features {
+    /// Whether `features_ro_compat` or `features_incompat` has a bit that this crate does not know.
+    pub(crate) fn has_unknown_in_v5_words(self) -> bool {
+        (self.bits() & !Self::all().bits()) >> 64 != 0
+    }
+
+    /// `versionnum`, `features2`, `features_ro_compat` and `features_incompat`.
+    pub(crate) fn words(self) -> [u32; 4] {
+        [0, 32, 64, 96].map(|at| low_u32(low_u64(self.bits() >> at)))
+    }
+
     /// The bits that this crate does not know, with the name of the word that holds them.
     pub fn unknown(self) -> Option<(&'static str, u32)> {
-        let unknown = self.bits() & !Self::all().bits();
+        let unknown = self.difference(Self::all());
         let words = ["versionnum", "features2", "features_ro_compat", "features_incompat"];
-        let mut by_word = words.into_iter().zip([0, 32, 64, 96].map(|at| (unknown >> at) as u32));
+        let mut by_word = words.into_iter().zip(unknown.words());
         by_word.rfind(|&(_, bits)| bits != 0)
     }
 }

@@ -1,6 +1,7 @@
 //! A verified superblock's sizes, and the address arithmetic that follows from them.
 
 use super::{Superblock, rules};
+use crate::format::basics::convert::{capped_u32, low_u32, mask};
 use crate::format::verify::fault::{Verified, between, require};
 use crate::format::{Features, FsBlock, Group, Ino, Uuid};
 
@@ -131,9 +132,8 @@ impl Geometry {
         let rt = &self.realtime;
         match group {
             Group::Ag(number) => part(number, self.data_blocks, self.ag_blocks.into()),
-            Group::Realtime(number) => {
-                part(number, rt.extents, rt.group_extents) * u64::from(rt.extent_blocks)
-            }
+            Group::Realtime(number) => part(number, rt.extents, rt.group_extents)
+                .saturating_mul(u64::from(rt.extent_blocks)),
         }
     }
 
@@ -141,7 +141,10 @@ impl Geometry {
     #[inline]
     pub fn header_blocks(&self, group: Group) -> u64 {
         match group {
-            Group::Ag(_) => (u64::from(4 * self.sector_size - 1) >> self.block_log) + 1,
+            Group::Ag(_) => {
+                let last_byte = u64::from(self.sector_size).saturating_mul(4).saturating_sub(1);
+                (last_byte >> self.block_log).saturating_add(1)
+            }
             Group::Realtime(0) if self.has_realtime_superblock() => {
                 self.realtime.extent_blocks.into()
             }
@@ -168,10 +171,12 @@ impl Geometry {
     /// Splits a block number into its group and its place there.
     #[inline]
     pub fn split_block(&self, block: FsBlock, realtime: bool) -> (Group, u64) {
+        // The group's number sits above enough bits for any block in it. Unless a group's length is a
+        // power of two, block numbers therefore have gaps, and are not offsets on the device.
         let bits = if realtime { self.realtime.group_block_log } else { self.ag_block_log };
-        let number = u32::try_from(block.0 >> bits).unwrap_or(u32::MAX);
+        let number = capped_u32(block.0 >> bits);
         let group = if realtime { Group::Realtime(number) } else { Group::Ag(number) };
-        (group, block.0 & ((1 << bits) - 1))
+        (group, block.0 & mask(bits))
     }
 
     /// The number of the block at `block` of `group`.
@@ -186,7 +191,7 @@ impl Geometry {
     #[inline]
     pub fn group_offset(&self, group: Group, block: u64) -> u64 {
         let start = match group {
-            Group::Ag(number) => u64::from(number) * u64::from(self.ag_blocks),
+            Group::Ag(number) => u64::from(number).saturating_mul(u64::from(self.ag_blocks)),
             Group::Realtime(number) => {
                 let first = self.realtime.internal_start.unwrap_or(0);
                 first.saturating_add(self.realtime_group_stride().saturating_mul(number.into()))
@@ -201,7 +206,7 @@ impl Geometry {
         if self.has(Features::ZONE_GAPS) {
             1 << rt.group_block_log
         } else {
-            rt.group_extents * u64::from(rt.extent_blocks)
+            rt.group_extents.saturating_mul(u64::from(rt.extent_blocks))
         }
     }
 
@@ -215,14 +220,15 @@ impl Geometry {
     /// Splits an inode number into its AG and its number there.
     #[inline]
     pub fn split_inode(&self, inode: Ino) -> (u32, u32) {
-        let bits = self.ag_block_log + self.inodes_per_block_log;
-        (u32::try_from(inode.0 >> bits).unwrap_or(u32::MAX), (inode.0 & ((1 << bits) - 1)) as u32)
+        let bits = self.ag_block_log.saturating_add(self.inodes_per_block_log);
+        (capped_u32(inode.0 >> bits), low_u32(inode.0 & mask(bits)))
     }
 
     /// The number of inode `within` of an AG.
     #[inline]
     pub fn join_inode(&self, ag: u32, within: u32) -> Ino {
-        Ino(u64::from(ag) << (self.ag_block_log + self.inodes_per_block_log) | u64::from(within))
+        Ino(u64::from(ag) << self.ag_block_log.saturating_add(self.inodes_per_block_log)
+            | u64::from(within))
     }
 
     /// Where an inode lies on the data device, in bytes.
@@ -230,7 +236,7 @@ impl Geometry {
     pub fn inode_offset(&self, inode: Ino) -> u64 {
         let (ag, within) = self.split_inode(inode);
         self.group_offset(Group::Ag(ag), 0)
-            .saturating_add(u64::from(within) * u64::from(self.inode_size))
+            .saturating_add(u64::from(within).saturating_mul(u64::from(self.inode_size)))
     }
 
     /// Whether an inode could have this number.
@@ -267,8 +273,8 @@ impl Geometry {
             self.join_block(group, start).0,
             "a block inside the file system",
         )?;
-        between(fields[0], start, self.header_blocks(group), end - 1)?;
-        between(fields[1], blocks, 1u8, end - start)
+        between(fields[0], start, self.header_blocks(group), end.saturating_sub(1))?;
+        between(fields[1], blocks, 1u8, end.saturating_sub(start))
     }
 
     pub(crate) fn verify_block(&self, field: &'static str, group: Group, block: u64) -> Verified {
@@ -284,12 +290,13 @@ impl Geometry {
 
     /// How many block numbers the sector of an AGFL can hold.
     pub(crate) fn agfl_slots(&self) -> usize {
-        (self.sector_size as usize - self.agfl_header_size()) / 4
+        (self.sector_size as usize).saturating_sub(self.agfl_header_size()) / 4
     }
 
     /// The blocks in a *cluster*: the inodes that the kernel reads and writes together.
     pub(crate) fn cluster_blocks(&self) -> u64 {
-        let wide = (8192 * self.inode_size / 256) >> self.block_log;
+        // A cluster has 8 KiB on v4. On v5 it grows with the inode size, if the alignment allows.
+        let wide = (self.inode_size.saturating_mul(8192) / 256) >> self.block_log;
         let is_wide = self.is_v5() && self.inode_alignment >= wide;
         let cluster = if is_wide { wide } else { 8192 >> self.block_log };
         u64::from(if self.inode_alignment >= cluster { cluster.max(1) } else { 1 })
@@ -312,6 +319,9 @@ impl Geometry {
     pub(crate) fn split_offset(&self, offset: u64) -> (u32, u64) {
         let block = offset >> self.block_log;
         let ag_blocks = u64::from(self.ag_blocks);
-        (u32::try_from(block / ag_blocks).unwrap_or(u32::MAX), block % ag_blocks)
+        (
+            capped_u32(block.checked_div(ag_blocks).unwrap_or(0)),
+            block.checked_rem(ag_blocks).unwrap_or(0),
+        )
     }
 }

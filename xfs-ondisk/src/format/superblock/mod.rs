@@ -9,6 +9,7 @@ pub(crate) mod rules;
 use super::v5::checksum;
 use super::verify::fault::{Verified, magic, require};
 use super::{Be16, Be32, Be64, Features, Ino, Layout, Le32, NULL64, Sector, Uuid};
+use crate::format::basics::convert::low_u16;
 
 /// `XFSB`.
 pub const MAGIC: u32 = 0x5846_5342;
@@ -128,6 +129,15 @@ impl Superblock {
             features |= Features::FILE_TYPE;
         }
         features
+    }
+
+    /// Sets or clears a feature that is stored in `versionnum` or in `features_incompat`.
+    #[cfg(feature = "write")]
+    pub(crate) fn set_feature(&mut self, feature: Features, is_on: bool) {
+        let [version, _, _, incompatible] = feature.words();
+        let with = |word: u32, bits: u32| if is_on { word | bits } else { word & !bits };
+        self.version = low_u16(with(self.version.get().into(), version).into()).into();
+        self.features_incompat = with(self.features_incompat.get(), incompatible).into();
     }
 
     /// The UUID that metadata blocks carry.

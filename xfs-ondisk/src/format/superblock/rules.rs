@@ -2,6 +2,7 @@
 
 use super::Superblock;
 use crate::format::Features;
+use crate::format::basics::convert::mask;
 use crate::format::verify::fault::{Verified, at_most, between, equal, equal_bits, require};
 
 const MIN_AG_BLOCKS: u64 = 64;
@@ -30,13 +31,14 @@ fn verify_features(sb: &Superblock) -> Verified {
             "5, as features2 says",
         );
     }
+    // Version 5 makes these optional features of version 4 mandatory.
     let implied =
         Features::NLINK32 | Features::INODE_ALIGN | Features::LOG_V2 | Features::UNWRITTEN;
     let implied = implied | Features::DIR_V2 | Features::MORE_BITS;
-    equal_bits("versionnum", sb.version, sb.version.get() | implied.bits() as u16)?;
+    equal_bits("versionnum", sb.version, u32::from(sb.version.get()) | implied.words()[0])?;
     let implied =
         Features::LAZY_COUNTERS | Features::ATTR2 | Features::PROJID32 | Features::CHECKSUMS;
-    equal_bits("features2", sb.features2, (implied.bits() >> 32) as u32)?;
+    equal_bits("features2", sb.features2, implied.words()[1])?;
     let needs = |feature, other| !has(feature) || has(other);
     let consistent =
         needs(Features::ZONED, Features::METADIR) && needs(Features::ZONE_GAPS, Features::ZONED);
@@ -49,20 +51,22 @@ fn verify_features(sb: &Superblock) -> Verified {
 }
 
 fn verify_sizes(sb: &Superblock) -> Verified {
+    // Each size is stored twice, as a number and as its logarithm, and the two must agree.
     between("blocklog", sb.block_log, if sb.is_v5() { 10u8 } else { 9 }, 16u8)?;
     equal("blocksize", sb.block_size, 1u32 << sb.block_log)?;
     between("sectlog", sb.sector_log, 9u8, sb.block_log.min(15))?;
     equal("sectsize", sb.sector_size, 1u32 << sb.sector_log)?;
     between("inodelog", sb.inode_log, if sb.is_v5() { 9u8 } else { 8 }, sb.block_log.min(11))?;
     equal("inodesize", sb.inode_size, 1u32 << sb.inode_log)?;
-    equal("inopblog", sb.inodes_per_block_log, sb.block_log - sb.inode_log)?;
+    equal("inopblog", sb.inodes_per_block_log, sb.block_log.saturating_sub(sb.inode_log))?;
     equal("inopblock", sb.inodes_per_block, 1u32 << sb.inodes_per_block_log)?;
-    at_most("dirblklog", sb.dir_block_log, 16 - sb.block_log)
+    at_most("dirblklog", sb.dir_block_log, 16u8.saturating_sub(sb.block_log))
 }
 
 fn verify_groups(sb: &Superblock) -> Verified {
     let ag_blocks = u64::from(sb.ag_blocks.get());
     let ag_count = u64::from(sb.ag_count.get());
+    // An AG has from 16 MiB to 1 TiB. All have one size but the last, which may be shorter.
     between("agblocks", ag_blocks, (1u64 << 24) >> sb.block_log, (1u64 << 40) >> sb.block_log)?;
     equal("agblklog", sb.ag_block_log, ag_blocks.next_power_of_two().ilog2())?;
     at_most("dblocks", sb.data_blocks, (i64::MAX as u64) >> sb.block_log)?;
@@ -70,8 +74,8 @@ fn verify_groups(sb: &Superblock) -> Verified {
     between(
         "dblocks",
         sb.data_blocks,
-        (ag_count - 1) * ag_blocks + MIN_AG_BLOCKS,
-        ag_count * ag_blocks,
+        ag_count.saturating_sub(1).saturating_mul(ag_blocks).saturating_add(MIN_AG_BLOCKS),
+        ag_count.saturating_mul(ag_blocks),
     )
 }
 
@@ -83,12 +87,12 @@ fn verify_log(sb: &Superblock) -> Verified {
         return Ok(());
     }
     let ag = start >> sb.ag_block_log;
-    let block = start & ((1 << sb.ag_block_log) - 1);
-    let end = block + u64::from(sb.log_blocks.get());
+    let block = start & mask(sb.ag_block_log.into());
+    let end = block.saturating_add(u64::from(sb.log_blocks.get()));
     let ag_blocks = u64::from(sb.ag_blocks.get());
     let inside = ag < sb.ag_count.get().into() && block > 0 && end <= ag_blocks;
     require(
-        inside && ag * ag_blocks + end <= sb.data_blocks.get(),
+        inside && ag.saturating_mul(ag_blocks).saturating_add(end) <= sb.data_blocks.get(),
         "logstart",
         start,
         "a log inside one AG",
@@ -107,7 +111,7 @@ fn verify_realtime(sb: &Superblock) -> Verified {
         if zoned { 1 } else { (1u64 << 30) >> sb.block_log },
     )?;
     at_most("rblocks", sb.rt_blocks, (1u64 << 62) >> sb.block_log)?;
-    let extents = sb.rt_blocks.get() / extent_size;
+    let extents = sb.rt_blocks.get().checked_div(extent_size).unwrap_or(0);
     equal("rextents", sb.rt_extents, extents)?;
     require(
         extents > 0 || sb.rt_blocks.get() == 0,
@@ -119,16 +123,18 @@ fn verify_realtime(sb: &Superblock) -> Verified {
     let mut bitmap_bits = (extents, u64::from(sb.block_size.get()) * 8);
     if features.contains(Features::METADIR) {
         let per_group = u64::from(sb.rt_group_extents.get());
-        between("rgextents", per_group, 2u8, ((1 << 31) - 1) / extent_size)?;
+        between("rgextents", per_group, 2u8, mask(31).checked_div(extent_size).unwrap_or(0))?;
         equal("rgcount", sb.rt_group_count, extents.div_ceil(per_group))?;
         equal(
             "rgblklog",
             sb.rt_group_block_log,
-            (per_group * extent_size).next_power_of_two().ilog2(),
+            per_group.saturating_mul(extent_size).next_power_of_two().ilog2(),
         )?;
-        let header_bits = REALTIME_HEADER as u64 * 8;
-        bitmap_bits =
-            (if extents == 0 || zoned { 0 } else { per_group }, bitmap_bits.1 - header_bits);
+        let header_bits = (REALTIME_HEADER as u64).saturating_mul(8);
+        bitmap_bits = (
+            if extents == 0 || zoned { 0 } else { per_group },
+            bitmap_bits.1.saturating_sub(header_bits),
+        );
     }
     if zoned && sb.rt_start.get() != 0 {
         between("rtstart", sb.rt_start, sb.data_blocks, (1u64 << 61) >> sb.block_log)?;

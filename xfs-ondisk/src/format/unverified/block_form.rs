@@ -64,8 +64,8 @@ impl Form {
             }
             Self::AttrValue => (offset_of!(remote::Header, crc), offset_of!(remote::Header, uuid)),
             _ => (
-                size_of::<BlockInfo>() + offset_of!(BlockStamp, crc),
-                size_of::<BlockInfo>() + offset_of!(BlockStamp, uuid),
+                const { size_of::<BlockInfo>() + offset_of!(BlockStamp, crc) },
+                const { size_of::<BlockInfo>() + offset_of!(BlockStamp, uuid) },
             ),
         }
     }

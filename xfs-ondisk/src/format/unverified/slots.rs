@@ -3,6 +3,7 @@
 //! Every range that is returned lies within the bytes that were given.
 
 use crate::format::attr_leaf::{IndexEntry, LocalHeader, RemoteHeader};
+use crate::format::basics::convert::{index, quotient, span};
 use crate::format::basics::field::big_endian;
 use crate::format::dir_data::{EntryHeader, GAP_TAG, GapHeader};
 use crate::format::dir_leaf::LeafEntry;
@@ -25,11 +26,13 @@ pub(crate) struct DataSlot {
 
 /// The hash index at the end of a directory's only block.
 pub(crate) fn block_index(block: &[u8], geometry: &Geometry) -> Range<usize> {
-    let end = block.len() - size_of::<dir_data::Tail>();
-    let most = (end - dir_data::header_size(geometry)) / size_of::<LeafEntry>();
+    let end = block.len().saturating_sub(size_of::<dir_data::Tail>());
+    let most =
+        quotient(end.saturating_sub(dir_data::header_size(geometry)), size_of::<LeafEntry>());
     let count = dir_data::Tail::view(&block[end..]).map_or(0, |tail| tail.count.get() as usize);
     // A count that cannot be right would hide the entries.
-    end - if count <= most { count } else { 0 } * size_of::<LeafEntry>()..end
+    let count = if count <= most { count } else { 0 };
+    end.saturating_sub(count.saturating_mul(size_of::<LeafEntry>()))..end
 }
 
 /// The slots of a data block, cut to where its index starts.
@@ -46,22 +49,27 @@ pub(crate) fn data_slots<'a>(
             (usize::from(gap.length.get()), None)
         } else {
             let name_length = usize::from(EntryHeader::view(rest).ok()?.name_length);
-            let name = start + size_of::<EntryHeader>();
+            let name = start.saturating_add(size_of::<EntryHeader>());
             (
                 dir_data::entry_size(geometry, name_length),
-                Some(name..area.len().min(name + name_length)),
+                Some(name..area.len().min(name.saturating_add(name_length))),
             )
         };
         let fits = (8..=rest.len()).contains(&length) && length % 8 == 0;
-        next = if fits { start + length } else { area.len() };
-        let tagged = fits && big_endian(&area[next - 2..next]) == start as u64;
+        next = if fits { start.saturating_add(length) } else { area.len() };
+        let tagged = fits && big_endian(&area[next.saturating_sub(2)..next]) == start as u64;
         Some(DataSlot { bytes: start..next, name, tagged })
     })
 }
 
 /// The elements of an array that starts at `start`, as many of `count` as fit before `end`.
 pub(crate) fn fitting<T>(start: usize, count: usize, end: usize) -> Range<usize> {
-    start..start + count.min(end.saturating_sub(start) / size_of::<T>()) * size_of::<T>()
+    start
+        ..start.saturating_add(
+            count
+                .min(quotient(end.saturating_sub(start), size_of::<T>()))
+                .saturating_mul(size_of::<T>()),
+        )
 }
 
 /// The entries of an inner node or a directory's leaf. Both start with a count, and have 8 bytes each.
@@ -77,9 +85,9 @@ pub(crate) fn hash_entries(block: &[u8], geometry: &Geometry) -> Range<usize> {
 
 /// The free-space table at the end of a directory's only leaf.
 pub(crate) fn leaf_table(block: &[u8], geometry: &Geometry) -> Range<usize> {
-    let end = block.len() - size_of::<dir_leaf::Tail>();
-    let most = (end - hash_tree::entries_offset::<dir_leaf::Header>(geometry)) / 2;
-    end - 2 * most.min(big_endian(&block[end..]) as usize)..end
+    let end = block.len().saturating_sub(size_of::<dir_leaf::Tail>());
+    let most = end.saturating_sub(hash_tree::entries_offset::<dir_leaf::Header>(geometry)) / 2;
+    end.saturating_sub(most.min(index(big_endian(&block[end..]))).saturating_mul(2))..end
 }
 
 /// An entry of a directory inside an inode. Its type, if it has one, follows its name.
@@ -97,15 +105,20 @@ pub(crate) fn short_dir<'a>(
     let header = dir_short::Header::view(fork).ok()?;
     let inode_size = if header.wide_count == 0 { 4 } else { 8 };
     let type_size = usize::from(geometry.has(Features::FILE_TYPE));
-    let parent = size_of::<dir_short::Header>()..size_of::<dir_short::Header>() + inode_size;
+    let parent =
+        size_of::<dir_short::Header>()..size_of::<dir_short::Header>().saturating_add(inode_size);
     fork.get(parent.clone())?;
     let mut next = parent.end;
     let entries = (0..header.count).map_while(move |_| {
         let start = next;
-        let name = next + size_of::<dir_short::EntryHeader>();
-        let name = name..name + usize::from(*fork.get(start)?);
-        next = name.end + type_size + inode_size;
-        (next <= fork.len()).then(|| ShortSlot { start, name, inode: next - inode_size..next })
+        let name = next.saturating_add(size_of::<dir_short::EntryHeader>());
+        let name = span(name, usize::from(*fork.get(start)?));
+        next = name.end.saturating_add(type_size).saturating_add(inode_size);
+        (next <= fork.len()).then(|| ShortSlot {
+            start,
+            name,
+            inode: next.saturating_sub(inode_size)..next,
+        })
     });
     Some((parent, entries))
 }
@@ -132,9 +145,9 @@ pub(crate) fn short_attrs(fork: &[u8]) -> impl Iterator<Item = AttrSlot> + '_ {
     (0..count).map_while(move |_| {
         let start = next;
         let header = attr_short::EntryHeader::view(fork.get(next..)?).ok()?;
-        let name = start + size_of_val(header);
-        let value = name + usize::from(header.name_length);
-        next = value + usize::from(header.value_length);
+        let name = start.saturating_add(size_of_val(header));
+        let value = name.saturating_add(usize::from(header.name_length));
+        next = value.saturating_add(usize::from(header.value_length));
         (next <= fork.len()).then_some(AttrSlot {
             start,
             flags: header.flags,
@@ -173,9 +186,9 @@ pub(crate) fn leaf_attrs<'a>(
             let header = RemoteHeader::view(rest).ok()?;
             (size_of_val(header), header.name_length, 0)
         };
-        let name = start + header_size;
-        let value = block.len().min(name + usize::from(name_length));
-        let end = block.len().min(value + usize::from(value_length));
+        let name = start.saturating_add(header_size);
+        let value = block.len().min(name.saturating_add(usize::from(name_length)));
+        let end = block.len().min(value.saturating_add(usize::from(value_length)));
         Some(AttrSlot { start, flags: entry.flags, name: name..value, value: value..end })
     })
 }

@@ -62,23 +62,24 @@ impl TreeShape {
 
     fn parts(&self, start: usize, end: usize, key_space: usize, level: u16, count: u16) -> Parts {
         let start = start.min(end);
-        let each = if level == 0 { self.record_size } else { key_space + self.pointer_size };
-        let capacity = (end - start) / each;
+        let each =
+            if level == 0 { self.record_size } else { key_space.saturating_add(self.pointer_size) };
+        let capacity = end.saturating_sub(start).checked_div(each).unwrap_or(0);
         let fitting = capacity.min(count.into());
         if level == 0 {
             return Parts {
                 level,
                 count,
-                items: start..start + fitting * each,
+                items: start..start.saturating_add(fitting.saturating_mul(each)),
                 pointers: end..end,
             };
         }
-        let first = start + capacity * self.key_size;
+        let first = start.saturating_add(capacity.saturating_mul(self.key_size));
         Parts {
             level,
             count,
-            items: start..start + fitting * self.key_size,
-            pointers: first..first + fitting * self.pointer_size,
+            items: start..start.saturating_add(fitting.saturating_mul(self.key_size)),
+            pointers: first..first.saturating_add(fitting.saturating_mul(self.pointer_size)),
         }
     }
 

@@ -1,5 +1,6 @@
 //! The CRC32C that covers a structure, with its own field read as zero.
 
+use crate::format::basics::convert::span;
 use crate::format::verify::fault::{Refine, Verified, equal_bits};
 use crate::format::{Code, Le32};
 
@@ -20,12 +21,12 @@ fn crc32c(parts: [&[u8]; 3]) -> u32 {
 
 /// The checksum that belongs at byte `at` of `bytes`.
 pub(crate) fn compute(bytes: &[u8], at: usize) -> u32 {
-    crc32c([&bytes[..at], &[0; 4], &bytes[at + 4..]])
+    crc32c([&bytes[..at], &[0; 4], &bytes[at..][4..]])
 }
 
 /// The checksum that stands at byte `at` of `bytes`.
 pub(crate) fn stored(bytes: &[u8], at: usize) -> u32 {
-    u32::from_le_bytes([bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]])
+    bytes[at..].first_chunk().map_or(0, |&field| u32::from_le_bytes(field))
 }
 
 /// The bits in which the stored checksum is wrong: none, in a sound block.
@@ -34,13 +35,13 @@ pub(crate) fn error(bytes: &[u8], at: usize) -> u32 {
 }
 
 pub(crate) fn store(bytes: &mut [u8], at: usize, checksum: u32) {
-    bytes[at..at + 4].copy_from_slice(&checksum.to_le_bytes());
+    bytes[span(at, 4)].copy_from_slice(&checksum.to_le_bytes());
 }
 
 /// Verifies `stored`, which must be borrowed from `bytes`: that is how its offset is known.
 #[inline]
 pub(crate) fn verify(bytes: &[u8], stored: &Le32) -> Verified {
-    let at = core::ptr::from_ref(stored).addr() - bytes.as_ptr().addr();
+    let at = core::ptr::from_ref(stored).addr().saturating_sub(bytes.as_ptr().addr());
     // Swapped, so that the numbers read as xfs_db prints them.
     equal_bits("crc", stored.get().swap_bytes(), compute(bytes, at).swap_bytes())
         .code(Code::BadChecksum)
@@ -68,8 +69,10 @@ pub(crate) fn wrong_byte(bytes: &[u8], at: usize) -> Option<usize> {
     if difference == 0 {
         return None;
     }
-    if let Some(byte) = (0..4).find(|byte| difference & !(0xff << (8 * byte)) == 0) {
-        return Some(at + byte);
+    if let Some(byte) =
+        [0xffu32, 0xff00, 0xff_0000, 0xff00_0000].iter().position(|byte| difference & !byte == 0)
+    {
+        return Some(at.saturating_add(byte));
     }
     (0..bytes.len()).rev().find(|_| {
         for _ in 0..8 {
@@ -84,13 +87,13 @@ pub(crate) fn wrong_byte(bytes: &[u8], at: usize) -> Option<usize> {
 mod tests {
     #[test]
     fn any_one_wrong_byte_is_found() {
-        let mut sound: [u8; 512] = core::array::from_fn(|at| (at * 7) as u8);
+        let mut sound: [u8; 512] = core::array::from_fn(|at| at.wrapping_mul(7).to_le_bytes()[0]);
         let checksum = super::compute(&sound, 100);
         super::store(&mut sound, 100, checksum);
         assert_eq!(super::wrong_byte(&sound, 100), None);
         for at in 0..sound.len() {
             let mut hurt = sound;
-            hurt[at] ^= at as u8 | 1;
+            hurt[at] ^= at.to_le_bytes()[0] | 1;
             assert_eq!(super::wrong_byte(&hurt, 100), Some(at));
         }
     }

@@ -1,9 +1,10 @@
 //! Where each kind of v5 structure keeps its checksum, its last LSN and the file system's UUID.
 //!
 //! The kernel sets the first two as it writes a block, so the log does not have them. Whoever changes
-//! a block has to *seal* it again.
+//! a block has to compute its checksum again.
 
 use super::checksum;
+use crate::format::basics::convert::span;
 use crate::format::basics::field::big_endian;
 use crate::format::inode::{Core, Extension};
 use crate::format::quota::QuotaRecord;
@@ -26,8 +27,8 @@ pub(crate) struct V5FieldOffsets {
 impl V5FieldOffsets {
     pub(crate) const INODE: Self = Self {
         crc: size_of::<Core>() + offset_of!(Extension, crc),
-        lsn: size_of::<Core>() + offset_of!(Extension, lsn),
-        uuid: size_of::<Core>() + offset_of!(Extension, uuid),
+        lsn: const { size_of::<Core>() + offset_of!(Extension, lsn) },
+        uuid: const { size_of::<Core>() + offset_of!(Extension, uuid) },
     };
     pub(crate) const QUOTA_RECORD: Self = Self {
         crc: offset_of!(QuotaRecord, crc),
@@ -67,7 +68,7 @@ impl V5FieldOffsets {
     pub(crate) fn address(&self, block: &[u8]) -> Option<Sector> {
         let is_header =
             block.starts_with(b"XA") && !block.starts_with(b"XARM") || *self == Self::SUPERBLOCK;
-        (!is_header).then(|| Sector(big_endian(&block[self.lsn - 8..self.lsn])))
+        (!is_header).then(|| Sector(big_endian(&block[self.lsn.saturating_sub(8)..self.lsn])))
     }
 
     /// As [`of_block`](Self::of_block), and for an attribute's value too, which is never in the log.
@@ -78,7 +79,7 @@ impl V5FieldOffsets {
     }
 
     pub(crate) fn uuid(&self, bytes: &[u8]) -> Uuid {
-        Uuid(core::array::from_fn(|index| bytes[self.uuid + index]))
+        Uuid(core::array::from_fn(|index| bytes[self.uuid..][index]))
     }
 
     /// The transaction whose changes were the last that it was written with, if it says.
@@ -92,7 +93,7 @@ impl V5FieldOffsets {
 
     /// The bytes that sealing overwrites.
     pub(crate) fn rewritten(&self) -> [core::ops::Range<usize>; 2] {
-        [self.crc..self.crc + 4, self.lsn..self.lsn + 8]
+        [span(self.crc, 4), span(self.lsn, 8)]
     }
 
     /// The bits in which the checksum is wrong: 0 if it is right.

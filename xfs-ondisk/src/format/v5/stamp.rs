@@ -1,4 +1,4 @@
-//! The fields by which a v5 block describes itself.
+//! Verifies the fields by which a v5 block describes itself.
 
 use super::checksum;
 use crate::format::verify::fault::{Fault, Refine, Verified, equal};

@@ -47,12 +47,37 @@ pub struct Fault {
     pub expected: Expected,
     /// What it holds.
     pub found: Value,
+    pub(crate) rule: Rule,
+}
+
+/// Which rule of the format a fault breaks, where code or wording must tell it from others.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Rule {
+    /// One field has a wrong value.
+    Field,
+    /// No single field is to blame, and this sentence says what is wrong.
+    Described(&'static str),
+    /// An extended attribute is marked as incomplete.
+    CompleteAttribute,
+    /// The AGF's count of the AGFL differs from the distance between the list's two ends.
+    FreeListCount,
+    /// The superblock still has the mark that mkfs clears last.
+    MkfsFinished,
+    /// A copy of the superblock differs from the primary in the feature bits of `versionnum`.
+    SameVersionBits,
 }
 
 impl Fault {
     #[cold]
     pub(crate) fn new(code: Code, field: &'static str, found: Value, expected: Value) -> Self {
-        Self { code, field, index: None, expected: Expected::Exactly(expected), found }
+        Self {
+            code,
+            field,
+            index: None,
+            expected: Expected::Exactly(expected),
+            found,
+            rule: Rule::Field,
+        }
     }
 
     /// A number that breaks a rule which is best said in words.
@@ -80,6 +105,15 @@ impl Fault {
 
     pub(crate) fn code(self, code: Code) -> Self {
         Self { code, ..self }
+    }
+
+    pub(crate) fn breaks(self, rule: Rule) -> Self {
+        Self { rule, ..self }
+    }
+
+    /// Gives the sentence to print in place of the field, for a fault that is not one wrong field.
+    pub(crate) fn says(self, sentence: &'static str) -> Self {
+        self.breaks(Rule::Described(sentence))
     }
 
     pub(crate) fn at(self, index: usize) -> Self {
@@ -130,7 +164,29 @@ impl fmt::Display for Expected {
 
 impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}: expected {}, found {}", self.field_path(), self.expected, self.found)
+        let Self { expected, found, .. } = self;
+        let field = self.field_path();
+        let meaning = match (self.rule, self.code) {
+            (Rule::Described(sentence), _) => return f.write_str(sentence),
+            (Rule::CompleteAttribute, _) => {
+                return f.write_str("an extended attribute was only half written");
+            }
+            (Rule::MkfsFinished, _) => "it is marked as still being made",
+            (_, Code::BadMagic) => "it does not have the magic number of this structure",
+            (_, Code::BadChecksum) => "its checksum is wrong",
+            (_, Code::WrongUuid) => "it has the UUID of another file system",
+            (_, Code::WrongOwner) => "it names another owner",
+            (_, Code::WrongAddress) => "it was written for another place",
+            (_, Code::LsnAhead) => "it is newer than the last record in the log",
+            (_, Code::SuperblockMismatch) => "it differs from the other superblocks",
+            (_, Code::OutOfOrder) => "its records overlap or are out of order",
+            (_, Code::BadSibling) => "a sibling pointer does not lead to the neighbouring block",
+            (_, Code::BadKey) => "a key does not match the block that it leads to",
+            (_, Code::WrongCount) => "a counter is wrong",
+            (_, Code::BadIndex) => "its index does not match its entries",
+            _ => return write!(f, "{field}: expected {expected}, found {found}"),
+        };
+        write!(f, "{meaning} ({field}: expected {expected}, found {found})")
     }
 }
 
@@ -233,6 +289,10 @@ pub(crate) fn require(
 pub(crate) trait Refine: Sized {
     fn code(self, code: Code) -> Self;
     fn at(self, index: usize) -> Self;
+    fn breaks(self, rule: Rule) -> Self;
+    fn says(self, sentence: &'static str) -> Self {
+        self.breaks(Rule::Described(sentence))
+    }
 }
 
 impl<T> Refine for Verified<T> {
@@ -244,6 +304,11 @@ impl<T> Refine for Verified<T> {
     #[inline]
     fn at(self, index: usize) -> Self {
         self.map_err(|fault| fault.at(index))
+    }
+
+    #[inline]
+    fn breaks(self, rule: Rule) -> Self {
+        self.map_err(|fault| fault.breaks(rule))
     }
 }
 

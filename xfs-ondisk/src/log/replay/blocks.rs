@@ -27,6 +27,7 @@ pub(super) fn apply(staged: &mut ReplayBuffer<'_>, item: &BufferItem<'_>, lsn: L
         V5FieldOffsets::of_block(&before).filter(|_| geometry.is_v5() && sealing != Sealing::None);
     let written =
         seal.filter(|seal| is_ours(seal, &before, geometry)).and_then(|it| it.lsn(&before));
+    // The block reached the disk after this transaction, so replaying it would undo newer changes.
     if written.is_some_and(|written| written >= lsn) {
         return Ok(());
     }

@@ -1,4 +1,4 @@
-//! Where replay makes its changes, and how it keeps their checksums honest.
+//! Holds the blocks that replay changes, and keeps earlier damage in them visible.
 //!
 //! The kernel gives each block that it replays a new checksum, and so hides any damage that the block had
 //! before. Here a wrong checksum is noted before the first change. If one wrong byte explains it and the

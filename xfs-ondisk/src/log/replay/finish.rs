@@ -92,12 +92,14 @@ fn verify_work(volume: &Volume, work: &Work) -> Result<()> {
                 start,
                 blocks.count.into(),
             )
+            .says("an unfinished intent refers to blocks outside the file system")
             .code(Code::BadLog)
             .in_place(place)?;
     }
     for &inode in work.inodes() {
         if !geometry.is_valid_inode(inode) || volume.file_if_in_use(inode)?.is_none() {
-            let fault = Fault::rule("an intent's inode", inode.0, "one that is in use");
+            let fault = Fault::rule("an intent's inode", inode.0, "one that is in use")
+                .says("an unfinished intent refers to an inode that is not in use");
             return Err(place.corrupt(fault.code(Code::BadLog)));
         }
     }

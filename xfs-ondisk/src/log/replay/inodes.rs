@@ -225,7 +225,8 @@ fn root_as_on_disk(
     fork: Fork,
     block: &[u8],
 ) -> Verified<[(usize, Vec<u8>); 3]> {
-    let no_tree = Fault::text("format", "the root of a btree", "a fork that has one");
+    let no_tree = Fault::text("format", "the root of a btree", "a fork that has one")
+        .says("the log has a btree root for a fork that holds no btree");
     let (shape, _) = volume.fork_tree(inode, fork).ok_or(no_tree)?;
     let logged = shape.block(block, volume.geometry());
     let header = RootHeader { level: logged.level.into(), count: logged.count.into() };

@@ -22,6 +22,7 @@ use crate::workers::one_ahead;
 use crate::{Devices, Error, Result, Volume};
 use buffer::ReplayBuffer;
 use notes::ReplayNotes;
+use std::sync::Arc;
 
 /// The features that announce attribute intents, which are known.
 const KNOWN_LOG_FEATURES: u32 = 0x1;
@@ -45,7 +46,14 @@ pub struct Replay {
     before: Volume,
     after: Volume,
     summary: Summary,
-    pub(crate) notes: ReplayNotes,
+    pub(crate) notes: Arc<ReplayNotes>,
+}
+
+/// What a replay's devices remember of it. Their log looks clean, so it cannot be read from them.
+struct Remembered {
+    before: Volume,
+    summary: Summary,
+    notes: Arc<ReplayNotes>,
 }
 
 impl Replay {
@@ -70,7 +78,12 @@ impl Replay {
         // left alone, since a wrong replay would look like damage.
         let is_understood = summary.obstacle.as_ref().is_none_or(Obstacle::is_damage);
         if log.is_clean() || !is_understood {
-            return Ok(Self { before: volume.clone(), after: volume.clone(), summary, notes });
+            return Ok(Self {
+                before: volume.clone(),
+                after: volume.clone(),
+                summary,
+                notes: notes.into(),
+            });
         }
 
         let mut staged = ReplayBuffer::new(volume, summary.bytes);
@@ -94,8 +107,24 @@ impl Replay {
 
         // With a clean log, no reader replays the result a second time.
         let mut devices = clean::with_clean_log(&finished, log.head());
-        devices.before_replay = Some(Box::new(volume.readers.devices.clone()));
+        let notes = Arc::new(notes);
+        let remembered =
+            Remembered { before: volume.clone(), summary: summary.clone(), notes: notes.clone() };
+        devices.replay = Some(Arc::new(remembered));
         Ok(Self { before: volume.clone(), after: finished.on_devices(devices), summary, notes })
+    }
+
+    /// The replay that has made the devices of `after`, if one has.
+    pub(super) fn behind(after: &Volume) -> Option<Self> {
+        let devices = &after.readers.devices;
+        let Remembered { before, summary, notes } = devices.replay.as_ref()?.downcast_ref()?;
+        let before = before.on_devices(before.readers.devices.clone().at_rate_of(devices));
+        Some(Self { before, after: after.clone(), summary: summary.clone(), notes: notes.clone() })
+    }
+
+    /// The volume as it is on the disk.
+    pub(super) fn before(&self) -> &Volume {
+        &self.before
     }
 
     /// The replayed file system. Its log is clean, unless nothing could be replayed.

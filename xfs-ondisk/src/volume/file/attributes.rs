@@ -1,13 +1,13 @@
 //! The walk over an inode's attributes, and the values that have blocks of their own.
 
 use crate::Result;
-use crate::format::attr::{Attr, AttrValue, is_half_written};
+use crate::format::attr::{Attr, AttrValue};
 use crate::format::attr_leaf::AttrLeaf;
 use crate::format::attr_short::ShortAttrs;
 use crate::format::inode::{Fork, ForkFormat, Inode};
 use crate::format::remote;
 use crate::format::remote::Piece;
-use crate::format::verify::fault::{Verified, counted};
+use crate::format::verify::fault::{Rule, Verified, counted};
 use crate::volume::walk::fork::{ForkReader, clip};
 use crate::volume::walk::hash_tree::LeafSummary;
 use crate::volume::{Attribute, Observer};
@@ -34,7 +34,7 @@ impl<O: Observer> ForkReader<'_, O> {
         let blocks = self.walk_hash_tree(0..self.end(), 1, |block| {
             let leaf = match AttrLeaf::parse(block.bytes, geometry, block.origin) {
                 Err(fault)
-                    if is_half_written(&fault)
+                    if fault.rule == Rule::CompleteAttribute
                         && observer.passes_over_half_written(inode.number(), &fault) =>
                 {
                     AttrLeaf::parse_leniently(block.bytes, geometry, block.origin)
@@ -116,6 +116,7 @@ impl<O: Observer> ForkReader<'_, O> {
         )))? {
             return Ok(None);
         }
+        // On v5, each extent of a symlink starts with one header, however many blocks it has.
         for extent in clip(self.extents, 0..blocks) {
             let sound = self.visit([extent.file_block], extent.blocks, |block| {
                 let piece = Piece::parse(

@@ -1,7 +1,7 @@
 //! Where a regular file's bytes are, and for which of them damage leaves that open.
 
 use crate::device::Blocks;
-use crate::format::btree::{LongHeader, Tree};
+use crate::format::btree::{LongHeader, NO_SIBLING, Tree};
 use crate::format::extent::{BlockMap, Extent, PackedExtent};
 use crate::format::inode::{Fork, Inode};
 use crate::format::unverified::tree_shape::TreeShape;
@@ -12,8 +12,6 @@ use crate::volume::{Lenient, Section, Strict, Volume};
 use crate::{Error, Result};
 use rangemap::RangeSet;
 use std::ops::Range;
-
-const NO_SIBLING: u64 = u64::MAX;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct ContentMap {

@@ -107,7 +107,8 @@ impl ForkReader<'_, Strict> {
         while let Some(number) = next.take() {
             self.visit([number], unit, |block| {
                 if !seen.insert(number) {
-                    return Err(Fault::text("before", "a loop", "a tree"));
+                    return Err(Fault::text("before", "a loop", "a tree")
+                        .says("the hash index leads round in a loop"));
                 }
                 if HashNode::is_node(block.bytes) {
                     let node = HashNode::parse(block.bytes, geometry, block.origin)?;

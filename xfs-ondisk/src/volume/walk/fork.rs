@@ -66,6 +66,7 @@ impl Volume {
                 found += 1;
                 visit(record.unpack());
             })?;
+            // A root in an inode is never a leaf: extents that fit there are stored as a list.
             let has_blocks =
                 RootHeader::view(bytes).and_then(|root| at_least("level", root.level, 1u8));
             if walked.sound {
@@ -205,7 +206,10 @@ impl<'a, O: Observer> ForkReader<'a, O> {
         let bytes =
             self.blocks.get_joined(pieces(self.extents, geometry, blocks)).in_place(place)?;
         if bytes.len() as u64 != length {
-            return Err(place.corrupt(Fault::text("mapping", "a hole", "a block")));
+            return Err(place.corrupt(
+                Fault::text("mapping", "a hole", "a block")
+                    .says("the extent map has a hole where this block should be"),
+            ));
         }
         Ok(bytes)
     }

@@ -87,6 +87,7 @@ impl<O: Observer> ForkReader<'_, O> {
                     } else {
                         on_leaf(&block)?
                     };
+                // The kernel lists a directory by the sibling links, and looks names up by the keys. Both must hold.
                 verify_links(&summary.links, &children, position)?;
                 if let Some(claim) = &children[position].claim {
                     let Some(hashes) = summary.hashes else {

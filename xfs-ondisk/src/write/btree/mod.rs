@@ -10,8 +10,7 @@ pub(super) use node::{Editable, Node, Root, TreeOwner};
 
 use super::transaction::{Transaction, contradiction};
 use crate::Result;
-use crate::format::btree::Key;
-use node::NO_SIBLING;
+use crate::format::btree::{Key, NO_SIBLING};
 use zerocopy::IntoBytes;
 
 /// A node on the way from the root to a leaf.

@@ -1,7 +1,7 @@
 //! One node of a btree in memory, and how it is read and written.
 
 use crate::format::basics::field::big_endian;
-use crate::format::btree::{self, Key, LongHeader, ShortHeader, Tree};
+use crate::format::btree::{self, Key, LongHeader, NO_SIBLING, ShortHeader, Tree};
 use crate::format::unverified::tree_shape::{Parts, TreeShape};
 use crate::format::{FsBlock, Geometry, Group, Origin, Sector};
 use crate::locate::Locate;
@@ -40,8 +40,6 @@ pub(in crate::write) trait TreeOwner<T: Editable> {
     fn take_block(&mut self, transaction: &mut Transaction) -> Result<u64>;
     fn give_block(&mut self, transaction: &mut Transaction, number: u64) -> Result<()>;
 }
-
-pub(super) const NO_SIBLING: u64 = u64::MAX;
 
 /// A leaf has only records, and any other node only children.
 pub(in crate::write) struct Node<T: Editable> {

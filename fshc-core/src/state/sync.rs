@@ -3,9 +3,9 @@
 //! People copy over the file, make its folder anew, and point links elsewhere, which no one inotify
 //! watch can follow. So inotify only makes us prompt, and a `stat` every two seconds makes us sure.
 
-use crate::policy::Delay;
-use crate::shared::Shared;
-use crate::store::{Stamp, Store, SuspectMark};
+use super::store::{Stamp, Store, SuspectMark};
+use crate::runtime::policy::Delay;
+use crate::runtime::shared::Shared;
 use crate::{Alert, Result};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fd::OwnedFd;
@@ -19,7 +19,7 @@ const INTERVAL: Duration = Duration::from_secs(2);
 /// A file that is being copied into place looks damaged, or missing, for a moment.
 const TIME_TO_COPY: Duration = Duration::from_secs(1);
 
-pub(crate) struct Keeper {
+pub(crate) struct StateSync {
     shared: Arc<Shared>,
     changes: Option<OwnedFd>,
     /// That of the file as it was last taken in.
@@ -30,11 +30,11 @@ pub(crate) struct Keeper {
     told: Vec<String>,
 }
 
-impl Keeper {
+impl StateSync {
     /// Loads the state file.
     pub(crate) fn new(shared: Arc<Shared>) -> Result<Self> {
         let flags = CreateFlags::CLOEXEC | CreateFlags::NONBLOCK;
-        let mut keeper = Self {
+        let mut state_sync = Self {
             changes: shared.store.as_ref().and_then(|_| inotify::init(flags).ok()),
             loaded: shared.store.as_ref().and_then(Store::stamp),
             shared: shared.clone(),
@@ -44,17 +44,20 @@ impl Keeper {
         };
         shared.reload()?;
         if let Some(store) = &shared.store {
-            keeper.share_suspects(store)?;
+            state_sync.share_suspects(store)?;
         }
-        Ok(keeper)
+        Ok(state_sync)
     }
 
     pub(crate) fn run(mut self) {
         let shared = self.shared.clone();
         loop {
             let is_last_turn = shared.lock().alerts.is_none();
-            let mut outcomes =
-                vec![shared.save().map_err(|error| format!("a disable is not saved yet: {error}"))];
+            let mut outcomes = vec![shared.save().map_err(|error| {
+                format!(
+                    "a mountpath was disabled, but that is not saved in the state file yet: {error}"
+                )
+            })];
             if is_last_turn {
                 return self.restore_vanished_file();
             }
@@ -87,7 +90,9 @@ impl Keeper {
         let stamp = store.stamp();
         let outcome = match stamp {
             _ if stamp == self.loaded => Ok(()),
-            None => Err("the state file has gone; it is written anew at the next change".into()),
+            None => {
+                Err("the state file has gone, and will be written again at the next change".into())
+            }
             Some(_) => self.shared.reload().map_err(|error| error.to_string()),
         };
         if outcome.is_ok() {

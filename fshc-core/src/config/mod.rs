@@ -1,7 +1,10 @@
 //! The settings, and reading them from AIStore's JSON.
 
+mod forms;
+
 use crate::error::cannot;
-use crate::{Error, Result, config_text};
+use crate::{Error, Result};
+
 use serde_json::Value;
 use std::io::Read;
 use std::path::Path;
@@ -101,7 +104,7 @@ impl Config {
     /// or under `"fshc"`; that section without braces; a table of properties; or `fshc.KEY=VALUE`.
     /// Those left out keep their defaults.
     pub fn from_json(bytes: &[u8]) -> Result<Self> {
-        let found = config_text::parse(&crate::text::decode(bytes)).map_err(Error::Config)?;
+        let found = forms::parse(&crate::text::decode(bytes)).map_err(Error::Config)?;
         let mut config = Self { misplaced: found.misplaced, ..Self::default() };
         for (key, value) in &found.settings {
             config
@@ -157,7 +160,7 @@ impl Config {
                 .ok_or_else(|| wrong("a time such as \"10s\""))
         };
         match key {
-            _ if value.is_null() && config_text::KEYS.contains(&key) => {}
+            _ if value.is_null() && forms::KEYS.contains(&key) => {}
             "enabled" => self.enabled = flag()?,
             "test_files" => self.test_files = count()?,
             "error_limit" => self.error_limit = count()?,

@@ -120,7 +120,9 @@ fn properties(text: &str) -> Result<Map<String, Value>, String> {
         );
     }
     if !all.keys().any(|key| key.to_ascii_lowercase().starts_with("fshc.")) {
-        return Err("not JSON, and it has no property such as `fshc.test_files`".into());
+        return Err(
+            "the text is neither JSON nor a list of properties such as `fshc.test_files`".into()
+        );
     }
     Ok(all)
 }

@@ -1,9 +1,10 @@
 //! The one thread that waits: for errors, deadlines, watches and mounts.
 
-use crate::mounts::Mounts;
-use crate::policy::Delay;
-use crate::shared::{Inner, Shared, TIME_TO_ATTACH};
-use crate::{Alert, Verdict, Watch, job};
+use super::job;
+use super::policy::Delay;
+use super::shared::{Inner, Shared, TIME_TO_ATTACH};
+use crate::mounts::changes::Mounts;
+use crate::{Alert, Verdict, Watch};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fd::AsFd;
 use std::path::PathBuf;

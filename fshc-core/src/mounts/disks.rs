@@ -1,6 +1,6 @@
 //! The whole disks under a file system.
 
-use crate::mounts::Mount;
+use super::changes::Mount;
 use std::collections::BTreeSet;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};

@@ -1,9 +1,11 @@
 //! The state file and those beside it: replaced atomically, and locked between processes.
 
+use super::format;
 use crate::error::cannot;
-use crate::{Error, Mountpath, Result, state_format};
+use crate::{Error, Mountpath, Result};
 use rustix::fs::OFlags;
 use std::fs::{self, File, Metadata, TryLockError};
+use std::hash::Hasher;
 use std::io::{self, ErrorKind, Read, Write};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
@@ -78,7 +80,7 @@ impl Store {
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
             read => read.map_err(cannot(format!("read {:?}", self.given)))?,
         };
-        state_format::parse(&bytes)
+        format::parse(&bytes)
             .map(Some)
             .map_err(|why| Error::State { path: self.given.clone(), why })
     }
@@ -146,7 +148,7 @@ impl Store {
             // A crash may have left one, and of another user.
             _ = fs::remove_file(&draft);
             let mut file = self.create(&draft)?;
-            file.write_all(&state_format::encode(mountpaths)?)?;
+            file.write_all(&format::encode(mountpaths)?)?;
             file.sync_all()?;
             fs::rename(&draft, self.path())?;
             File::open(self.folder())?.sync_all()
@@ -156,9 +158,9 @@ impl Store {
 
     /// A path may be longer than a name, so the name holds its FNV-1a hash.
     fn suspect_path(&self, mountpath: &Path) -> PathBuf {
-        let step = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
-        let hash =
-            mountpath.as_os_str().as_encoded_bytes().iter().fold(0xcbf2_9ce4_8422_2325, step);
+        let mut hasher = fnv::FnvHasher::default();
+        hasher.write(mountpath.as_os_str().as_encoded_bytes());
+        let hash = hasher.finish();
         self.beside(&format!(".suspect-{hash:016x}"))
     }
 

@@ -1,9 +1,10 @@
 //! What is true of a directory now, as against the day that it was attached.
 
+use super::changes::Table;
+use super::disks;
+use super::folder::Folder;
 use crate::checker::guarded;
-use crate::folder::Folder;
-use crate::mounts::Table;
-use crate::{Capacity, Checker, Identity, Mountpath, disks};
+use crate::{Capacity, Checker, Identity, Mountpath};
 use rustix::fd::OwnedFd;
 use rustix::fs::StatVfsMountFlags;
 use std::path::Path;

@@ -1,7 +1,7 @@
 //! Changes to the records: made on the state file under its lock, and then in memory.
 
-use crate::mounts::Table;
-use crate::shared::{Shared, Slot};
+use crate::mounts::changes::Table;
+use crate::runtime::shared::{Shared, Slot};
 use crate::{Alert, Error, Mountpath, Result};
 use std::path::{Path, PathBuf};
 use std::sync::PoisonError;
@@ -39,7 +39,7 @@ pub(crate) fn add(
         } else if other.path.starts_with(&new.path) {
             "contains"
         } else if !allow_shared_fs && share_a_file_system(&new, other) {
-            "would need `allow_shared_fs`, being on the same file system as"
+            "needs the setting `allow_shared_fs`, because it is on the same file system as"
         } else {
             continue;
         };

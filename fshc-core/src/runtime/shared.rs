@@ -2,11 +2,11 @@
 //!
 //! Its lock is never held across I/O. The data path does not take it at all: it reads snapshots.
 
-use crate::facts::Facts;
-use crate::inbox::{Inbox, SoftErrors};
-use crate::policy::Policy;
+use super::inbox::{Inbox, SoftErrors};
+use super::policy::Policy;
+use crate::mounts::facts::Facts;
 use crate::probe::Sore;
-use crate::store::Store;
+use crate::state::store::Store;
 use crate::{
     Alert, Checker, Config, Disabled, Error, Mountpath, Result, State, Status, Verdict, Watch,
 };
@@ -27,7 +27,7 @@ pub(crate) struct Shared {
     pub changed: Condvar,
     pub routes: ArcSwap<Routes>,
     pub available: ArcSwap<Vec<PathBuf>>,
-    /// An eventfd that wakes the scheduler, and one for the keeper of the state file.
+    /// An eventfd that wakes the scheduler, and one for the state_sync of the state file.
     pub waker: OwnedFd,
     pub keeper_waker: OwnedFd,
     /// The plug-ins.

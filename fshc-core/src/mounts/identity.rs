@@ -22,7 +22,7 @@ impl Identity {
     ) -> rustix::io::Result<Self> {
         let uuid = kernel_uuid(&directory).or_else(ask_checkers);
         Ok(Self {
-            uuid: uuid.map(|uuid| crate::path_text::hex(&uuid)),
+            uuid: uuid.map(hex::encode),
             fsid: format!("{:x}", rustix::fs::fstatvfs(directory)?.f_fsid),
         })
     }

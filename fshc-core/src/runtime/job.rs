@@ -1,13 +1,14 @@
 //! A mountpath's thread, which lives for one job.
 
+use super::inbox::Inbox;
+use super::policy::{Job, Presence};
+use super::shared::{Inner, Shared, Slot};
 use crate::checker::guarded;
-use crate::facts::Facts;
-use crate::inbox::Inbox;
-use crate::mounts::Table;
-use crate::policy::{Job, Presence};
-use crate::probe::{self, RootFault, Sore, open_root};
-use crate::shared::{Inner, Shared, Slot};
-use crate::{Actor, Alert, Config, Context, Disabled, Mountpath, Verdict, Watch, disks};
+use crate::mounts::changes::Table;
+use crate::mounts::disks;
+use crate::mounts::facts::Facts;
+use crate::probe::{RootFault, Sore, open_root};
+use crate::{Actor, Alert, Config, Context, Disabled, Mountpath, Verdict, Watch, probe};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, PoisonError};
 

@@ -1,8 +1,8 @@
 //! The list of mounts as it changes. It tells much of a path without touching its disk.
 
-pub(crate) use crate::mount_table::Entry as Mount;
+pub(crate) use super::mount_table::Entry as Mount;
 
-use crate::mount_table;
+use super::mount_table;
 use std::fs::File;
 use std::io::{Read, Seek};
 use std::path::Path;

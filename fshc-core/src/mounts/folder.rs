@@ -3,7 +3,7 @@
 //! The file system alone does not say: when a bind mount goes, the bare mount point can be on the
 //! same one, and so can a folder that was made in the place of another.
 
-use crate::mounts::Mount;
+use super::changes::Mount;
 use rustix::fd::AsFd;
 use rustix::fs::{AtFlags, StatxFlags};
 use serde::{Deserialize, Serialize};
