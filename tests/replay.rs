@@ -123,7 +123,7 @@ fn a_bad_record_before_the_head_is_damage_and_its_cost_is_told() {
     for (offset, code) in [
         (middle.body.end - 1, Code::BadChecksum),
         (middle.header, Code::BadLog),
-        (middle.header + 310, Code::WrongUuid),
+        (middle.header + 310, Code::BadChecksum),
     ] {
         let mut crashed = sample();
         crashed.flip(offset, 0x10);
@@ -137,7 +137,7 @@ fn a_bad_record_before_the_head_is_damage_and_its_cost_is_told() {
 }
 
 #[test]
-fn what_is_not_understood_is_named_before_any_checksum() {
+fn what_is_not_understood_is_named_only_under_a_right_checksum() {
     let expect = |crashed: Crashed, expected: Obstacle| {
         let report = check(crashed.devices());
         assert!(
@@ -155,7 +155,10 @@ fn what_is_not_understood_is_named_before_any_checksum() {
     // The header of an operation, and then the kind of an inode's item.
     let inode_items = sample().find(&[0, 0, 0, 56, 0x69, 0, 0, 0, 0x3b, 0x12]);
     let mut crashed = sample();
-    crashed.flip(inode_items[inode_items.len() / 2].1 + 8, 0x80);
+    let (record, at) = &inode_items[inode_items.len() / 4];
+    crashed.flip(at + 8, 0x80);
+    assert!(matches!(obstacle(&check(crashed.devices())), Some(Obstacle::DamagedLog(_))));
+    crashed.reseal(record);
     expect(crashed, Obstacle::UnknownItem(0x12bb));
 
     let mut crashed = sample();
@@ -179,8 +182,9 @@ fn damage_counts_only_if_replay_leaves_it() {
     for (offset, expected) in [
         (root + 9, None),
         (agf + 53, None),
-        (root + 500, Some(Code::BadChecksum)),
-        (agf + 400, Some(Code::BadChecksum)),
+        // Bytes that nothing uses: the kernel mounts this, so it is no damage.
+        (root + 500, None),
+        (agf + 400, None),
         (root, Some(Code::BadMagic)),
         (second_superblock + 60, Some(Code::BadChecksum)),
     ] {

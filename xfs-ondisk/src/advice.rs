@@ -86,6 +86,10 @@ pub enum Container {
     Stratis,
     /// A bcache device.
     Bcache,
+    /// A backup in the format of another tool.
+    Backup,
+    /// A kind of partition table that only the kernel reads.
+    Partitions,
 }
 
 impl Command {
@@ -104,6 +108,8 @@ impl Container {
             Self::Luks => "unlock it with cryptsetup",
             Self::Lvm => "connect all disks of the volume group, and activate it",
             Self::Array => "connect all members of the array, and assemble it read-only with mdadm",
+            Self::Backup => "restore it to a raw image with the tool that made it",
+            Self::Partitions => "let the kernel make devices of its partitions",
             Self::Stratis => "start the pool",
             Self::Bcache => "register it with the kernel, and use /dev/bcacheN",
         }

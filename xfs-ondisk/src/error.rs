@@ -22,7 +22,7 @@ pub enum Error {
     },
     /// The kernel is using the device, so what is on it may change at any time.
     #[error(
-        "{path:?} {how}, so it may change while it is read. Unmount it, or scrub it through its mount point"
+        "{path:?} {how}, so it may change at any time. Unmount it, or stop the program that uses it. A mounted XFS can be checked with scrub"
     )]
     #[non_exhaustive]
     InUse {

@@ -10,9 +10,11 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use xfs_health::Verdict;
 use xfs_ondisk::check::{Progress, Report};
+use xfs_ondisk::disk::Content;
 use xfs_ondisk::disk::Holds;
 use xfs_ondisk::disk::{DiskReport, Part};
 use xfs_ondisk::{Check, page};
+use xfs_ondisk::{Error, Foreign};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -60,7 +62,8 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
     let title = format!("{:?}", args.source.image);
     let title = title.trim_matches('"');
     let (found, html) = if opened.chosen.is_some() || !opened.disk.is_divided() {
-        let report = check(opened.chosen.as_ref().unwrap_or(opened.disk.whole()))?;
+        let part = opened.chosen.as_ref().unwrap_or(opened.disk.whole());
+        let report = check(part).map_err(|error| not_checked(args, part, error, output))?;
         print_report(args, &report, output);
         output.data(&report);
         (report.verdict, args.html.is_some().then(|| page::of_report(title, &report)))
@@ -107,6 +110,7 @@ fn check_part(
     let show = |progress: Progress| bar.show(progress.done, progress.total);
     let mut check = Check::new(opened.devices_of(part)?)
         .replay(!args.no_replay)
+        .for_this_machine(true)
         .map(args.html.is_some())
         .progress(&show)
         .cancel_on(&stop.flag);
@@ -117,6 +121,30 @@ fn check_part(
         check = check.memory(u64::from(mebibytes) << 20);
     }
     check.rate(u64::from(args.rate.unwrap_or(0)) << 20).run()
+}
+
+/// Says what a device holds in place of an XFS, so that a volume driver can decide whether to format it.
+fn not_checked(args: &Args, part: &Part, error: Error, output: &mut Output) -> Failure {
+    let content = match error {
+        Error::NotXfs(Foreign::Unknown | Foreign::Empty) => part.content(),
+        Error::NotXfs(_) => Content::Other,
+        Error::Unsupported(_) => Content::Xfs,
+        _ => return error.into(),
+    };
+    print_how_to_open(args, part, output);
+    match content {
+        Content::Blank => Failure::new(format_args!("{error}. The device is blank")),
+        _ => error.into(),
+    }
+    .about(content)
+}
+
+fn print_how_to_open(args: &Args, part: &Part, output: &mut Output) {
+    if let Holds::Unopened { next, command: Some(command), .. } = &part.holds
+        && let Some(line) = args.command_lines().line(command)
+    {
+        output.text(format_args!("next: {next}. Run: {line}"));
+    }
 }
 
 fn print_report(args: &Args, report: &Report, output: &mut Output) {
@@ -141,11 +169,7 @@ fn print_disk(args: &Args, disk: &DiskReport, output: &mut Output) {
             Ok(report) => print_report(args, report, output),
             Err(why) => output.text(format_args!("could not tell: {why}")),
         }
-        if let Holds::Unopened { next, command: Some(command), .. } = &volume.part.holds
-            && let Some(line) = args.command_lines().line(command)
-        {
-            output.text(format_args!("next: {next}. Run: {line}"));
-        }
+        print_how_to_open(args, &volume.part, output);
     }
     let none = if disk.volumes.is_empty() { ": it holds no XFS" } else { "" };
     output.text(format_args!("== the whole disk: {}{none}", disk.verdict));

@@ -161,6 +161,9 @@ impl CommandLines<'_> {
             Container::VirtualDisk => self.with_device(command, |device| {
                 Some(format!("qemu-img convert -O raw {device} {raw}"))
             }),
+            Container::Partitions => self.with_device(command, |device| {
+                Some(format!("losetup --find --show --read-only --partscan {device}"))
+            }),
             Container::Luks => self.with_device(command, |device| {
                 Some(format!("cryptsetup open --readonly {device} unlocked"))
             }),

@@ -106,7 +106,7 @@ impl Source {
             )));
         }
         let paths = (&*self.image, self.log_dev.as_deref(), self.rt_dev.as_deref());
-        Ok(self.location.open(paths, bad_map, |path| FileDevice::open(path))?)
+        Ok(self.location.open(paths, bad_map, |path| FileDevice::open_quiet(path))?)
     }
 }
 

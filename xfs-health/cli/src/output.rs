@@ -4,16 +4,23 @@ use serde::Serialize;
 use std::fmt::Display;
 use std::io::{self, Write};
 use xfs_health::Verdict;
+use xfs_ondisk::disk::Content;
 
 /// Why a command ended without its result.
 pub(crate) struct Failure {
     pub verdict: Verdict,
     message: String,
+    /// What the device holds, if that is why.
+    content: Option<Content>,
 }
 
 impl Failure {
     pub(crate) fn new(message: impl Display) -> Self {
-        Self { verdict: Verdict::Unknown, message: message.to_string() }
+        Self { verdict: Verdict::Unknown, message: message.to_string(), content: None }
+    }
+
+    pub(crate) fn about(self, content: Content) -> Self {
+        Self { content: Some(content), ..self }
     }
 
     /// Keeps damage that was found before the failure.
@@ -100,7 +107,12 @@ impl Output {
 
     pub(crate) fn fail(&mut self, failure: &Failure) -> Verdict {
         complain(&failure.message);
-        self.data(&serde_json::json!({ "verdict": failure.verdict, "error": failure.message }));
+        let mut object =
+            serde_json::json!({ "verdict": failure.verdict, "error": failure.message });
+        if let Some(content) = failure.content {
+            object["content"] = serde_json::json!(content);
+        }
+        self.data(&object);
         failure.verdict
     }
 }

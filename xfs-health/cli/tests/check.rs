@@ -84,7 +84,10 @@ fn what_is_not_xfs_is_named() {
         (Vec::new(), "it is empty"),
         (b"hello".to_vec(), "no superblock"),
         (vec![0; 1 << 20], "no superblock"),
-        (with(450, &[&[0x83][..], &[0; 59], b"\x55\xaa"].concat()), "partition table"),
+        (
+            with(450, &[&[0x83, 0, 0, 0, 1, 0, 0, 0, 8][..], &[0; 51], b"\x55\xaa"].concat()),
+            "volume 1",
+        ),
         (with(512, b"EFI PART"), "partition table"),
         (with(0, b"QFI\xfb"), "qcow2"),
         (with(1080, b"\x53\xef"), "ext4"),

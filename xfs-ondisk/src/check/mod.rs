@@ -25,6 +25,7 @@ mod first_pass;
 mod inodes;
 mod log;
 mod metafiles;
+mod mount_notes;
 mod options;
 mod phases;
 pub(crate) mod report;
@@ -70,6 +71,7 @@ impl<'a> Check<'a> {
                 memory: 64 << 20,
                 replay: true,
                 map: false,
+                is_for_here: false,
                 progress: None,
                 cancel: None,
             },
@@ -106,6 +108,13 @@ impl<'a> Check<'a> {
     /// Whether to make the report's [`map`](Report::map): no unless set. It costs a second pass over the inodes.
     pub fn map(mut self, map: bool) -> Self {
         self.options.map = map;
+        self
+    }
+
+    /// Whether it is to be mounted on this machine: no unless set. The [notes](Report::notes) then also
+    /// say if the running kernel is too old for it, or has another file system with its UUID mounted.
+    pub fn for_this_machine(mut self, is_for_here: bool) -> Self {
+        self.options.is_for_here = is_for_here;
         self
     }
 

@@ -20,6 +20,7 @@ pub(crate) struct Options<'a> {
     pub(crate) memory: u64,
     pub(crate) replay: bool,
     pub(crate) map: bool,
+    pub(crate) is_for_here: bool,
     pub(crate) progress: Option<&'a (dyn Fn(Progress) + Sync)>,
     pub(crate) cancel: Option<&'a AtomicBool>,
 }

@@ -17,16 +17,16 @@ use super::{devices, phases};
 use crate::check::report::unchecked::Unchecked;
 use crate::device::Readers;
 use crate::format::Code;
-use crate::log::{Opened, Replay};
+use crate::log::{Opened, Replay, Replaying};
 use crate::{Devices, Error, Foreign, Result, Volume};
 
 pub(super) fn check(devices: Devices, options: Options<'_>) -> Result<Report> {
     let readers = Readers::new(devices);
-    let opened =
-        match readers.cancelling_on(options.cancel, || Opened::new(&readers, options.replay)) {
-            Ok(opened) => opened,
-            Err(error) => return report_on_nothing(error, &readers, options),
-        };
+    let replaying = if options.replay { Replaying::AsKernel } else { Replaying::Off };
+    let opened = match readers.cancelling_on(options.cancel, || Opened::new(&readers, replaying)) {
+        Ok(opened) => opened,
+        Err(error) => return report_on_nothing(error, &readers, options),
+    };
     // If the log cannot be opened, `devices` meets that error again, and reports it.
     let volume = opened.volume().clone();
     let Opened { on_disk, replay, .. } = opened;
@@ -63,7 +63,12 @@ fn examine(
 
     let suspects = context.collector.suspects();
     let report = context.collector.into_report(Some(volume), covered, &paths);
-    let report = Report { replay: replay.map(replayed::describe), losses, map, ..report };
+    let notes = super::mount_notes::all(
+        as_on_disk,
+        report.verdict == Verdict::Healthy,
+        options.is_for_here,
+    );
+    let report = Report { notes, replay: replay.map(replayed::describe), losses, map, ..report };
     let symptoms = Symptoms::examine(volume, as_on_disk, &report, &suspects);
     let mut report = diagnosis::conclude(report, &symptoms, &volume.readers.devices);
 

@@ -12,6 +12,8 @@ pub(crate) struct DiskContext {
     pub missing: MissingReason,
     pub wrong_map: Option<WrongMap>,
     pub target: Target,
+    /// It lies in one half of an md mirror. A write would make the halves differ, unseen by md.
+    pub is_in_mirror: bool,
 }
 
 /// A ddrescue map that cannot belong to the disk, because it lists more bytes than the disk has.
@@ -27,6 +29,11 @@ pub(crate) struct WrongMap {
 
 impl Default for DiskContext {
     fn default() -> Self {
-        Self { missing: MissingReason::NotRescued, wrong_map: None, target: Target::default() }
+        Self {
+            missing: MissingReason::NotRescued,
+            wrong_map: None,
+            target: Target::default(),
+            is_in_mirror: false,
+        }
     }
 }

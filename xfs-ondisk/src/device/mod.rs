@@ -25,6 +25,8 @@ pub use source::{Device, Section};
 
 pub(crate) use context::{DiskContext, WrongMap};
 pub(crate) use file::access::Access;
+#[cfg(target_os = "linux")]
+pub(crate) use file::mount_table;
 pub(crate) use overlay::Overlay;
 pub(crate) use schedule::blocks::Blocks;
 pub(crate) use schedule::readers::Readers;

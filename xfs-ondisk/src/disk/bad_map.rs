@@ -100,6 +100,11 @@ impl BadMap {
         self.end
     }
 
+    /// Whether it is the map of a file of this size. ddrescue does not lengthen a copy over a tail that it could not read.
+    pub(super) fn fits(&self, size: u64) -> bool {
+        self.end == size || self.rescued.last().is_some_and(|last| last.end == size)
+    }
+
     /// A copy may lack an unreadable tail, but it has all that was rescued.
     pub(super) fn misfit(&self, disk_size: u64) -> Option<WrongMap> {
         let rescued_end = self.rescued.last()?.end;
@@ -114,7 +119,8 @@ impl BadMap {
 
 /// A position, what ddrescue was doing there, and in newer versions the number of the pass.
 fn is_state_of_run(words: &[&str]) -> bool {
-    let is_state = |word: &str| word.len() == 1 && "?*/-FG+".contains(word);
+    // Each version of ddrescue may add a sign for a new phase, so any that is no number counts.
+    let is_state = |word: &str| word.len() == 1 && number(word).is_none();
     matches!(words, [at, state] | [at, state, _] if number(at).is_some() && is_state(state))
 }
 

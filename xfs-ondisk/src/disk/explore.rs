@@ -1,17 +1,26 @@
-//! Goes down through partition tables and LVM, and says what each part at the bottom holds.
+//! Goes down through RAID members, partition tables and LVM, and says what each part at the bottom holds.
+//!
+//! Tools leave old signatures behind, so one device can have several. They count in the order that
+//! blkid, the kernel and LVM give them:
+//!
+//! 1. The superblock of an md array.
+//! 2. A sound XFS superblock, whose checksum shows that no table has been written into its sector.
+//! 3. A partition table. LVM refuses a disk that has one.
+//! 4. An LVM label.
+//! 5. The signature of anything else.
 
 use super::lvm::{self, Member, PhysicalVolume};
 use super::table::Table;
-use super::{Disk, Holds, Part, gpt, mbr};
+use super::{Content, Disk, Holds, Part, gpt, labels, mbr};
 use crate::advice::{Container, Task};
 use crate::device::{Device, Readers, Slices, read_vec};
+use crate::probe::blank::is_blank;
 use crate::probe::search::{Effort, has_usual_copy, is_covered_briefly, search};
-use crate::probe::signatures::{
-    ISO_IMAGE, Identity, Kind, array_member_by_end, identify, starts_as_xfs,
-};
-use crate::probe::superblock_at;
+use crate::probe::signatures::{ARRAY_MEMBER, Identity, Kind, identify, starts_as_xfs};
 use crate::probe::superblock_at::first_ag_length;
+use crate::probe::{array, superblock_at};
 use crate::{Devices, Foreign};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 /// Partitions in logical volumes in partitions are real. Much deeper is a table that lists itself.
@@ -25,34 +34,68 @@ struct Explorer {
     parts: Vec<Part>,
     notes: Vec<String>,
     visited: usize,
+    names: BTreeSet<String>,
+    /// Whether the part in hand lies in one half of a mirror.
+    is_in_mirror: bool,
 }
 
 pub(super) fn disk(device: Arc<dyn Device>) -> Disk {
-    let slices = || Slices::whole(device.clone());
+    let all = Slices::whole(device);
     let mut explorer = Explorer::default();
-    if is_divided(&*device) {
-        explorer.explore(String::new(), slices(), 0);
+    // A mirror that takes the whole disk stands for the disk, whatever it holds.
+    let mut member = None;
+    let slices = match array_member(&all).map(|member| member.mirrored) {
+        Some(None) => {
+            let whole = Part {
+                is_whole_disk: true,
+                ..Part::new(String::new(), all, by_signature(ARRAY_MEMBER))
+            };
+            return Disk { whole, parts: Vec::new(), notes: Vec::new() };
+        }
+        Some(Some(data)) => {
+            explorer.is_in_mirror = true;
+            let slices = all.part(data.clone());
+            member = Some((all.into(), data.start));
+            slices
+        }
+        None => all,
+    };
+    let again = || slices.part(0..u64::MAX);
+    if is_divided(&slices) {
+        explorer.explore(String::new(), again(), 0);
     }
-    let Explorer { mut parts, notes, .. } = explorer;
+    let Explorer { mut parts, notes, is_in_mirror, .. } = explorer;
     let is_xfs = |part: &Part| part.holds == Holds::Xfs;
     // A table or a label that leads to no XFS may have been written over one.
     let is_overwritten = !parts.is_empty()
         && !parts.iter().any(is_xfs)
-        && search(&tracking_bad_sectors(slices()), first_ag_length(&*device), Effort::Brief)
+        && search(&tracking_bad_sectors(again()), first_ag_length(&slices), Effort::Brief)
             .is_some_and(|it| it.start == 0);
     if is_overwritten {
         parts.clear();
     }
-    let identity = (parts.is_empty() && !is_overwritten && !starts_as_xfs(&*device))
-        .then(|| identify(&*device, true));
+    let identity = (parts.is_empty() && !is_overwritten && !starts_as_xfs(&slices))
+        .then(|| identify(&slices, true));
     let holds = match identity.flatten().filter(|it| it.kind != Kind::File) {
         _ if !parts.is_empty() => Holds::Other { what: "partitions or logical volumes".into() },
         Some(identity) => by_signature(identity),
         // Whoever opens it finds out, with a search for copies of the superblock if need be.
         None => Holds::Xfs,
     };
-    let whole = Part { is_whole_disk: true, ..Part::new(String::new(), slices(), holds) };
+    let is_whole_disk = slices.disk_offset(0).is_none_or(|start| start == 0);
+    let whole =
+        Part { is_whole_disk, is_in_mirror, member, ..Part::new(String::new(), slices, holds) };
     Disk { whole, parts, notes }
+}
+
+/// The md superblock of this very device, and not of a partition at its end.
+fn array_member(device: &dyn Device) -> Option<array::Member> {
+    let member = array::member(device)?;
+    let is_of_a_partition = member.old_extent.as_ref().is_some_and(|extent| {
+        let partitions = table_of(device).map(|table| table.partitions).unwrap_or_default();
+        partitions.iter().any(|it| it.bytes.start <= extent.start && extent.end <= it.bytes.end)
+    });
+    (!is_of_a_partition).then_some(member)
 }
 
 /// A search reads much, and must spare bad sectors.
@@ -69,13 +112,7 @@ fn has_sound_superblock(device: &dyn Device) -> bool {
     }
 }
 
-/// The boot sectors of other file systems end as an MBR does. An installer's ISO image has a real one.
 fn table_of(device: &dyn Device) -> Option<Table> {
-    let may_have_one = |it: Identity| it.foreign == Foreign::Partitioned || it.name == ISO_IMAGE;
-    identify(device, false).is_none_or(may_have_one).then(|| read_table(device))?
-}
-
-fn read_table(device: &dyn Device) -> Option<Table> {
     // A GPT that was replaced by an MBR often leaves its backup behind, so the MBR decides.
     match mbr::read(device) {
         Some(mbr::Found::Table(table)) => Some(table),
@@ -85,7 +122,12 @@ fn read_table(device: &dyn Device) -> Option<Table> {
                 ..Table::default()
             })
         }),
-        None => gpt::read(device),
+        // Linux ignores a GPT whose first sector is gone. It is still worth reading, unless the disk has a newer use.
+        None => labels::read(device).or_else(|| {
+            let is_unclaimed =
+                identify(device, false).is_none_or(|it| it.foreign == Foreign::Partitioned);
+            is_unclaimed.then(|| gpt::read(device))?
+        }),
     }
 }
 
@@ -118,12 +160,28 @@ impl Explorer {
                     Container::Lvm,
                 )
             };
-            self.parts.push(Part::new(name.clone(), slices.part(0..u64::MAX), holds));
+            self.add(Part::new(name.clone(), slices.part(0..u64::MAX), holds));
         }
-        for volume in volumes {
+        // A volume may have segments in several members, so one mirror among them makes all of it one.
+        let outer = self.is_in_mirror;
+        self.is_in_mirror |= members.iter().any(|member| member.is_in_mirror);
+        let count = volumes.len();
+        for (done, volume) in volumes.into_iter().enumerate() {
             let mut name = format!("{prefix}{}", volume.name);
+            if self.visited > MOST_PARTS {
+                let what = format!(
+                    "the first of {} logical volumes past the limit of {MOST_PARTS}",
+                    count - done
+                );
+                self.add(Part::out_of_reach(
+                    name,
+                    volume.size,
+                    Holds::container(what, Container::Lvm),
+                ));
+                break;
+            }
             // Two groups can have one name.
-            while self.parts.iter().any(|part| part.name == name) && self.visited <= MOST_PARTS {
+            while self.names.contains(&name) {
                 name.push('+');
             }
             match volume.slices {
@@ -131,10 +189,16 @@ impl Explorer {
                 Err(what) => {
                     self.visited += 1;
                     let holds = Holds::container(what, Container::Lvm);
-                    self.parts.push(Part::out_of_reach(name, volume.size, holds));
+                    self.add(Part::out_of_reach(name, volume.size, holds));
                 }
             }
         }
+        self.is_in_mirror = outer;
+    }
+
+    fn add(&mut self, part: Part) {
+        self.names.insert(part.name.clone());
+        self.parts.push(Part { is_in_mirror: self.is_in_mirror, ..part });
     }
 
     fn descend(&mut self, name: String, slices: Slices, depth: usize, members: &mut Vec<Member>) {
@@ -145,23 +209,32 @@ impl Explorer {
                 "open it by its offset",
                 None,
             )
+        } else if let Some(member) = array_member(&slices) {
+            let Some(data) = member.mirrored else {
+                return self.add(Part::new(name, slices, by_signature(ARRAY_MEMBER)));
+            };
+            let outer = std::mem::replace(&mut self.is_in_mirror, true);
+            self.descend(name.clone(), slices.part(data.clone()), depth + 1, members);
+            if let Some(part) = self.parts.last_mut().filter(|part| part.name == name) {
+                part.member = Some((slices.into(), data.start));
+            }
+            self.is_in_mirror = outer;
+            return;
         } else if has_sound_superblock(&slices) {
-            // The first member of an array starts with the superblock of the whole.
-            let is_short = superblock_at::read(&slices, 0)
-                .is_ok_and(|it| it.geometry.bytes(it.geometry.data_blocks) > slices.size());
-            array_member_by_end(&slices).filter(|_| is_short).map_or(Holds::Xfs, by_signature)
-        } else if let Some(label) = PhysicalVolume::read(&slices) {
-            return members.push(Member { name, slices, label });
+            Holds::Xfs
         } else if let Some(table) =
             table_of(&slices).filter(|_| depth == 0 || !starts_as_xfs(&slices))
         {
             return self.descend_table(&name, &slices, table, depth, members);
+        } else if let Some(label) = PhysicalVolume::read(&slices) {
+            return members.push(Member { name, slices, label, is_in_mirror: self.is_in_mirror });
         } else {
-            let holds = contents(&slices);
+            let (holds, content) = contents(&slices);
             self.note_remains(&name, &slices, &holds);
-            holds
+            let part = Part::new(name, slices, holds);
+            return self.add(Part { content: content.unwrap_or(part.content), ..part });
         };
-        self.parts.push(Part::new(name, slices, holds));
+        self.add(Part::new(name, slices, holds));
     }
 
     /// Formatting a partition anew leaves most of an old XFS. Only its owner knows if that was meant.
@@ -195,7 +268,7 @@ impl Explorer {
             let inner = slices.part(partition.bytes);
             match partition.reserved_for {
                 Some(what) if !starts_as_xfs(&inner) => {
-                    self.parts.push(Part::new(name, inner, Holds::Other { what: what.into() }))
+                    self.add(Part::new(name, inner, Holds::Other { what: what.into() }))
                 }
                 _ if inner.size() == 0 => {
                     let holds = Holds::unopened(
@@ -203,7 +276,7 @@ impl Explorer {
                         "copy the disk to its end",
                         None,
                     );
-                    self.parts.push(Part::out_of_reach(name, size, holds));
+                    self.add(Part::out_of_reach(name, size, holds));
                 }
                 _ => self.descend(name, inner, depth + 1, members),
             }
@@ -214,50 +287,45 @@ impl Explorer {
                 "find their offsets, for example with testdisk",
                 None,
             );
-            self.parts.push(Part::new(name.into(), slices.part(0..u64::MAX), holds));
+            self.add(Part::new(name.into(), slices.part(0..u64::MAX), holds));
         }
     }
 }
 
-/// What a part holds that has no sound superblock, label or table.
-fn contents(slices: &Slices) -> Holds {
+/// What a part holds that has no sound superblock, label or table, and whether that is blank or unknown.
+fn contents(slices: &Slices) -> (Holds, Option<Content>) {
     const SEARCH: &str = "select it by name, so that all of it is searched for an XFS superblock";
     let ag_length = first_ag_length(slices);
-    if starts_as_xfs(slices) {
-        return Holds::Xfs;
+    // The headers of an XFS right behind a signature would not have outlived its use.
+    if starts_as_xfs(slices) || ag_length.is_some() {
+        return (Holds::Xfs, None);
     }
-    if let Some(identity) =
-        identify(slices, ag_length.is_some()).or_else(|| array_member_by_end(slices))
+    if let Some(identity) = identify(slices, false) {
+        return (by_signature(identity), None);
+    }
+    let other = |what: &str| Holds::Other { what: what.into() };
+    let sighting = search(&tracking_bad_sectors(slices.part(0..u64::MAX)), None, Effort::Brief);
+    match sighting
+        .map(|it| slices.disk_offset(0).and_then(|start| start.checked_add_signed(it.start)))
     {
-        // The headers of an XFS right behind a signature would not have outlived its use.
-        return if ag_length.is_some() { Holds::Xfs } else { by_signature(identity) };
-    }
-    let sighting = || search(&tracking_bad_sectors(slices.part(0..u64::MAX)), None, Effort::Brief);
-    match if ag_length.is_some() { Some(0) } else { sighting().map(|it| it.start) } {
-        Some(start)
-            if slices.disk_offset(0).and_then(|it| it.checked_add_signed(start)) == Some(0) =>
-        {
-            return Holds::Other {
-                what: "a part of an XFS that starts where the disk does".into(),
-            };
-        }
-        Some(_) => return Holds::Xfs,
+        Some(Some(0)) => return (other("a part of an XFS that starts where the disk does"), None),
+        Some(_) => return (Holds::Xfs, None),
         None => {}
     }
-    let head = read_vec(slices, 0, slices.size().min(1 << 20) as usize);
-    let is_blank = head.as_ref().is_ok_and(|head| head.iter().all(|&byte| byte == 0));
-    match head {
+    let content = if is_blank(slices) { Content::Blank } else { Content::Unknown };
+    let holds = match read_vec(slices, 0, slices.size().min(1 << 20) as usize) {
         Err(_) => Holds::unopened(
             "a volume whose first sectors cannot be read",
             SEARCH,
             Some(Task::Check),
         ),
         _ if slices.size() < SMALLEST_XFS => {
-            Holds::Other { what: "no known signature, and it is too small for XFS".into() }
+            other("no known signature, and it is too small for XFS")
         }
-        _ if is_blank && is_covered_briefly(slices) => {
-            Holds::Other { what: "no file system".into() }
+        Ok(head) if head.iter().all(|&byte| byte == 0) && is_covered_briefly(slices) => {
+            other("no file system")
         }
         _ => Holds::unopened("no known signature", SEARCH, Some(Task::Check)),
-    }
+    };
+    (holds, Some(content))
 }

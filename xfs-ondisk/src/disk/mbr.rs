@@ -4,7 +4,7 @@
 use super::table::{Partition, Table, bytes_of};
 use crate::device::{Device, read_vec};
 use crate::format::Sector;
-use crate::probe::signatures::{identify, starts_as_xfs};
+use crate::probe::signatures::{has_boot_sector, identify, starts_as_xfs};
 use zerocopy::little_endian::U32;
 use zerocopy::{FromBytes, Immutable, KnownLayout};
 
@@ -32,8 +32,9 @@ struct Entry {
 }
 
 impl Entry {
+    /// Linux makes a device of every entry that has a size, even of type 0.
     fn is_used(&self) -> bool {
-        self.kind != 0 && self.sectors != 0
+        self.sectors != 0
     }
 
     fn is_extended(&self) -> bool {
@@ -51,8 +52,9 @@ impl Entry {
 fn entries_at(device: &dyn Device, offset: u64) -> Option<[Entry; 4]> {
     let sector = read_vec(device, offset, Sector::LEN).ok()?;
     let (entries, _) = <[Entry; 4]>::read_from_prefix(&sector[446..]).ok()?;
-    let is_table =
-        sector.ends_with(b"\x55\xaa") && entries.iter().all(|it| it.boot_flag & 0x7f == 0);
+    // Linux looks at the boot flags only in the first sector.
+    let has_flags = offset > 0 || entries.iter().all(|it| it.boot_flag & 0x7f == 0);
+    let is_table = sector.ends_with(b"\x55\xaa") && has_flags;
     is_table.then_some(entries)
 }
 
@@ -61,16 +63,25 @@ pub(super) fn read(device: &dyn Device) -> Option<Found> {
     if entries.iter().any(|entry| entry.kind == GUARD_OF_GPT) {
         return Some(Found::GuardOfGpt);
     }
+    // Partitioning a disk that held FAT or NTFS leaves most of that boot sector. Without a table, the
+    // entries are a part of its boot code, or one entry that stands for the file system itself.
+    let lies_on_disk = |entry: &Entry| {
+        let end = u64::from(entry.first_sector.get()) + u64::from(entry.sectors.get());
+        entry.first_sector != 0 && Sector(end).start() <= device.size()
+    };
+    if has_boot_sector(device) && !entries.iter().filter(|it| it.is_used()).all(lies_on_disk) {
+        return None;
+    }
     let sector_size = sector_size(device, &entries);
     let mut table = Table::default();
     for (number, entry) in (1..).zip(&entries) {
         table.partitions.extend(entry.partition(number, 0, sector_size));
     }
-    if let Some(extended) = entries.iter().find(|entry| entry.is_extended())
-        && add_logical(device, extended.first_sector.get().into(), sector_size, &mut table)
-            .is_none()
-    {
-        table.incomplete = Some("its chain of logical partitions is broken");
+    let mut number = 5;
+    for extended in entries.iter().filter(|entry| entry.is_extended()) {
+        if add_logical(device, extended, sector_size, &mut number, &mut table).is_none() {
+            table.incomplete = Some("its chain of logical partitions is broken");
+        }
     }
     Some(Found::Table(table))
 }
@@ -102,18 +113,27 @@ fn sector_size(device: &dyn Device, entries: &[Entry; 4]) -> u64 {
 }
 
 /// `None` if the chain cannot be followed to its end.
-fn add_logical(device: &dyn Device, first: u64, sector_size: u64, table: &mut Table) -> Option<()> {
+fn add_logical(
+    device: &dyn Device,
+    extended: &Entry,
+    sector_size: u64,
+    number: &mut u32,
+    table: &mut Table,
+) -> Option<()> {
+    let first = u64::from(extended.first_sector.get());
+    let end = (first + u64::from(extended.sectors.get())) * sector_size;
     let mut seen = Vec::new();
     let mut sector = first;
-    let mut number = 5;
     while !seen.contains(&sector) && seen.len() < LAST_NUMBER as usize {
         seen.push(sector);
         let entries = entries_at(device, sector * sector_size)?;
         // A partition counts from its own table, and a link from the first.
-        for entry in &entries {
-            if let Some(partition) = entry.partition(number, sector, sector_size) {
+        for (slot, entry) in entries.iter().enumerate() {
+            // The last two slots often hold garbage, so Linux takes them only if they fit.
+            let partition = entry.partition(*number, sector, sector_size);
+            if let Some(partition) = partition.filter(|it| slot < 2 || it.bytes.end <= end) {
                 table.partitions.push(partition);
-                number += 1;
+                *number += 1;
             }
         }
         match entries.iter().find(|entry| entry.is_extended()) {

@@ -25,8 +25,8 @@ impl Options {
 
     /// What the map does not mark as rescued is never read, and counts as unreadable.
     ///
-    /// It describes the unpacked disk. For a qcow2 image that is the virtual disk, unless the map is
-    /// just as long as the image file.
+    /// It describes the unpacked disk. For a qcow2 image that is the virtual disk, unless the map, or
+    /// the rescued part of it, is just as long as the image file.
     pub fn bad_map(self, map: BadMap) -> Self {
         Self { bad_map: Some(map), ..self }
     }
@@ -58,13 +58,15 @@ impl Options {
         // A map that is longer than the file is of what the file unpacks to. Any other is obeyed
         // from the first read on.
         let head_of = |file: &Arc<dyn Device>| match &self.bad_map {
-            Some(map) if map.end() <= file.size() => map.over(file.clone()),
+            Some(map) if map.end() <= file.size() || map.fits(file.size()) => {
+                map.over(file.clone())
+            }
             _ => file.clone(),
         };
         let is_packed = unpack::is_packed(&*head_of(&given));
         let file = if is_packed { Arc::new(unpack::unpack(&*given)?) } else { given };
 
-        let maps_file = self.bad_map.as_ref().is_some_and(|map| map.end() == file.size());
+        let maps_file = self.bad_map.as_ref().is_some_and(|map| map.fits(file.size()));
         let image = if maps_file { with_map(file.clone()) } else { file.clone() };
         let virtual_disk = self.virtual_disk(&*head_of(&file), image, path)?;
 

@@ -2,8 +2,9 @@
 
 use crate::advice::{Command, Container, Target, Task};
 use crate::device::failure::MissingReason;
-use crate::device::{DiskContext, Slices};
-use crate::{Device, Devices, Error, Mistake, Result};
+use crate::device::{DiskContext, Readers, Slices};
+use crate::probe::{blank::is_blank, choose};
+use crate::{Device, Devices, Error, Foreign, Mistake, Result};
 use std::fmt;
 use std::sync::Arc;
 
@@ -22,6 +23,13 @@ pub struct Part {
     /// What is in it.
     #[cfg_attr(feature = "serde", serde(flatten))]
     pub holds: Holds,
+    #[cfg_attr(feature = "serde", serde(rename = "content"))]
+    pub(super) content: Content,
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub(super) is_in_mirror: bool,
+    /// If it is the data of a mirror: the member that it lies in, and where it starts there.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub(super) member: Option<(Arc<Slices>, u64)>,
     /// `None` if its pieces cannot be put together.
     #[cfg_attr(feature = "serde", serde(skip))]
     pub(super) slices: Option<Arc<Slices>>,
@@ -58,6 +66,22 @@ pub enum Holds {
     },
 }
 
+/// Whether a device may be formatted. Only a [`Blank`](Self::Blank) one holds nothing that anyone could miss.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[non_exhaustive]
+pub enum Content {
+    /// No signature and no XFS superblock was found. Its first and last MiB are zeroes, and so are
+    /// 1,024 samples from all over it.
+    Blank,
+    /// An XFS, which may be damaged, or may start elsewhere than at its first byte.
+    Xfs,
+    /// Something else with a known signature.
+    Other,
+    /// Data without a known signature, or sectors that cannot be read.
+    Unknown,
+}
+
 impl Holds {
     /// The part's [`set_context`](Part::set_context) gives the command its target.
     pub(super) fn unopened(what: impl ToString, next: &str, task: Option<Task>) -> Self {
@@ -79,14 +103,31 @@ impl Part {
 
     pub(super) fn out_of_reach(name: String, size: u64, holds: Holds) -> Self {
         let context = DiskContext::default();
-        Self { name, offset: None, size, holds, slices: None, is_whole_disk: false, context }
+        let content = if holds == Holds::Xfs { Content::Xfs } else { Content::Other };
+        Self {
+            name,
+            offset: None,
+            size,
+            holds,
+            content,
+            is_in_mirror: false,
+            member: None,
+            slices: None,
+            is_whole_disk: false,
+            context,
+        }
     }
 
     pub(super) fn set_context(&mut self, disk: &DiskContext, volume: Option<String>, is_raw: bool) {
         let bytes =
             self.slices.as_ref().and_then(|slices| slices.only_stretch()).filter(|_| is_raw);
-        self.context =
-            DiskContext { target: Target { volume, offset: None, bytes }, ..disk.clone() };
+        let offset =
+            self.member.as_ref().map(|&(_, start)| start as i64).filter(|&start| start > 0);
+        self.context = DiskContext {
+            target: Target { volume, offset, bytes },
+            is_in_mirror: self.is_in_mirror,
+            ..disk.clone()
+        };
         if let Holds::Unopened { command: Some(command), .. } = &mut self.holds {
             command.target = self.context.target.clone();
         }
@@ -94,6 +135,26 @@ impl Part {
 
     fn slices(&self) -> Result<&Arc<Slices>> {
         self.slices.as_ref().ok_or_else(|| Error::WhichVolume(format!("cannot open {self}")))
+    }
+
+    /// Whether it is blank, holds an XFS, or holds something else. If its first sector does not tell,
+    /// this searches it for a copy of the superblock.
+    pub fn content(&self) -> Content {
+        let (Content::Xfs, Some(slices)) = (self.content, &self.slices) else {
+            return self.content;
+        };
+        let device = Readers::new(Devices::new(slices.clone())).data;
+        match choose::find(&device) {
+            Ok(_)
+            | Err(
+                Error::Corrupt(_) | Error::Unsupported(_) | Error::NotXfs(Foreign::Shifted { .. }),
+            ) => Content::Xfs,
+            Err(Error::NotXfs(Foreign::Unknown | Foreign::Empty)) if is_blank(&device) => {
+                Content::Blank
+            }
+            Err(Error::NotXfs(foreign)) if foreign != Foreign::Unknown => Content::Other,
+            Err(_) => Content::Unknown,
+        }
     }
 
     /// Where it is, for the [commands](crate::advice) that advice refers to.
@@ -118,17 +179,20 @@ impl Part {
     }
 
     /// The same from byte `offset` on, for a file system that starts there. Below 0, so many bytes of
-    /// its beginning are missing, and count as unreadable.
+    /// its beginning are missing, and count as unreadable. In one half of a mirror, `offset` counts from
+    /// the start of the member, with its RAID header.
     pub fn at_offset(&self, offset: i64) -> Result<Self> {
-        let slices = self.slices()?;
+        let slices =
+            self.member.as_ref().map_or_else(|| self.slices(), |(member, _)| Ok(member))?;
         let start = u64::try_from(offset).unwrap_or(0);
-        if start >= self.size {
-            let size = self.size;
+        let size = slices.size();
+        if start >= size {
             return Err(Mistake::OffsetPastEnd.error(&[&offset, &size]));
         }
         let mut shifted = slices.empty();
         let mut context = self.context.clone();
-        context.target.offset = Some(offset.saturating_add(context.target.offset.unwrap_or(0)));
+        let earlier = context.target.offset.filter(|_| self.member.is_none());
+        context.target.offset = Some(offset.saturating_add(earlier.unwrap_or(0)));
         if offset < 0 {
             if slices.known_bad().is_empty() {
                 context.missing = MissingReason::BeforeStart;
@@ -137,7 +201,11 @@ impl Part {
         }
         shifted.append(slices, start..u64::MAX);
         context.target.bytes = context.target.bytes.and(shifted.only_stretch());
-        Ok(Self { context, ..Self::new(self.name.clone(), shifted, Holds::Xfs) })
+        Ok(Self {
+            context,
+            is_in_mirror: self.is_in_mirror,
+            ..Self::new(self.name.clone(), shifted, Holds::Xfs)
+        })
     }
 }
 

@@ -1,4 +1,4 @@
-//! What the two kinds of partition table have in common.
+//! What all kinds of partition table have in common.
 
 use std::ops::Range;
 

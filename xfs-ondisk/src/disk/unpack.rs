@@ -2,6 +2,8 @@
 
 use crate::device::{FileDevice, read_vec};
 use crate::{Device, Error, Result};
+#[cfg(feature = "unpack")]
+use flate2::bufread::GzDecoder;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
 const MAGIC_LENGTH: usize = 6;
@@ -17,7 +19,9 @@ type Decoder = for<'a> fn(Stream<'a>) -> io::Result<Stream<'a>>;
 fn decoder_for(magic: &[u8]) -> Option<Decoder> {
     const MOST_MEMORY_LOG: u32 = 31;
     Some(match magic {
-        [0x1f, 0x8b, 0x08, ..] => |packed| Ok(Box::new(flate2::read::MultiGzDecoder::new(packed))),
+        [0x1f, 0x8b, 0x08, ..] => {
+            |packed| Ok(Box::new(Gzip(Some(GzDecoder::new(io::BufReader::new(packed))))))
+        }
         [b'B', b'Z', b'h', b'1'..=b'9', ..] => {
             |packed| Ok(Box::new(bzip2::read::MultiBzDecoder::new(packed)))
         }
@@ -98,6 +102,36 @@ fn write_sparsely(file: &mut std::fs::File, offset: u64, bytes: &[u8]) -> io::Re
         start = end;
     }
     Ok(())
+}
+
+/// All members of a gzip file. Unlike flate2's own reader, this allows the zeroes with which a tape
+/// or `dd conv=sync` fills the last block.
+#[cfg(feature = "unpack")]
+struct Gzip<'a>(Option<GzDecoder<io::BufReader<Stream<'a>>>>);
+
+#[cfg(feature = "unpack")]
+impl Read for Gzip<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        use io::BufRead;
+        while let Some(member) = &mut self.0 {
+            let length = member.read(buffer)?;
+            if length > 0 || buffer.is_empty() {
+                return Ok(length);
+            }
+            let rest = member.get_mut();
+            while let zeroes @ 1.. = rest.fill_buf()?.iter().take_while(|&&byte| byte == 0).count()
+            {
+                rest.consume(zeroes);
+            }
+            let has_more = !rest.fill_buf()?.is_empty();
+            self.0 = self
+                .0
+                .take()
+                .filter(|_| has_more)
+                .map(|member| GzDecoder::new(member.into_inner()));
+        }
+        Ok(0)
+    }
 }
 
 struct InOrder<'a> {

@@ -10,6 +10,8 @@ pub struct Log {
     pub(super) ring: Ring,
     pub(super) uuid: Uuid,
     pub(super) is_v5: bool,
+    /// The kernel never does that, so only recovery asks for it.
+    pub(super) corrects_bits: bool,
     /// Positions in the ring. The records from `head` to `written` are torn, or follow one that is.
     pub(super) tail: u64,
     pub(super) head: u64,

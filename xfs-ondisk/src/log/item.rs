@@ -100,6 +100,8 @@ pub struct QuotaItem<'a> {
     pub offset: u64,
     /// The record as on the disk, without its checksum and what follows that.
     pub record: &'a [u8],
+    /// Where the block that holds the record starts.
+    block_start: u64,
 }
 
 impl Item<'_> {
@@ -263,11 +265,21 @@ impl ChunkItem {
 impl<'a> QuotaItem<'a> {
     const RECORD: usize = 104;
 
+    /// The bytes of the whole block, which the kernel reads and verifies to change one record.
+    pub(super) fn block(&self, geometry: &crate::format::Geometry) -> Range<u64> {
+        self.block_start..self.block_start + geometry.bytes(1)
+    }
+
     fn parse(fields: &mut Fields<'a>, regions: &mut Regions<'a, '_>) -> Verified<Self> {
         let id = fields.u32()?;
         let block = fields.sector_offset()?;
         let _blocks = fields.u32()?;
         let offset = block + u64::from(fields.u32()?);
-        Ok(Self { id, offset, record: Fields(regions.next()?).bytes(Self::RECORD)? })
+        Ok(Self {
+            id,
+            offset,
+            block_start: block,
+            record: Fields(regions.next()?).bytes(Self::RECORD)?,
+        })
     }
 }

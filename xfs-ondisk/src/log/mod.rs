@@ -40,4 +40,4 @@ pub use replay::Replay;
 pub use summary::{Obstacle, Summary, TouchedFile};
 pub use transactions::Transaction;
 
-pub(crate) use opened::Opened;
+pub(crate) use opened::{Opened, Replaying};

@@ -1,14 +1,13 @@
 //! Finds the ends of the log, and reads what lies between them.
 
-use super::records::Records;
+use super::records::{Records, newest_sound_record};
 use super::transactions::{Transactions, Trust};
 use super::{Log, Record, Transaction};
-use crate::format::log::{MAGIC, MAX_RECORD, SECTOR};
-use crate::format::v5::stamp::same_uuid;
+use crate::format::log::{MAGIC, MAX_RECORD, SECTOR, cycle_of};
 use crate::format::verify::fault::{Refine, at_most};
 use crate::format::{Code, Lsn};
 use crate::locate::Locate;
-use crate::volume::log::{Ring, WholeRecord};
+use crate::volume::log::{LastRecord, Ring};
 use crate::{Error, Result, Volume};
 
 /// The kernel writes up to so many records at once, so a crash can tear any of them.
@@ -22,26 +21,52 @@ impl Log {
     /// If the log has no head, cannot be read, or is an external one that is missing or another's.
     pub fn open(volume: &Volume) -> Result<Self> {
         let ring = volume.log_ring()?;
-        let uuid = volume.superblock().uuid;
-        let last = ring.last_whole_record(ring.head()?)?;
-        if last.is_unmount || volume.geometry().log_start.is_none() {
-            same_uuid("fs_uuid", &last.header.uuid, &uuid)
-                .in_place(ring.place(last.positions.start))?;
+        let last = ring.last_record(&volume.superblock().uuid)?;
+        let mut log = Self::ending_with(volume, ring, &last);
+        if !log.was_unmounted {
+            let last = log.drop_torn_head(last)?;
+            log.tail = tail_after(&log.ring, &last)?;
+            log.drop_overwritten_tail(last.header.buffer_size.get())?;
         }
+        Ok(log)
+    }
+
+    /// A last record that is torn may give any tail, so until that is known, a wrong one stands for the whole ring.
+    fn ending_with(volume: &Volume, ring: Ring, last: &LastRecord) -> Self {
         let head = last.positions.end;
-        let mut log = Self {
-            tail: tail_after(&ring, &last)?,
+        Self {
+            tail: tail_after(&ring, last).unwrap_or(head.saturating_sub(ring.sectors.into())),
             head,
             written: head,
-            torn_records: 0,
+            torn_records: last.has_dropped_next.into(),
             was_unmounted: last.is_unmount,
             is_v5: volume.geometry().is_v5(),
-            uuid,
+            corrects_bits: false,
+            uuid: volume.superblock().uuid,
             ring,
-        };
+        }
+    }
+
+    /// For a log in which the kernel's search fails: reads all of it, and takes the newest sound record
+    /// for the last. Also says whether that is certain, because the sector behind it was never written since.
+    pub(crate) fn salvage(volume: &Volume) -> Result<Option<(Self, bool)>> {
+        let ring = volume.log_ring()?;
+        let Some(positions) = newest_sound_record(&ring, volume)? else { return Ok(None) };
+        let last = ring.record_before(positions.end)?;
+        let mut next = Vec::new();
+        let is_certain = ring.read(positions.end..positions.end + 1, &mut next).is_ok()
+            && next.first_chunk().map(cycle_of) == ring.lsn(positions.end).cycle().checked_sub(1);
+        Ok(Some((Self::ending_with(volume, ring, &last), is_certain)))
+    }
+
+    /// The same log, in which a record with a single flipped bit is put right, and is then not torn.
+    pub(crate) fn with_bits_corrected(&self) -> Result<Self> {
+        let mut log =
+            Self { head: self.written, torn_records: 0, corrects_bits: true, ..self.clone() };
         if !log.was_unmounted {
-            log.drop_torn_head()?;
-            log.drop_overwritten_tail(last.header.buffer_size.get())?;
+            let last = log.drop_torn_head(log.ring.record_before(log.head)?)?;
+            // The tail in a corrected header is read from the disk, so the one that is known stays.
+            log.tail = tail_after(&log.ring, &last).unwrap_or(self.tail).clamp(self.tail, log.head);
         }
         Ok(log)
     }
@@ -58,8 +83,9 @@ impl Log {
             .filter(|found| found.as_ref().map_or(true, |found| found.trust == Trust::Sound))
     }
 
-    /// Moves the head back to the first of the last writes that is not sound.
-    fn drop_torn_head(&mut self) -> Result<()> {
+    /// Moves the head back to the first of the last writes that is not sound, and returns the record
+    /// that is then the last.
+    fn drop_torn_head(&mut self, last: LastRecord) -> Result<LastRecord> {
         let longest = MAX_RECORD / SECTOR as u32 + 8;
         let (first, bytes) = self.ring.before(self.head, IN_FLIGHT * longest)?;
         let sectors = bytes.chunks(SECTOR).zip(first..);
@@ -68,13 +94,13 @@ impl Log {
             .map(|(_, at)| at)
             .collect();
         let last_writes = &starts[starts.len().saturating_sub(IN_FLIGHT as usize)..];
-        let Some(&oldest) = last_writes.first() else { return Ok(()) };
-        if let Some(torn) = Records::new(self, oldest..self.head).next_unsound(self.head)? {
-            self.torn_records = last_writes.iter().filter(|&&at| at >= torn).count() as u64;
-            self.head = torn;
-            self.tail = tail_after(&self.ring, &self.ring.last_whole_record(torn)?)?;
-        }
-        Ok(())
+        let Some(&oldest) = last_writes.first() else { return Ok(last) };
+        let Some(torn) = Records::new(self, oldest..self.head).next_unsound(self.head)? else {
+            return Ok(last);
+        };
+        self.torn_records += (last_writes.iter().filter(|&&at| at >= torn).count() as u64).max(1);
+        self.head = torn;
+        self.ring.record_before(torn)
     }
 
     /// In a full log, the lost writes may have landed on the tail, which they had just made needless.
@@ -93,7 +119,7 @@ impl Log {
 }
 
 /// The position of the tail, if `last` is the last record.
-fn tail_after(ring: &Ring, last: &WholeRecord) -> Result<u64, Error> {
+fn tail_after(ring: &Ring, last: &LastRecord) -> Result<u64, Error> {
     let head = last.positions.end;
     let length = u64::from(ring.sectors);
     if last.is_unmount {

@@ -5,6 +5,16 @@ use crate::device::Readers;
 use crate::format::Lsn;
 use crate::{Error, Result, Volume};
 
+/// How far to go with a log that needs replay.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Replaying {
+    Off,
+    /// As the kernel does, and as far as possible where the kernel would stop.
+    AsKernel,
+    /// The same, but a record with a single flipped bit is put right.
+    Correcting,
+}
+
 pub(crate) struct Opened {
     pub on_disk: Volume,
     /// Where the log's next record would go, or why the log cannot be opened.
@@ -14,20 +24,36 @@ pub(crate) struct Opened {
 }
 
 impl Opened {
-    /// Devices that come from a replay keep that replay, even if `may_replay` is off.
-    pub(crate) fn new(readers: &Readers, may_replay: bool) -> Result<Self> {
+    /// Devices that come from a replay keep that replay, whatever `replaying` says.
+    pub(crate) fn new(readers: &Readers, replaying: Replaying) -> Result<Self> {
         let volume = Volume::read_through(readers.clone())?;
         if let Some(replay) = Replay::behind(&volume) {
             let head = Ok(replay.summary().head);
             return Ok(Self { on_disk: replay.before().clone(), head, replay: Some(replay) });
         }
-        let (head, replay) = match Log::open(&volume) {
-            Ok(log) if log.is_clean() || !may_replay => (Ok(log.head()), None),
-            Ok(log) => (Ok(log.head()), Some(Replay::of_log(&volume, &log)?)),
+        let (mut log, damage) = match Log::open(&volume) {
+            Ok(log) => (log, None),
             Err(Error::Cancelled) => return Err(Error::Cancelled),
-            Err(error) => (Err(error), None),
+            Err(error) => {
+                let may_salvage = matches!(error, Error::Corrupt(_)) && replaying != Replaying::Off;
+                match may_salvage.then(|| Log::salvage(&volume)) {
+                    Some(Ok(Some((log, is_certain)))) if is_certain || !log.is_clean() => {
+                        (log, Some((error, is_certain)))
+                    }
+                    _ => return Ok(Self { on_disk: volume, head: Err(error), replay: None }),
+                }
+            }
         };
-        Ok(Self { on_disk: volume, head, replay })
+        // The head as the kernel finds it names the state of the disk, whatever is corrected below.
+        let head = Ok(log.head());
+        if log.is_clean() || replaying == Replaying::Off {
+            return Ok(Self { on_disk: volume, head, replay: None });
+        }
+        if replaying == Replaying::Correcting {
+            log = log.with_bits_corrected()?;
+        }
+        let replay = Replay::of_salvaged_log(&volume, &log, damage)?;
+        Ok(Self { on_disk: volume, head, replay: Some(replay) })
     }
 
     /// What the kernel would see after a mount.

@@ -10,7 +10,8 @@ use crate::format::v5::stamp::same_uuid;
 use crate::format::verify::fault::{Refine, Verified, between, equal_bits, require};
 use crate::format::{Code, Fault, Layout, Lsn};
 use crate::locate::Locate;
-use crate::{Error, Result};
+use crate::volume::log::Ring;
+use crate::{Error, Result, Volume};
 use std::mem::offset_of;
 use std::ops::Range;
 use zerocopy::IntoBytes;
@@ -65,11 +66,19 @@ pub(super) struct Records<'a> {
     /// What has been read, from `window_start` on.
     window: Vec<u8>,
     window_start: u64,
+    /// How many records had a flipped bit put right.
+    pub corrected: u64,
 }
 
 impl<'a> Records<'a> {
     pub(super) fn new(log: &'a Log, positions: Range<u64>) -> Self {
-        Self { log, window: Vec::new(), window_start: positions.start, left: positions }
+        Self {
+            log,
+            window: Vec::new(),
+            window_start: positions.start,
+            left: positions,
+            corrected: 0,
+        }
     }
 
     /// Where the next record starts.
@@ -82,6 +91,8 @@ impl<'a> Records<'a> {
         while self.next_position() < end {
             let position = self.next_position();
             match self.next() {
+                // The kernel's search for torn writes passes over a checksum of zero. Its replay then fails there.
+                Some(Ok(record)) if record.header.crc == 0 => {}
                 Some(Ok(record)) if record.fault.is_none_or(|it| it.code == Code::WrongUuid) => {}
                 Some(Ok(_) | Err(Error::Corrupt(_))) => return Ok(Some(position)),
                 Some(Err(error)) => return Err(error),
@@ -131,12 +142,21 @@ impl<'a> Records<'a> {
             && OperationHeader::view(body).is_ok_and(OperationHeader::is_unmount);
         let is_filler = header.operations.get() == 0;
         let needs_checksum = header.crc != 0 || log.is_v5 && !is_unmount && !is_filler;
-        let fault = same_uuid("fs_uuid", &header.uuid, &log.uuid)
-            .and_then(|()| if needs_checksum { verify_checksum(&header, sectors) } else { Ok(()) })
-            .err();
+        // Under a wrong checksum, no other field means anything.
+        let checksum = if needs_checksum { verify_checksum(&header, sectors) } else { Ok(()) };
+        let fault = checksum.and_then(|()| same_uuid("fs_uuid", &header.uuid, &log.uuid)).err();
         let body = unpack(&header, headers, body);
         self.left.start += u64::from(header.sectors());
         Ok(Record { lsn: log.ring.lsn(position), header, fault, position, body })
+    }
+
+    /// Flips the one bit, if there is one, that makes the next record sound.
+    fn correct_one_bit(&mut self) -> bool {
+        let available =
+            (self.left.end - self.left.start).min(u64::from(MAX_RECORD) / SECTOR as u64 + 8) as u32;
+        let Some((byte, bit)) = self.peek(available).ok().and_then(wrong_bit) else { return false };
+        self.window[(self.left.start - self.window_start) as usize * SECTOR + byte] ^= 1 << bit;
+        true
     }
 
     fn skip_to_next_header(&mut self) {
@@ -154,7 +174,18 @@ impl Iterator for Records<'_> {
         if self.left.is_empty() {
             return None;
         }
-        let record = self.record();
+        let start = self.left.start;
+        let mut record = self.record();
+        let is_sound = |record: &Result<Record>| record.as_ref().is_ok_and(|it| it.fault.is_none());
+        if self.log.corrects_bits && !is_sound(&record) {
+            let next = std::mem::replace(&mut self.left.start, start);
+            if self.correct_one_bit() {
+                self.corrected += 1;
+                record = self.record();
+            } else {
+                self.left.start = next;
+            }
+        }
         match record {
             Ok(_) => {}
             Err(Error::Corrupt(_)) => self.skip_to_next_header(),
@@ -179,15 +210,86 @@ fn covered(
 
 /// The byte and the bit that would make the checksum right of the record that starts at `offset`.
 pub(crate) fn flipped_bit(device: &dyn Device, offset: u64) -> Option<(usize, u32)> {
-    let header = *RecordHeader::view(&read_vec(device, offset, SECTOR).ok()?).ok()?;
-    if header.magic != MAGIC || header.length.get() > MAX_RECORD {
-        return None;
+    let longest =
+        (u64::from(MAX_RECORD) + 8 * SECTOR as u64).min(device.size().checked_sub(offset)?);
+    wrong_bit(&read_vec(device, offset, longest as usize).ok()?)
+}
+
+/// The record that starts `sectors`, if its header makes sense and all of it is there.
+fn whole_record(sectors: &[u8]) -> Option<(RecordHeader, &[u8])> {
+    let header = *RecordHeader::view(sectors)
+        .ok()
+        .filter(|it| it.magic == MAGIC && it.length.get() <= MAX_RECORD)?;
+    Some((header, sectors.get(..header.sectors() as usize * SECTOR)?))
+}
+
+/// The one bit that is wrong in the record that starts `sectors`.
+fn wrong_bit(sectors: &[u8]) -> Option<(usize, u32)> {
+    let by_checksum = || {
+        let (header, record) = whole_record(sectors)?;
+        let places = || covered(&header, PADDED_HEADER).flatten();
+        let mut bytes: Vec<_> = places().map(|place| record[place]).collect();
+        let (byte, bit) = checksum::flipped_bit(&mut bytes, offset_of!(RecordHeader, crc))?;
+        Some((places().nth(byte)?, bit))
+    };
+    // These fields say which bytes the checksum covers, so each of their bits has to be tried.
+    let by_trial = || {
+        let mut sectors = sectors.to_vec();
+        let fields = [
+            offset_of!(RecordHeader, magic),
+            offset_of!(RecordHeader, version),
+            offset_of!(RecordHeader, length),
+            offset_of!(RecordHeader, buffer_size),
+        ];
+        let mut bits = fields
+            .into_iter()
+            .flat_map(|at| at..at + 4)
+            .flat_map(|byte| (0..8).map(move |bit| (byte, bit)));
+        bits.find(|&(byte, bit)| {
+            sectors[byte] ^= 1 << bit;
+            let is_right = whole_record(&sectors)
+                .is_some_and(|(header, record)| verify_checksum(&header, record).is_ok());
+            sectors[byte] ^= 1 << bit;
+            is_right
+        })
+    };
+    sectors.get(..SECTOR)?;
+    by_checksum().or_else(by_trial)
+}
+
+/// Reads the whole log, and returns the positions of the sound record that has the highest LSN.
+pub(super) fn newest_sound_record(ring: &Ring, volume: &Volume) -> Result<Option<Range<u64>>> {
+    let mut candidates = Vec::new();
+    let mut bytes = Vec::new();
+    for first in (0..u64::from(ring.sectors)).step_by(SECTORS_PER_READ as usize) {
+        bytes.clear();
+        ring.read(first..(first + SECTORS_PER_READ).min(ring.sectors.into()), &mut bytes)?;
+        for (sector, number) in bytes.chunks(SECTOR).zip(first..) {
+            let Ok(header) = RecordHeader::view(sector) else { continue };
+            let lsn = Lsn(header.lsn.get());
+            let is_at_home = lsn.cycle() > 0 && u64::from(lsn.sector()) == number;
+            if header.magic == MAGIC
+                && is_at_home
+                && header.uuid == volume.superblock().uuid
+                && header.length.get() <= MAX_RECORD
+            {
+                candidates.push((ring.position_of(lsn), header.sectors()));
+            }
+        }
     }
-    let record = read_vec(device, offset, header.sectors() as usize * SECTOR).ok()?;
-    let places = || covered(&header, PADDED_HEADER).flatten();
-    let mut bytes: Vec<_> = places().map(|place| record[place]).collect();
-    let (byte, bit) = checksum::flipped_bit(&mut bytes, offset_of!(RecordHeader, crc))?;
-    Some((places().nth(byte)?, bit))
+    candidates.sort_unstable();
+    // Only the last few can be torn. If many more are wrong, the end of the log is lost.
+    for &(start, sectors) in candidates.iter().rev().take(256) {
+        let positions = start..start + u64::from(sectors);
+        bytes.clear();
+        ring.read(positions.clone(), &mut bytes)?;
+        if whole_record(&bytes).is_some_and(|(header, record)| {
+            header.crc == 0 || verify_checksum(&header, record).is_ok()
+        }) {
+            return Ok(Some(positions));
+        }
+    }
+    Ok(None)
 }
 
 fn verify_checksum(header: &RecordHeader, record: &[u8]) -> Verified {

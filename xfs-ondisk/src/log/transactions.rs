@@ -74,8 +74,10 @@ pub(super) struct Transactions<'a> {
     ready: VecDeque<Result<Transaction>>,
     /// Not counting the torn ones.
     pub records_read: u64,
-    /// Whether any record says that its items are not little-endian.
-    pub has_other_byte_order: bool,
+    /// How many records say that their items are not little-endian, and whether one of those is sound.
+    foreign_records: u64,
+    has_sound_foreign_record: bool,
+    little_endian_records: u64,
 }
 
 impl<'a> Transactions<'a> {
@@ -87,8 +89,20 @@ impl<'a> Transactions<'a> {
             open: HashMap::new(),
             ready: VecDeque::new(),
             records_read: 0,
-            has_other_byte_order: false,
+            foreign_records: 0,
+            has_sound_foreign_record: false,
+            little_endian_records: 0,
         }
+    }
+
+    /// Whether a machine of the other byte order wrote the log. One record that says so under a wrong
+    /// checksum is only damaged.
+    pub(super) fn has_other_byte_order(&self) -> bool {
+        self.has_sound_foreign_record || self.foreign_records > 1 && self.little_endian_records == 0
+    }
+
+    pub(super) fn corrected_records(&self) -> u64 {
+        self.records.corrected
     }
 
     /// How many have begun and not ended.
@@ -100,7 +114,12 @@ impl<'a> Transactions<'a> {
         let place = self.log.ring.place(record.position);
         let is_torn = record.position >= self.log.head;
         self.records_read += u64::from(!is_torn);
-        self.has_other_byte_order |= record.header.format != LITTLE_ENDIAN_HOST;
+        if record.header.format == LITTLE_ENDIAN_HOST {
+            self.little_endian_records += 1;
+        } else {
+            self.foreign_records += 1;
+            self.has_sound_foreign_record |= record.fault.is_none() && !is_torn;
+        }
         let damage = record.fault.filter(|fault| !is_torn || fault.code == Code::WrongUuid);
         self.ready.extend(damage.map(|fault| Err(place.corrupt(fault))));
         let trust = match damage {

@@ -31,7 +31,12 @@ pub(super) fn plan(dump: &Dump<'_>, external: bool) -> Result<Plan> {
         if dump.keep_stale { Plan::Copy { dirty: false } } else { Plan::Blank { unmount } }
     };
     let cycle = match volume.last_log_record() {
-        Ok((state, at, record)) if state.clean => return Ok(clean(Some((at, record)))),
+        // The search for the head needs the dropped record's header too, as in a log that xfs_repair has written.
+        Ok((state, _, last)) if state.clean && last.has_dropped_next && !dump.keep_stale => {
+            let cycle = state.head.cycle().saturating_add((state.head.sector() > 0).into());
+            return Ok(Plan::Replace(volume.clean_log(cycle, volume.superblock().uuid)));
+        }
+        Ok((state, at, last)) if state.clean => return Ok(clean(Some((at, last.header)))),
         // Nothing can be replayed from a log that is destroyed, and blank it stays so.
         Err(Error::Corrupt(_) | Error::NotCaptured(_)) => return Ok(clean(None)),
         Ok((state, ..)) => state.head.cycle(),

@@ -39,6 +39,9 @@ fn write_advice(html: &mut String, report: &Report, budget: usize) -> fmt::Resul
     if let Some(replay) = &report.replay {
         write!(html, "<p class=quiet>{}", Text(replay))?;
     }
+    for note in &report.notes {
+        write!(html, "<p>Note: {}", Text(note))?;
+    }
     if !report.diagnoses.is_empty() {
         html.push_str("<h3>Likely cause</h3><ul>");
         list(html, budget, report.diagnoses.iter(), |html, _, it| {

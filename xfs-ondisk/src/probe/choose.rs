@@ -3,18 +3,29 @@
 //! The superblock says how large a block, an inode and an AG are, so nothing can be read without one.
 //! The primary is in the first sector, and each further AG starts with a copy.
 
+use super::array;
 use super::search::{Effort, search};
-use super::signatures::{Kind, identify};
+use super::signatures::{ARRAY_MEMBER, Kind, identify};
 use super::superblock_at::{Found, copies_near, copy_at, first_ag_length, primary_place, read};
+use crate::device::read_vec;
 use crate::format::agf::Agf;
-use crate::format::{Code, Geometry, Group};
+use crate::format::agi::Agi;
+use crate::format::v5::stamp::same_uuid;
+use crate::format::{Code, Features, Geometry, Group, Layout};
 use crate::volume::Device;
 use crate::{Error, Foreign, Result};
 
 pub(crate) fn find(device: &dyn Device) -> Result<Found> {
     let error = match read(device, 0) {
+        Ok(primary) if is_array_member(device, &primary.geometry) => {
+            return Err(Error::NotXfs(ARRAY_MEMBER.foreign));
+        }
         // Version 4 has no checksums, so a primary can pass every rule and still be wrong.
-        Ok(primary) => return Ok(outvote(device, &primary).unwrap_or(primary)),
+        Ok(primary) => {
+            return Ok(outvote(device, &primary)
+                .or_else(|| outvote_by_headers(device, &primary))
+                .unwrap_or(primary));
+        }
         // It is sound, but newer than we are. So are its copies.
         Err(error @ Error::Unsupported(_)) => return Err(error),
         Err(error) => error,
@@ -25,6 +36,13 @@ pub(crate) fn find(device: &dyn Device) -> Result<Found> {
     let no_magic =
         matches!(&error, Error::Corrupt(corruption) if corruption.fault.code == Code::BadMagic);
     let identity = identify(device, ag_length.is_some()).filter(|_| no_magic);
+    // A member of a striped array holds some copies of the superblock, but not the file system.
+    if no_magic
+        && array::member(device)
+            .is_some_and(|member| member.mirrored.is_none_or(|data| data.start > 0))
+    {
+        return Err(Error::NotXfs(ARRAY_MEMBER.foreign));
+    }
 
     // A thorough search can read the whole disk, which is not worth it for one that holds ext4.
     let sighting = match identity {
@@ -45,6 +63,39 @@ pub(crate) fn find(device: &dyn Device) -> Result<Found> {
         // It was an XFS, and no copy is left.
         (None, None) => Err(error),
     }
+}
+
+/// The first member of an array can start with the superblock of the whole, and a disk that was made
+/// a member can keep the superblock that it had before.
+fn is_array_member(device: &dyn Device, geometry: &Geometry) -> bool {
+    let is_short = device.size() < geometry.bytes(geometry.data_blocks);
+    array::member_by_start(device).is_some()
+        || is_short && array::member_by_end(device).is_some_and(|member| member.mirrored.is_none())
+}
+
+/// With fewer than three AGs, two copies cannot outvote a primary that belongs to another volume.
+/// The AGF and the AGI behind it still can, since each carries the UUID.
+fn outvote_by_headers(device: &dyn Device, primary: &Found) -> Option<Found> {
+    let size = primary.geometry.sector_size as usize;
+    if !primary.geometry.is_v5() || primary.geometry.ag_count > 2 {
+        return None;
+    }
+    let headers = read_vec(device, size as u64, 2 * size).ok()?;
+    let uuid = Agf::view(&headers).ok()?.uuid;
+    let fault = same_uuid("uuid", &primary.geometry.metadata_uuid, &uuid).err()?;
+    let geometry = Geometry { metadata_uuid: uuid, ..primary.geometry };
+    Agf::parse(&headers[..size], &geometry, 0).ok()?;
+    Agi::parse(&headers[size..], &geometry, 0).ok()?;
+    let primary_error = Some(primary_place().corrupt(fault));
+    let copy = copy_at(device, geometry.group_offset(Group::Ag(1), 0))
+        .filter(|it| it.geometry.metadata_uuid == uuid);
+    let mut superblock = primary.superblock;
+    (superblock.uuid, superblock.meta_uuid) =
+        (uuid, if geometry.has(Features::META_UUID) { uuid } else { superblock.meta_uuid });
+    Some(Found {
+        primary_error,
+        ..copy.unwrap_or(Found { superblock, geometry, primary_error: None })
+    })
 }
 
 fn is_file_format(identity: super::signatures::Identity) -> bool {

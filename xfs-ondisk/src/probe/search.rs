@@ -3,6 +3,7 @@
 //! Each AG starts with a copy, but only a superblock says how long an AG is. So the likely places
 //! come first, and then the device is read from the start.
 
+use super::blank::is_blank;
 use super::superblock_at::{Found, copies_near, group_behind, read};
 use crate::device::failure::Cancelled;
 use crate::device::{Device, failure, read_vec};
@@ -43,6 +44,7 @@ struct Search<'a> {
     /// The first that was not good enough to end the search.
     second_best: Option<Sighting>,
     has_seen_metadata: bool,
+    has_seen_data: bool,
     is_cancelled: bool,
 }
 
@@ -55,8 +57,13 @@ pub(crate) fn search(
     if let Some(found) = ag_length.and_then(|length| copies_near(device, length)) {
         return Some(Sighting { found, at: 0, start: 0 });
     }
-    let mut search =
-        Search { device, second_best: None, has_seen_metadata: false, is_cancelled: false };
+    let mut search = Search {
+        device,
+        second_best: None,
+        has_seen_metadata: false,
+        has_seen_data: false,
+        is_cancelled: false,
+    };
     let size = device.size();
     search
         .scan(Sector::BYTES..USUAL_SHIFT + Sector::BYTES)
@@ -117,7 +124,12 @@ impl Search<'_> {
         let mut offset = USUAL_SHIFT;
         let mut read = 0;
         while offset < end && !self.is_cancelled {
-            let is_promising = effort == Effort::Thorough || self.has_seen_metadata;
+            // A new volume of some terabytes is not read to its end, to learn that it is blank.
+            if read >= BRIEF && effort == Effort::Thorough && !self.has_seen_data {
+                self.has_seen_data = !is_blank(self.device);
+            }
+            let is_promising =
+                effort == Effort::Thorough && self.has_seen_data || self.has_seen_metadata;
             if read >= BRIEF && (!is_promising || self.second_best.is_some()) {
                 break;
             }
@@ -149,6 +161,7 @@ impl Search<'_> {
             Ok(window) => window,
             Err(error) => return self.scan_beside_failure(start..start + length, &error),
         };
+        self.has_seen_data = self.has_seen_data || window.iter().any(|&byte| byte != 0);
         window.chunks(Sector::LEN).zip((start..).step_by(Sector::LEN)).find_map(
             |(sector, offset)| {
                 self.has_seen_metadata |= match magic::start_of(sector) {

@@ -42,12 +42,12 @@ const fn advised(name: &'static str, with_advice: &'static str, kind: Kind) -> I
 
 const METADUMP: Identity =
     advised("an XFS metadump", "an XFS metadump, which `Devices::detect` opens", Kind::File);
-pub(crate) const ISO_IMAGE: &str = "an ISO 9660 image";
+const ISO_IMAGE: &str = "an ISO 9660 image";
 const TABLE: Identity =
     Identity { foreign: Foreign::Partitioned, name: "a partition table", kind: Kind::Other };
-const ARRAY_MEMBER: Identity = advised(
+pub(crate) const ARRAY_MEMBER: Identity = advised(
     "a member of an md RAID array",
-    "a member of an md array; give the array",
+    "a member of an md RAID array, so give the assembled array",
     Kind::Container(Container::Array),
 );
 const LVM: Identity = advised(
@@ -79,6 +79,51 @@ const SIGNATURES: &[(u64, &[u8], Identity)] = &[
             "an EnCase image",
             "an EnCase image; use ewfmount",
             Kind::Container(Container::Encase),
+        ),
+    ),
+    (
+        0,
+        b"partclone-image",
+        advised(
+            "a partclone image",
+            "a partclone image, as Clonezilla makes them, so restore it with partclone.restore first",
+            Kind::Container(Container::Backup),
+        ),
+    ),
+    (
+        0,
+        b"xFSdump0",
+        advised(
+            "an xfsdump archive",
+            "an xfsdump archive, which only xfsrestore reads",
+            Kind::File,
+        ),
+    ),
+    (
+        0,
+        b"FsCh",
+        advised(
+            "an FSArchiver archive",
+            "an FSArchiver archive, so restore it with fsarchiver first",
+            Kind::Container(Container::Backup),
+        ),
+    ),
+    (
+        0,
+        b"RDSK",
+        advised(
+            "an Amiga partition table",
+            "an Amiga partition table, so give one of its partitions",
+            Kind::Container(Container::Partitions),
+        ),
+    ),
+    (
+        0,
+        b"\xc9\xc2\xd4\xc1",
+        advised(
+            "an AIX volume group",
+            "an AIX volume group, so give one of its volumes",
+            Kind::Container(Container::Partitions),
         ),
     ),
     (0, b"XFSM", METADUMP),
@@ -146,6 +191,12 @@ const SIGNATURES: &[(u64, &[u8], Identity)] = &[
             Kind::Container(Container::Archive),
         ),
     ),
+    (3, b"-FVE-FS-", other("a BitLocker volume")),
+    (0, b"bluestore block device", other("Ceph BlueStore")),
+    (32, b"NXSB", other("APFS")),
+    (1024, b"\xe2\xe1\xf5\xe0", other("EROFS")),
+    (32768, b"JFS1", other("JFS")),
+    (65588, b"ReIsEr", other("ReiserFS")),
     (3, b"NTFS    ", other("NTFS")),
     (3, b"EXFAT   ", other("exFAT")),
     (54, b"FAT1", other("FAT")),
@@ -174,7 +225,7 @@ pub(crate) fn identify(device: &dyn Device, has_ag_header: bool) -> Option<Ident
         Some(head) => head.get(offset as usize..).is_some_and(|it| it.starts_with(signature)),
         None => read_vec(device, offset, signature.len()).is_ok_and(|found| found == signature),
     };
-    let has_partition = || (0..4).any(|slot| !holds(446 + 16 * slot + 4, &[0]));
+    let has_partition = || (0..4).any(|slot| !holds(446 + 16 * slot + 12, &[0; 4]));
     match SIGNATURES.iter().find(|(offset, signature, _)| holds(*offset, signature)) {
         Some(&(_, _, identity)) => Some(identity),
         None if !has_ag_header && holds(1080, b"\x53\xef") => Some(other("ext2, ext3 or ext4")),
@@ -182,15 +233,39 @@ pub(crate) fn identify(device: &dyn Device, has_ag_header: bool) -> Option<Ident
     }
 }
 
-/// Formats 0.90 and 1.0 of md keep their mark at the end, so a member starts as its contents do.
-pub(crate) fn array_member_by_end(device: &dyn Device) -> Option<Identity> {
-    let size = device.size();
-    let places =
-        [(size & !0xffff).checked_sub(0x10000), size.checked_sub(0x2000).map(|at| at & !0xfff)];
-    let is_marked = |offset| read_vec(device, offset, 4).is_ok_and(|found| found == MD_MAGIC);
-    places.into_iter().flatten().any(is_marked).then_some(ARRAY_MEMBER)
-}
-
 pub(crate) fn starts_as_xfs(device: &dyn Device) -> bool {
     crate::device::read_vec(device, 0, 4).is_ok_and(|magic| magic == b"XFSB")
+}
+
+/// Whether the first sector is the boot sector of a file system, which ends just as an MBR does.
+pub(crate) fn has_boot_sector(device: &dyn Device) -> bool {
+    let Ok(sector) = read_vec(device, 0, 512) else { return false };
+    let names: [(usize, &[u8]); 5] =
+        [(3, b"NTFS"), (3, b"EXFAT"), (3, b"-FVE-FS-"), (54, b"FAT1"), (82, b"FAT32")];
+    names.iter().any(|(at, name)| sector[*at..].starts_with(name))
+}
+
+/// Firmware RAID keeps its signature this many bytes before the end of a disk.
+const AT_THE_END: &[(u64, &[u8], &str)] = &[
+    (1024, b"Intel Raid ISM Cfg Sig. ", "Intel firmware RAID"),
+    (512, b"\xde\x11\xde\x11", "DDF firmware RAID"),
+    (512, b"\x11\xde\x11\xde", "DDF firmware RAID"),
+    (1024, b"NVIDIA", "NVIDIA firmware RAID"),
+    (512, b"$XIDE$", "LSI firmware RAID"),
+    (256, b"DPTM", "Adaptec firmware RAID"),
+    (11 * 512, b"\xf3\x16\x78\x5a", "HighPoint firmware RAID"),
+    (63 * 512, b"Promise Technology, Inc.", "Promise firmware RAID"),
+];
+
+/// What else blkid would see on a device that starts with an XFS superblock.
+pub(crate) fn second_signature(device: &dyn Device) -> Option<&'static str> {
+    const TAIL: u64 = 32 << 10;
+    let tail = read_vec(device, (device.size() / 512 * 512).checked_sub(TAIL)?, TAIL as usize)
+        .unwrap_or_default();
+    let is_there = |(before, signature, _): &&(u64, &[u8], &str)| {
+        tail.get((TAIL - before) as usize..).is_some_and(|it| it.starts_with(signature))
+    };
+    let in_head =
+        || identify(device, true).filter(|it| it.foreign != Foreign::Partitioned).map(|it| it.name);
+    AT_THE_END.iter().find(is_there).map(|(.., name)| *name).or_else(in_head)
 }

@@ -104,7 +104,9 @@ impl<'a> Rescue<'a> {
     /// call goes on where this one ended. [`Error::NotFound`] for a path that the disk does not have.
     pub fn into_folder(self, folder: impl AsRef<Path>) -> Result<Outcome> {
         let readers = crate::device::Readers::new(self.devices.clone());
-        let opened = readers.cancelling_on(self.cancel, || Opened::new(&readers, true))?;
+        let opened = readers.cancelling_on(self.cancel, || {
+            Opened::new(&readers, crate::log::Replaying::Correcting)
+        })?;
         let mut outcome = Outcome::default();
         outcome.note_state(&opened);
         let volume = opened.volume();
@@ -128,7 +130,14 @@ impl<'a> Rescue<'a> {
         if let Some(replay) = replay {
             doubt_unfinished(replay, &mut catalog);
             // The log may have made these look sound again.
-            catalog.ruins.extend(&replay.notes.doubtful);
+            catalog.ruins.extend(replay.notes.doubtful.keys());
+            for &inode in replay.notes.doubtful.values().flatten() {
+                catalog.harm(
+                    inode,
+                    HarmKind::InDoubt,
+                    "its metadata had a wrong checksum before the log was replayed",
+                );
+            }
         }
         let tree = Tree::arrange(&mut catalog, writer.reserved_name(), &self.selection)?;
         wipes::doubt_neighbours(on_disk, volume, &tree, &mut catalog);

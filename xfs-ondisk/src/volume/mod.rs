@@ -22,6 +22,7 @@ pub(crate) mod log;
 mod metadata_files;
 pub(crate) mod names;
 mod owners;
+mod root;
 pub(crate) mod walk;
 
 pub use crate::device::{Device, Devices, FileDevice, Section};
@@ -41,7 +42,7 @@ use crate::format::{Geometry, Group, Ino};
 use crate::locate::Locate;
 use crate::probe::{choose, signatures, superblock_at};
 use crate::{Error, Place, Result, Structure};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// An XFS on its devices. Cloning it is cheap, and threads can share it.
 ///
@@ -60,6 +61,8 @@ pub struct Volume {
     superblock: Superblock,
     geometry: Geometry,
     primary_error: Option<Arc<Error>>,
+    /// Set only if the superblock in use does not name the root.
+    found_root: OnceLock<Ino>,
 }
 
 impl Volume {
@@ -76,13 +79,20 @@ impl Volume {
             superblock: found.superblock,
             geometry: found.geometry,
             primary_error: found.primary_error.map(Arc::new),
+            found_root: OnceLock::new(),
         })
     }
 
     /// Goes by a superblock that is not known to be right.
     #[cfg(feature = "db")]
     pub(crate) fn assume(devices: Devices, superblock: Superblock, geometry: Geometry) -> Self {
-        Self { readers: Readers::new(devices), superblock, geometry, primary_error: None }
+        Self {
+            readers: Readers::new(devices),
+            superblock,
+            geometry,
+            primary_error: None,
+            found_root: OnceLock::new(),
+        }
     }
 
     /// The same volume, on other devices that have the same superblock.
@@ -114,9 +124,7 @@ impl Volume {
         if !is_a_copy || self.geometry.is_valid_inode(recorded) {
             return recorded;
         }
-        // mkfs leaves the number out of most copies, but the root is the first inode that it makes.
-        let first = self.inode_chunks(0).ok().and_then(|chunks| chunks.first().copied());
-        first.map_or(recorded, |chunk| Ino(chunk.first.get().into()))
+        *self.found_root.get_or_init(|| self.find_root().unwrap_or(recorded))
     }
 
     #[inline]

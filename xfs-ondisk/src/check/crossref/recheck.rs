@@ -15,7 +15,7 @@ use crate::check::inodes::scan;
 use crate::check::inodes::scan::ScanList;
 use crate::check::metafiles::realtime;
 use crate::check::report::unchecked::Unchecked;
-use crate::format::Group;
+use crate::format::{Features, Group};
 
 /// For the runs of blocks that enter a bucket's range from before it, which its own figure leaves out.
 const MEMORY_FOR_BUCKET: u64 = 1024;
@@ -60,6 +60,13 @@ pub(crate) fn run(context: &Context<'_>, first_pass: &FirstPass) {
         links.conclude();
     }
     report_left_out(context, first_pass, &left_out);
+    // Without file types in the entries, the sums of directories are never expected to balance.
+    let has_types = context.geometry.has(Features::FILE_TYPE);
+    let is_unexpected =
+        |&bucket: &BucketNumber| has_types || !first_pass.sums.is_for_inodes(bucket);
+    if unbalanced.iter().any(is_unexpected) && context.collector.is_clear() {
+        context.skip(Unchecked::UnexplainedSums);
+    }
 }
 
 /// Cuts `buckets` into batches that need at most `memory`, or are one bucket. Each comes with what it needs.

@@ -1,6 +1,7 @@
 //! The lists of inodes that were deleted while open, against the inodes with no links.
 
 use super::totals::InodeTotals;
+use crate::check::Severity;
 use crate::check::ag::group::GroupState;
 use crate::check::context::Context;
 use crate::check::report::collector::Problem;
@@ -48,6 +49,21 @@ pub(crate) fn check(context: &Context<'_>, groups: &[GroupState], totals: &mut I
                 inode.listed = true;
                 (next, holder) = (inode.next, Some(number));
             }
+        }
+    }
+    // Only a mount that replays a log frees these.
+    if context.replay.is_none() {
+        let listed: Vec<_> = unlinked
+            .iter()
+            .filter(|it| it.listed)
+            .map(|it| geometry.split_inode(it.inode).0)
+            .collect();
+        for in_ag in listed.chunk_by(|one, other| one == other) {
+            let problem = Problem::new(
+                volume.header_place(Structure::Agi, in_ag[0]),
+                Detail::LeftUnlinked(in_ag.len() as u64),
+            );
+            context.collector.add(problem, Severity::Warning);
         }
     }
     for inode in unlinked.iter().filter(|inode| !inode.listed) {

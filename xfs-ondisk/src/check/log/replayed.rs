@@ -17,6 +17,9 @@ pub(crate) fn is_whole(context: &Context<'_>, replay: &Replay) -> bool {
         None | Some(Obstacle::DamagedMetadata(_)) => {
             context.log_head.set(replay.summary().head).is_ok()
         }
+        Some(_) if replay.notes.is_complete_despite_damage => {
+            context.log_head.set(replay.summary().head).is_ok()
+        }
         Some(obstacle) => {
             context.collector.skip(Unchecked::LogNotReplayed(obstacle));
             false
@@ -52,8 +55,16 @@ pub(crate) fn report_errors(context: &Context<'_>) {
     if replay.notes.outgrew {
         warn(Place::new(Structure::Log).on(context.volume.log_position().0), Detail::GrowthInLog);
     }
-    for &offset in &replay.notes.doubtful {
-        warn(Place::new(Structure::DataDevice).at(offset), Detail::DamagedBeforeReplay);
+    let place = |offset| Place::new(Structure::DataDevice).at(offset);
+    for &offset in &replay.notes.torn {
+        warn(place(offset), Detail::TornBeforeReplay);
+    }
+    for (&offset, &inode) in &replay.notes.doubtful {
+        context.collector.add(
+            Problem::new(place(offset), Detail::DamagedBeforeReplay).hurting(inode),
+            Severity::Warning,
+        );
+        context.collector.skip(Unchecked::DamagedBeforeReplay);
     }
 }
 

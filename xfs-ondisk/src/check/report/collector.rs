@@ -226,6 +226,11 @@ impl Collector {
             .is_some_and(|(severity, ..)| *severity == Severity::Damage)
     }
 
+    /// Whether the verdict would be healthy.
+    pub(crate) fn is_clear(&self) -> bool {
+        !self.has_damage() && self.state().gaps.is_empty()
+    }
+
     pub(crate) fn suspects(&self) -> Vec<(u64, Place)> {
         self.state().suspects.values().copied().collect()
     }
@@ -321,6 +326,7 @@ impl Collector {
             findings,
             omitted,
             not_checked,
+            notes: Vec::new(),
             covered,
             replay: None,
             losses: Vec::new(),

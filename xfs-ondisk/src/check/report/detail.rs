@@ -140,6 +140,9 @@ pub(crate) enum Detail {
     BtreeSwapInLog,
     GrowthInLog,
     DamagedBeforeReplay,
+    TornBeforeReplay,
+    /// Inodes on the unlinked lists, although the log is clean.
+    LeftUnlinked(u64),
 }
 
 /// A record of the free-space btrees or of the inode btrees.
@@ -201,7 +204,8 @@ impl Detail {
             MissingQuotaRecord { .. } | QuotasWillBeRecounted(_) => Code::WrongQuota,
             BitmapPastEnd { .. } => Code::BadField,
             BtreeSwapInLog | GrowthInLog => Code::BadLog,
-            DamagedBeforeReplay => Code::BadChecksum,
+            DamagedBeforeReplay | TornBeforeReplay => Code::BadChecksum,
+            LeftUnlinked(_) => Code::BadUnlinkedList,
         }
     }
 
@@ -542,6 +546,21 @@ impl Detail {
                 "log",
                 "what every kernel can replay",
                 "a growth",
+            ),
+            TornBeforeReplay => say(
+                "the crash tore a write of this block, and the log makes that write again",
+                "crc",
+                "a block that was written whole",
+                "a torn one",
+            ),
+            LeftUnlinked(count) => say(
+                format!(
+                    "its unlinked lists still hold {}, although the log is clean. No mount will free that space, but a repair will",
+                    Count(*count, "deleted file")
+                ),
+                "unlinked",
+                "empty lists",
+                count,
             ),
             DamagedBeforeReplay => say(
                 "this block had a wrong checksum before the log was replayed, and the log rewrites only a part of it. A mount would give it a new checksum, and so hide any wrong bytes in the rest",

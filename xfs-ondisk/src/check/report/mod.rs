@@ -40,6 +40,8 @@ pub struct Report {
     pub omitted: u64,
     /// What could not be checked.
     pub not_checked: Vec<NotChecked>,
+    /// What is no damage but worth knowing, such as why a sound file system will not mount.
+    pub notes: Vec<String>,
     /// What was checked.
     pub covered: Coverage,
     /// What was done about the log, if it needed replay. The findings are about the result.
@@ -175,6 +177,8 @@ pub enum Gap {
     Memory,
     /// The map of bad sectors is longer than the disk, and so most likely of another.
     WrongMap,
+    /// Something shows that metadata may be wrong, and nothing shows whether it is.
+    Unverifiable,
 }
 
 /// A part that was not checked.

@@ -183,6 +183,9 @@ impl Report {
         if self.covered.allocation_groups > 0 {
             writeln!(text, "covered: {}. File contents are not checked", self.covered)?;
         }
+        for note in &self.notes {
+            writeln!(text, "note: {note}")?;
+        }
         for diagnosis in &self.diagnoses {
             writeln!(text, "{diagnosis}")?;
         }

@@ -58,6 +58,8 @@ pub(crate) enum Unchecked<'a> {
     RealtimeBtree(Group),
     RealtimeSummary(Group),
     OnlineRepair(Ino),
+    DamagedBeforeReplay,
+    UnexplainedSums,
 
     // What the allowed memory, in bytes, is too little for.
     LinksOverMemory {
@@ -80,6 +82,7 @@ impl From<Unchecked<'_>> for NotChecked {
             LogNotGiven | WrongLog(_) => Gap::LogDevice,
             RealtimeNotGiven | WrongRealtime => Gap::RealtimeDevice,
             Cancelled | CancelledDiagnosis => Gap::Cancelled,
+            DamagedBeforeReplay | UnexplainedSums => Gap::Unverifiable,
             WrongMap(_) => Gap::WrongMap,
             FailedOnce(..) | RefcountsChanged(_) | MetadataChanged => Gap::Unsteady,
             LinksOverMemory { .. } | OwnersOverMemory { .. } => Gap::Memory,
@@ -137,7 +140,9 @@ impl fmt::Display for Unchecked<'_> {
             RealtimeFreeSpace => ("the free space of the realtime device".into(), "its bitmap file was not found".into()),
             RealtimeBtree(group) => (format!("whether a btree of {group} matches the files"), "that btree could not be read whole".into()),
             RealtimeSummary(group) => (format!("the free-space summary of {group}"), "its file could not be read".into()),
-            OnlineRepair(inode) => (format!("inode {inode}"), "the crash interrupted an online repair of it, which the next mount will finish".into()),
+            DamagedBeforeReplay => ("whether some blocks that the log changes are right".into(), "their checksums were wrong before the replay".into()),
+UnexplainedSums => ("whether all link counts and owners of blocks are right".into(), "some do not add up, and reading them again did not show which".into()),
+OnlineRepair(inode) => (format!("inode {inode}"), "the crash interrupted an online repair of it, which the next mount will finish".into()),
 
             LinksOverMemory { inodes, memory } => (format!("which of {} have wrong link counts", Count(*inodes, "inode")), too_little(*memory)),
             OwnersOverMemory { blocks, memory } => (format!("which of {} have wrong owners", Count(*blocks, "block")), too_little(*memory)),

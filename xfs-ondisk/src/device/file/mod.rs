@@ -72,13 +72,30 @@ impl FileDevice {
     #[cfg(feature = "write")]
     pub(crate) fn write_all_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         #[cfg(unix)]
-        return std::os::unix::fs::FileExt::write_all_at(&self.file, bytes, offset);
+        return match self.direct {
+            Some(sector) => self.write_direct(sector as usize, offset, bytes),
+            None => std::os::unix::fs::FileExt::write_all_at(&self.file, bytes, offset),
+        };
         #[cfg(not(unix))]
         {
             let _held = CURSOR.lock();
             (&self.file).seek(SeekFrom::Start(offset))?;
             io::Write::write_all(&mut &self.file, bytes)
         }
+    }
+
+    /// Writes whole sectors from an aligned buffer. What `bytes` leave of the first and the last is read first.
+    #[cfg(all(unix, feature = "write"))]
+    fn write_direct(&self, sector: usize, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        let skipped = (offset % sector as u64) as usize;
+        let mut space = Vec::new();
+        let aligned = aligned_in(&mut space, skipped + bytes.len(), sector);
+        let start = offset - skipped as u64;
+        if aligned.len() != bytes.len() {
+            read_exact_at(&self.file, aligned, start)?;
+        }
+        aligned[skipped..][..bytes.len()].copy_from_slice(bytes);
+        std::os::unix::fs::FileExt::write_all_at(&self.file, aligned, start)
     }
 
     /// Direct I/O wants the offset, the length and the buffer's address all aligned. The scheduler's
@@ -91,15 +108,21 @@ impl FileDevice {
         {
             return read_exact_at(&self.file, buffer, offset);
         }
-        let length = (skipped + buffer.len()).next_multiple_of(sector);
-        let alignment = sector.max(4096);
-        let mut space = vec![0; length + alignment];
-        let start = space.as_ptr().addr().wrapping_neg() % alignment;
-        let aligned = &mut space[start..][..length];
+        let mut space = Vec::new();
+        let aligned = aligned_in(&mut space, skipped + buffer.len(), sector);
         read_exact_at(&self.file, aligned, offset - skipped as u64)?;
         buffer.copy_from_slice(&aligned[skipped..][..buffer.len()]);
         Ok(())
     }
+}
+
+/// Whole sectors for at least `length` bytes, at an address that direct I/O accepts.
+fn aligned_in(space: &mut Vec<u8>, length: usize, sector: usize) -> &mut [u8] {
+    let length = length.next_multiple_of(sector);
+    let alignment = sector.max(4096);
+    space.resize(length + alignment, 0);
+    let start = space.as_ptr().addr().wrapping_neg() % alignment;
+    &mut space[start..][..length]
 }
 
 impl Device for FileDevice {

@@ -36,6 +36,14 @@ impl Device for WritableFile {
         self.0.read_at(offset, buffer)
     }
 
+    fn sector_size(&self) -> u32 {
+        self.0.sector_size()
+    }
+
+    fn next_data(&self, offset: u64) -> u64 {
+        self.0.next_data(offset)
+    }
+
     fn is_backed_by(&self, file: &std::fs::Metadata) -> bool {
         self.0.is_backed_by(file)
     }

@@ -14,6 +14,10 @@ const CRC: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::Algorithm {
     ..crc::CRC_32_ISO_HDLC
 });
 const AREA_HEADER: u64 = 512;
+/// The group keeps its description on other disks, and what this area holds is out of date.
+const IGNORED: u32 = 1;
+/// In the extension of a label: the volume belongs to a group.
+const IN_A_GROUP: u32 = 1;
 const LONGEST_TEXT: u64 = 16 << 20;
 
 #[derive(FromBytes, Immutable, KnownLayout)]
@@ -43,6 +47,7 @@ struct AreaHeader {
     /// From the start of the area.
     text: Area,
     text_crc: U32,
+    flags: U32,
 }
 
 pub(in crate::disk) struct PhysicalVolume {
@@ -68,12 +73,20 @@ impl PhysicalVolume {
             sector.get(label.contents_offset.get() as usize..)?.split_at_checked(32)?;
         // After the device's size come two lists that end in zeroes: areas for data, then for metadata.
         let (areas, _) = <[Area]>::ref_from_prefix(rest.get(8..)?).ok()?;
-        let for_metadata = areas.split(|area| area.offset == 0).nth(1)?;
+        let mut lists = areas.split(|area| area.offset == 0);
+        let (for_data, for_metadata) = (lists.next()?, lists.next()?);
+        // An extension follows the lists: its version, and then its flags.
+        let flags_at = 8 + (for_data.len() + for_metadata.len() + 2) * size_of::<Area>() + 4;
+        let is_in_a_group = rest
+            .get(flags_at..)
+            .and_then(|it| U32::read_from_prefix(it).ok())
+            .is_some_and(|(flags, _)| flags.get() & IN_A_GROUP != 0);
         let texts: Vec<_> =
             for_metadata.iter().take(2).map(|area| read_text(device, area)).collect();
         Some(Self {
             id: id.into(),
-            is_unused: !texts.is_empty()
+            is_unused: !is_in_a_group
+                && !texts.is_empty()
                 && texts.iter().all(|text| text.as_ref().is_some_and(Vec::is_empty)),
             texts: texts.into_iter().flatten().filter(|text| !text.is_empty()).collect(),
         })
@@ -86,7 +99,10 @@ fn read_text(device: &dyn Device, area: &Area) -> Option<Vec<u8>> {
     let (header, _) = AreaHeader::ref_from_prefix(&sector).ok()?;
     let offset = header.text.offset.get();
     let length = header.text.size.get();
-    if header.signature != *b" LVM2 x[5A%r0N*>" || length > LONGEST_TEXT {
+    if header.signature != *b" LVM2 x[5A%r0N*>"
+        || length > LONGEST_TEXT
+        || header.flags.get() & IGNORED != 0
+    {
         return None;
     }
     if length == 0 {

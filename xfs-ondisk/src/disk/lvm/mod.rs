@@ -19,6 +19,7 @@ pub(super) struct Member {
     pub name: String,
     pub slices: Slices,
     pub label: PhysicalVolume,
+    pub is_in_mirror: bool,
 }
 
 pub(super) struct LogicalVolume {

@@ -81,6 +81,7 @@ pub(super) fn open(image: Arc<dyn Device>, backing: &Backing) -> Result<Arc<dyn 
         backing: backing.transpose()?,
         cache: Mutex::new(LruCache::unbounded()),
         lost: OnceLock::new(),
+        known_zeroes: Mutex::default(),
     };
     let needed = disk.header.size.div_ceil(disk.table_reach());
     if needed > disk.header.top_entries.into() || needed * 8 > LARGEST_TOP_TABLE {
@@ -110,6 +111,8 @@ struct Qcow2 {
     backing: Option<Arc<dyn Device>>,
     cache: Mutex<Clusters>,
     lost: OnceLock<Vec<Range<u64>>>,
+    /// What a search for data has passed. Each image in a chain is asked many times about the same hole.
+    known_zeroes: Mutex<rangemap::RangeSet<u64>>,
 }
 
 /// By their place in the image, and whether they were compressed.
@@ -284,19 +287,31 @@ impl Device for Qcow2 {
         self.lost.get_or_init(|| self.find_lost()).clone()
     }
 
-    fn next_data(&self, mut offset: u64) -> u64 {
+    fn next_data(&self, start: u64) -> u64 {
+        let mut known = self.known_zeroes.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut offset = start;
         while offset < self.size() {
+            if let Some(zeroes) = known.get(&offset) {
+                offset = zeroes.end;
+                continue;
+            }
             match self.locate(offset) {
                 Ok((Source::Zeroes, length)) => offset += length,
                 Ok((Source::Backing, length)) => {
                     let backing = self.backing.as_ref().map(|it| (it.next_data(offset), it.size()));
                     match backing.filter(|&(next, size)| next < size.min(offset + length)) {
-                        Some((next, _)) => return next,
+                        Some((next, _)) => {
+                            offset = next;
+                            break;
+                        }
                         None => offset += length,
                     }
                 }
                 _ => break,
             }
+        }
+        if offset > start {
+            known.insert(start..offset);
         }
         offset
     }

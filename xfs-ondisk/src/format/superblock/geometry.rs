@@ -315,6 +315,13 @@ impl Geometry {
 }
 
 impl Geometry {
+    /// The inode whose slot holds a byte of the data device.
+    pub(crate) fn inode_at(&self, offset: u64) -> Ino {
+        let (ag, _) = self.split_offset(offset);
+        let within = offset.saturating_sub(self.group_offset(Group::Ag(ag), 0));
+        self.join_inode(ag, capped_u32(within.checked_div(self.inode_size.into()).unwrap_or(0)))
+    }
+
     /// The AG that holds a byte of the data device, and the block in it.
     pub(crate) fn split_offset(&self, offset: u64) -> (u32, u64) {
         let block = offset >> self.block_log;

@@ -6,3 +6,4 @@ pub(crate) mod block_form;
 pub(crate) mod magic;
 pub(crate) mod slots;
 pub(crate) mod tree_shape;
+pub(crate) mod used;

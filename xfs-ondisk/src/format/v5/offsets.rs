@@ -9,7 +9,7 @@ use crate::format::basics::field::big_endian;
 use crate::format::inode::{Core, Extension};
 use crate::format::quota::QuotaRecord;
 use crate::format::superblock::Superblock;
-use crate::format::{Lsn, Sector, Uuid, attr_leaf, dir_leaf, hash_tree};
+use crate::format::{Ino, Lsn, Sector, Uuid, attr_leaf, dir_leaf, hash_tree};
 use core::mem::offset_of;
 
 /// The magic numbers, on v4 and on v5, of the blocks that keep theirs at byte 8.
@@ -76,6 +76,22 @@ impl V5FieldOffsets {
         let value = Self { crc: 12, lsn: 48, uuid: 16 };
         Self::of_block(block)
             .or((block.len() >= Sector::LEN && block.starts_with(b"XARM")).then_some(value))
+    }
+
+    /// The inode that a block says it belongs to. The blocks of an AG belong to none.
+    pub(crate) fn owner(&self, block: &[u8]) -> Option<Ino> {
+        let at = match (self.crc, self.lsn) {
+            // The btrees in an inode, and the blocks of a hash tree; directory entries; symlinks and values.
+            (64, _) => 56,
+            (12, 24) => 48,
+            (4, 16) => 40,
+            (12, 48) => 32,
+            // The realtime bitmap and summary.
+            (4, 24) => 8,
+            _ if *self == Self::INODE => const { size_of::<Core>() + offset_of!(Extension, inode) },
+            _ => return None,
+        };
+        Some(Ino(big_endian(block.get(span(at, 8))?)))
     }
 
     pub(crate) fn uuid(&self, bytes: &[u8]) -> Uuid {

@@ -26,12 +26,17 @@ pub(super) fn transaction(
             Item::Buffer(buffer) if plan.is_freed_later(&buffer.block) => continue,
             Item::Buffer(buffer) if buffer.quota_kind().is_some_and(is_off) => continue,
             Item::Buffer(buffer) if buffer.has_only_unlinked_lists() => {
-                inodes::link_unlinked(staged, buffer)
+                let verified = staged.verify_cluster(&buffer.block);
+                verified.and(inodes::link_unlinked(staged, buffer))
             }
             Item::Buffer(buffer) => blocks::apply(staged, buffer, lsn),
             Item::Inode(inode) if plan.is_freed_later(&inode.cluster) => continue,
             Item::Inode(inode) if plan.is_outdated(inode, lsn) => continue,
-            Item::Inode(inode) => inodes::apply(staged, inode, lsn),
+            // The kernel would stop at a bad cluster. The inode is changed all the same, for recovery.
+            Item::Inode(inode) => {
+                let verified = staged.verify_cluster(&inode.cluster);
+                verified.and(inodes::apply(staged, inode, lsn))
+            }
             Item::InodeChunk(chunk) => inodes::create(staged, plan, chunk, transaction.place),
             Item::Quota(quota) => blocks::apply_quota(staged, quota, lsn, is_off),
             // These change no block. The plan has taken note of them.

@@ -1,6 +1,7 @@
 //! Applies changes to blocks and to quota records.
 
 use super::buffer::{ReplayBuffer, Sealing, Target, is_ours};
+use super::verify;
 use crate::format::quota::{QuotaKind, QuotaRecord};
 use crate::format::v5::offsets::V5FieldOffsets;
 use crate::format::verify::fault::require;
@@ -28,8 +29,13 @@ pub(super) fn apply(staged: &mut ReplayBuffer<'_>, item: &BufferItem<'_>, lsn: L
     let written =
         seal.filter(|seal| is_ours(seal, &before, geometry)).and_then(|it| it.lsn(&before));
     // The block reached the disk after this transaction, so replaying it would undo newer changes.
-    if written.is_some_and(|written| written >= lsn) {
-        return Ok(());
+    if let Some(seal) = seal.filter(|_| written.is_some_and(|written| written >= lsn)) {
+        let is_as_on_disk = sealing == Sealing::Block && !staged.has_changed(&target);
+        return if is_as_on_disk {
+            verify::skipped_block(&before, seal, target.place)
+        } else {
+            Ok(())
+        };
     }
     staged.change(&target, &before, item.changes.iter().copied(), Some(lsn))
 }
@@ -51,10 +57,12 @@ pub(super) fn apply_quota(
     if kind.is_some_and(is_off) {
         return Ok(());
     }
+    // The change is made all the same, so that the usage is right for whoever recovers the disk.
+    let verified = staged.verify_quota_block(item.block(staged.geometry));
     let before = staged.read(&target)?;
     let written = V5FieldOffsets::QUOTA_RECORD.lsn(&before).filter(|_| staged.geometry.is_v5());
     if written.is_some_and(|written| written >= lsn) {
-        return Ok(());
+        return verified;
     }
-    staged.change(&target, &before, [(0, item.record)], None)
+    verified.and(staged.change(&target, &before, [(0, item.record)], None))
 }

@@ -1,13 +1,11 @@
-//! Holds the blocks that replay changes, and keeps earlier damage in them visible.
-//!
-//! The kernel gives each block that it replays a new checksum, and so hides any damage that the block had
-//! before. Here a wrong checksum is noted before the first change. If one wrong byte explains it and the
-//! log never overwrites that byte, the new checksum is made wrong in the same way, for the check to find.
+//! Holds the blocks that replay changes, and gives them their checksums at the end.
 
+use super::earlier_damage::{EarlierDamage, Outcome};
 use super::notes::ReplayNotes;
+use super::plan::{LARGEST_CLUSTER, Plan};
+use super::verify;
 use crate::device::failure::NotCaptured;
 use crate::device::{Overlay, failure};
-use crate::format::v5::checksum;
 use crate::format::v5::offsets::V5FieldOffsets;
 use crate::format::{Geometry, Lsn, Sector};
 use crate::locate::Locate;
@@ -29,14 +27,6 @@ struct Changed {
     seal: Option<V5FieldOffsets>,
     lsn: Option<Lsn>,
     earlier_damage: Option<Box<EarlierDamage>>,
-}
-
-struct EarlierDamage {
-    seal: V5FieldOffsets,
-    checksum_error: u32,
-    /// The bytes that may be wrong, and have not been overwritten yet.
-    suspects: RangeSet<usize>,
-    is_located: bool,
 }
 
 /// What a change is made to.
@@ -70,6 +60,11 @@ pub(super) struct ReplayBuffer<'a> {
     pub fragments: RangeSet<u64>,
     changed: HashMap<u64, Changed>,
     guessed: RangeSet<u64>,
+    /// Where the disk has inodes that the kernel would refuse, unless the log makes them anew first.
+    suspect_inodes: RangeSet<u64>,
+    verified_quota_blocks: foldhash::HashSet<u64>,
+    /// The bytes of [`fragments`](Self::fragments) that the log has written.
+    pub written_of_fragments: RangeSet<u64>,
     limit: u64,
 }
 
@@ -82,6 +77,9 @@ impl<'a> ReplayBuffer<'a> {
             fragments: RangeSet::new(),
             changed: HashMap::default(),
             guessed: RangeSet::new(),
+            suspect_inodes: RangeSet::new(),
+            verified_quota_blocks: Default::default(),
+            written_of_fragments: RangeSet::new(),
             limit: (MOST_GROWTH * log_bytes).max(SMALLEST_LIMIT),
         }
     }
@@ -90,9 +88,13 @@ impl<'a> ReplayBuffer<'a> {
         (self.overlay.held() > self.limit).then_some(self.limit)
     }
 
-    /// Reads `needed` in the order of the disk. What fails is left for [`read`](Self::read) to report.
-    pub(super) fn preload(&mut self, needed: &RangeSet<u64>) {
-        let pieces = needed.iter().flat_map(|run| {
+    /// Reads what `plan` needs in the order of the disk. What fails is left for [`read`](Self::read) to report.
+    ///
+    /// Of an inode cluster, only the inodes that change are kept. The others are verified on the way.
+    pub(super) fn preload(&mut self, plan: &Plan) {
+        let mut wanted = plan.needed.clone();
+        wanted.extend(plan.clusters.iter().cloned());
+        let pieces = wanted.iter().flat_map(|run| {
             let starts = run.clone().step_by(64 << 10);
             starts.map(|start| start..run.end.min(start + (64 << 10)))
         });
@@ -106,11 +108,68 @@ impl<'a> ReplayBuffer<'a> {
             let batch: Vec<_> = std::iter::from_fn(|| pieces.next_if(&mut fits)).collect();
             blocks.load(batch.iter().cloned());
             for piece in batch {
-                _ = blocks
-                    .get(piece.clone())
-                    .and_then(|got| self.overlay.write_at(piece.start, &got));
+                match blocks.get(piece.clone()) {
+                    Ok(bytes) => self.take_in(plan, piece, &bytes),
+                    Err(_) => self.suspect_inodes.insert(piece),
+                }
             }
         }
+    }
+
+    fn take_in(&mut self, plan: &Plan, piece: Range<u64>, bytes: &[u8]) {
+        let within = |run: &Range<u64>| {
+            let start = run.start.max(piece.start);
+            (
+                start,
+                &bytes[(start - piece.start) as usize
+                    ..(run.end.min(piece.end) - piece.start) as usize],
+            )
+        };
+        for (start, bytes) in plan.needed.overlapping(&piece).map(within) {
+            _ = self.overlay.write_at(start, bytes);
+        }
+        for (start, bytes) in plan.clusters.overlapping(&piece).map(within) {
+            if verify::inodes(bytes, start, self.geometry).is_err() {
+                self.suspect_inodes.insert(start..start + bytes.len() as u64);
+            }
+        }
+    }
+
+    /// Verifies a cluster as the kernel does before it changes an inode there. Each is judged once.
+    pub(super) fn verify_cluster(&mut self, cluster: &Range<u64>) -> Result<()> {
+        if cluster.is_empty()
+            || cluster.end - cluster.start > LARGEST_CLUSTER
+            || !self.suspect_inodes.overlaps(cluster)
+        {
+            return Ok(());
+        }
+        self.suspect_inodes.remove(cluster.clone());
+        let place = Place::new(Structure::Inode).at(cluster.start);
+        let bytes = self.read(&Target { bytes: cluster.clone(), place, kind: Sealing::None })?;
+        if self.guessed.overlaps(cluster) {
+            Ok(())
+        } else {
+            verify::inodes(&bytes, cluster.start, self.geometry)
+        }
+    }
+
+    /// The same for a block of quota records.
+    pub(super) fn verify_quota_block(&mut self, block: Range<u64>) -> Result<()> {
+        if !self.verified_quota_blocks.insert(block.start) {
+            return Ok(());
+        }
+        let place = Place::new(Structure::Quota).at(block.start);
+        let bytes = self.read(&Target { bytes: block.clone(), place, kind: Sealing::None })?;
+        if self.guessed.overlaps(&block) {
+            Ok(())
+        } else {
+            verify::quota_block(&bytes, block.start, self.geometry)
+        }
+    }
+
+    /// Whether the log has changed it, so that its checksum is not made yet.
+    pub(super) fn has_changed(&self, target: &Target) -> bool {
+        self.changed.contains_key(&target.bytes.start)
     }
 
     /// The present contents of `target`.
@@ -150,27 +209,47 @@ impl<'a> ReplayBuffer<'a> {
         changes: impl IntoIterator<Item = (usize, &'c [u8])>,
         lsn: Option<Lsn>,
     ) -> Result<()> {
-        if target.kind == Sealing::Fragment {
-            self.fragments.insert(target.bytes.clone());
+        let geometry = self.geometry;
+        let start = target.bytes.start;
+        let changes: Vec<_> = changes.into_iter().filter(|(_, bytes)| !bytes.is_empty()).collect();
+        for &(at, bytes) in &changes {
+            self.overlay.write_at(start + at as u64, bytes).in_place(target.place)?;
+            if target.kind == Sealing::Fragment {
+                self.fragments.insert(target.bytes.clone());
+                self.written_of_fragments
+                    .insert(start + at as u64..start + (at + bytes.len()) as u64);
+            }
         }
-        let is_sealed = self.geometry.is_v5() && target.kind != Sealing::None;
-        let mut changed = is_sealed.then(|| {
-            self.changed.entry(target.bytes.start).or_insert_with(|| Changed {
-                length: before.len(),
-                seal: if let Sealing::Record(seal) = target.kind { Some(seal) } else { None },
-                lsn: None,
-                earlier_damage: EarlierDamage::of(before, target.kind, self.geometry),
-            })
+        if !geometry.is_v5() || target.kind == Sealing::None {
+            return Ok(());
+        }
+        let fixed = if let Sealing::Record(offsets) = target.kind { Some(offsets) } else { None };
+        // Nothing is known of what a metadump lacks, and a fragment has no checksum of its own.
+        let is_followed = target.kind != Sealing::Fragment && !self.is_guessed(target);
+        let changed = self.changed.entry(start).or_insert_with(|| {
+            let offsets = fixed.or_else(|| {
+                V5FieldOffsets::of_block(before).filter(|it| is_ours(it, before, geometry))
+            });
+            let earlier_damage =
+                is_followed.then(|| EarlierDamage::of(before, offsets, geometry)).flatten();
+            Changed { length: before.len(), seal: fixed, lsn: None, earlier_damage }
         });
-        if let Some(changed) = &mut changed {
-            changed.lsn = lsn.or(changed.lsn);
+        changed.lsn = lsn.or(changed.lsn);
+        let Some(damage) =
+            changed.earlier_damage.as_mut().filter(|_| changed.length == before.len())
+        else {
+            return Ok(());
+        };
+        let mut after = vec![0; before.len()];
+        self.overlay.read_at(start, &mut after).in_place(target.place)?;
+        let written: Vec<_> = changes.iter().map(|&(at, bytes)| at..at + bytes.len()).collect();
+        let offsets = fixed.or_else(|| V5FieldOffsets::of_block(&after));
+        let is_exposed = damage.note_change(&written, &after, offsets, geometry);
+        if is_exposed && fixed.is_none() {
+            verify::ag_header(&after, start, geometry)
+        } else {
+            Ok(())
         }
-        let mut damage = changed.and_then(|changed| changed.earlier_damage.as_mut());
-        for (at, bytes) in changes.into_iter().filter(|(_, bytes)| !bytes.is_empty()) {
-            self.overlay.write_at(target.bytes.start + at as u64, bytes).in_place(target.place)?;
-            damage.iter_mut().for_each(|damage| damage.suspects.remove(at..at + bytes.len()));
-        }
-        Ok(())
     }
 
     /// Gives all that was changed its LSN and its checksum.
@@ -186,42 +265,14 @@ impl<'a> ReplayBuffer<'a> {
             if let Some(lsn) = changed.lsn {
                 seal.set_lsn(&mut bytes, lsn);
             }
-            let survives =
-                |damage: &EarlierDamage| damage.seal == seal && !damage.suspects.is_empty();
-            match changed.earlier_damage.filter(|damage| survives(damage)) {
-                Some(damage) if damage.is_located => seal.close(&mut bytes, damage.checksum_error),
-                unlocated => {
-                    notes.doubtful.extend(unlocated.map(|_| start));
-                    seal.close(&mut bytes, 0);
-                }
-            }
+            let outcome = changed
+                .earlier_damage
+                .map_or(Outcome::Sound, |it| it.outcome(&bytes, seal, self.geometry));
+            notes.close(&mut bytes, start, seal, outcome);
             self.overlay.write_at(start, &bytes).in_place(target.place)?;
         }
         notes.guessed = self.guessed.clone();
         Ok(())
-    }
-}
-
-impl EarlierDamage {
-    fn of(bytes: &[u8], kind: Sealing, geometry: &Geometry) -> Option<Box<Self>> {
-        let seal = match kind {
-            Sealing::Block => {
-                V5FieldOffsets::of_block(bytes).filter(|seal| is_ours(seal, bytes, geometry))?
-            }
-            Sealing::Record(seal) => seal,
-            Sealing::None | Sealing::Fragment => return None,
-        };
-        let checksum_error = Some(seal.error(bytes)).filter(|&error| error != 0)?;
-        if bytes.iter().all(|&byte| byte == 0) {
-            return None;
-        }
-        let wrong_byte = checksum::wrong_byte(bytes, seal.crc);
-        let mut suspects = RangeSet::new();
-        suspects.insert(wrong_byte.map_or(0..bytes.len(), |at| at..at + 1));
-        for field in seal.rewritten() {
-            suspects.remove(field);
-        }
-        Some(Box::new(Self { seal, checksum_error, suspects, is_located: wrong_byte.is_some() }))
     }
 }
 

@@ -2,7 +2,8 @@
 //!
 //! A step that meets damage leaves its part as it is, for the check to report.
 
-use super::buffer::{ReplayBuffer, Sealing, Target};
+use super::buffer::{ReplayBuffer, Sealing, Target, is_ours};
+use super::earlier_damage::{EarlierDamage, Outcome};
 use super::notes::ReplayNotes;
 use super::plan::Plan;
 use crate::device::Overlay;
@@ -51,7 +52,7 @@ pub(super) fn finish(
         }
         staged.seal(notes)?;
         for &directory in plan.directories.iter().filter(|_| !staged.fragments.is_empty()) {
-            _ = seal_scattered_blocks(&volume, &staged, directory);
+            _ = seal_scattered_blocks(&volume, &staged, directory, notes);
         }
     }
     if volume.primary_error().is_none() {
@@ -142,7 +143,12 @@ fn change_owner(
 }
 
 /// A directory block that lies in several extents is logged as so many fragments, but has one checksum.
-fn seal_scattered_blocks(volume: &Volume, staged: &ReplayBuffer<'_>, directory: Ino) -> Result<()> {
+fn seal_scattered_blocks(
+    volume: &Volume,
+    staged: &ReplayBuffer<'_>,
+    directory: Ino,
+    notes: &mut ReplayNotes,
+) -> Result<()> {
     let geometry = volume.geometry();
     let per_block = geometry.blocks_per_dir_block();
     let extents = volume.file(directory)?.extents(Fork::Data)?;
@@ -162,11 +168,27 @@ fn seal_scattered_blocks(volume: &Volume, staged: &ReplayBuffer<'_>, directory: 
             continue;
         };
         let mut bytes = vec![0; geometry.dir_block_size as usize];
-        for (&offset, part) in parts.iter().zip(bytes.chunks_mut(geometry.block_size as usize)) {
-            staged.overlay.read_at(offset, part).in_place(place)?;
+        let mut before = bytes.clone();
+        let mut written = Vec::new();
+        let size = geometry.block_size as usize;
+        let mut is_known = true;
+        for (&offset, at) in parts.iter().zip((0..).step_by(size)) {
+            staged.overlay.read_at(offset, &mut bytes[at..][..size]).in_place(place)?;
+            is_known &= staged.volume.data().read_at(offset, &mut before[at..][..size]).is_ok();
+            let in_block = |byte: u64| at + (byte.saturating_sub(offset) as usize).min(size);
+            let runs = staged.written_of_fragments.overlapping(offset..offset + size as u64);
+            written.extend(runs.map(|run| in_block(run.start)..in_block(run.end)));
         }
         if let Some(seal) = V5FieldOffsets::of_block(&bytes) {
-            seal.close(&mut bytes, 0);
+            let offsets =
+                V5FieldOffsets::of_block(&before).filter(|it| is_ours(it, &before, geometry));
+            let outcome = EarlierDamage::of(&before, offsets, geometry)
+                .filter(|_| is_known)
+                .map_or(Outcome::Sound, |mut damage| {
+                    damage.note_change(&written, &bytes, Some(seal), geometry);
+                    damage.outcome(&bytes, seal, geometry)
+                });
+            notes.close(&mut bytes, parts[0], seal, outcome);
             staged.overlay.write_at(parts[0], &bytes[..Sector::LEN]).in_place(place)?;
         }
     }

@@ -12,10 +12,12 @@ mod apply;
 mod blocks;
 mod buffer;
 mod clean;
+mod earlier_damage;
 mod finish;
 mod inodes;
 mod notes;
 mod plan;
+mod verify;
 
 use super::{Log, Obstacle, Summary};
 use crate::workers::one_ahead;
@@ -68,7 +70,21 @@ impl Replay {
     }
 
     pub(crate) fn of_log(volume: &Volume, log: &Log) -> Result<Self> {
+        Self::of_salvaged_log(volume, log, None)
+    }
+
+    /// `damage` is why the kernel cannot find the log's head, and whether the true head is certain.
+    pub(super) fn of_salvaged_log(
+        volume: &Volume,
+        log: &Log,
+        damage: Option<(Error, bool)>,
+    ) -> Result<Self> {
         let (mut plan, mut summary, mut notes) = plan::read(volume, log)?;
+        if let Some((error, is_head_certain)) = damage {
+            notes.is_complete_despite_damage = is_head_certain && summary.obstacle.is_none();
+            summary.obstacle.get_or_insert(Obstacle::DamagedLog(error.to_string()));
+            notes.note(Err(error))?;
+        }
         let sb = volume.superblock();
         let unknown = sb.features_log_incompat.get() & !KNOWN_LOG_FEATURES;
         if sb.is_v5() && unknown != 0 && !log.is_clean() {
@@ -87,7 +103,7 @@ impl Replay {
         }
 
         let mut staged = ReplayBuffer::new(volume, summary.bytes);
-        staged.preload(&plan.needed);
+        staged.preload(&plan);
         one_ahead(&mut log.transactions(), log.is_long(), |transactions| {
             for transaction in transactions {
                 let applied = transaction

@@ -3,7 +3,6 @@
 use super::notes::ReplayNotes;
 use crate::format::inode::{FileType, Fork};
 use crate::format::log::SECTOR;
-use crate::format::quota::QuotaRecord;
 use crate::format::superblock::Superblock;
 use crate::format::{Group, Ino, Layout, Lsn};
 use crate::log::transactions::{Transactions, Trust};
@@ -18,6 +17,9 @@ use std::cmp::Reverse;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+/// With the largest inodes, in bytes.
+pub(super) const LARGEST_CLUSTER: u64 = 64 << 10;
+
 /// What the second reading must know of the future.
 #[derive(Default)]
 pub(super) struct Plan {
@@ -27,6 +29,8 @@ pub(super) struct Plan {
     pub needed: RangeSet<u64>,
     /// The last transaction that has each inode. Left empty if the log is damaged.
     last_change: HashMap<Ino, Lsn>,
+    /// The inode clusters that the kernel verifies as it reads them for replay.
+    pub clusters: RangeSet<u64>,
     pub directories: BTreeSet<Ino>,
     /// The btrees that one inode took over from another.
     pub new_owners: Vec<(Ino, Fork)>,
@@ -68,7 +72,7 @@ struct Reading<'a> {
 
 pub(super) fn read(volume: &Volume, log: &Log) -> Result<(Plan, Summary, ReplayNotes)> {
     let mut reading = Reading::new(volume, log);
-    // The torn records too: what looks torn may only be of a kind that we do not know.
+    // The torn records too, to count the transactions that they cut short.
     let mut transactions = Transactions::new(log, log.written);
     one_ahead(&mut transactions, log.is_long(), |mut all| {
         (&mut all).try_for_each(|found| reading.take_in(found))
@@ -77,9 +81,10 @@ pub(super) fn read(volume: &Volume, log: &Log) -> Result<(Plan, Summary, ReplayN
     reading.summary.cut_short += transactions.unfinished();
     let blocks_present = volume.data().size() / volume.geometry().bytes(1);
     let outgrows_dump = volume.readers.devices.is_dump && reading.logged_blocks > blocks_present;
-    // What cannot be understood looks like damage too, so it is looked for first.
+    reading.notes.corrected_records = transactions.corrected_records();
+    // Items that cannot be understood look malformed too, so that is looked for first.
     reading.summary.obstacle = match (reading.unknown_item, reading.notes.errors.first()) {
-        _ if transactions.has_other_byte_order => Some(Obstacle::ByteOrder),
+        _ if transactions.has_other_byte_order() => Some(Obstacle::ByteOrder),
         (Some(kind), _) => Some(Obstacle::UnknownItem(kind)),
         (_, Some(Error::NotCaptured(_))) => Some(Obstacle::NotCaptured),
         (_, None) if outgrows_dump => Some(Obstacle::NotCaptured),
@@ -122,7 +127,8 @@ impl<'a> Reading<'a> {
         let Ok(transaction) = found else { return self.notes.note(found.map(drop)) };
         let mut items = Vec::new();
         let parsed = transaction.parse_into(&mut items);
-        if let Some(&Item::Unknown(kind)) = items.last() {
+        // Under a wrong checksum, an unknown kind of item is only a wrong byte.
+        if let (Trust::Sound, Some(&Item::Unknown(kind))) = (transaction.trust, items.last()) {
             self.unknown_item.get_or_insert(kind);
         }
         if transaction.trust == Trust::Torn {
@@ -157,6 +163,7 @@ impl<'a> Reading<'a> {
             Item::Buffer(item) if item.is_cancellation() => {
                 // What the log has said of it so far will not be applied.
                 self.plan.needed.remove(item.block.clone());
+                self.plan.clusters.remove(item.block.clone());
                 *self.plan.cancellations.entry(item.block).or_default() += 1;
             }
             Item::Buffer(item) => {
@@ -168,11 +175,15 @@ impl<'a> Reading<'a> {
                     self.notes.grew |=
                         data > geometry.data_blocks || realtime > geometry.realtime.blocks;
                 }
+                if item.has_only_unlinked_lists() {
+                    self.need_verified(item.block.clone());
+                }
                 self.need(item.block);
             }
             Item::Inode(item) => {
                 let start = item.cluster.start + u64::from(item.offset_in_cluster);
                 self.need(start..start + u64::from(geometry.inode_size));
+                self.need_verified(item.cluster.clone());
                 if FileType::from_mode(item.mode()) == Some(FileType::Directory) {
                     self.plan.directories.insert(item.inode);
                 }
@@ -184,13 +195,21 @@ impl<'a> Reading<'a> {
                 let start = geometry.group_offset(Group::Ag(item.ag), item.start.into());
                 self.created.insert(start..start + geometry.bytes(item.blocks.into()));
             }
-            Item::Quota(item) => {
-                self.need(item.offset..item.offset + size_of::<QuotaRecord>() as u64)
-            }
+            Item::Quota(item) => self.need(item.block(geometry)),
             Item::QuotaOff(kinds) => self.notes.quotas_off.extend(kinds),
             Item::Intent(it) => _ = self.intents.insert((it.kind, it.id), (self.items_read, it)),
             Item::Done(kind, id) => _ = self.intents.remove(&(kind, id)),
             Item::InodeChunk(_) | Item::Unknown(_) => {}
+        }
+    }
+
+    fn need_verified(&mut self, cluster: Range<u64>) {
+        let is_plausible = (1..=LARGEST_CLUSTER).contains(&(cluster.end - cluster.start));
+        if is_plausible
+            && !self.plan.clusters.contains(&cluster.start)
+            && !self.created.contains(&cluster.start)
+        {
+            self.plan.clusters.insert(cluster);
         }
     }
 
