@@ -16,6 +16,7 @@
 #[macro_use]
 mod declare;
 
+mod attributes;
 mod bulk;
 mod geometry;
 mod ioctl;
@@ -29,4 +30,6 @@ mod scrub;
 
 #[cfg(target_pointer_width = "64")]
 pub use legacy::*;
-pub use {bulk::*, geometry::*, maps::*, media::*, monitor::*, parents::*, scrub::*};
+pub use {
+    attributes::*, bulk::*, geometry::*, maps::*, media::*, monitor::*, parents::*, scrub::*,
+};

@@ -6,6 +6,7 @@
 //! | [`disk`] | Finds the file systems on a disk: in partitions, LVM, qcow2 and compressed files. |
 //! | [`volume`] | Walks a device: groups, btrees, inodes, directories, attributes, paths. |
 //! | [`log`] | Reads the log of a crashed file system, and replays it in memory. |
+//! | [`inventory`] | Finds what files a damaged disk holds, from every source that survives. |
 //! | [`check`] | Compares everything with everything, in parallel, and reports typed findings. |
 //! | [`page`] | Draws a report as one HTML page. |
 //! | `rescue` | Copies the files out of a damaged file system. It needs Linux. |
@@ -50,7 +51,7 @@ pub mod disk;
 mod error;
 pub mod format;
 #[cfg(feature = "std")]
-mod inventory;
+pub mod inventory;
 #[cfg(feature = "json")]
 pub mod json;
 #[cfg(feature = "std")]
@@ -73,6 +74,10 @@ mod place;
 mod probe;
 #[cfg(all(feature = "std", target_os = "linux"))]
 pub mod rescue;
+#[cfg(feature = "std")]
+mod runs;
+#[cfg(feature = "std")]
+mod sorter;
 #[cfg(feature = "std")]
 pub mod volume;
 #[cfg(feature = "std")]

@@ -37,9 +37,15 @@ pub enum Mistake {
     OutputIsSource,
     /// One that only the message tells. A later version may give it a name.
     Other,
+    /// A list of paths has none.
+    NoPaths,
+    /// A list of paths was saved as UTF-16.
+    ListIsUtf16,
 }
 
-const TEMPLATES: [(Mistake, &str); 8] = [
+const TEMPLATES: [(Mistake, &str); 10] = [
+    (Mistake::NoPaths, "the list of paths is empty"),
+    (Mistake::ListIsUtf16, "the list of paths is in UTF-16; save it as UTF-8"),
     (Mistake::InodeOutOfRange, "inode {} is outside the file system"),
     (Mistake::FreeInode, "inode {} is free"),
     (Mistake::WrongFileType, "inode {} is {}, not {}"),

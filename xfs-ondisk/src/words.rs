@@ -3,6 +3,7 @@
 use crate::format::Sector;
 use std::fmt;
 use std::ops::Range;
+use std::time::{Duration, UNIX_EPOCH};
 
 /// A number with its noun: "1 file", "2 files".
 pub(crate) struct Count<N>(pub N, pub &'static str);
@@ -34,4 +35,10 @@ pub(crate) fn run(noun: &str, numbers: &Range<u64>) -> String {
         (first, last) if first >= last => format!("{noun} {first}"),
         (first, last) => format!("{noun}s {first} to {last}"),
     }
+}
+
+/// Seconds since 1970 as a date in UTC. `None` before then, and after the year 9999.
+pub(crate) fn time(seconds: i64) -> Option<String> {
+    let seconds = u64::try_from(seconds).ok().filter(|&it| it < 253_402_300_800)?;
+    Some(humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_secs(seconds)).to_string())
 }

@@ -22,7 +22,7 @@ pub(crate) struct Args {
     source: Source,
     #[command(flatten)]
     bad_sectors: BadSectors,
-    /// List every finding, however many there are
+    /// List every finding, and every file that is hurt or cut off
     #[arg(long)]
     all: bool,
     /// Also write the result as a web page, with a map of the disk
@@ -54,8 +54,9 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
     }
     let opened = args.source.open(args.bad_sectors.bad_map.as_deref())?;
     let stop = Stop::on_signals()?;
+    let is_json = output.is_json();
     let check = |part: &Part| {
-        let mut report = check_part(args, &opened, part, &stop)?;
+        let mut report = check_part(args, &opened, part, is_json, &stop)?;
         report.steps_mut().for_each(|step| args.command_lines().fill_in(step));
         Ok(report)
     };
@@ -104,14 +105,16 @@ fn check_part(
     args: &Args,
     opened: &Opened,
     part: &Part,
+    is_json: bool,
     stop: &Stop,
 ) -> xfs_ondisk::Result<Report> {
     let bar = Bar::new("inodes");
-    let show = |progress: Progress| bar.show(progress.done, progress.total);
+    let show = |progress: Progress| bar.show_step(progress.step, progress.done, progress.total);
     let mut check = Check::new(opened.devices_of(part)?)
         .replay(!args.no_replay)
         .for_this_machine(true)
         .map(args.html.is_some())
+        .list_cut_off(args.all || is_json || args.html.is_some())
         .progress(&show)
         .cancel_on(&stop.flag);
     if let Some(threads) = args.threads {

@@ -3,6 +3,7 @@
 use crate::output::{Failure, complain};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use xfs_ondisk::disk::Holds;
 use xfs_ondisk::disk::{BadMap, Disk, Options, Part};
 use xfs_ondisk::volume::FileDevice;
 use xfs_ondisk::{Device, Devices, Error};
@@ -132,11 +133,16 @@ impl Opened {
             }
             other => other,
         })?;
-        let is_unopened = |it: &&Part| matches!(it.holds, xfs_ondisk::disk::Holds::Unopened { .. });
-        for other in self.disk.parts().iter().filter(is_unopened).filter(|_| self.disk.is_divided())
-        {
-            complain(format_args!("left out: {other}"));
-        }
+        self.left_out().for_each(|other| complain(format_args!("left out: {other}")));
         Ok(part)
+    }
+
+    /// The volumes that could not be opened and may hold an XFS, unless the user has named another.
+    pub(crate) fn left_out(&self) -> impl Iterator<Item = &Part> {
+        let is_whole_disk = self.chosen.is_none() && self.disk.is_divided();
+        self.disk
+            .parts()
+            .iter()
+            .filter(move |it| is_whole_disk && matches!(it.holds, Holds::Unopened { .. }))
     }
 }

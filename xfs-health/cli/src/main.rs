@@ -1,5 +1,6 @@
 //! The `xfs-health` command. It only parses and prints: all logic is in the libraries.
 
+mod browse;
 mod check;
 mod command_line;
 mod db;
@@ -50,6 +51,10 @@ enum Command {
     Log(log::Args),
     /// Copy the files out of an XFS that need not be mountable
     Rescue(rescue::Args),
+    /// List a directory of an XFS that need not be mountable
+    Ls(browse::ListArgs),
+    /// Print a file of an XFS that need not be mountable
+    Cat(browse::CatArgs),
     /// Show what the kernel has marked as sick or checked
     Status(status::Args),
     /// Have the kernel check all metadata of a mounted file system
@@ -90,6 +95,8 @@ fn run(command: Command, output: &mut Output) -> Result<Verdict, Failure> {
         Command::Check(args) => check::run(&args, output),
         Command::Log(args) => log::run(&args, output),
         Command::Rescue(args) => rescue::run(&args, output),
+        Command::Ls(args) => browse::list(&args, output),
+        Command::Cat(args) => browse::cat(&args, output),
         Command::Db(args) => db::run(&args, output.is_json()),
         Command::Status(args) => status::run(&args, output),
         Command::Scrub(args) => scrub::run(&args, output),

@@ -1,6 +1,7 @@
 //! A progress bar on standard error, if that is a terminal.
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use xfs_ondisk::inventory::Step;
 
 pub(crate) struct Bar(ProgressBar);
 
@@ -21,13 +22,18 @@ impl Bar {
         self.0.set_position(done);
     }
 
-    /// As [`show`](Self::show), for a later step that counts something else.
-    pub(crate) fn show_in(&self, unit: &'static str, done: u64, total: u64) {
+    /// As [`show`](Self::show), for work whose steps count different things.
+    pub(crate) fn show_step(&self, step: Step, done: u64, total: u64) {
+        let (unit, shift) = match step {
+            Step::Inodes => ("inodes", 0),
+            Step::Search => ("MiB searched", 20),
+            _ => ("MiB", 20),
+        };
         if self.0.message() != unit {
             self.0.set_message(unit);
             self.0.reset();
         }
-        self.show(done, total);
+        self.show(done >> shift, total >> shift);
     }
 
     /// Takes the bar off the screen while `print` runs.

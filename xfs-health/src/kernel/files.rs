@@ -1,10 +1,13 @@
 //! Opening and listing files in ways that leave no trace on them.
 
+use super::xfs::ioctl;
 use super::{Call, checked, errno_of, new_descriptor, read};
 use rustix::fs::{self, Mode, OFlags};
 use std::fs::File;
 use std::mem::offset_of;
 use std::os::fd::AsRawFd;
+use std::os::fd::BorrowedFd;
+use xfs_health_sys::{FS_IOC_FSGETXATTR, FS_IOC_FSSETXATTR, fsxattr};
 
 use std::path::Path;
 
@@ -84,5 +87,15 @@ pub(crate) fn read_directory(
             }
             rest = after;
         }
+    }
+}
+
+pub(crate) fn set_project_id(file: BorrowedFd<'_>, project: u32) -> Call<()> {
+    let mut attributes = fsxattr::default();
+    // SAFETY: both requests take a `struct fsxattr`, which holds no addresses.
+    unsafe {
+        ioctl(file, FS_IOC_FSGETXATTR, &mut attributes)?;
+        attributes.fsx_projid = project;
+        ioctl(file, FS_IOC_FSSETXATTR, &mut attributes).map(drop)
     }
 }

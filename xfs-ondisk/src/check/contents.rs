@@ -1,220 +1,202 @@
-//! One pass over all inodes, to learn where the files' contents lie: for the map, and to name the
-//! files in the stretches that are known to be unreadable or are past the end of a device.
+//! What the damage costs, and what lies where. Both come from an [inventory](crate::inventory).
 //!
-//! It stands apart from the check, so that it also runs where the check cannot, as without a log.
+//! It stands apart from the check of the metadata, so that it also runs where that cannot, as without
+//! a log. It adds only one kind of finding: contents that lie on sectors which are known to be lost.
 
 use super::Severity;
 use super::context::Context;
+use super::options::Progress;
 use super::report::collector::Problem;
+use super::report::detail::Detail;
 use super::report::space_map::{SpaceMap, Use};
-use crate::check::report::detail::Detail;
-use crate::check::report::unchecked::Unchecked;
-use crate::device::failure::{MissingReason, ReadFailure};
-use crate::device::{Blocks, Device, Section};
-use crate::format::{Group, Ino};
-use crate::inventory::Finder;
-use crate::inventory::loss::{Harms, MOST_PATHS};
-use crate::inventory::recover::{Body, Recovered, Slot};
-use crate::volume::walk::inode_sweep::{InodeRun, Need};
-use crate::volume::{HarmKind, Lenient, Loss};
-use crate::{Place, Result, Structure, Volume};
-use rangemap::RangeMap;
-use std::collections::BTreeMap;
+use super::report::unchecked::Unchecked;
+use crate::device::failure::ReadFailure;
+use crate::device::{Device, Section};
+use crate::format::inode::Fork;
+use crate::format::reverse_map::UNWRITTEN;
+use crate::format::{Group, Ino, Sector};
+use crate::inventory::blocks::claim::Claim;
+use crate::inventory::lacking::Lacking;
+use crate::inventory::list::Costs;
+use crate::inventory::options::Options;
+use crate::inventory::selection::Selection;
+use crate::inventory::start::Start;
+use crate::inventory::take::Inventory;
+use crate::inventory::{self, HarmKind};
+use crate::log::Opened;
+use crate::volume::file::contents::Run;
+use crate::{Error, Place, Result, Structure, Volume};
+use foldhash::HashMap;
 
 #[derive(Default)]
 pub(super) struct Contents {
-    pub losses: Vec<Loss>,
+    /// `None` unless they were sought and found.
+    pub costs: Option<Costs>,
+    pub doubts: Vec<String>,
     pub map: Option<SpaceMap>,
 }
 
-struct Pass<'a> {
-    volume: &'a Volume,
-    finder: Finder<'a>,
-    /// What each device lacks, and why.
-    lacking: BTreeMap<Section, RangeMap<u64, MissingReason>>,
-    hurt: BTreeMap<Ino, (Harms, Option<(Section, u64)>)>,
-    map: Option<SpaceMap>,
-}
-
-pub(super) fn run(context: &Context<'_>) -> Contents {
+/// `opened` is the check's own.
+pub(super) fn run(context: &Context<'_>, opened: Opened) -> Contents {
     if let Some(wrong) = context.volume.readers.devices.context.wrong_map {
         context.collector.skip(Unchecked::WrongMap(wrong));
     }
-    let lacking = lacking(context.volume);
-    if lacking.is_empty() && !context.options.map {
+    let is_in_doubt = context.replay.is_some_and(|it| !it.notes.doubtful.is_empty());
+    let seeks_costs = context.options.lists_losses
+        && (context.collector.has_damage()
+            || is_in_doubt
+            || !Lacking::of(context.volume).is_empty());
+    if !seeks_costs && !context.options.map || context.is_cancelled() {
         return Contents::default();
     }
-    let map = context.options.map.then(|| SpaceMap::new(context.geometry));
-    let passed = Finder::for_all(context.volume).and_then(|finder| {
-        let mut pass = Pass { volume: context.volume, finder, lacking, hurt: BTreeMap::new(), map };
-        pass.read_inodes().map(|()| pass)
-    });
-    // Only a cancellation ends it, and that is reported.
-    passed.map(|pass| pass.conclude(context)).unwrap_or_default()
+    match take(context, opened, seeks_costs) {
+        Ok(contents) => contents,
+        // That is reported with the rest.
+        Err(Error::Cancelled) => Contents::default(),
+        Err(error) => {
+            context.collector.skip(Unchecked::Losses(&error));
+            Contents::default()
+        }
+    }
 }
 
-fn lacking(volume: &Volume) -> BTreeMap<Section, RangeMap<u64, MissingReason>> {
-    let geometry = volume.geometry();
-    let realtime_end = geometry.realtime_end();
-    let data_end = geometry.bytes(geometry.data_blocks);
-    let ends = match geometry.realtime.internal_start {
-        Some(_) => [(Section::Data, data_end.max(realtime_end)), (Section::Realtime, 0)],
-        None => [(Section::Data, data_end), (Section::Realtime, realtime_end)],
+fn take(context: &Context<'_>, opened: Opened, seeks_costs: bool) -> Result<Contents> {
+    // The inventory goes further than the kernel, with a superblock or a log that has a flipped bit.
+    let is_log_sound = opened.head.is_ok()
+        && opened
+            .replay
+            .as_ref()
+            .is_none_or(|it| it.summary().obstacle.is_none() && it.summary().torn_records == 0);
+    let start =
+        match is_log_sound && opened.on_disk.primary_error().is_none() || !context.options.replay {
+            true => Start::of(opened),
+            false => Start::new(opened.on_disk.readers.devices.clone(), context.options.cancel)?,
+        };
+    let report = |inventory::Progress { step, done, total, .. }| {
+        context.options.progress.iter().for_each(|it| it(Progress { done, total, step }))
     };
-    let mut all = BTreeMap::new();
-    for (section, end) in ends.into_iter().filter(|_| !volume.readers.devices.is_dump) {
-        let Ok(size) = volume.device(section).map(Device::size) else { continue };
-        let devices = &volume.readers.devices;
-        let bad =
-            devices.known_bad(section).into_iter().map(|it| (it, devices.missing_reason(section)));
-        let inside = bad
-            .chain([(size..end, MissingReason::PastEnd)])
-            .map(|(bytes, why)| (bytes.start..bytes.end.min(end), why));
-        let ranges: RangeMap<_, _> = inside.filter(|(bytes, _)| !bytes.is_empty()).collect();
-        all.extend((!ranges.is_empty()).then_some((section, ranges)));
+    let options =
+        Options { progress: &report, cancel: context.options.cancel, ..Options::default() };
+    let options = Options { threads: options.threads.min(context.options.threads()), ..options };
+    let inventory = Inventory::take(&start, &Selection::default(), &options, None)?;
+
+    let volume = inventory.volume();
+    let mut map = context.options.map.then(|| SpaceMap::new(volume.geometry()));
+    // For each file, where the first of its bytes lies that are known to be lost.
+    let mut first_lost = HashMap::<Ino, (Section, u64)>::default();
+    if map.is_some() || !inventory.sources.lacking.is_empty() {
+        inventory.facts.records.each_claim(|claim| {
+            let Some(run) = contents_of(volume, &claim) else { return };
+            let whole = run.on_device..run.on_device + volume.geometry().bytes(claim.blocks.into());
+            map.iter_mut().for_each(|map| map.add(run.section, whole.clone(), Use::Data));
+            if let Some((bytes, _)) =
+                inventory.sources.lacking.in_run(run).next().filter(|_| run.length > 0)
+            {
+                first_lost
+                    .entry(claim.inode())
+                    .or_insert((run.section, bytes.start.max(run.on_device)));
+            }
+        })?;
     }
-    all
+    let costs = seeks_costs.then(|| inventory.costs(context.options.lists_cut_off)).transpose()?;
+    for loss in costs.iter().flat_map(|it| &it.losses) {
+        let lost = first_lost.get(&loss.inode).copied().filter(|_| loss.has(HarmKind::Contents));
+        lost.into_iter().for_each(|at| {
+            report_lost_contents(context, &inventory.sources.lacking, loss.inode, at)
+        });
+        let of_inode = (Section::Data, volume.geometry().inode_offset(loss.inode));
+        map.iter_mut().for_each(|map| map.places_of_losses.push(lost.unwrap_or(of_inode)));
+    }
+    warn_of_missing_ranges(context, &inventory.sources.lacking);
+    map.iter_mut().for_each(|map| finish_map(map, context.volume, &inventory));
+    Ok(Contents { costs, doubts: inventory.doubts, map })
 }
 
-impl Pass<'_> {
-    fn read_inodes(&mut self) -> Result<()> {
-        while let Some(spans) = self.finder.next_round()? {
-            self.volume.sweep_inodes(&spans, Need::metadata, &Lenient, |run, blocks| {
-                self.take(run, blocks)
-            })?;
-        }
-        Ok(())
-    }
+/// The bytes up to the file's end, if it is an extent of a regular file.
+fn contents_of(volume: &Volume, claim: &Claim) -> Option<Run> {
+    let is_contents = claim.is_of_file()
+        && claim.fork() == Fork::Data
+        && (claim.content_sectors > 0 || claim.offset & UNWRITTEN != 0);
+    let (group, block) = volume.geometry().split_position(claim.start);
+    let (section, on_device) =
+        (volume.section_of(group), volume.geometry().group_offset(group, block));
+    is_contents.then(|| Run {
+        section,
+        on_device,
+        length: u64::from(claim.content_sectors) * Sector::BYTES,
+        in_file: 0,
+    })
+}
 
-    fn take(&mut self, run: &InodeRun, blocks: &mut Blocks) -> Result<()> {
-        let geometry = self.volume.geometry();
-        if let Some(map) = &mut self.map {
-            let start = geometry.inode_offset(run.first);
-            map.add(
-                Section::Data,
-                start..start + u64::from(run.count * geometry.inode_size),
-                Use::Metadata,
-            );
-        }
-        for (number, _, bytes) in run.inodes().filter(|(_, in_use, _)| *in_use) {
-            let slot = bytes.map(|it| {
-                self.volume.recover(number, it, blocks, |entry| self.finder.refer(entry.inode))
-            });
-            match slot.transpose()? {
-                Some(Slot::InUse(file)) => self.note_file(number, *file),
-                Some(Slot::Ruined(error)) => self.note_gone(number, error),
-                None => self.note_gone(number, "its inode cannot be read"),
-                Some(Slot::Free) => {}
-            }
-        }
-        Ok(())
+/// That a device is too short has a finding already.
+fn report_lost_contents(
+    context: &Context<'_>,
+    lacking: &Lacking,
+    inode: Ino,
+    (section, offset): (Section, u64),
+) {
+    let reason = context.volume.readers.devices.missing_reason(section);
+    if lacking.0[&section].get(&offset) == Some(&reason) {
+        let place = Place::new(Structure::FileData).on(section);
+        let place = if section == Section::Data { place.at(offset) } else { place };
+        let detail = Detail::Unreadable { run: None, why: ReadFailure::Missing(reason) };
+        context.report(Problem::new(place, detail).hurting([inode]));
     }
+}
 
-    fn note_gone(&mut self, number: Ino, reason: impl std::fmt::Display) {
-        self.finder.note_lost_directory();
-        self.hurt.entry(number).or_default().0.add(HarmKind::Gone, reason);
+fn warn_of_missing_ranges(context: &Context<'_>, lacking: &Lacking) {
+    for (&section, ranges) in &lacking.0 {
+        let reason = context.volume.readers.devices.missing_reason(section);
+        let bad: Vec<_> =
+            ranges.iter().filter(|(_, why)| **why == reason).map(|(bytes, _)| bytes).collect();
+        let (Some(first), Some(last)) = (bad.first(), bad.last()) else { continue };
+        let bytes = bad.iter().map(|bytes| bytes.end - bytes.start).sum();
+        let detail = Detail::MissingRanges {
+            reason,
+            bytes,
+            ranges: bad.len(),
+            within: first.start..last.end,
+        };
+        context
+            .collector
+            .add(Problem::new(Place::new(Structure::device(section)), detail), Severity::Warning);
     }
+}
 
-    fn note_file(&mut self, number: Ino, mut file: Recovered) {
-        if file.harms.has(HarmKind::Entries) {
-            self.finder.note_lost_directory();
-        }
-        let mut blamed = None;
-        if let Body::Contents(contents) = &file.body {
-            for run in contents.runs(self.volume.geometry(), 0..file.metadata.size) {
-                let lacking = self.lacking.get(&run.section).into_iter();
-                for (bytes, why) in lacking.flat_map(|all| all.overlapping(run.device_range())) {
-                    file.harms.lose(run.file_range(bytes), why);
-                    blamed.get_or_insert((run.section, bytes.start.max(run.on_device)));
-                }
-            }
-            if let Some(map) = &mut self.map {
-                contents
-                    .allocated(self.volume.geometry())
-                    .for_each(|it| map.add(it.section, it.device_range(), Use::Data));
-            }
-        }
-        // A file that was deleted while it was open is gone at the next mount anyway.
-        if !file.harms.is_empty() && file.metadata.links > 0 {
-            self.hurt.insert(number, (file.harms, blamed));
-        }
-    }
-
-    fn conclude(mut self, context: &Context<'_>) -> Contents {
-        self.finish_map();
-        let mut contents = Contents { map: self.map, ..Contents::default() };
-        if self.lacking.is_empty() {
-            return contents;
-        }
-        let lack = |section| self.volume.readers.devices.missing_reason(section);
-        let mut paths = self.volume.paths(self.hurt.keys().copied(), MOST_PATHS);
-        for (inode, (harms, blamed)) in self.hurt {
-            let Some(loss) = harms.into_loss(inode) else { continue };
-            if let Some((section, offset)) =
-                blamed.filter(|(it, offset)| self.lacking[it].get(offset) == Some(&lack(*it)))
-            {
-                let place = Place::new(Structure::FileData).on(section);
-                let place = if section == Section::Data { place.at(offset) } else { place };
-                context.report(
-                    Problem::new(
-                        place,
-                        Detail::Unreadable { run: None, why: ReadFailure::Missing(lack(section)) },
-                    )
-                    .hurting([inode]),
-                );
-            }
-            contents.losses.push(Loss { paths: paths.remove(&inode).unwrap_or_default(), ..loss });
-            if let Some(map) = &mut contents.map {
-                let of_inode = (Section::Data, self.volume.geometry().inode_offset(inode));
-                map.places_of_losses.push(blamed.unwrap_or(of_inode));
-            }
-        }
-        for (section, ranges) in &self.lacking {
-            let bad: Vec<_> = ranges
-                .iter()
-                .filter(|(_, why)| **why == lack(*section))
-                .map(|(bytes, _)| bytes)
-                .collect();
-            let (Some(first), Some(last)) = (bad.first(), bad.last()) else { continue };
-            let total: u64 = bad.iter().map(|bytes| bytes.end - bytes.start).sum();
-            let detail = Detail::MissingRanges {
-                reason: lack(*section),
-                bytes: total,
-                ranges: bad.len(),
-                within: first.start..last.end,
-            };
-            let place = Place::new(Structure::device(*section));
-            context.collector.add(Problem::new(place, detail), Severity::Warning);
-        }
-        contents
-    }
-
-    fn finish_map(&mut self) {
-        let (Some(map), volume) = (&mut self.map, self.volume) else { return };
-        let geometry = volume.geometry();
-        let start_of = |ag| geometry.group_offset(Group::Ag(ag), 0);
-        map.add(Section::Data, volume.log_bytes(), Use::Log);
+fn finish_map(map: &mut SpaceMap, volume: &Volume, inventory: &Inventory) {
+    let geometry = volume.geometry();
+    for first in inventory.facts.slots.clusters(geometry) {
+        let start = geometry.inode_offset(first);
         map.add(
             Section::Data,
-            volume.data().size()..geometry.bytes(geometry.data_blocks),
-            Use::Unknown,
+            start..start + u64::from(geometry.cluster_inodes() * geometry.inode_size),
+            Use::Metadata,
         );
-        for ag in 0..volume.ags_present() {
-            let free = volume.free_bytes(ag);
-            if free.is_err() || self.finder.unlisted.contains(&ag) {
-                map.add(
-                    Section::Data,
-                    start_of(ag)..start_of(ag) + geometry.bytes(geometry.ag_blocks.into()),
-                    Use::Unknown,
-                );
-            }
-            free.into_iter().flatten().for_each(|bytes| map.add(Section::Data, bytes, Use::Free));
-        }
-        let met = volume.readers.needed_and_bad().into_iter().map(|bad| (bad.section, bad.run));
-        let known = self
-            .lacking
-            .iter()
-            .flat_map(|(section, all)| all.iter().map(|(bytes, _)| (*section, bytes.clone())));
-        met.chain(known).for_each(|(section, bytes)| map.add(section, bytes, Use::Unreadable));
     }
+    map.add(Section::Data, volume.log_bytes(), Use::Log);
+    map.add(
+        Section::Data,
+        volume.data().size()..geometry.bytes(geometry.data_blocks),
+        Use::Unknown,
+    );
+    for ag in 0..volume.ags_present() {
+        let free = volume.free_bytes(ag);
+        if free.is_err() || !inventory.facts.group(Group::Ag(ag)).lists_all_inodes {
+            let start = geometry.group_offset(Group::Ag(ag), 0);
+            map.add(
+                Section::Data,
+                start..start + geometry.bytes(geometry.ag_blocks.into()),
+                Use::Unknown,
+            );
+        }
+        free.into_iter().flatten().for_each(|bytes| map.add(Section::Data, bytes, Use::Free));
+    }
+    let met = volume.readers.needed_and_bad().into_iter().map(|bad| (bad.section, bad.run));
+    let known = inventory
+        .sources
+        .lacking
+        .0
+        .iter()
+        .flat_map(|(section, all)| all.iter().map(|(bytes, _)| (*section, bytes.clone())));
+    met.chain(known).for_each(|(section, bytes)| map.add(section, bytes, Use::Unreadable));
 }

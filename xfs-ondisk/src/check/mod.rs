@@ -71,6 +71,8 @@ impl<'a> Check<'a> {
                 memory: 64 << 20,
                 replay: true,
                 map: false,
+                lists_losses: true,
+                lists_cut_off: true,
                 is_for_here: false,
                 progress: None,
                 cancel: None,
@@ -108,6 +110,13 @@ impl<'a> Check<'a> {
     /// Whether to make the report's [`map`](Report::map): no unless set. It costs a second pass over the inodes.
     pub fn map(mut self, map: bool) -> Self {
         self.options.map = map;
+        self
+    }
+
+    /// Whether the report lists each file that is only [cut off](Report::cut_off): yes unless set. They
+    /// can be millions, and the [totals](Report::totals) count them either way.
+    pub fn list_cut_off(mut self, lists: bool) -> Self {
+        self.options.lists_cut_off = lists;
         self
     }
 

@@ -1,5 +1,6 @@
 //! What the caller has chosen for a check, and what it is told on the way.
 
+use crate::inventory::Step;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 /// How far a check has come.
@@ -10,6 +11,9 @@ pub struct Progress {
     pub done: u64,
     /// Inodes to read.
     pub total: u64,
+    /// After damage is found, the inodes are read once more, to learn what it costs. In a
+    /// [search](Step::Search) that may follow, the two numbers count bytes.
+    pub step: Step,
 }
 
 #[derive(Clone, Copy)]
@@ -20,6 +24,8 @@ pub(crate) struct Options<'a> {
     pub(crate) memory: u64,
     pub(crate) replay: bool,
     pub(crate) map: bool,
+    pub(crate) lists_losses: bool,
+    pub(crate) lists_cut_off: bool,
     pub(crate) is_for_here: bool,
     pub(crate) progress: Option<&'a (dyn Fn(Progress) + Sync)>,
     pub(crate) cancel: Option<&'a AtomicBool>,

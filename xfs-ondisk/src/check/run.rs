@@ -2,7 +2,7 @@
 //!
 //! 1. Open the volume, and replay its log in memory if it crashed.
 //! 2. Check the metadata of the result: see [`phases`].
-//! 3. Find the files whose data lies on sectors that are known to be lost.
+//! 3. If anything is damaged, take an inventory, to learn what that costs.
 //! 4. Look for one cause behind all findings, and choose the advice.
 
 use super::contents::{self, Contents};
@@ -17,7 +17,9 @@ use super::{devices, phases};
 use crate::check::report::unchecked::Unchecked;
 use crate::device::Readers;
 use crate::format::Code;
-use crate::log::{Opened, Replay, Replaying};
+use crate::inventory::HarmKind;
+use crate::inventory::list::Costs;
+use crate::log::{Opened, Replaying};
 use crate::{Devices, Error, Foreign, Result, Volume};
 
 pub(super) fn check(devices: Devices, options: Options<'_>) -> Result<Report> {
@@ -29,17 +31,12 @@ pub(super) fn check(devices: Devices, options: Options<'_>) -> Result<Report> {
     };
     // If the log cannot be opened, `devices` meets that error again, and reports it.
     let volume = opened.volume().clone();
-    let Opened { on_disk, replay, .. } = opened;
-    Ok(volume.readers.cancelling_on(options.cancel, || examine(&volume, &on_disk, replay, options)))
+    Ok(volume.readers.cancelling_on(options.cancel, || examine(&volume, opened, options)))
 }
 
-/// `volume` is what the kernel would see after a mount. Without a replay, that is `as_on_disk`.
-fn examine(
-    volume: &Volume,
-    as_on_disk: &Volume,
-    replay: Option<Replay>,
-    options: Options<'_>,
-) -> Report {
+/// `volume` is what the kernel would see after a mount. Without a replay, that is what the disk holds.
+fn examine(volume: &Volume, opened: Opened, options: Options<'_>) -> Report {
+    let (as_on_disk, replay) = (&opened.on_disk.clone(), opened.replay.clone());
     let intents = match &replay {
         Some(replay) => UnfinishedIntents::new(replay.summary(), volume.geometry()),
         None => UnfinishedIntents::default(),
@@ -54,8 +51,15 @@ fn examine(
     }
     let (covered, mut paths) = phases::run(&context);
 
-    let Contents { losses, map } = contents::run(&context);
-    paths.extend(losses.iter().map(|loss| (loss.inode, loss.paths.clone())));
+    let Contents { costs, doubts, map } = contents::run(&context, opened);
+    let totals = costs.as_ref().map(|it| it.totals);
+    let Costs { losses, cut_off, .. } = costs.unwrap_or_default();
+    // A file's own name on the disk says more than the one that a rescue would make up.
+    let hurt = context.collector.hurt_inodes();
+    for loss in losses.iter().filter(|loss| hurt.contains(&loss.inode) && !loss.has(HarmKind::Name))
+    {
+        paths.entry(loss.inode).or_default().clone_from(&loss.paths);
+    }
 
     // These two come last, since any step above can fail a read or be cancelled.
     devices::report_failed_reads(&context);
@@ -68,7 +72,16 @@ fn examine(
         report.verdict == Verdict::Healthy,
         options.is_for_here,
     );
-    let report = Report { notes, replay: replay.map(replayed::describe), losses, map, ..report };
+    let report = Report {
+        notes,
+        replay: replay.map(replayed::describe),
+        losses,
+        cut_off,
+        totals,
+        doubts,
+        map,
+        ..report
+    };
     let symptoms = Symptoms::examine(volume, as_on_disk, &report, &suspects);
     let mut report = diagnosis::conclude(report, &symptoms, &volume.readers.devices);
 

@@ -4,9 +4,9 @@ use super::Inspector;
 use crate::device::Blocks;
 use crate::format::Ino;
 use crate::format::inode::{FileType, Flags, Inode};
-use crate::inventory::Finder;
 use crate::volume::Span;
 use crate::volume::names::links::Links;
+use crate::volume::walk::listed::ListedInodes;
 use crate::{Name, Result, workers};
 
 const SET_ID_BITS: u16 = 0o6000;
@@ -26,14 +26,14 @@ impl Inspector {
     pub fn names(&self) -> Result<Names> {
         let volume = &self.volume;
         // Where an inode btree is lost, the entries of one round lead to the inodes of the next.
-        let mut finder = Finder::listed_by(volume, self)?;
+        let mut listed = ListedInodes::read(volume, self)?;
         let mut names = Names::default();
-        while let Some(spans) = finder.next_round()? {
+        while let Some(spans) = listed.take_unread() {
             let known = names.links.all().len();
             self.read_names(&spans, &mut names)?;
-            if !finder.unlisted.is_empty() {
+            if !listed.incomplete.is_empty() {
                 for link in &names.links.all()[known..] {
-                    finder.refer(link.inode);
+                    listed.add(link.inode);
                 }
             }
         }

@@ -46,6 +46,15 @@ impl Overlay {
         self.sectors().contents.len() as u64 * SECTOR
     }
 
+    /// The sectors that it holds, in bytes.
+    pub(crate) fn written(&self) -> RangeSet<u64> {
+        self.written.read().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    fn holds_any_of(&self, bytes: &Range<u64>) -> bool {
+        self.written.read().unwrap_or_else(PoisonError::into_inner).overlaps(bytes)
+    }
+
     /// Fails past the device's end, or if the rest of a sector that is changed in part cannot be read.
     pub(crate) fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         let written = self.inside(offset, bytes.len())?;
@@ -118,7 +127,9 @@ impl Device for Overlay {
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        let Ok(wanted) = self.inside(offset, buffer.len()) else {
+        let Some(wanted) =
+            self.inside(offset, buffer.len()).ok().filter(|it| self.holds_any_of(it))
+        else {
             return self.beneath.read_at(offset, buffer);
         };
         let sectors = self.sectors();

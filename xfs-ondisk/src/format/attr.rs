@@ -28,7 +28,7 @@ pub enum Namespace {
 
 impl Namespace {
     #[inline]
-    pub(super) fn decode(field: &'static str, flags: u8) -> Verified<Self> {
+    pub(crate) fn decode(field: &'static str, flags: u8) -> Verified<Self> {
         match flags {
             0 => Ok(Self::User),
             TRUSTED => Ok(Self::Trusted),

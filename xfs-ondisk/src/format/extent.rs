@@ -73,6 +73,23 @@ impl Extent {
     pub fn file_end(&self) -> u64 {
         self.file_block.saturating_add(self.blocks)
     }
+
+    /// The blocks of the file that it maps.
+    pub(crate) fn file_blocks(&self) -> core::ops::Range<u64> {
+        self.file_block..self.file_end()
+    }
+
+    /// The part that maps these blocks of the file, which must lie within it.
+    pub(crate) fn part(&self, blocks: core::ops::Range<u64>) -> Self {
+        let start =
+            FsBlock(self.start.0.saturating_add(blocks.start.saturating_sub(self.file_block)));
+        Self {
+            file_block: blocks.start,
+            start,
+            blocks: blocks.end.saturating_sub(blocks.start),
+            ..*self
+        }
+    }
 }
 
 layout! {
@@ -128,7 +145,6 @@ impl Tree for BlockMap {
     }
 }
 
-#[cfg(feature = "write")]
 impl PackedExtent {
     pub(crate) fn pack(extent: &Extent) -> Self {
         let fields = [

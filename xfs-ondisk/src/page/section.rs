@@ -15,8 +15,9 @@ pub(super) fn write(html: &mut String, id: &str, report: &Report, budget: usize)
     // The map comes first on the page, but links only to the items that find room.
     let mut marks = Marks::new(id);
     let mut lists = String::new();
-    write_losses(&mut lists, report, &mut marks, budget / 5)?;
-    write_findings(&mut lists, report, &mut marks, budget / 5)?;
+    write_losses(&mut lists, report, &mut marks, budget * 2 / 5)?;
+    write_cut_off(&mut lists, report, budget / 8)?;
+    write_findings(&mut lists, report, &mut marks, budget / 8)?;
     if !report.not_checked.is_empty() {
         lists.push_str("<h3>Not checked</h3><ul>");
         list(&mut lists, budget / 32, report.not_checked.iter(), |html, _, gap| {
@@ -38,6 +39,12 @@ pub(super) fn write(html: &mut String, id: &str, report: &Report, budget: usize)
 fn write_advice(html: &mut String, report: &Report, budget: usize) -> fmt::Result {
     if let Some(replay) = &report.replay {
         write!(html, "<p class=quiet>{}", Text(replay))?;
+    }
+    if let Some(totals) = report.totals {
+        write!(html, "<p><b>Files: {totals}</b>")?;
+    }
+    for doubt in &report.doubts {
+        write!(html, "<p>Doubt: {}", Text(doubt))?;
     }
     for note in &report.notes {
         write!(html, "<p>Note: {}", Text(note))?;
@@ -79,9 +86,7 @@ fn write_losses(
         let &(section, offset) = space.places_of_losses.get(index)?;
         space.locate(section, offset)
     };
-    let name = |loss: &Loss| {
-        loss.paths.first().map_or(format!("inode {}", loss.inode), ToString::to_string)
-    };
+
     write!(html, "<h3>Hurt files ({})</h3><ul>", report.losses.len())?;
     let shown = list(html, budget, report.losses.iter(), |html, index, loss| {
         write!(
@@ -95,6 +100,21 @@ fn write_losses(
     })?;
     (0..report.losses.len())
         .for_each(|index| marks.add(cell(index), (index < shown).then_some(('l', index))));
+    html.write_str("</ul>")
+}
+
+fn name(loss: &Loss) -> String {
+    loss.paths.first().map_or(format!("inode {}", loss.inode), ToString::to_string)
+}
+
+fn write_cut_off(html: &mut String, report: &Report, budget: usize) -> fmt::Result {
+    if report.cut_off.is_empty() {
+        return Ok(());
+    }
+    write!(html, "<h3>Files that are whole, but cut off ({})</h3><ul>", report.cut_off.len())?;
+    list(html, budget, report.cut_off.iter(), |html, _, loss| {
+        write!(html, "<li><code>{}</code>{}", Text(name(loss)), Text(loss.describe_properties()))
+    })?;
     html.write_str("</ul>")
 }
 

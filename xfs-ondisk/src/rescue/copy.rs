@@ -1,73 +1,188 @@
-//! Copies the contents of all files together, in the order of the disk.
+//! Copies the contents of many files together, in the order of the disk.
 
-use super::catalog::Catalog;
-use super::tree::Tree;
-use super::writer::Writer;
-use super::{Progress, Step};
-use crate::device::{Blocks, Scheduler, Sweep};
-use crate::format::Ino;
-use crate::inventory::recover::Body;
-use crate::volume::HarmKind;
+use super::finisher::Finisher;
+use super::job::{Job, Reached};
+use super::plan::{Plan, runs_of};
+use super::sharing::SharedBlocks;
+use super::writer::settle;
+use crate::device::{Blocks, Sweep};
+use crate::format::inode::{FileType, Flags};
+use crate::inventory::contents::read_run;
+use crate::inventory::{HarmKind, Progress, Step};
 use crate::volume::file::contents::Run;
 use crate::{Error, Result, Volume};
-use foldhash::HashMap;
+use std::io;
 use std::ops::Range;
 
 /// The most bytes that are asked for at once, and the most runs.
 const PIECE: u64 = 256 << 10;
 const RUNS_AT_ONCE: usize = 64;
+/// About how many bytes of memory the files may take whose runs are sorted together.
+const GROUP_BYTES: usize = 24 << 20;
 
-type Job = (Run, Ino);
+/// A run, and the index of its file in the group.
+type Part = (Run, usize);
 
-struct Copier<'a> {
-    tree: &'a Tree,
-    catalog: &'a mut Catalog,
-    writer: &'a mut Writer,
-    /// How many bytes each unfinished file still waits for.
-    waiting: HashMap<Ino, u64>,
+pub(super) struct Copier<'a, 'f> {
+    pub volume: &'a Volume,
+    pub finisher: &'a mut Finisher<'f>,
+    pub report: &'a (dyn Fn(Progress) + Sync),
+    /// Makes an error of a failure of the destination.
+    pub cannot_write: &'a dyn Fn(io::Error) -> Error,
 }
 
-pub(super) fn run(
-    volume: &Volume,
-    tree: &Tree,
-    catalog: &mut Catalog,
-    writer: &mut Writer,
-    report: &(dyn Fn(Progress) + Sync),
-) -> Result<()> {
-    let mut copier = Copier { tree, catalog, writer, waiting: HashMap::default() };
-    let mut jobs = copier.list_jobs(volume)?;
-    jobs.sort_unstable();
-    let total = jobs.iter().fold(0, |sum: u64, (run, _)| sum.saturating_add(run.length));
-    let mut progress = Progress { step: Step::Contents, done: 0, total };
-    for jobs in jobs.chunk_by(|one, other| one.0.section == other.0.section) {
-        let device = match volume.device(jobs[0].0.section) {
-            Ok(device) => device,
-            Err(missing) => {
-                for job in jobs {
-                    copier.lose_whole(job, &missing.to_string())?;
-                }
-                continue;
+/// Files whose contents start near each other.
+#[derive(Default)]
+struct Group {
+    /// Each with the number of bytes that it still waits for.
+    jobs: Vec<(Option<Job>, u64)>,
+    parts: Vec<Part>,
+    bytes: usize,
+}
+
+impl Copier<'_, '_> {
+    pub(super) fn run(&mut self, plan: &Plan) -> Result<()> {
+        let mut progress = Progress { step: Step::Contents, done: 0, total: plan.bytes_to_read };
+        let mut shared = SharedBlocks::default();
+        let mut files = plan.files.cursor().map_err(Error::Write)?;
+        let mut group = Group::default();
+        while let Some((_, packed)) = files.current() {
+            if self.volume.data().is_cancelled() {
+                return Err(Error::Cancelled);
             }
-        };
-        let ask = |batch: &Vec<Job>, blocks: &mut Blocks| {
-            blocks.load(batch.iter().map(|(run, _)| whole_blocks(volume, run)))
-        };
-        let sweep = Sweep::new(device, batches(jobs), ask);
-        let mut blocks = Blocks::new(device);
-        while let Some(batch) = sweep.next(&mut blocks) {
-            ask(&batch, &mut blocks);
-            for job in &batch {
-                copier.copy(job, device, &mut blocks)?;
-                progress.done += job.0.length;
+            let (job, handled) = plan.unpack(packed);
+            let runs = runs_of(&job, &handled, self.volume.geometry());
+            if runs.is_empty() {
+                self.finish_without_reading(job).map_err(self.cannot_write)?;
+            } else {
+                group.bytes +=
+                    packed.len() + size_of::<(Job, u64)>() + runs.len() * size_of::<Part>();
+                group.parts.extend(runs.iter().map(|&run| (run, group.jobs.len())));
+                group.jobs.push((Some(job), runs.iter().map(|run| run.length).sum()));
             }
-            report(progress);
-            copier.name_some()?;
+            files.advance().map_err(Error::Write)?;
+            if group.bytes >= GROUP_BYTES || files.current().is_none() {
+                self.copy_group(std::mem::take(&mut group), &mut shared, &mut progress)?;
+            }
         }
-        if device.is_cancelled() {
-            return Err(Error::Cancelled);
-        }
+        Ok(())
     }
-    Ok(())
+
+    fn finish_without_reading(&mut self, job: Job) -> io::Result<()> {
+        let writer = &mut *self.finisher.writer;
+        let stat = job.record().stat;
+        match job.reached {
+            Reached::Stored | Reached::Named => writer.finished.push(job),
+            _ if stat.mode == 0 => writer.finished.push(job),
+            Reached::Nothing if stat.is(FileType::Regular) => {
+                writer.write_whole(job, Vec::new())?
+            }
+            _ => writer.finish(job)?,
+        }
+        self.finisher.go_on(2)
+    }
+
+    fn copy_group(
+        &mut self,
+        Group { mut jobs, mut parts, .. }: Group,
+        shared: &mut SharedBlocks,
+        progress: &mut Progress,
+    ) -> Result<()> {
+        let volume = self.volume;
+        parts.sort_unstable();
+        for parts in parts.chunk_by(|one, other| one.0.section == other.0.section) {
+            // If the device was not given, each read fails and says so.
+            let device = volume.device(parts[0].0.section).ok();
+            let ask = |batch: &Vec<Part>, blocks: &mut Blocks| {
+                blocks.load(
+                    batch
+                        .iter()
+                        .filter(|_| device.is_some())
+                        .map(|(run, _)| whole_blocks(volume, run)),
+                )
+            };
+            let scheduler = device.unwrap_or(volume.data());
+            let sweep = Sweep::new(scheduler, batches(parts), ask);
+            let mut blocks = Blocks::new(scheduler);
+            while let Some(batch) = sweep.next(&mut blocks) {
+                ask(&batch, &mut blocks);
+                for &(run, index) in &batch {
+                    let read = device.and_then(|_| blocks.get(whole_blocks(volume, &run)).ok());
+                    self.copy(&mut jobs[index], run, read, shared)?;
+                    progress.done += run.length;
+                }
+                (self.report)(*progress);
+                self.finisher.go_on(RUNS_AT_ONCE).map_err(self.cannot_write)?;
+            }
+            if scheduler.is_cancelled() {
+                return Err(Error::Cancelled);
+            }
+        }
+        Ok(())
+    }
+
+    /// `read` has the run and the rest of its last block, if that could be read at once.
+    fn copy(
+        &mut self,
+        (slot, waiting): &mut (Option<Job>, u64),
+        run: Run,
+        read: Option<bytes::Bytes>,
+        shared: &mut SharedBlocks,
+    ) -> Result<()> {
+        let writer = &mut *self.finisher.writer;
+        let Some(mut job) = slot.take() else { return Ok(()) };
+        *waiting -= run.length;
+        let abilities = writer.properties.abilities;
+        let block_size = self.volume.geometry().bytes(1);
+        let may_clone = abilities.can_clone
+            && block_size.is_multiple_of(abilities.block_size)
+            && job.harms.lost_bytes().is_empty();
+        match read {
+            _ if job.harms.has(HarmKind::NotWritten) => Ok(()),
+            Some(blocks)
+                if may_clone
+                    && run.on_device.is_multiple_of(block_size)
+                    && job.record().stat.flags().contains(Flags::REFLINK) =>
+            {
+                let staging = writer.staging.clone();
+                let cloned = writer.file(&mut job).and_then(|copy| {
+                    shared.clone_into(
+                        &staging,
+                        (run.section, run.on_device),
+                        &blocks,
+                        copy,
+                        run.in_file,
+                    )
+                });
+                settle(&mut job, cloned).map(drop)
+            }
+            Some(blocks) if *waiting == 0 && job.reached == Reached::Nothing => {
+                return writer
+                    .write_whole(job, vec![(run.in_file, blocks.slice(..run.length as usize))])
+                    .map_err(self.cannot_write);
+            }
+            Some(blocks) => writer.write(&mut job, run.in_file, &blocks[..run.length as usize]),
+            None => {
+                read_run(self.volume, run, |bytes, read| {
+                    match read {
+                        Ok(read) => writer.write(&mut job, bytes.start, &read),
+                        Err(reason) => writer.lose(&mut job, bytes, &reason),
+                    }
+                    .map_err(self.cannot_write)
+                })?;
+                Ok(())
+            }
+        }
+        .map_err(self.cannot_write)?;
+        if *waiting == 0 {
+            return writer.finish(job).map_err(self.cannot_write);
+        }
+        if !job.harms.has(HarmKind::NotWritten) {
+            writer.note_written(&job, run.in_file..run.in_file + run.length);
+        }
+        *slot = Some(job);
+        Ok(())
+    }
 }
 
 /// With the rest of its last block, a small file touches its neighbour, and the two make one read.
@@ -77,15 +192,11 @@ fn whole_blocks(volume: &Volume, run: &Run) -> Range<u64> {
 }
 
 /// Cuts long runs into pieces, and puts short ones together.
-fn batches(jobs: &[Job]) -> impl Iterator<Item = Vec<Job>> + Send {
-    let pieces = jobs.iter().flat_map(|&(run, inode)| {
-        (0..run.length).step_by(PIECE as usize).map(move |skipped| {
-            let on_device = run.on_device.saturating_add(skipped);
-            let in_file = run.in_file + skipped;
-            (Run { on_device, in_file, length: PIECE.min(run.length - skipped), ..run }, inode)
-        })
-    });
-    let mut pieces = pieces.peekable();
+fn batches(parts: &[Part]) -> impl Iterator<Item = Vec<Part>> + Send {
+    let mut pieces = parts
+        .iter()
+        .flat_map(|&(run, index)| run.in_pieces(PIECE).map(move |piece| (piece, index)))
+        .peekable();
     std::iter::from_fn(move || {
         let mut batch = Vec::new();
         let mut bytes = 0;
@@ -97,103 +208,4 @@ fn batches(jobs: &[Job]) -> impl Iterator<Item = Vec<Job>> + Send {
         }
         Some(batch).filter(|batch| !batch.is_empty())
     })
-}
-
-impl Copier<'_> {
-    /// What has no contents to wait for is finished on the way.
-    fn list_jobs(&mut self, volume: &Volume) -> Result<Vec<Job>> {
-        let mut jobs = Vec::new();
-        for inode in self.tree.inodes() {
-            if volume.data().is_cancelled() {
-                return Err(Error::Cancelled);
-            }
-            let node = self
-                .catalog
-                .nodes
-                .get_mut(&inode)
-                .filter(|it| it.file.is_some() && !it.is_directory());
-            let Some(node) = node else { continue };
-            let Some(handled) = self.writer.resume(self.tree, inode, node)? else { continue };
-            let first = jobs.len();
-            if let Some(file) = &node.file
-                && let Body::Contents(map) = &file.body
-            {
-                let all = 0..file.metadata.size;
-                let runs = handled.gaps(&all).flat_map(|bytes| map.runs(volume.geometry(), bytes));
-                jobs.extend(runs.map(|run| (run, inode)));
-            }
-            match jobs[first..].iter().map(|(run, _)| run.length).sum() {
-                0 => self.writer.finish(inode, node)?,
-                bytes => _ = self.waiting.insert(inode, bytes),
-            }
-            self.name_some()?;
-        }
-        Ok(jobs)
-    }
-
-    /// A few at a time, or the reading and writing would stop for it.
-    fn name_some(&mut self) -> Result<()> {
-        self.writer.commit_if_due()?;
-        self.writer.name_finished(RUNS_AT_ONCE, self.tree, self.catalog)
-    }
-
-    fn copy(
-        &mut self,
-        job @ &(run, inode): &Job,
-        device: &Scheduler,
-        blocks: &mut Blocks,
-    ) -> Result<()> {
-        let read = blocks.get(run.device_range());
-        if let Ok(bytes) = &read
-            && self.waiting.get(&inode) == Some(&run.length)
-            && self.writer.is_new(inode)
-            && self.catalog.nodes.get(&inode).is_some_and(|node| node.harms.is_empty())
-        {
-            return self.writer.write_whole(
-                inode,
-                vec![(run.in_file, bytes.clone())],
-                self.catalog,
-            );
-        }
-        let node = self.catalog.nodes.entry(inode).or_default();
-        let writer = &mut *self.writer;
-        match read {
-            _ if node.harms.has(HarmKind::NotWritten) => {}
-            Ok(bytes) => writer.write(inode, node, run.in_file, &bytes)?,
-            Err(_) => device.read_around_damage(run.device_range(), |part, read| match read {
-                Ok(bytes) => writer.write(inode, node, run.file_range(&part).start, &bytes),
-                Err(_) if device.is_cancelled() => Err(Error::Cancelled),
-                Err(error) => {
-                    let is_past_end = error.kind() == std::io::ErrorKind::UnexpectedEof;
-                    let reason = if is_past_end {
-                        "past the end of the device".into()
-                    } else {
-                        error.to_string()
-                    };
-                    writer.lose(inode, node, run.file_range(&part), &reason);
-                    Ok(())
-                }
-            })?,
-        }
-        self.count(job)
-    }
-
-    fn lose_whole(&mut self, job @ &(run, inode): &Job, reason: &str) -> Result<()> {
-        let node = self.catalog.nodes.entry(inode).or_default();
-        self.writer.lose(inode, node, run.file_range(&run.device_range()), reason);
-        self.count(job)
-    }
-
-    fn count(&mut self, &(run, inode): &Job) -> Result<()> {
-        let node = self.catalog.nodes.entry(inode).or_default();
-        let waiting = self.waiting.entry(inode).or_default();
-        *waiting -= run.length;
-        if *waiting == 0 {
-            return self.writer.finish(inode, node);
-        }
-        if !node.harms.has(HarmKind::NotWritten) {
-            self.writer.note_written(inode, run.in_file..run.in_file + run.length);
-        }
-        Ok(())
-    }
 }

@@ -9,44 +9,44 @@
 //! # Ok::<(), xfs_ondisk::Error>(())
 //! ```
 //!
-//! It goes in four steps:
+//! The [inventory](crate::inventory) says what the files are. Then:
 //!
-//! 1. `gather` reads the inodes and directories, in the order of the disk.
-//! 2. `tree` gives each file a place, whatever the directories claim, and `wipes` finds those that
-//!    were overwritten along with metadata.
-//! 3. `copy` reads the contents, in the order of the disk again.
-//! 4. `writer` gives the directories their modes and times.
-//!
-//! A file is written in a folder of the rescue's own, and gets its real name only when it is finished.
+//! 1. `abilities` tries out what the destination can do, and `layout` says where each name goes.
+//! 2. `plan` sorts the files by where they lie on the disk, and `resume` leaves out what earlier runs have done.
+//! 3. `copy` reads the contents, and `writer` puts each file into a staging folder of the rescue's own.
+//! 4. `finisher` gives a file its real name once it is known to be stored, and the directories their modes and times.
 
-mod catalog;
+mod abilities;
 mod copy;
+mod finisher;
 mod folders;
-mod gather;
+mod format_1;
+mod job;
 mod journal;
+mod layout;
+mod naming;
 mod outcome;
-mod progress;
+mod plan;
 mod properties;
-mod selection;
+mod refusals;
+mod resume;
+mod run;
+mod sharing;
 mod small_files;
 mod staging_dir;
-mod tree;
-mod wipes;
 mod writer;
 
-pub use outcome::Outcome;
-pub use progress::{Progress, Step};
+pub use crate::inventory::{Progress, Step};
+pub use outcome::{Outcome, Room, Shortage};
+pub use properties::SetProject;
 
-use crate::log::{Opened, Replay, Work};
-use crate::volume::HarmKind;
-use crate::{Devices, Name, Result, Volume};
-use catalog::Catalog;
-use selection::Selection;
+use crate::inventory::options::Options;
+use crate::inventory::selection::Selection;
+use crate::{Devices, Result};
+use run::Request;
 use std::fmt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
-use tree::Tree;
-use writer::Writer;
 
 /// A rescue, ready to run [`into_folder`](Self::into_folder).
 ///
@@ -59,40 +59,85 @@ use writer::Writer;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[must_use = "a rescue does nothing until it is given a folder"]
-pub struct Rescue<'a> {
-    devices: Devices,
-    selection: Selection,
-    progress: &'a (dyn Fn(Progress) + Sync),
-    cancel: Option<&'a AtomicBool>,
-}
+pub struct Rescue<'a>(Request<'a>);
 
 impl<'a> Rescue<'a> {
     /// A rescue of every file, with the log replayed in memory.
     pub fn new(devices: Devices) -> Self {
-        Self { devices, selection: Selection::default(), progress: &|_| {}, cancel: None }
+        let options = Options { keeps_contents: true, ..Options::default() };
+        Self(Request {
+            devices,
+            selection: Selection::default(),
+            drops_ancestors: false,
+            options,
+            set_project: None,
+            on_shortage: &|_| {},
+        })
     }
 
     /// Copies only this file or directory, and those of other calls. Each keeps its whole path.
     pub fn path(mut self, path: impl AsRef<[u8]>) -> Self {
-        self.selection.paths.push(Name::from(path.as_ref()));
+        self.0.selection.add(path.as_ref());
         self
+    }
+
+    /// Copies the paths of a list, as [`path`](Self::path) does. They end in NULs if there is any NUL, and
+    /// else in newlines. As for rsync, a line that starts with `#` or `;` is a comment.
+    ///
+    /// # Errors
+    ///
+    /// [`Mistake::NoPaths`](crate::Mistake::NoPaths) if it has none, since a rescue without paths would copy everything.
+    pub fn paths_from(self, list: &[u8]) -> Result<Self> {
+        let paths = crate::inventory::selection::paths_in(list)?;
+        Ok(paths.into_iter().fold(self, Self::path))
     }
 
     /// Leaves out the directories above each path, as xfs_db's `rdump` does.
     #[cfg(feature = "db")]
     pub(crate) fn without_ancestors(mut self) -> Self {
-        self.selection.drops_ancestors = true;
+        self.0.drops_ancestors = true;
         self
     }
 
     /// Calls `callback` as the work goes on.
-    pub fn progress(self, callback: &'a (dyn Fn(Progress) + Sync)) -> Self {
-        Self { progress: callback, ..self }
+    pub fn progress(mut self, callback: &'a (dyn Fn(Progress) + Sync)) -> Self {
+        self.0.options.progress = callback;
+        self
     }
 
-    /// Ends with [`Error::Cancelled`] soon after `flag` is set.
-    pub fn cancel_on(self, flag: &'a AtomicBool) -> Self {
-        Self { cancel: Some(flag), ..self }
+    /// Calls `callback` before anything is copied, if the destination has less room than is needed.
+    pub fn on_shortage(mut self, callback: &'a (dyn Fn(Shortage) + Sync)) -> Self {
+        self.0.on_shortage = callback;
+        self
+    }
+
+    /// Ends with [`Error::Cancelled`](crate::Error::Cancelled) soon after `flag` is set.
+    pub fn cancel_on(mut self, flag: &'a AtomicBool) -> Self {
+        self.0.options.cancel = Some(flag);
+        self
+    }
+
+    /// Where a large disk's lists are sorted: the system's temporary folder unless set. They take about 400 bytes for each file.
+    pub fn temporary_folder(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.0.options.temporary_folder = folder.into();
+        self
+    }
+
+    /// Keeps project IDs, which takes a system call that needs `unsafe`. Pass `xfs_health::set_project_id`.
+    /// Without it, a note counts the files that have lost theirs.
+    pub fn project_ids_with(mut self, set_project: SetProject) -> Self {
+        self.0.set_project = Some(set_project);
+        self
+    }
+
+    /// Says what a rescue would list, and how much [room](Outcome::room) it needs. It reads no contents,
+    /// so it knows of a bad sector in those only from a map.
+    ///
+    /// # Errors
+    ///
+    /// As for [`into_folder`](Self::into_folder).
+    pub fn dry_run(self) -> Result<Outcome> {
+        self.0.dry_run()
     }
 
     /// Runs it. `folder` is made if need be, and nothing in it is overwritten. Damage is no error, but
@@ -100,82 +145,19 @@ impl<'a> Rescue<'a> {
     ///
     /// # Errors
     ///
-    /// [`Error::Write`] if `folder` is full or fails, and [`Error::Cancelled`]: after either, the same
-    /// call goes on where this one ended. [`Error::NotFound`] for a path that the disk does not have.
+    /// [`Error::Write`](crate::Error::Write) if `folder` is full or fails, and [`Error::Cancelled`](crate::Error::Cancelled): after either, the same
+    /// call goes on where this one ended. [`Error::NotFound`](crate::Error::NotFound) for a path that the disk does not have.
     pub fn into_folder(self, folder: impl AsRef<Path>) -> Result<Outcome> {
-        let readers = crate::device::Readers::new(self.devices.clone());
-        let opened = readers.cancelling_on(self.cancel, || {
-            Opened::new(&readers, crate::log::Replaying::Correcting)
-        })?;
-        let mut outcome = Outcome::default();
-        outcome.note_state(&opened);
-        let volume = opened.volume();
-        // A mount since the last run would have moved the log's head.
-        let mut writer = Writer::open(folder.as_ref(), volume, opened.head.as_ref().ok().copied())?;
-        let copied = volume.readers.cancelling_on(self.cancel, || {
-            self.copy(&opened.on_disk, volume, opened.replay.as_ref(), &mut writer, &mut outcome)
-        });
-        copied.inspect_err(|_| writer.abandon()).map(|()| outcome)
-    }
-
-    fn copy(
-        &self,
-        on_disk: &Volume,
-        volume: &Volume,
-        replay: Option<&Replay>,
-        writer: &mut Writer,
-        outcome: &mut Outcome,
-    ) -> Result<()> {
-        let mut catalog = gather::run(volume, &self.selection, writer, self.progress)?;
-        if let Some(replay) = replay {
-            doubt_unfinished(replay, &mut catalog);
-            // The log may have made these look sound again.
-            catalog.ruins.extend(replay.notes.doubtful.keys());
-            for &inode in replay.notes.doubtful.values().flatten() {
-                catalog.harm(
-                    inode,
-                    HarmKind::InDoubt,
-                    "its metadata had a wrong checksum before the log was replayed",
-                );
-            }
-        }
-        let tree = Tree::arrange(&mut catalog, writer.reserved_name(), &self.selection)?;
-        wipes::doubt_neighbours(on_disk, volume, &tree, &mut catalog);
-
-        writer.make_folders(&tree, &mut catalog)?;
-        let copied = copy::run(volume, &tree, &mut catalog, writer, self.progress);
-        // What was finished before a failure still gets its name.
-        let written = writer.wait_for_whole(&mut catalog);
-        let named =
-            writer.commit().and_then(|()| writer.name_finished(usize::MAX, &tree, &mut catalog));
-        copied.and(written).and(named)?;
-        writer.close(&tree, &mut catalog)?;
-
-        outcome.notes.extend(writer.notes());
-        outcome.describe(&tree, catalog);
-        Ok(())
-    }
-}
-
-/// The next mount would have finished these changes. We do not.
-fn doubt_unfinished(replay: &Replay, catalog: &mut Catalog) {
-    let work = replay.summary().unfinished.iter().flat_map(|intent| &intent.work);
-    for work in work.filter(|work| !matches!(work, Work::Attribute { parent: Some(_), .. })) {
-        for &inode in work.inodes() {
-            catalog.harm(
-                inode,
-                HarmKind::InDoubt,
-                format_args!("the crash left this unfinished: {work}"),
-            );
-        }
+        self.0.run(folder.as_ref())
     }
 }
 
 impl fmt::Debug for Rescue<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let paths: Vec<_> = self.0.selection.paths.iter().map(|(path, _)| path).collect();
         f.debug_struct("Rescue")
-            .field("devices", &self.devices)
-            .field("paths", &self.selection.paths)
+            .field("devices", &self.0.devices)
+            .field("paths", &paths)
             .finish_non_exhaustive()
     }
 }

@@ -1,18 +1,33 @@
-//! Gives a copy the owner, attributes, ACLs, mode and times of its original.
+//! Gives a copy the owner, attributes, ACLs, mode, times and flags of its original.
 
-use super::catalog::Found;
+use super::abilities::Abilities;
+use super::refusals::{Refusals, is_accepted};
+use super::staging_dir::ACL_NAMES;
+use crate::format::acl;
 use crate::format::attr::Namespace;
-use crate::format::inode::FileType;
-use crate::format::{Timestamp, acl};
-use crate::volume::Attribute;
-use rustix::fd::BorrowedFd;
-use rustix::fs::{self, AtFlags, Gid, Mode, Timespec, Timestamps, Uid, XattrFlags};
+use crate::format::inode::{FileType, Flags};
+use crate::inventory::file::{Attribute, FileRecord, Marks, Stat};
+use rustix::fd::{AsFd, BorrowedFd};
+use rustix::fs::{self, AtFlags, Gid, IFlags, Mode, Timespec, Timestamps, Uid, XattrFlags};
 use rustix::io::Errno;
 use std::io;
+use std::ops::Range;
 use std::path::Path;
 
-pub(super) const ACL_NAMES: [&str; 2] = ["system.posix_acl_access", "system.posix_acl_default"];
 const SET_ID_BITS: u16 = 0o6000;
+/// From 1980 to 2038, in seconds. Every file system can store these, and some change any other without an error.
+const PORTABLE_TIMES: Range<i64> = 315_619_200..2_145_916_800;
+/// With these a file can no longer be given a name.
+const LOCKING: IFlags = IFlags::IMMUTABLE.union(IFlags::APPEND);
+
+/// Sets the project ID of an open file.
+pub type SetProject = fn(BorrowedFd<'_>, u32) -> io::Result<()>;
+
+#[derive(Clone, Copy)]
+pub(super) struct Properties {
+    pub abilities: Abilities,
+    pub set_project: Option<SetProject>,
+}
 
 /// A copy, for the calls that change it.
 #[derive(Clone, Copy)]
@@ -22,87 +37,140 @@ pub(super) enum Target<'a> {
     At(&'a Path),
 }
 
-/// How often the user lacked the right to something.
-#[derive(Default)]
-pub(super) struct Denied {
-    pub owners: u64,
-    pub attributes: u64,
-    pub devices: u64,
+fn unless(is_kept: bool, refusal: Refusals) -> Refusals {
+    if is_kept { Refusals::empty() } else { refusal }
 }
 
-/// The first thing that the destination refused, though the user had the right.
-pub(super) type Refusal = Option<String>;
-
-pub(super) fn apply(target: Target<'_>, file: &Found, denied: &mut Denied) -> io::Result<Refusal> {
-    let metadata = &file.metadata;
-    // The owner comes first, since changing it clears capabilities and set-ID bits.
-    let uid = Some(metadata.uid).filter(|&id| id != u32::MAX).map(Uid::from_raw);
-    let gid = Some(metadata.gid).filter(|&id| id != u32::MAX).map(Gid::from_raw);
-    let has_owner = match target.set_owner(uid, gid) {
-        Ok(()) => uid.is_some() && gid.is_some(),
-        Err(Errno::PERM | Errno::INVAL | Errno::NOTSUP) => {
-            _ = target.set_owner(None, gid);
-            denied.owners += 1;
-            false
+impl Properties {
+    /// All but the [flags](set_flags).
+    pub(super) fn apply(
+        &self,
+        target: Target<'_>,
+        record: &FileRecord<'_>,
+    ) -> io::Result<Refusals> {
+        let stat = &record.stat;
+        // The owner comes first, since changing it clears capabilities and set-ID bits.
+        let has_owner = stat.has(Marks::LOST) || self.set_owner(target, stat)?;
+        let mut refusals = unless(has_owner, Refusals::OWNER) | set_attributes(target, record)?;
+        if stat.project != 0 {
+            let set = match (target, self.set_project) {
+                (Target::Open(file), Some(set_project)) => set_project(file, stat.project),
+                _ => Err(Errno::NOTSUP.into()),
+            };
+            refusals |= unless(is_accepted(set)?, Refusals::PROJECT);
         }
-        Err(error) => return Err(error.into()),
-    };
+        // A set-ID program must not come to run as whoever rescued it.
+        let mode = stat.mode
+            & 0o7777
+            & if has_owner || stat.is(FileType::Directory) { !0 } else { !SET_ID_BITS };
+        let has_mode = stat.is(FileType::Symlink)
+            || is_accepted(target.set_mode(Mode::from_raw_mode(mode.into())))?;
+        Ok(refusals | unless(has_mode, Refusals::MODE_OR_TIMES) | set_times(target, stat)?)
+    }
 
-    let mut refusal = None;
+    fn set_owner(&self, target: Target<'_>, stat: &Stat) -> io::Result<bool> {
+        let uid = Some(stat.uid).filter(|&id| id != u32::MAX).map(Uid::from_raw);
+        let gid = Some(stat.gid).filter(|&id| id != u32::MAX).map(Gid::from_raw);
+        if is_accepted(target.set_owner(uid, gid))? {
+            return Ok(uid.is_some() && gid.is_some() && self.abilities.keeps_owners);
+        }
+        is_accepted(target.set_owner(None, gid)).map(|_| false)
+    }
+}
+
+fn set_attributes(target: Target<'_>, record: &FileRecord<'_>) -> io::Result<Refusals> {
+    let mut refusals = Refusals::empty();
+    let own = record.attributes().filter(|it| it.namespace != Namespace::Parent);
     // An ACL sets the mode too, which may then forbid further attributes.
-    let (acls, others): (Vec<_>, Vec<_>) =
-        file.attributes.iter().partition(|it| acl_name(it).is_some());
-    for attribute in others.into_iter().chain(acls) {
-        match as_linux_has_it(attribute)
+    for attribute in own
+        .clone()
+        .filter(|it| acl_name(it).is_none())
+        .chain(own.filter(|it| acl_name(it).is_some()))
+    {
+        refusals |= match as_linux_has_it(&attribute)
             .and_then(|(name, value)| target.set_attribute(&name, &value))
         {
-            Ok(()) => {}
             Err(Errno::PERM | Errno::ACCESS) if attribute.namespace != Namespace::User => {
-                denied.attributes += 1
+                Refusals::PRIVILEGED_ATTRIBUTES
             }
-            Err(error @ (Errno::IO | Errno::DQUOT)) => return Err(error.into()),
             // It is also what ext4 says when one file's attributes fill their block.
-            Err(Errno::NOSPC) if target.is_full() => return Err(Errno::NOSPC.into()),
-            Err(error) => {
-                _ = refusal
-                    .get_or_insert(format!("the destination refused {}: {error}", attribute.name))
-            }
-        }
+            Err(Errno::NOSPC) if !target.is_full() => Refusals::ATTRIBUTES,
+            set => unless(is_accepted(set)?, Refusals::ATTRIBUTES),
+        };
     }
+    Ok(refusals)
+}
 
-    // A set-ID program must not come to run as whoever rescued it.
-    let keeps_set_id = has_owner || metadata.file_type == FileType::Directory;
-    let mode =
-        if keeps_set_id { metadata.permissions } else { metadata.permissions & !SET_ID_BITS };
-    let times = Timestamps {
-        last_access: timespec(metadata.accessed),
-        last_modification: timespec(metadata.modified),
+pub(super) fn set_times(target: Target<'_>, stat: &Stat) -> io::Result<Refusals> {
+    if stat.has(Marks::LOST) {
+        return Ok(Refusals::empty());
+    }
+    let time = |seconds, nanoseconds: u32| Timespec {
+        tv_sec: seconds,
+        tv_nsec: nanoseconds.min(999_999_999) as _,
     };
-    let has_mode = metadata.file_type != FileType::Symlink;
-    let set = if has_mode { target.set_mode(Mode::from_raw_mode(mode.into())) } else { Ok(()) };
-    match set.and(target.set_times(&times)) {
-        Err(error @ (Errno::PERM | Errno::NOTSUP | Errno::INVAL | Errno::OVERFLOW)) => {
-            Ok(refusal.or(Some(format!("the destination refused its mode or times: {error}"))))
-        }
-        set => Ok(set.map(|()| refusal)?),
+    let times = Timestamps {
+        last_access: time(stat.accessed, stat.accessed_nanoseconds),
+        last_modification: time(stat.modified, stat.modified_nanoseconds),
+    };
+    if !is_accepted(target.set_times(&times))? {
+        return Ok(Refusals::MODE_OR_TIMES);
     }
+    // FAT rounds to two seconds.
+    let is_kept = PORTABLE_TIMES.contains(&stat.modified)
+        || (i128::from(target.stat()?.st_mtime) - i128::from(stat.modified)).abs() <= 2;
+    Ok(unless(is_kept, Refusals::TIME_CLAMPED))
 }
 
-fn timespec(time: Timestamp) -> Timespec {
-    Timespec { tv_sec: time.seconds, tv_nsec: time.nanoseconds.min(999_999_999) as _ }
+/// Those of a file's flags that Linux has for every file system.
+pub(super) fn flags_of(stat: &Stat) -> IFlags {
+    let pairs = [
+        (Flags::IMMUTABLE, IFlags::IMMUTABLE),
+        (Flags::APPEND, IFlags::APPEND),
+        (Flags::SYNC, IFlags::SYNC),
+        (Flags::NOATIME, IFlags::NOATIME),
+        (Flags::NODUMP, IFlags::NODUMP),
+        (Flags::PROJECT_INHERIT, IFlags::PROJECT_INHERIT),
+    ];
+    pairs
+        .into_iter()
+        .filter(|(own, _)| stat.flags().contains(*own))
+        .fold(IFlags::empty(), |all, (_, flag)| all | flag)
 }
 
-fn acl_name(attribute: &Attribute) -> Option<&'static str> {
-    let index = acl::NAMES.iter().position(|name| *name == attribute.name.as_bytes())?;
+/// For a file that has all of its names. Each flag is set by itself, since the destination may know only some.
+pub(super) fn set_flags(file: impl AsFd, flags: IFlags) -> io::Result<Refusals> {
+    let mut refusals = Refusals::empty();
+    for flag in flags.difference(IFlags::IMMUTABLE).iter().chain((flags & IFlags::IMMUTABLE).iter())
+    {
+        let set = fs::ioctl_getflags(&file).and_then(|old| {
+            if old.contains(flag) { Ok(()) } else { fs::ioctl_setflags(&file, old | flag) }
+        });
+        refusals |= unless(is_accepted(set)?, Refusals::FLAGS);
+    }
+    Ok(refusals)
+}
+
+/// Takes those flags away again that forbid changes, or that tie a directory's files to its project.
+pub(super) fn unlock(file: impl AsFd) -> io::Result<()> {
+    let hindering = LOCKING | IFlags::PROJECT_INHERIT;
+    let cleared = fs::ioctl_getflags(&file).and_then(|old| {
+        if old.intersects(hindering) { fs::ioctl_setflags(&file, old - hindering) } else { Ok(()) }
+    });
+    is_accepted(cleared).map(drop)
+}
+
+fn acl_name(attribute: &Attribute<'_>) -> Option<&'static str> {
+    let index = acl::NAMES.iter().position(|name| *name == attribute.name)?;
     (attribute.namespace == Namespace::Trusted).then_some(ACL_NAMES[index])
 }
 
 /// XFS stores an ACL in a form of its own, and other names without their prefixes.
-fn as_linux_has_it(attribute: &Attribute) -> Result<(Vec<u8>, Vec<u8>), Errno> {
+fn as_linux_has_it(attribute: &Attribute<'_>) -> Result<(Vec<u8>, Vec<u8>), Errno> {
     const ACL_VERSION: u32 = 2;
     if let Some(name) = acl_name(attribute) {
         let mut value = ACL_VERSION.to_le_bytes().to_vec();
-        for entry in acl::parse(&attribute.value).map_err(|_| Errno::INVAL)? {
+        for entry in acl::parse(attribute.value).map_err(|_| Errno::INVAL)? {
             value.extend((entry.tag.get() as u16).to_le_bytes());
             value.extend(entry.permissions.get().to_le_bytes());
             value.extend(entry.id.get().to_le_bytes());
@@ -114,7 +182,7 @@ fn as_linux_has_it(attribute: &Attribute) -> Result<(Vec<u8>, Vec<u8>), Errno> {
         Namespace::Security => "security.",
         _ => "user.",
     };
-    Ok(([prefix.as_bytes(), attribute.name.as_bytes()].concat(), attribute.value.clone()))
+    Ok(([prefix.as_bytes(), attribute.name].concat(), attribute.value.into()))
 }
 
 impl Target<'_> {
@@ -144,6 +212,13 @@ impl Target<'_> {
         match self {
             Self::Open(file) => fs::futimens(file, times),
             Self::At(path) => fs::utimensat(fs::CWD, path, times, AtFlags::SYMLINK_NOFOLLOW),
+        }
+    }
+
+    fn stat(self) -> Result<fs::Stat, Errno> {
+        match self {
+            Self::Open(file) => fs::fstat(file),
+            Self::At(path) => fs::lstat(path),
         }
     }
 

@@ -26,14 +26,14 @@ mod root;
 pub(crate) mod walk;
 
 pub use crate::device::{Device, Devices, FileDevice, Section};
-pub use crate::inventory::loss::{Harm, HarmKind, Loss};
+pub use crate::inventory::{Harm, HarmKind, Loss};
 pub use file::metadata::Metadata;
 pub use file::{Attribute, DirEntry, File, Parent};
 pub use log::LogState;
 pub use metadata_files::MetadataFile;
 pub use owners::Ownership;
 
-pub(crate) use walk::observer::{FirstError, Lenient, Listing, Observer, Strict};
+pub(crate) use walk::observer::{Lenient, Listing, Observer, Strict};
 pub(crate) use walk::span::Span;
 
 use crate::device::{Blocks, Readers, Scheduler};

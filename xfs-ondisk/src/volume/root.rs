@@ -10,7 +10,7 @@ use crate::probe::superblock_at;
 const REACH: u64 = 16 << 20;
 
 impl Volume {
-    pub(super) fn find_root(&self) -> Option<Ino> {
+    pub(crate) fn find_root(&self) -> Option<Ino> {
         let geometry = self.geometry();
         // mkfs writes the number into the copies of the last AG and of the middle one.
         let last = geometry.ag_count - 1;

@@ -2,6 +2,7 @@
 
 use crate::check::crossref::claims::{Claim, ExtentKey, FREE};
 use crate::format::reverse_map::{OFFSET_MASK, has_offset};
+use crate::runs::imbalances;
 use std::ops::Range;
 
 /// Blocks that one side gives an owner and the other does not.
@@ -32,30 +33,6 @@ pub(crate) fn differences(claims: &[Claim], mappings: &[Claim]) -> Vec<Differenc
         Difference { blocks, owner, offset, unmapped: balance > 0 }
     };
     imbalances(runs).into_iter().map(describe).collect()
-}
-
-/// Adds up weighted runs that have the same key, and returns the stretches where they do not cancel.
-pub(crate) fn imbalances<L: Ord + Copy>(
-    runs: impl Iterator<Item = (L, Range<u64>, i64)>,
-) -> Vec<(L, Range<u64>, i64)> {
-    let mut steps: Vec<(L, u64, i64)> = runs
-        .flat_map(|(extent_key, run, weight)| {
-            [(extent_key, run.start, weight), (extent_key, run.end, -weight)]
-        })
-        .collect();
-    steps.sort_unstable();
-    let mut found = Vec::new();
-    let mut balance = 0;
-    let mut since = 0;
-    for together in steps.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
-        let (extent_key, position, _) = together[0];
-        let change: i64 = together.iter().map(|&(_, _, step)| step).sum();
-        if change != 0 {
-            found.extend((balance != 0).then_some((extent_key, since..position, balance)));
-            (balance, since) = (balance + change, position);
-        }
-    }
-    found
 }
 
 #[cfg(test)]

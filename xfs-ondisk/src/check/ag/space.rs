@@ -1,7 +1,7 @@
 //! That each block of a group has one owner, or as many as its reference count.
 
 use super::reverse_maps;
-use super::reverse_maps::{Difference, imbalances};
+use super::reverse_maps::Difference;
 use crate::check::context::Context;
 use crate::check::crossref::claims;
 use crate::check::crossref::claims::{Claim, run_of};
@@ -14,6 +14,7 @@ use crate::check::report::unchecked::Unchecked;
 use crate::device::Section;
 use crate::format::refcount::Refcount;
 use crate::format::{Features, Group};
+use crate::runs::imbalances;
 use crate::{Place, Structure};
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap};

@@ -13,7 +13,8 @@ use crate::format::unverified::block_form::Form;
 use crate::format::unverified::magic::{self, Start};
 use crate::format::v5::offsets::V5FieldOffsets;
 use crate::format::{Geometry, Group, Ino, Layout, Lsn, Sector, dir_data};
-use crate::inventory::Finder;
+use crate::volume::Lenient;
+use crate::volume::walk::listed::ListedInodes;
 use crate::{Place, Structure, Volume};
 use rangemap::RangeSet;
 use std::collections::{BTreeMap, BTreeSet};
@@ -142,15 +143,15 @@ fn windows(places: impl Iterator<Item = u64>, shift: i64) -> RangeSet<u64> {
 
 /// Only where the inode btree is sound is it known that no inodes belong somewhere.
 fn count_strays(volume: &Volume, pages: impl Iterator<Item = u64>) -> usize {
-    let Ok(finder) = Finder::for_all(volume) else { return 0 };
+    let Ok(listed) = ListedInodes::read(volume, &Lenient) else { return 0 };
     let geometry = volume.geometry();
     let ag_bytes = geometry.bytes(geometry.ag_blocks.into());
     let is_stray = |offset: &u64| {
         let ag = (offset / ag_bytes) as u32;
         let within = offset % ag_bytes / u64::from(geometry.inode_size);
         ag < geometry.ag_count
-            && !finder.unlisted.contains(&ag)
-            && !finder.knows(geometry.join_inode(ag, within as u32))
+            && !listed.incomplete.contains(&ag)
+            && !listed.contains(geometry.join_inode(ag, within as u32))
     };
     pages.filter(is_stray).count()
 }

@@ -4,6 +4,8 @@ use super::index::{Index, duplicate_name};
 use crate::check::context::Context;
 use crate::check::crossref::recorder::{Link, SumRecorder};
 use crate::check::inodes::attributes::has_duplicates;
+use crate::check::report::collector::Problem;
+use crate::check::report::detail::Detail;
 use crate::format::dir::Entry;
 use crate::format::inode::{FileType, Flags, Inode};
 use crate::format::verify::fault::{Refine, Verified, at_least, equal, require};
@@ -33,7 +35,9 @@ pub(crate) fn check(
     if !linked && inode.size() == 0 {
         return Some(Position::Unlinked);
     }
+    let mut entries = 0;
     let mut enter = |entry: &Entry<'_>| {
+        entries += 1;
         let fingerprint = context.fingerprint(entry.name);
         let link = Link {
             inode: entry.inode,
@@ -93,6 +97,11 @@ pub(crate) fn check(
         parent?
     };
     if !linked {
+        // Only an empty directory can be deleted.
+        if entries > 0 {
+            let place = context.volume.inode_place(reader.structure, number);
+            context.report(Problem::new(place, Detail::DeletedWithEntries(entries)));
+        }
         return Some(Position::Unlinked);
     }
     recorder.dots(number, parent, metadata);

@@ -84,6 +84,7 @@ pub(crate) fn run<'a>(
                 progress(Progress {
                     done: done.fetch_add(inodes, Relaxed) + inodes,
                     total: inodes_in(spans.len()),
+                    step: crate::inventory::Step::Inodes,
                 });
             }
         }

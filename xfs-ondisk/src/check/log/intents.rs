@@ -4,7 +4,6 @@
 //! will be after that work: it adds the extents that an intent will create, and leaves out those that
 //! it will remove.
 
-use crate::check::ag::reverse_maps::imbalances;
 use crate::check::crossref::claims::{Claim, ExtentKey, FREE, run_of};
 use crate::check::report::collector::Problem;
 use crate::check::report::detail::Detail;
@@ -12,6 +11,7 @@ use crate::format::refcount::{Refcount, STAGING};
 use crate::format::reverse_map::{ATTR_FORK, UNWRITTEN};
 use crate::format::{Geometry, Group, Ino};
 use crate::log::{AttributeChange, MapChange, RefcountChange, Summary, Work};
+use crate::runs::imbalances;
 use crate::{Name, Place, Structure};
 use rangemap::RangeSet;
 use std::collections::{BTreeMap, BTreeSet};

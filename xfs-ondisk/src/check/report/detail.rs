@@ -71,6 +71,8 @@ pub(crate) enum Detail {
         next: u32,
     },
     MissingFromUnlinkedList,
+    /// A directory has no links, and so many entries.
+    DeletedWithEntries(u64),
 
     DanglingEntry {
         name: Name,
@@ -191,6 +193,7 @@ impl Detail {
             WrongAllocation { .. } => Code::WrongAllocation,
             BrokenUnlinkedList { .. }
             | LinkedButOnUnlinkedList { .. }
+            | DeletedWithEntries(_)
             | MissingFromUnlinkedList => Code::BadUnlinkedList,
             DanglingEntry { .. } | DanglingField { .. } => Code::DanglingEntry,
             EntryType { .. } | EntryCrossesTrees { .. } => Code::WrongFileType,
@@ -369,6 +372,15 @@ impl Detail {
                 "next_unlinked",
                 "null",
                 next,
+            ),
+            DeletedWithEntries(count) => say(
+                format_args!(
+                    "it is marked as deleted, but still has {}, which no path reaches",
+                    Count(*count, "entry")
+                ),
+                "nlinkv2",
+                "at least 2",
+                0,
             ),
             MissingFromUnlinkedList => say(
                 "it has no links, and is on no list of deleted inodes, so nothing will ever free it",

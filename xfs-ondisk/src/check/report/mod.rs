@@ -10,6 +10,7 @@ pub(crate) mod unchecked;
 
 use super::{Diagnosis, SpaceMap, Step};
 use crate::format::{Code, Ino};
+use crate::inventory::Totals;
 use crate::log::{Obstacle, TouchedFile};
 use crate::volume::Loss;
 use crate::{Name, Place};
@@ -47,9 +48,15 @@ pub struct Report {
     /// What was done about the log, if it needed replay. The findings are about the result.
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub replay: Option<Replayed>,
-    /// Every file that is not whole, with the bytes that it has lost. They are sought only if a device
-    /// is too short or has [known bad](crate::Device::known_bad) sectors.
+    /// Every file that is not whole or may not be, even after all that a rescue or a repair can recover.
     pub losses: Vec<Loss>,
+    /// The files that are whole, but that damage on their paths keeps a mount from reaching.
+    pub cut_off: Vec<Loss>,
+    /// Both lists in short. `None` if they were not made, as on a healthy disk.
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
+    pub totals: Option<Totals>,
+    /// What may have made any file wrong, besides those that are listed.
+    pub doubts: Vec<String>,
     /// The likely causes, the likeliest first. None if the evidence is thin.
     pub diagnoses: Vec<Diagnosis>,
     /// What to do, in this order: what loses nothing comes before what may.

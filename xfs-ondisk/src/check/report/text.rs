@@ -3,6 +3,7 @@
 use crate::Structure;
 use crate::check::{Coverage, Finding, NotChecked, Replayed, Report, Severity, Verdict};
 use crate::device::failure::MissingReason;
+use crate::inventory::loss;
 use crate::words::{self, Count};
 use std::collections::BTreeSet;
 use std::fmt::{self, Write};
@@ -133,14 +134,7 @@ impl fmt::Display for Verdict {
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.write_findings(f)?;
-        let (told, nameless): (Vec<_>, Vec<_>) =
-            self.losses.iter().partition(|it| !it.paths.is_empty() || !it.ranges.is_empty());
-        for loss in &told {
-            writeln!(f, "{loss}")?;
-        }
-        if !nameless.is_empty() {
-            writeln!(f, "hurts {} inodes that have no known path", nameless.len())?;
-        }
+        loss::write_list(f, self.losses.iter().chain(&self.cut_off))?;
         for gap in &self.not_checked {
             writeln!(f, "{gap}")?;
         }
@@ -153,13 +147,16 @@ impl Report {
     /// and only the first hurt files are named. Those that have lost contents to
     /// [known bad](crate::Device::known_bad) sectors always are.
     pub fn brief(&self) -> String {
-        let whole = self.to_string();
-        let mut text = String::new();
-        if whole.lines().count() <= MOST_LINES || self.write_briefly(&mut text).is_err() {
-            whole
-        } else {
-            text
+        let may_fit = self.losses.len() + self.cut_off.len() <= MOST_LINES;
+        if let Some(whole) =
+            may_fit.then(|| self.to_string()).filter(|it| it.lines().count() <= MOST_LINES)
+        {
+            return whole;
         }
+        let mut text = String::new();
+        // Writing to a string does not fail.
+        _ = self.write_briefly(&mut text);
+        text
     }
 
     fn write_findings(&self, text: &mut impl Write) -> fmt::Result {
@@ -180,6 +177,12 @@ impl Report {
     }
 
     fn write_conclusion(&self, text: &mut impl Write) -> fmt::Result {
+        for doubt in &self.doubts {
+            writeln!(text, "doubt: {doubt}")?;
+        }
+        if let Some(totals) = self.totals {
+            writeln!(text, "files: {totals}")?;
+        }
         if self.covered.allocation_groups > 0 {
             writeln!(text, "covered: {}. File contents are not checked", self.covered)?;
         }

@@ -58,6 +58,7 @@ pub(crate) enum Unchecked<'a> {
     RealtimeBtree(Group),
     RealtimeSummary(Group),
     OnlineRepair(Ino),
+    Losses(&'a Error),
     DamagedBeforeReplay,
     UnexplainedSums,
 
@@ -121,6 +122,7 @@ impl fmt::Display for Unchecked<'_> {
             MetadataChanged => ("some link counts and owners of blocks, which do not add up".into(), CHANGED.into()),
 
             BehindError(error) => ("some metadata".into(), error.to_string()),
+            Losses(error) => ("which files the damage affects".into(), error.to_string()),
             StaleSuperblockFields => ("the counters of free space and inodes, and whether quotas are on".into(), "only the primary superblock keeps those up to date, and it is damaged".into()),
             MayHaveGrown(bytes) => (format!("the last {} of the device", words::size(*bytes)), "a copy of the superblock was used, and the file system may have grown since that was written".into()),
             SummaryCounter(field) => (format!("the superblock's counter {field}"), "some of what it counts could not be read".into()),

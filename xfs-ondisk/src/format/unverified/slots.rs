@@ -192,3 +192,37 @@ pub(crate) fn leaf_attrs<'a>(
         Some(AttrSlot { start, flags: entry.flags, name: name..value, value: value..end })
     })
 }
+
+/// The entries in a directory block of which any part may be destroyed, the header too.
+///
+/// Each entry and each gap ends with its own offset. So wherever that tag is right, an entry most
+/// likely starts, and the search finds its way again behind any damage.
+pub(crate) fn tagged_entries<'a>(
+    block: &'a [u8],
+    geometry: &'a Geometry,
+) -> impl Iterator<Item = DataSlot> + 'a {
+    let tagged_at = |start: usize| {
+        let rest = block.get(start..)?;
+        let gap = GapHeader::view(rest).ok()?;
+        let name_length = usize::from(EntryHeader::view(rest).ok()?.name_length);
+        let name = start.saturating_add(size_of::<EntryHeader>());
+        let (length, name) = match gap.tag.get() {
+            GAP_TAG => (usize::from(gap.length.get()), None),
+            _ => (
+                dir_data::entry_size(geometry, name_length),
+                Some(name..name.saturating_add(name_length)),
+            ),
+        };
+        let end = start.saturating_add(length);
+        let tag = block.get(end.checked_sub(2)?..end)?;
+        let is_tagged = length > 0 && length % 8 == 0 && big_endian(tag) == start as u64;
+        is_tagged.then_some(DataSlot { bytes: start..end, name, tagged: true })
+    };
+    let mut next = dir_data::header_size(geometry);
+    from_fn(move || {
+        let slot = (next..block.len()).step_by(8).find_map(tagged_at)?;
+        next = slot.bytes.end;
+        Some(slot)
+    })
+    .filter(|slot| slot.name.is_some())
+}

@@ -9,6 +9,7 @@
 //! | `bno` | The block's own sector | A write that went to the wrong place |
 //! | `owner` | Its inode or allocation group | A pointer to the block of another file |
 //! | `lsn` | The log position of its last change | A log that is older than the metadata |
+pub(crate) mod any_block;
 pub(crate) mod checksum;
 pub(crate) mod offsets;
 pub(crate) mod stamp;

@@ -30,6 +30,27 @@ impl V5FieldOffsets {
         lsn: const { size_of::<Core>() + offset_of!(Extension, lsn) },
         uuid: const { size_of::<Core>() + offset_of!(Extension, uuid) },
     };
+    /// One of each layout that a block, or a header of an AG, can have.
+    pub(crate) fn of_all_blocks() -> impl Iterator<Item = Self> {
+        let starts: [&[u8]; 10] = [
+            b"XFSB",
+            b"XAGF",
+            b"XAGI",
+            b"XAFL",
+            b"AB3B",
+            b"BMA3",
+            b"XDD3",
+            b"XSLM",
+            b"BMPZ",
+            b"\0\0\0\0\0\0\0\0\x3e\xbe",
+        ];
+        starts.into_iter().filter_map(|start| {
+            let mut sector = [0; Sector::LEN];
+            sector[..start.len()].copy_from_slice(start);
+            Self::of_block(&sector)
+        })
+    }
+
     pub(crate) const QUOTA_RECORD: Self = Self {
         crc: offset_of!(QuotaRecord, crc),
         lsn: offset_of!(QuotaRecord, lsn),

@@ -6,6 +6,7 @@
 mod parse;
 
 use crate::Name;
+use crate::format::attr::Namespace;
 use crate::format::{FsBlock, Ino};
 use std::fmt;
 
@@ -115,6 +116,12 @@ pub enum Work {
         name: Name,
         /// For a parent pointer, the directory and its generation.
         parent: Option<(Ino, u32)>,
+        /// Its namespace.
+        #[cfg_attr(feature = "serde", serde(skip))]
+        namespace: Namespace,
+        /// Its new value, or that of the parent pointer.
+        #[cfg_attr(feature = "serde", serde(skip))]
+        value: Vec<u8>,
     },
     /// Exchange the rest of two ranges of two files.
     #[non_exhaustive]
@@ -127,6 +134,12 @@ pub enum Work {
         count: u64,
         /// Whether it is their attributes that are exchanged.
         attributes: bool,
+        /// The sizes that the files have afterwards, if those change.
+        #[cfg_attr(feature = "serde", serde(skip))]
+        sizes: Option<[u64; 2]>,
+        /// Whether the holes and unwritten extents of the first file are left out.
+        #[cfg_attr(feature = "serde", serde(skip))]
+        only_written: bool,
     },
 }
 
@@ -214,7 +227,7 @@ impl fmt::Display for Work {
             Self::Mapping { change, blocks, inode, .. } => {
                 write!(f, "{} the extent of inode {inode} that has {blocks}", verb(change))
             }
-            Self::Attribute { change, inode, name, parent } => {
+            Self::Attribute { change, inode, name, parent, .. } => {
                 let what = if parent.is_some() { "parent pointer" } else { "attribute" };
                 write!(f, "{} the {what} {name} of inode {inode}", verb(change))
             }

@@ -1,6 +1,7 @@
 //! How intents are laid out in the log.
 
 use super::{AttributeChange, Blocks, Intent, IntentKind, MapChange, RefcountChange, Work};
+use crate::format::attr::{self, Namespace};
 use crate::format::reverse_map::{ATTR_FORK, MAP_BLOCK, OFFSET_MASK, UNWRITTEN};
 use crate::format::verify::fault::{Verified, at_most, equal};
 use crate::format::{Fault, FsBlock, Ino};
@@ -145,6 +146,8 @@ fn attribute(fields: &mut Fields<'_>, regions: &mut Regions<'_, '_>) -> Verified
     let inode = Ino(fields.u64()?);
     let operation = fields.u32()? & 0xff;
     let name_lengths = [fields.u16()?, fields.u16()?];
+    let value_length = fields.u32()? as usize;
+    let namespace = Namespace::decode("alfi_attr_filter", fields.u32()? as u8 & !attr::INCOMPLETE)?;
     let changes: &[_] = match operation {
         1 | 3 | 4 => &[Set],
         2 | 5 => &[Remove],
@@ -158,8 +161,17 @@ fn attribute(fields: &mut Fields<'_>, regions: &mut Regions<'_, '_>) -> Verified
     }
     let mut work = Vec::new();
     for (&change, name) in changes.iter().zip(names) {
-        let parent = if operation >= 4 { Some(parent(regions.next()?)?) } else { None };
-        work.push(Work::Attribute { change, inode, name: name.into(), parent });
+        let value =
+            if value_length > 0 { Fields(regions.next()?).bytes(value_length)? } else { &[] };
+        let parent = (operation >= 4).then(|| parent(value)).transpose()?;
+        work.push(Work::Attribute {
+            change,
+            inode,
+            name: name.into(),
+            parent,
+            namespace,
+            value: value.into(),
+        });
     }
     Ok(work)
 }
@@ -174,7 +186,16 @@ fn exchange(fields: &mut Fields<'_>) -> Verified<Work> {
     let _generations = fields.u64()?;
     let offsets = [fields.u64()?, fields.u64()?];
     let count = fields.u64()?;
-    Ok(Work::Exchange { inodes, offsets, count, attributes: fields.u64()? & 1 != 0 })
+    let flags = fields.u64()?;
+    let sizes = Some([fields.u64()?, fields.u64()?]).filter(|_| flags & 2 != 0);
+    Ok(Work::Exchange {
+        inodes,
+        offsets,
+        count,
+        attributes: flags & 1 != 0,
+        sizes,
+        only_written: flags & 4 != 0,
+    })
 }
 
 fn unknown_change(number: u32) -> Fault {

@@ -6,8 +6,8 @@
 //! be wrong is ever in use.
 
 use crate::format::unverified::used;
-use crate::format::v5::checksum;
 use crate::format::v5::offsets::V5FieldOffsets;
+use crate::format::v5::{any_block, checksum};
 use crate::format::{Geometry, Sector};
 use rangemap::RangeSet;
 use std::ops::Range;
@@ -22,6 +22,8 @@ pub(super) struct EarlierDamage {
     /// What the disk held, if it is a block of ours that has several sectors, and so may be torn.
     on_disk: Option<Box<[u8]>>,
     is_torn: bool,
+    /// Whether it has broken a rule of the format after some change, which no torn write explains.
+    was_malformed: bool,
 }
 
 struct Located {
@@ -68,6 +70,7 @@ impl EarlierDamage {
             was_exposed: false,
             on_disk: may_be_torn.then(|| bytes.into()),
             is_torn: false,
+            was_malformed: false,
         }))
     }
 
@@ -91,6 +94,7 @@ impl EarlierDamage {
             None => self.uses_unwritten(after, offsets, geometry),
         };
         self.was_exposed |= is_exposed;
+        self.was_malformed |= is_exposed && self.on_disk.is_some() && is_malformed(after, geometry);
         self.is_torn |= self.located.is_none() && self.shows_tear(written, after, geometry);
         is_exposed
     }
@@ -141,7 +145,7 @@ impl EarlierDamage {
         match self.wrong_byte(offsets).filter(is_in_use) {
             Some(located) => Outcome::Damaged(located.checksum_error),
             None if !self.was_exposed => Outcome::Sound,
-            None if self.is_torn => Outcome::Torn,
+            None if self.is_torn && !self.was_malformed => Outcome::Torn,
             None => Outcome::InDoubt,
         }
     }
@@ -161,4 +165,14 @@ fn any_used(
         _ => used::in_block(bytes, geometry, visit),
     }
     found
+}
+
+/// The kernel verifies a block each time that it writes it during replay.
+fn is_malformed(block: &[u8], geometry: &Geometry) -> bool {
+    let Some(offsets) = V5FieldOffsets::of_block(block) else { return true };
+    let mut sealed = block.to_vec();
+    offsets.close(&mut sealed, 0);
+    offsets
+        .address(block)
+        .is_some_and(|sector| any_block::verify(&sealed, geometry, sector).is_err())
 }

@@ -62,6 +62,7 @@ pub(super) fn finish(
         }
     }
     let volume = open(&devices, notes)?;
+    notes.changed = staged.overlay.written();
     for intent in &mut summary.unfinished {
         let verified = intent.work.iter().try_for_each(|work| verify_work(&volume, work));
         if verified.is_err() {

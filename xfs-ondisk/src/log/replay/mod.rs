@@ -43,7 +43,7 @@ const KNOWN_LOG_FEATURES: u32 = 0x1;
 /// assert!(Replay::run(&crashed)?.volume().log_state()?.clean);
 /// # Ok::<(), xfs_ondisk::Error>(())
 /// ```
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Replay {
     before: Volume,
     after: Volume,

@@ -32,6 +32,10 @@ pub(crate) struct ReplayNotes {
     pub outgrew: bool,
     /// The v5 inodes that took over another's btree.
     pub swapped: BTreeSet<Ino>,
+    /// The inodes that the transactions name which damage has made unusable.
+    pub not_replayed: BTreeSet<Ino>,
+    /// The bytes of the data device that the replay has changed.
+    pub changed: RangeSet<u64>,
 }
 
 impl ReplayNotes {

@@ -140,6 +140,10 @@ impl<'a> Reading<'a> {
             self.count(item, transaction.lsn);
         }
         if transaction.trust == Trust::Spoiled {
+            let inodes = items.iter().filter_map(|item| {
+                if let Item::Inode(item) = item { Some(item.inode) } else { None }
+            });
+            self.notes.not_replayed.extend(inodes);
             return Ok(());
         }
         items.into_iter().filter(|_| parsed.is_ok()).for_each(|item| self.foresee(item));

@@ -16,11 +16,11 @@ use std::ops::Range;
 #[derive(Clone, Debug, Default)]
 pub(crate) struct ContentMap {
     /// In the order of the file, and without overlaps.
-    extents: Vec<Extent>,
-    is_realtime: bool,
+    pub extents: Vec<Extent>,
+    pub is_realtime: bool,
     /// The bytes of the file that no sound part of its list speaks for. An extent there may be
     /// wrong, and a hole may be an extent that is lost.
-    uncertain: RangeSet<u64>,
+    pub uncertain: RangeSet<u64>,
 }
 
 /// Bytes of a file that follow each other on a device.
@@ -33,6 +33,16 @@ pub(crate) struct Run {
 }
 
 impl Run {
+    /// The same bytes, in runs of at most `longest`.
+    pub(crate) fn in_pieces(self, longest: u64) -> impl Iterator<Item = Self> {
+        (0..self.length).step_by(longest as usize).map(move |skipped| Self {
+            on_device: self.on_device.saturating_add(skipped),
+            in_file: self.in_file + skipped,
+            length: longest.min(self.length - skipped),
+            ..self
+        })
+    }
+
     pub(crate) fn device_range(&self) -> Range<u64> {
         self.on_device..self.on_device.saturating_add(self.length)
     }
@@ -66,13 +76,6 @@ impl ContentMap {
         self.locate(geometry, extents.filter(|extent| !extent.unwritten), bytes)
     }
 
-    /// All space that the file takes, written or not.
-    pub(crate) fn allocated<'a>(
-        &'a self,
-        geometry: &'a Geometry,
-    ) -> impl Iterator<Item = Run> + 'a {
-        self.locate(geometry, self.extents.iter().copied(), 0..u64::MAX)
-    }
 
     fn locate<'a>(
         &'a self,

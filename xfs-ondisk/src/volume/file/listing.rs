@@ -16,7 +16,6 @@ pub(crate) struct RawEntry<'a> {
     #[cfg_attr(not(feature = "db"), allow(dead_code))]
     pub offset: u64,
     pub inode: Ino,
-    #[cfg_attr(not(feature = "db"), allow(dead_code))]
     pub file_type: Option<FileType>,
     pub name: &'a [u8],
     /// Whether the block that holds it has passed verification.
@@ -91,7 +90,11 @@ impl Volume {
             .and_then(|&byte| FileType::from_entry(byte))
     }
 
-    fn salvage_short_entries(&self, inode: &Inode<'_>, mut visit: impl FnMut(RawEntry<'_>)) {
+    pub(crate) fn salvage_short_entries(
+        &self,
+        inode: &Inode<'_>,
+        mut visit: impl FnMut(RawEntry<'_>),
+    ) {
         let geometry = self.geometry();
         let fork = inode.fork(Fork::Data);
         let Some((parent, entries)) = slots::short_dir(fork, geometry) else { return };

@@ -83,8 +83,8 @@ impl Ring {
         };
         let hole = bytes.as_chunks().0.iter().zip(start..).find(is_hole);
         let end = hole.map_or(end, |(_, position)| position);
-        // In a log that has never been filled, the kernel looks further back for a header.
-        Ok((end, if last == 0 { IN_FLIGHT } else { LONGEST_RECORD }))
+        // In a log that has never been filled, the kernel looks for a header in just those last writes.
+        Ok((end, if last == 0 { (end - start) as u32 } else { LONGEST_RECORD }))
     }
 
     /// A binary search, which takes every other cycle for that of the latest pass.

@@ -7,6 +7,7 @@ pub(crate) mod descent;
 pub(crate) mod fork;
 pub(crate) mod hash_tree;
 pub(crate) mod inode_sweep;
+pub(crate) mod listed;
 pub(crate) mod observer;
 pub(crate) mod salvage;
 pub(crate) mod span;

@@ -1,6 +1,6 @@
-//! What a running rescue tells its caller.
+//! What a running inventory, or a rescue, tells its caller.
 
-/// How far a rescue has come.
+/// How far the work has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Progress {
@@ -12,7 +12,7 @@ pub struct Progress {
     pub total: u64,
 }
 
-/// What a rescue spends its time on.
+/// What the work spends its time on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Step {
@@ -20,4 +20,6 @@ pub enum Step {
     Inodes,
     /// Copying contents, in bytes.
     Contents,
+    /// Searching the blocks that nothing accounts for, in bytes.
+    Search,
 }
