@@ -24,12 +24,14 @@ fn try_random(
     tail: impl Fn(&mut fastrand::Rng) -> Vec<u8>,
     target: impl Fn(&[u8]) + std::panic::RefUnwindSafe,
 ) {
-    for seed in 0..count * setting("HOSTILE_FACTOR", 1) {
+    let mut failed = Vec::new();
+for seed in setting("HOSTILE_FIRST", 0)..count * setting("HOSTILE_FACTOR", 1) {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut input: Vec<u8> = (0..random.usize(7..40)).map(|_| random.u8(1..)).collect();
         input.extend(tail(&mut random));
-        assert!(std::panic::catch_unwind(|| target(&input)).is_ok(), "seed {seed}");
-    }
+        failed.extend(std::panic::catch_unwind(|| target(&input)).err().map(|_| seed));
+}
+assert!(failed.is_empty(), "seeds {failed:?}");
 }
 
 fn no_tail(_: &mut fastrand::Rng) -> Vec<u8> {
@@ -66,6 +68,12 @@ fn a_dump_hides_no_damage() {
 #[test]
 fn damaged_images_are_rescued() {
     run_on_images("rescue", exercise::rescue, Size::Least, 30);
+}
+
+#[test]
+fn after_a_disaster_every_file_is_as_it_was_or_is_listed() {
+replay("rescue", |input| exercise::rescue_after_disaster(Size::Least, input));
+try_random(60, no_tail, |input| exercise::rescue_after_disaster(Size::Full, input));
 }
 
 #[test]

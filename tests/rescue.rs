@@ -182,14 +182,11 @@ fn parent_pointers_put_files_back() {
     image.write(block_offset(&volume, "/dir-block", 0), &[0; 4096]);
     let (outcome, changed) = harm_of("default", image);
     assert_eq!(changed, ["/dir-leaf"]);
-    assert_eq!(
-        listed(&outcome),
-        [("/dir-block".into(), HarmKind::Entries), ("/dir-leaf".into(), HarmKind::Gone)]
-    );
+assert_eq!(listed(&outcome), [("/dir-block".into(), HarmKind::Entries), ("/dir-leaf".into(), HarmKind::Gone)]);
 }
 
 #[test]
-fn a_subtree_without_a_name_goes_whole_to_lost_and_found() {
+fn a_subtree_without_a_name_goes_back_under_its_parent() {
     for name in ["v4", "rhel8-tight"] {
         let (mut image, volume) = open(name);
         let below = volume.lookup("/deep").unwrap().entries().unwrap();
@@ -202,7 +199,7 @@ fn a_subtree_without_a_name_goes_whole_to_lost_and_found() {
         let (outcome, found) = rescue(Devices::new(image));
         let (_, sound) = rescue(Devices::new(open(name).0));
         let old = Path::new("deep").join(std::ffi::OsStr::from_bytes(below[0].name.as_bytes()));
-        let new = Path::new("lost+found").join(below[0].inode.to_string());
+        let new = Path::new("deep").join(below[0].inode.to_string());
         let under = |all: &BTreeMap<PathBuf, String>, top: &Path| -> Vec<(PathBuf, String)> {
             all.iter()
                 .filter_map(|(path, it)| Some((path.strip_prefix(top).ok()?.into(), it.clone())))
@@ -242,8 +239,14 @@ fn a_lost_leaf_of_extents_costs_only_its_range() {
     assert!(file.read_at(lost[0].file_block * 1024, &mut [0]).is_err());
     assert!(kept.iter().all(|it| file.read_at(it.file_block * 1024, &mut [0]).is_ok()));
 
-    let (outcome, changed) = harm_of("block1k", image);
-    let [range] = &outcome.losses[0].ranges[..] else { panic!("{outcome}") };
+    let (outcome, changed) = harm_of("block1k", image.clone());
+assert!(outcome.whole && changed.is_empty(), "the reverse maps have the extents: {outcome}");
+
+for ag in 0..volume.geometry().ag_count {
+image.write(volume.geometry().group_offset(Group::Ag(ag), 0) + 512, &[0; 512]);
+}
+let (outcome, changed) = harm_of("block1k", image);
+let [range] = &outcome.losses[0].ranges[..] else { panic!("{outcome}") };
     assert_eq!(changed, ["/fragmented"]);
     assert!(sound.iter().all(|it| range.contains(&(it.file_block * 1024)) == lost.contains(&it)));
 }
@@ -301,7 +304,7 @@ fn directories_that_hold_each_other_end() {
     let child = volume.lookup("/deep").unwrap().entries().unwrap()[0].inode;
     let (outcome, found) =
         rescue(edited(image, &format!("inode {child}; write u.sfdir3.list[0].inumber.i4 {deep}")));
-    assert!(!outcome.whole && found.keys().any(|path| path.starts_with("lost+found")), "{outcome}");
+    assert!(!outcome.whole && found.len() == rescue(Devices::new(open("v4").0)).1.len(), "{outcome}");
 }
 
 #[test]
@@ -392,8 +395,13 @@ fn a_missing_log_or_realtime_device_is_said() {
 #[test]
 fn a_wipe_that_runs_from_metadata_into_a_file_is_said() {
     // `/plain` is moved behind the headers of an AG, before its first inode.
-    let (sound, volume) = open("grown");
-    let geometry = volume.geometry();
+    let (mut sound, volume) = open("grown");
+// Or the reverse maps would tell that the file was moved.
+for ag in 0..volume.geometry().ag_count {
+let root = volume.agf(ag).unwrap().rmap_root.get();
+sound.write(volume.geometry().group_offset(Group::Ag(ag), root.into()) + 100, b"not a record");
+}
+let geometry = volume.geometry();
     let ag = geometry.ag_count - 1;
     let start = geometry.group_offset(Group::Ag(ag), 0);
     let contents = geometry.group_offset(Group::Ag(ag), 13);
@@ -409,10 +417,7 @@ fn a_wipe_that_runs_from_metadata_into_a_file_is_said() {
         let alone = Rescue::new(wiped(fill, contents + 512)).path("/plain");
         for outcome in [all, alone].map(|it| it.into_folder(folder().path()).unwrap()) {
             assert!(!outcome.whole, "{outcome}");
-            match fill {
-                0 => assert_eq!(listed(&outcome), [("/plain".into(), HarmKind::InDoubt)]),
-                _ => assert!(outcome.doubts[0].contains("run on into files"), "{outcome}"),
-            }
+            assert_eq!(listed(&outcome), [("/plain".into(), HarmKind::InDoubt)]);
         }
         let (outcome, _) = rescue(wiped(fill, start + 8192));
         assert!(outcome.whole, "{outcome}");

@@ -2,6 +2,7 @@
 
 mod crashes;
 mod damage;
+mod disaster;
 mod disks;
 pub mod exercise;
 mod flaky;
@@ -15,6 +16,7 @@ mod workload;
 
 pub use crashes::{Crash, Recording, Tear, describe_tree, devices_in_slot};
 pub use damage::{Case, Label, cases};
+pub use disaster::{Disaster, Original, inodes_by_path};
 pub use flaky::{Decay, Flaky, Read};
 pub use image::{Image, Writable, devices, edited, editor, image_names};
 pub use listing::{assert_current, assert_json_fields};

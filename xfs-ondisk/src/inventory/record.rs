@@ -169,11 +169,7 @@ impl<'a> Recorder<'a> {
                 Slot::Malformed => malformed |= bit,
                 Slot::Unusable | Slot::Foreign => ruined |= bit,
             }
-            // An overwrite that has a sound inode on either side of it has reached no file.
-            if slot == Slot::Foreign && (index == 0 || index + 1 == run.count) {
-                let start = self.geometry.inode_offset(number);
-                self.links.harvest.ruins.push(start..start + bytes.len() as u64);
-            }
+            
         }
         let slots = &mut self.links.harvest.slots;
         slots.recognised.insert_bits(run.first, recognised);

@@ -56,11 +56,11 @@ struct Search<'a> {
 
 pub(crate) fn follow(disk: &Volume, facts: &Facts) -> Result<Wipes> {
     let geometry = disk.geometry();
-    let whole_sectors = |bytes: &Range<u64>| {
+    let whole_sectors = |bytes: Range<u64>| {
         Sector::round_down(bytes.start)..bytes.end.next_multiple_of(Sector::BYTES)
     };
     let ruins: RangeSet<u64> =
-        facts.ruins.iter().filter(|it| !it.is_empty()).map(whole_sectors).collect();
+        facts.ruins.iter().cloned().chain(facts.slots.overwritten(geometry)).filter(|it| !it.is_empty()).map(whole_sectors).collect();
     let mut search = Search { disk, wipes: Wipes::default(), behind: VecDeque::new(), ahead: None };
     if ruins.is_empty() || disk.readers.devices.is_dump {
         return Ok(search.wipes);
