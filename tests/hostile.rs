@@ -25,13 +25,13 @@ fn try_random(
     target: impl Fn(&[u8]) + std::panic::RefUnwindSafe,
 ) {
     let mut failed = Vec::new();
-for seed in setting("HOSTILE_FIRST", 0)..count * setting("HOSTILE_FACTOR", 1) {
+    for seed in setting("HOSTILE_FIRST", 0)..count * setting("HOSTILE_FACTOR", 1) {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut input: Vec<u8> = (0..random.usize(7..40)).map(|_| random.u8(1..)).collect();
         input.extend(tail(&mut random));
         failed.extend(std::panic::catch_unwind(|| target(&input)).err().map(|_| seed));
-}
-assert!(failed.is_empty(), "seeds {failed:?}");
+    }
+    assert!(failed.is_empty(), "seeds {failed:?}");
 }
 
 fn no_tail(_: &mut fastrand::Rng) -> Vec<u8> {
@@ -72,8 +72,8 @@ fn damaged_images_are_rescued() {
 
 #[test]
 fn after_a_disaster_every_file_is_as_it_was_or_is_listed() {
-replay("rescue", |input| exercise::rescue_after_disaster(Size::Least, input));
-try_random(60, no_tail, |input| exercise::rescue_after_disaster(Size::Full, input));
+    replay("rescue", |input| exercise::rescue_after_disaster(Size::Least, input));
+    try_random(60, no_tail, |input| exercise::rescue_after_disaster(Size::Full, input));
 }
 
 #[test]

@@ -85,8 +85,12 @@ fn exactly_the_bytes_in_bad_sectors_are_lost() {
             .flat_map(|(inode, it)| it.map(move |byte| (inode, byte)))
             .collect();
         expected.sort();
-        let mut found: Vec<_> = report.losses.iter().flat_map(|loss| loss.ranges.iter().cloned().flatten().map(|byte| (loss.inode, byte))).collect();
-found.sort();
+        let mut found: Vec<_> = report
+            .losses
+            .iter()
+            .flat_map(|loss| loss.ranges.iter().cloned().flatten().map(|byte| (loss.inode, byte)))
+            .collect();
+        found.sort();
         assert!(expected.len() > 5000 && found == expected, "{name}");
         assert!(
             report.verdict == Verdict::Damaged

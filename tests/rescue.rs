@@ -182,7 +182,10 @@ fn parent_pointers_put_files_back() {
     image.write(block_offset(&volume, "/dir-block", 0), &[0; 4096]);
     let (outcome, changed) = harm_of("default", image);
     assert_eq!(changed, ["/dir-leaf"]);
-assert_eq!(listed(&outcome), [("/dir-block".into(), HarmKind::Entries), ("/dir-leaf".into(), HarmKind::Gone)]);
+    assert_eq!(
+        listed(&outcome),
+        [("/dir-block".into(), HarmKind::Entries), ("/dir-leaf".into(), HarmKind::Gone)]
+    );
 }
 
 #[test]
@@ -240,13 +243,13 @@ fn a_lost_leaf_of_extents_costs_only_its_range() {
     assert!(kept.iter().all(|it| file.read_at(it.file_block * 1024, &mut [0]).is_ok()));
 
     let (outcome, changed) = harm_of("block1k", image.clone());
-assert!(outcome.whole && changed.is_empty(), "the reverse maps have the extents: {outcome}");
+    assert!(outcome.whole && changed.is_empty(), "the reverse maps have the extents: {outcome}");
 
-for ag in 0..volume.geometry().ag_count {
-image.write(volume.geometry().group_offset(Group::Ag(ag), 0) + 512, &[0; 512]);
-}
-let (outcome, changed) = harm_of("block1k", image);
-let [range] = &outcome.losses[0].ranges[..] else { panic!("{outcome}") };
+    for ag in 0..volume.geometry().ag_count {
+        image.write(volume.geometry().group_offset(Group::Ag(ag), 0) + 512, &[0; 512]);
+    }
+    let (outcome, changed) = harm_of("block1k", image);
+    let [range] = &outcome.losses[0].ranges[..] else { panic!("{outcome}") };
     assert_eq!(changed, ["/fragmented"]);
     assert!(sound.iter().all(|it| range.contains(&(it.file_block * 1024)) == lost.contains(&it)));
 }
@@ -304,7 +307,10 @@ fn directories_that_hold_each_other_end() {
     let child = volume.lookup("/deep").unwrap().entries().unwrap()[0].inode;
     let (outcome, found) =
         rescue(edited(image, &format!("inode {child}; write u.sfdir3.list[0].inumber.i4 {deep}")));
-    assert!(!outcome.whole && found.len() == rescue(Devices::new(open("v4").0)).1.len(), "{outcome}");
+    assert!(
+        !outcome.whole && found.len() == rescue(Devices::new(open("v4").0)).1.len(),
+        "{outcome}"
+    );
 }
 
 #[test]
@@ -396,12 +402,15 @@ fn a_missing_log_or_realtime_device_is_said() {
 fn a_wipe_that_runs_from_metadata_into_a_file_is_said() {
     // `/plain` is moved behind the headers of an AG, before its first inode.
     let (mut sound, volume) = open("grown");
-// Or the reverse maps would tell that the file was moved.
-for ag in 0..volume.geometry().ag_count {
-let root = volume.agf(ag).unwrap().rmap_root.get();
-sound.write(volume.geometry().group_offset(Group::Ag(ag), root.into()) + 100, b"not a record");
-}
-let geometry = volume.geometry();
+    // Or the reverse maps would tell that the file was moved.
+    for ag in 0..volume.geometry().ag_count {
+        let root = volume.agf(ag).unwrap().rmap_root.get();
+        sound.write(
+            volume.geometry().group_offset(Group::Ag(ag), root.into()) + 100,
+            b"not a record",
+        );
+    }
+    let geometry = volume.geometry();
     let ag = geometry.ag_count - 1;
     let start = geometry.group_offset(Group::Ag(ag), 0);
     let contents = geometry.group_offset(Group::Ag(ag), 13);

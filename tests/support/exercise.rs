@@ -1,17 +1,17 @@
 //! What each fuzz target does with its input. `tests/hostile.rs` runs the same on seeded inputs.
 
 use crate::Disaster;
-use std::collections::BTreeMap;
-use std::path::PathBuf;
-use std::sync::{Arc, Mutex};
-use xfs_ondisk::rescue::Rescue;
 use crate::{Crashed, Image, Mutant, Size};
+use std::collections::BTreeMap;
 use std::collections::BTreeSet;
+use std::path::PathBuf;
 use std::sync::OnceLock;
+use std::sync::{Arc, Mutex};
 use xfs_ondisk::check::{Report, Verdict};
 use xfs_ondisk::db::{Inspector, Kind, Session};
 use xfs_ondisk::format::inode::{FileType, Fork};
 use xfs_ondisk::metadump::{DirtyLog, Dump, Version};
+use xfs_ondisk::rescue::Rescue;
 use xfs_ondisk::volume::Section;
 use xfs_ondisk::{Check, Devices, Volume};
 
@@ -260,25 +260,36 @@ pub fn bad_map(input: &[u8]) {
 /// Rescues a damaged image, and sees that nothing appears beside the folder.
 pub fn rescue(size: Size, input: &[u8]) {
     let outer = tempfile::tempdir_in("/dev/shm").unwrap();
-    let rescued = Rescue::new(Mutant::new(size, input).devices())
-        .into_folder(outer.path().join("in"));
+    let rescued =
+        Rescue::new(Mutant::new(size, input).devices()).into_folder(outer.path().join("in"));
     assert!(outer.path().read_dir().unwrap().all(|entry| entry.unwrap().file_name() == "in"));
     assert!(!matches!(rescued, Err(xfs_ondisk::Error::Write(_))), "{rescued:?}");
 }
 
 /// Rescues an image whose checksums show its damage. Every file must be as it was or be listed, and the check must list the same.
 pub fn rescue_after_disaster(size: Size, input: &[u8]) {
-    static SOUND: Mutex<BTreeMap<&str, Arc<BTreeMap<PathBuf, String>>>> = Mutex::new(BTreeMap::new());
+    static SOUND: Mutex<BTreeMap<&str, Arc<BTreeMap<PathBuf, String>>>> =
+        Mutex::new(BTreeMap::new());
     let run = |devices| {
         let folder = tempfile::tempdir_in("/dev/shm").unwrap();
-        Rescue::new(devices).into_folder(folder.path()).map(|outcome| (outcome, crate::describe_folder(folder.path())))
+        Rescue::new(devices)
+            .into_folder(folder.path())
+            .map(|outcome| (outcome, crate::describe_folder(folder.path())))
     };
     let disaster = Disaster::new(size, input);
     let (original, story) = (disaster.original, disaster.story.join(", "));
-    let sound = SOUND.lock().unwrap().entry(original.name).or_insert_with(|| run(original.devices()).unwrap().1.into()).clone();
+    let sound = SOUND
+        .lock()
+        .unwrap()
+        .entry(original.name)
+        .or_insert_with(|| run(original.devices()).unwrap().1.into())
+        .clone();
     let report = Check::new(disaster.devices()).threads(1).run();
     let Ok((outcome, found)) = run(disaster.devices()) else {
-        return assert!(!report.is_ok_and(|it| it.covered.allocation_groups > 0), "{story}: it can be checked, but not rescued");
+        return assert!(
+            !report.is_ok_and(|it| it.covered.allocation_groups > 0),
+            "{story}: it can be checked, but not rescued"
+        );
     };
     original.assert_same_or_listed([&sound, &found], &outcome.losses, &story);
     if let Ok(report) = report {

@@ -95,7 +95,9 @@ pub(crate) fn set_project_id(file: BorrowedFd<'_>, project: u32) -> Call<()> {
     // SAFETY: both requests take a `struct fsxattr`, which holds no addresses.
     unsafe {
         ioctl(file, FS_IOC_FSGETXATTR, &mut attributes)?;
-        attributes.fsx_projid = project;
+        if std::mem::replace(&mut attributes.fsx_projid, project) == project {
+            return Ok(());
+        }
         ioctl(file, FS_IOC_FSSETXATTR, &mut attributes).map(drop)
     }
 }

@@ -79,18 +79,18 @@ fn correct_bytes(
         pairs.map(|(found, ours)| (found ^ ours).count_ones()).sum::<u32>() <= 1
     };
     let layouts = V5FieldOffsets::of_all_blocks().filter(|_| fixed.is_none()).chain(fixed);
-// Some layouts differ only in the place of the checksum.
-let candidates: Vec<_> = layouts.filter(is_near).collect();
-candidates.into_iter().find_map(|offsets| {
-let (byte, bit) = checksum::flipped_bit(bytes, offsets.crc)?;
-bytes[byte] ^= 1 << bit;
-let is_valid = offsets.uuid(bytes) == geometry.metadata_uuid
-&& (fixed.is_some()
-|| V5FieldOffsets::of_any_block(bytes) == Some(offsets)
-&& any_block::verify(bytes, geometry, Sector::containing(start)).is_ok());
-bytes[byte] ^= u8::from(!is_valid) << bit;
-is_valid.then_some((byte, bit))
-})
+    // Some layouts differ only in the place of the checksum.
+    let candidates: Vec<_> = layouts.filter(is_near).collect();
+    candidates.into_iter().find_map(|offsets| {
+        let (byte, bit) = checksum::flipped_bit(bytes, offsets.crc)?;
+        bytes[byte] ^= 1 << bit;
+        let is_valid = offsets.uuid(bytes) == geometry.metadata_uuid
+            && (fixed.is_some()
+                || V5FieldOffsets::of_any_block(bytes) == Some(offsets)
+                    && any_block::verify(bytes, geometry, Sector::containing(start)).is_ok());
+        bytes[byte] ^= u8::from(!is_valid) << bit;
+        is_valid.then_some((byte, bit))
+    })
 }
 
 impl Corrections {

@@ -48,7 +48,6 @@ impl Inventory {
         names.join(&b'/').into()
     }
 
-
     pub(crate) fn loss(&self, inode: Ino, stat: &Stat, links: &[Link<'_>], harms: &Harms) -> Loss {
         let is_cut_off = harms.has(HarmKind::CutOff);
         let is_top = |directory| {

@@ -93,7 +93,6 @@ impl Harms {
         }
     }
 
-
     pub(crate) fn remove(&mut self, kind: HarmKind) {
         self.reasons.retain(|(known, _)| *known != kind);
     }

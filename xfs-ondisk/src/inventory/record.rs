@@ -169,7 +169,6 @@ impl<'a> Recorder<'a> {
                 Slot::Malformed => malformed |= bit,
                 Slot::Unusable | Slot::Foreign => ruined |= bit,
             }
-            
         }
         let slots = &mut self.links.harvest.slots;
         slots.recognised.insert_bits(run.first, recognised);

@@ -116,12 +116,15 @@ impl Slots {
     /// Whether a lost inode was really here, so that a new one can take its place.
     pub(super) fn has_place_for(&self, geometry: &Geometry, inode: Ino) -> bool {
         self.is_in_cluster(geometry, inode)
-            && (self.ruined.contains(inode) || self.listed_in_use.contains(inode))}
+            && (self.ruined.contains(inode) || self.listed_in_use.contains(inode))
+    }
 
-/// The bytes of the device where an inode should be, and something else is.
-pub(super) fn overwritten(&self, geometry: &Geometry) -> impl Iterator<Item = Range<u64>> {
-let foreign = self.ruined.without(&self.recognised).without(&self.unreadable).iter();
-let starts = foreign.filter(|&inode| self.is_in_cluster(geometry, inode)).map(|inode| geometry.inode_offset(inode));
-starts.map(|start| start..start + u64::from(geometry.inode_size))
-}
+    /// The bytes of the device where an inode should be, and something else is.
+    pub(super) fn overwritten(&self, geometry: &Geometry) -> impl Iterator<Item = Range<u64>> {
+        let foreign = self.ruined.without(&self.recognised).without(&self.unreadable).iter();
+        let starts = foreign
+            .filter(|&inode| self.is_in_cluster(geometry, inode))
+            .map(|inode| geometry.inode_offset(inode));
+        starts.map(|start| start..start + u64::from(geometry.inode_size))
+    }
 }

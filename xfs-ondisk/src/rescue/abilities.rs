@@ -21,6 +21,8 @@ pub(super) struct Abilities {
     pub keeps_owners: bool,
     pub keeps_nanoseconds: bool,
     pub block_size: u64,
+    /// Its whole size, if it stores holes as zeroes, as FAT does.
+    pub size_without_holes: Option<u64>,
 }
 
 impl Abilities {
@@ -34,6 +36,7 @@ impl Abilities {
         keeps_owners: true,
         keeps_nanoseconds: true,
         block_size: 4096,
+        size_without_holes: None,
     };
 
     pub(super) fn try_out(staging: &StagingDir) -> io::Result<Self> {
@@ -49,6 +52,11 @@ impl Abilities {
             block_size,
             ..Self::USUAL
         };
+        // A network file system gives the size of its requests.
+        if !abilities.has_reliable_syncfs && !abilities.ignores_case {
+            abilities.block_size = Self::USUAL.block_size;
+        }
+
         let time = Timespec { tv_sec: 1_700_000_001, tv_nsec: 123_456_789 };
         let has_mode = is_accepted(fs::fchmod(&file, Mode::from_raw_mode(0o654)))?;
         let has_owner = is_accepted(fs::fchown(&file, Some(Uid::from_raw(4321)), None))?;
@@ -64,6 +72,14 @@ impl Abilities {
         file.write_all_at(&[1; 4096], 0).map_err(of_storing)?;
         abilities.can_clone =
             is_accepted(fs::ioctl_ficlone(staging.create_scratch("clone")?, &file))?;
+        // sshfs makes up the number of blocks, so that alone does not tell.
+        if abilities.ignores_case
+            && is_accepted(file.set_len(1 << 16))?
+            && fs::fstat(&file)?.st_blocks >= 128
+        {
+            let space = fs::fstatvfs(folder)?;
+            abilities.size_without_holes = Some(space.f_blocks.saturating_mul(space.f_frsize));
+        }
         drop(file);
         staging.remove_scratch_files().map(|()| abilities)
     }

@@ -73,7 +73,7 @@ impl Copier<'_, '_> {
         let stat = job.record().stat;
         match job.reached {
             Reached::Stored | Reached::Named => writer.finished.push(job),
-            _ if stat.mode == 0 => writer.finished.push(job),
+            _ if stat.mode == 0 || job.harms.has(HarmKind::NotWritten) => writer.finished.push(job),
             Reached::Nothing if stat.is(FileType::Regular) => {
                 writer.write_whole(job, Vec::new())?
             }

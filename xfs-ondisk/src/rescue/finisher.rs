@@ -5,11 +5,12 @@ use super::journal::{HexName, Place};
 use super::layout::{Layout, TOP, safe_name};
 use super::naming::{give_flags, give_names, note_renamed};
 use super::outcome::Tally;
-use super::properties::{Target, flags_of, set_flags, set_times};
+use super::properties::{Target, flags_of, set_flags, set_times, unfinished};
 use super::refusals::is_accepted;
 use super::staging_dir::{ACL_NAMES, exists};
 use super::writer::{Writer, settle};
 use crate::inventory::HarmKind;
+use crate::inventory::file::Stat;
 use crate::inventory::take::Inventory;
 use rustix::fd::AsFd;
 use rustix::fs;
@@ -117,7 +118,7 @@ impl<'a> Finisher<'a> {
 
     /// An earlier run may have given it safe names.
     fn find_names(&mut self, job: &Job, places: &mut Vec<Place>) -> io::Result<()> {
-        if flags_of(&job.record().stat).is_empty() {
+        if unfinished(&job.record().stat).is_empty() {
             places.clear();
         }
         for (directory, name) in places {
@@ -166,7 +167,8 @@ impl<'a> Finisher<'a> {
                 // The staging folder has yet to be removed from the top.
                 let flags =
                     if folder == TOP { fs::IFlags::empty() } else { flags_of(&record.stat) };
-                Ok(refusals | set_flags(&open, flags)?)
+                Ok(refusals
+                    | self.writer.properties.finish(open.as_fd(), record.stat.project, flags)?)
             });
             let applied = applied.map(|refusals| job.refusals = refusals);
             settle(&mut job, applied)?;
@@ -188,8 +190,18 @@ pub(super) fn close(
         fs::syncfs(&folders.top)?;
     }
     drop(journal);
-    let top = top.filter(|_| folders.ours.contains(&TOP)).map(|job| job.record().stat);
-    let mode = fs::Mode::from_raw_mode(fs::fstat(&folders.top)?.st_mode);
+    let now = fs::fstat(&folders.top)?;
+    let mode = fs::Mode::from_raw_mode(now.st_mode);
+    // An earlier run may have been stopped just after it had removed its journal.
+    let was_finished = |stat: &Stat| {
+        is_complete
+            && folders.ours.is_empty()
+            && !folders.places.is_empty()
+            && (now.st_mode, now.st_uid) == (stat.mode.into(), stat.uid)
+    };
+    let top = top
+        .map(|job| job.record().stat)
+        .filter(|stat| folders.ours.contains(&TOP) || was_finished(stat));
     if top.is_some() && !mode.contains(fs::Mode::RWXU) {
         is_accepted(fs::fchmod(&folders.top, mode | fs::Mode::RWXU))?;
     }

@@ -4,7 +4,7 @@ use super::abilities::Abilities;
 use super::job::Job;
 use super::journal::{HexName, Place};
 use super::layout::safe_name;
-use super::properties::{Target, flags_of, set_flags};
+use super::properties::{Target, flags_of, unfinished};
 use super::refusals::{Refusals, ends_the_rescue, of_storing};
 use super::staging_dir::{Staged, exists};
 use super::writer::{Writer, make_special};
@@ -120,11 +120,10 @@ fn make_twin<'a>(writer: &Writer, job: &Job, staged: &Staged<'a>) -> io::Result<
     Abilities::close(file).map(|()| twin)
 }
 
-/// The flags come last, since some of them forbid a new name.
+/// Sets the project ID and the flags of a file that has all of its names.
 pub(super) fn give_flags(writer: &mut Writer, job: &mut Job, places: &[Place]) -> io::Result<()> {
     let stat = job.record().stat;
-    let flags = flags_of(&stat);
-    for (directory, name) in places.iter().filter(|_| !flags.is_empty()) {
+    for (directory, name) in places.iter().filter(|_| !unfinished(&stat).is_empty()) {
         let open = |folder: &OwnedFd| {
             fs::openat(
                 folder,
@@ -140,9 +139,9 @@ pub(super) fn give_flags(writer: &mut Writer, job: &mut Job, places: &[Place]) -
             Err(Errno::NOTSUP)
         };
         job.refusals |= match opened.map_err(io::Error::from) {
-            Ok(file) => set_flags(file, flags)?,
+            Ok(file) => writer.properties.finish(file.as_fd(), stat.project, flags_of(&stat))?,
             Err(error) if ends_the_rescue(&error) => return Err(error),
-            Err(_) => Refusals::FLAGS,
+            Err(_) => unfinished(&stat),
         };
     }
     Ok(())

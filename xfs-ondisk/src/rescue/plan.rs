@@ -5,6 +5,7 @@ use super::job::{Job, Reached};
 use super::layout::Layout;
 use crate::format::inode::FileType;
 use crate::format::{Geometry, Ino};
+use crate::inventory::HarmKind;
 use crate::inventory::chosen::Chosen;
 use crate::inventory::facts::Item;
 use crate::inventory::loss::Harms;
@@ -41,7 +42,9 @@ pub(super) fn job_of(item: &Item<'_>) -> Job {
 pub(super) fn runs_of(job: &Job, handled: &RangeSet<u64>, geometry: &Geometry) -> Vec<Run> {
     let record = job.record();
     let contents = record.contents();
-    if matches!(job.reached, Reached::Stored | Reached::Named) {
+    if matches!(job.reached, Reached::Stored | Reached::Named)
+        || job.harms.has(HarmKind::NotWritten)
+    {
         return Vec::new();
     }
     if handled.is_empty() && job.harms.is_empty() {
@@ -53,6 +56,9 @@ pub(super) fn runs_of(job: &Job, handled: &RangeSet<u64>, geometry: &Geometry) -
 
 /// The room that a job's copy takes in the destination.
 pub(super) fn room_for(job: &Job, runs: &[Run], abilities: &Abilities) -> u64 {
+    if abilities.size_without_holes.is_some() && !runs.is_empty() {
+        return job.record().stat.size.next_multiple_of(abilities.block_size);
+    }
     let own = if job.record().stat.is(FileType::Directory) { abilities.block_size } else { 0 };
     runs.iter()
         .fold(own, |sum, run| sum.saturating_add(run.length.next_multiple_of(abilities.block_size)))
@@ -84,6 +90,16 @@ impl Plan {
                     directory_batch.push(u64::from(!directory.depth), |record| job.pack(record))
                 }
                 None => {
+                    let stat = job.record().stat;
+                    if abilities
+                        .size_without_holes
+                        .is_some_and(|most| stat.is(FileType::Regular) && stat.size > most)
+                    {
+                        job.harms.add(
+                            HarmKind::NotWritten,
+                            "it is longer than the whole destination, which cannot store holes",
+                        );
+                    }
                     handled = take_up(&mut job)?;
                     runs = runs_of(&job, &handled, inventory.volume().geometry());
                     let start = runs

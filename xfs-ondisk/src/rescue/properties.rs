@@ -42,7 +42,7 @@ fn unless(is_kept: bool, refusal: Refusals) -> Refusals {
 }
 
 impl Properties {
-    /// All but the [flags](set_flags).
+    /// All but what [`finish`](Self::finish) sets.
     pub(super) fn apply(
         &self,
         target: Target<'_>,
@@ -51,14 +51,7 @@ impl Properties {
         let stat = &record.stat;
         // The owner comes first, since changing it clears capabilities and set-ID bits.
         let has_owner = stat.has(Marks::LOST) || self.set_owner(target, stat)?;
-        let mut refusals = unless(has_owner, Refusals::OWNER) | set_attributes(target, record)?;
-        if stat.project != 0 {
-            let set = match (target, self.set_project) {
-                (Target::Open(file), Some(set_project)) => set_project(file, stat.project),
-                _ => Err(Errno::NOTSUP.into()),
-            };
-            refusals |= unless(is_accepted(set)?, Refusals::PROJECT);
-        }
+        let refusals = unless(has_owner, Refusals::OWNER) | set_attributes(target, record)?;
         // A set-ID program must not come to run as whoever rescued it.
         let mode = stat.mode
             & 0o7777
@@ -66,6 +59,20 @@ impl Properties {
         let has_mode = stat.is(FileType::Symlink)
             || is_accepted(target.set_mode(Mode::from_raw_mode(mode.into())))?;
         Ok(refusals | unless(has_mode, Refusals::MODE_OR_TIMES) | set_times(target, stat)?)
+    }
+
+    /// The project ID and the flags. They come last, since either can forbid a new name.
+    pub(super) fn finish(
+        &self,
+        file: BorrowedFd<'_>,
+        project: u32,
+        flags: IFlags,
+    ) -> io::Result<Refusals> {
+        let has_project = project == 0
+            || is_accepted(
+                self.set_project.map_or(Err(Errno::NOTSUP.into()), |set| set(file, project)),
+            )?;
+        Ok(unless(has_project, Refusals::PROJECT) | set_flags(file, flags)?)
     }
 
     fn set_owner(&self, target: Target<'_>, stat: &Stat) -> io::Result<bool> {
@@ -158,6 +165,12 @@ pub(super) fn unlock(file: impl AsFd) -> io::Result<()> {
         if old.intersects(hindering) { fs::ioctl_setflags(&file, old - hindering) } else { Ok(()) }
     });
     is_accepted(cleared).map(drop)
+}
+
+/// What a file loses if [`Properties::finish`] cannot be called for it.
+pub(super) fn unfinished(stat: &Stat) -> Refusals {
+    unless(stat.project == 0, Refusals::PROJECT)
+        | unless(flags_of(stat).is_empty(), Refusals::FLAGS)
 }
 
 fn acl_name(attribute: &Attribute<'_>) -> Option<&'static str> {

@@ -40,7 +40,9 @@ impl Refusals {
             Self::PRIVILEGED_ATTRIBUTES => {
                 "trusted or security attributes were not set, which takes root"
             }
-            Self::DEVICE => "the device node was not made, which takes root",
+            Self::DEVICE => {
+                "the device node was not made, which takes root, and a destination that has such nodes"
+            }
             Self::FLAGS => "inode flags, such as immutable or nodump, were not kept",
             Self::PROJECT => "the project ID was not kept",
             _ => "the destination refused a hard link, so further names have a second copy",

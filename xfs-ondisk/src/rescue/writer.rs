@@ -18,6 +18,7 @@ use crate::{Error, Name};
 use foldhash::HashMap;
 use rustix::fd::AsFd;
 use rustix::fs::{self, Mode};
+use rustix::io::Errno;
 use std::collections::hash_map::Entry;
 use std::fs::File;
 use std::io;
@@ -262,6 +263,15 @@ pub(super) fn make_special(
         }?)
     });
     let is_device = stat.is(FileType::CharDevice) || stat.is(FileType::BlockDevice);
+    let made = made.or_else(|error| match Errno::from_io_error(&error) {
+        // exFAT under FUSE makes a regular file of any node, which the kernel then rejects.
+        Some(Errno::IO)
+            if !stat.is(FileType::Symlink) && !properties.abilities.has_reliable_syncfs =>
+        {
+            staged.discard().and(Err(Errno::NOTSUP.into()))
+        }
+        _ => Err(error),
+    });
     match made {
         Err(error) if is_device && error.kind() == io::ErrorKind::PermissionDenied => {
             Ok(Refusals::DEVICE)

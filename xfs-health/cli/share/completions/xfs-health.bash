@@ -16,6 +16,9 @@ _xfs__health() {
             ",$1")
                 cmd="xfs__health"
                 ;;
+            xfs__health,cat)
+                cmd="xfs__health__subcmd__cat"
+                ;;
             xfs__health,check)
                 cmd="xfs__health__subcmd__check"
                 ;;
@@ -24,6 +27,9 @@ _xfs__health() {
                 ;;
             xfs__health,log)
                 cmd="xfs__health__subcmd__log"
+                ;;
+            xfs__health,ls)
+                cmd="xfs__health__subcmd__ls"
                 ;;
             xfs__health,monitor)
                 cmd="xfs__health__subcmd__monitor"
@@ -74,12 +80,46 @@ _xfs__health() {
 
     case "${cmd}" in
         xfs__health)
-            opts="-h -V --json --help --version check db log rescue status scrub verify-media monitor mountpath"
+            opts="-h -V --json --help --version check db log rescue ls cat status scrub verify-media monitor mountpath"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        xfs__subcmd__health__subcmd__cat)
+            opts="-h --volume --offset --allow-backing-file --rt-dev --log-dev --bad-map --json --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --volume)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --offset)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --rt-dev)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --log-dev)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --bad-map)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 *)
                     COMPREPLY=()
                     ;;
@@ -211,6 +251,40 @@ _xfs__health() {
                     return 0
                     ;;
                 --log-dev)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        xfs__subcmd__health__subcmd__ls)
+            opts="-h --volume --offset --allow-backing-file --rt-dev --log-dev --bad-map --json --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --volume)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --offset)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --rt-dev)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --log-dev)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --bad-map)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -454,7 +528,7 @@ _xfs__health() {
             return 0
             ;;
         xfs__subcmd__health__subcmd__rescue)
-            opts="-h --volume --offset --allow-backing-file --rt-dev --log-dev --bad-map --json --help"
+            opts="-n -h --volume --offset --allow-backing-file --rt-dev --log-dev --files-from --dry-run --bad-map --json --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -473,6 +547,10 @@ _xfs__health() {
                     return 0
                     ;;
                 --log-dev)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --files-from)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;

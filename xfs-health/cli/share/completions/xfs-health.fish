@@ -31,6 +31,8 @@ complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "check" -d 'Ch
 complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "db" -d 'Look at the structures of an image, device or metadump, with xfs_db\'s commands'
 complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "log" -d 'Tell what was going on at a crash: what the log holds, and which files it changes'
 complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "rescue" -d 'Copy the files out of an XFS that need not be mountable'
+complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "ls" -d 'List a directory of an XFS that need not be mountable'
+complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "cat" -d 'Print a file of an XFS that need not be mountable'
 complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "status" -d 'Show what the kernel has marked as sick or checked'
 complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "scrub" -d 'Have the kernel check all metadata of a mounted file system'
 complete -c xfs-health -n "__fish_xfs_health_needs_command" -f -a "verify-media" -d 'Read every sector, and name the owners of those that are bad'
@@ -46,7 +48,7 @@ complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l threads 
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l rate -d 'Read no more than this many MiB a second' -r
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l memory -d 'Take at most this many MiB to find out which links and blocks are wrong [default: 64]' -r
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l allow-backing-file -d 'Open the backing file that a qcow2 image names, wherever that is'
-complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l all -d 'List every finding, however many there are'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l all -d 'List every finding, and every file that is hurt or cut off'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l no-replay -d 'Do not replay the log in memory: if it needs replay, check nothing'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand check" -s h -l help -d 'Print help'
@@ -77,10 +79,28 @@ complete -c xfs-health -n "__fish_xfs_health_using_subcommand rescue" -l volume 
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand rescue" -l offset -d 'The byte at which the file system starts, in the disk or in that volume' -r
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand rescue" -l rt-dev -d 'The realtime device, if the file system has one: a file, or a volume of the same disk' -r -F
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand rescue" -l log-dev -d 'The log, if it is on a device of its own: a file, or a volume of the same disk' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand rescue" -l files-from -d 'Copy only the paths in this file, which end in newlines or in NULs; `-` is standard input' -r -F
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand rescue" -l bad-map -d 'The map file of GNU ddrescue: what it does not mark as finished counts as unreadable' -r -F
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand rescue" -l allow-backing-file -d 'Open the backing file that a qcow2 image names, wherever that is'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand rescue" -s n -l dry-run -d 'Copy nothing: say what would be listed, and how much room the copies need'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand rescue" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand rescue" -s h -l help -d 'Print help'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand ls" -l volume -d 'Which partition or logical volume: `2`, or `vg/lv`' -r
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand ls" -l offset -d 'The byte at which the file system starts, in the disk or in that volume' -r
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand ls" -l rt-dev -d 'The realtime device, if the file system has one: a file, or a volume of the same disk' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand ls" -l log-dev -d 'The log, if it is on a device of its own: a file, or a volume of the same disk' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand ls" -l bad-map -d 'The map file of GNU ddrescue: what it does not mark as finished counts as unreadable' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand ls" -l allow-backing-file -d 'Open the backing file that a qcow2 image names, wherever that is'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand ls" -l json -d 'Print JSON in place of text, one object a line'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand ls" -s h -l help -d 'Print help'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand cat" -l volume -d 'Which partition or logical volume: `2`, or `vg/lv`' -r
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand cat" -l offset -d 'The byte at which the file system starts, in the disk or in that volume' -r
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand cat" -l rt-dev -d 'The realtime device, if the file system has one: a file, or a volume of the same disk' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand cat" -l log-dev -d 'The log, if it is on a device of its own: a file, or a volume of the same disk' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand cat" -l bad-map -d 'The map file of GNU ddrescue: what it does not mark as finished counts as unreadable' -r -F
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand cat" -l allow-backing-file -d 'Open the backing file that a qcow2 image names, wherever that is'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand cat" -l json -d 'Print JSON in place of text, one object a line'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand cat" -s h -l help -d 'Print help'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand status" -l json -d 'Print JSON in place of text, one object a line'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand status" -s h -l help -d 'Print help'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand scrub" -l threads -d 'How many threads to use [default: one for each processor]' -r

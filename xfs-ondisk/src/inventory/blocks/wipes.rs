@@ -59,8 +59,14 @@ pub(crate) fn follow(disk: &Volume, facts: &Facts) -> Result<Wipes> {
     let whole_sectors = |bytes: Range<u64>| {
         Sector::round_down(bytes.start)..bytes.end.next_multiple_of(Sector::BYTES)
     };
-    let ruins: RangeSet<u64> =
-        facts.ruins.iter().cloned().chain(facts.slots.overwritten(geometry)).filter(|it| !it.is_empty()).map(whole_sectors).collect();
+    let ruins: RangeSet<u64> = facts
+        .ruins
+        .iter()
+        .cloned()
+        .chain(facts.slots.overwritten(geometry))
+        .filter(|it| !it.is_empty())
+        .map(whole_sectors)
+        .collect();
     let mut search = Search { disk, wipes: Wipes::default(), behind: VecDeque::new(), ahead: None };
     if ruins.is_empty() || disk.readers.devices.is_dump {
         return Ok(search.wipes);

@@ -76,7 +76,6 @@ impl ContentMap {
         self.locate(geometry, extents.filter(|extent| !extent.unwritten), bytes)
     }
 
-
     fn locate<'a>(
         &'a self,
         geometry: &'a Geometry,
