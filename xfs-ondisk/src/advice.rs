@@ -54,6 +54,10 @@ pub enum Task {
     CopyDisk,
     /// Mounts and unmounts the file system, so that the kernel replays its log.
     Mount,
+    /// Shows the plan of a repair, and writes nothing.
+    PlanRepair,
+    /// Repairs it, with an undo file.
+    ApplyRepair,
     /// Runs xfs_repair.
     XfsRepair,
     /// Runs `xfs_repair -L`, which discards the log.
@@ -93,7 +97,8 @@ pub enum Container {
 }
 
 impl Command {
-    pub(crate) fn new(task: Task, target: Target) -> Self {
+    /// A command for the disk itself, and not for a copy.
+    pub fn new(task: Task, target: Target) -> Self {
         Self { task, target, on_copy: false }
     }
 }

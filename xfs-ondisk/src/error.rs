@@ -79,6 +79,15 @@ pub enum Error {
     /// A change was not made, and nothing is changed.
     #[error("{0}")]
     Refused(Refusal),
+    /// A repair or an undo would do harm, or cannot succeed. Nothing was written.
+    #[error("{message}. Nothing was written")]
+    #[non_exhaustive]
+    Hindered {
+        /// Why.
+        reason: Hindrance,
+        /// The same in words, with what to do about it.
+        message: String,
+    },
     /// A path leads nowhere.
     #[error("no such file or directory: {0}")]
     NotFound(Name),
@@ -112,8 +121,46 @@ pub enum Refusal {
     #[error("No data available")]
     NoSuchAttribute,
     /// A tool has marked the file system as unfinished.
-    #[error("the file system is marked as needing repair; run xfs_repair first")]
+    #[error("the file system is marked as needing repair; repair it first")]
     NeedsRepair,
+}
+
+/// What stands in the way of a repair, or of an undo.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[non_exhaustive]
+pub enum Hindrance {
+    /// Sound blocks lie in the wrong places, as in an array that is assembled wrongly.
+    MisplacedBlocks,
+    /// The file system starts at another offset.
+    ShiftedStart,
+    /// A device is shorter than the file system.
+    ShortDevice,
+    /// The device is one member of an array.
+    ArrayMember,
+    /// The device fails reads.
+    FailingReads,
+    /// A device cannot be written to: it is a metadump or a packed image, or was opened for reading.
+    NotWritable,
+    /// The log, the realtime device or the map of bad sectors belongs to another file system.
+    WrongDevice,
+    /// The log or a feature is one that this version does not understand.
+    NotUnderstood,
+    /// The file system has too little free space.
+    NoRoom,
+    /// No plan was found that ends with a healthy file system.
+    NoPlan,
+    /// The undo file cannot be made, or cannot be read whole.
+    BadUndoFile,
+    /// The disk is not as the repair has left it.
+    ChangedSince,
+}
+
+impl Hindrance {
+    #[cfg(feature = "repair")]
+    pub(crate) fn error(self, message: impl ToString) -> Error {
+        Error::Hindered { reason: self, message: message.to_string() }
+    }
 }
 
 /// What a device holds in place of XFS.

@@ -11,11 +11,12 @@
 //! | [`page`] | Draws a report as one HTML page. |
 //! | `rescue` | Copies the files out of a damaged file system. It needs Linux. |
 //! | [`metadump`] | Reads and writes metadumps. |
-//! | `write` | Changes a file system and keeps it sound. It needs the feature `write`. |
+//! | `write` | Changes a file system and keeps it sound. It needs the feature `change`. |
+//! | `repair` | Plans a repair, carries it out, and undoes it. It needs the feature `repair`. |
 //! | `db` | xfs_db's commands, as API and as text. It needs the feature `db`. |
 //!
 //! Every number from the disk is verified before it is used. No device is ever opened for writing,
-//! but by `write` and `db::edit`, which need the feature `write`. The feature `serde` makes results serializable.
+//! unless the feature `change` is on, which `repair` and `write` include. The feature `serde` makes results serializable.
 //!
 //! ```
 //! # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
@@ -72,6 +73,8 @@ pub mod page;
 mod place;
 #[cfg(feature = "std")]
 mod probe;
+#[cfg(feature = "repair")]
+pub mod repair;
 #[cfg(all(feature = "std", target_os = "linux"))]
 pub mod rescue;
 #[cfg(feature = "std")]
@@ -84,13 +87,13 @@ pub mod volume;
 mod words;
 #[cfg(feature = "std")]
 mod workers;
-#[cfg(feature = "write")]
+#[cfg(feature = "change")]
 pub mod write;
 
 #[cfg(feature = "std")]
 pub use {
     check::Check,
-    error::{Corruption, Error, Foreign, Refusal, Result},
+    error::{Corruption, Error, Foreign, Hindrance, Refusal, Result},
     mistake::Mistake,
     name::Name,
     place::{Place, Structure},

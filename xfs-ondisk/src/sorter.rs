@@ -4,6 +4,7 @@
 //! it is full, and becomes a *run*. The first few runs stay in memory, and the others go to a
 //! temporary file. A [`Cursor`] merges all runs, and any number of cursors can do so.
 
+use crate::device::failure::NoTemporaryRoom;
 use bytes::Bytes;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -34,10 +35,8 @@ struct Runs {
     file: Option<File>,
 }
 
-/// Says which folder has failed, since the user has not named it.
-pub(crate) fn temporary_file_error(folder: &Path, error: &io::Error) -> io::Error {
-    let advice = "set TMPDIR to a folder that has room";
-    io::Error::new(error.kind(), format!("a temporary file in {folder:?}: {error}; {advice}"))
+fn temporary_file_error(folder: &Path, error: io::Error) -> io::Error {
+    io::Error::new(error.kind(), NoTemporaryRoom(folder.into(), error))
 }
 
 impl Sorter {
@@ -80,7 +79,7 @@ impl Sorter {
         let runs = self.runs();
         let mut file = runs.file.as_ref().ok_or(io::ErrorKind::NotFound)?;
         let read = file.seek(SeekFrom::Start(start)).and_then(|_| file.read_exact(buffer));
-        read.map_err(|error| temporary_file_error(&self.folder, &error))
+        read.map_err(|error| temporary_file_error(&self.folder, error))
     }
 
     /// All records of the finished batches, by their keys. Those with one key come in any order.
@@ -156,7 +155,7 @@ impl Batch<'_> {
 
     pub(crate) fn finish(mut self) -> io::Result<()> {
         self.flush();
-        self.failure.map_or(Ok(()), |error| Err(temporary_file_error(&self.sorter.folder, &error)))
+        self.failure.map_or(Ok(()), |error| Err(temporary_file_error(&self.sorter.folder, error)))
     }
 }
 

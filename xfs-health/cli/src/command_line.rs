@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use xfs_health::{Device, Mount};
 use xfs_ondisk::advice::{Command, Container, Target, Task};
 use xfs_ondisk::check::Step;
+use xfs_ondisk::disk::Part;
 
 /// The files that the user has named, which every line repeats.
 #[derive(Clone, Copy)]
@@ -55,6 +56,11 @@ impl CommandLines<'_> {
             Task::CheckWithMap => ours("check", " --bad-map MAP_FILE"),
             Task::CheckWithMemory(bytes) => ours("check", &format!(" --memory {}", bytes >> 20)),
             Task::ListLog => ours("log", ""),
+            Task::PlanRepair => ours("repair", ""),
+            Task::ApplyRepair => ours(
+                "repair",
+                &format!(" --apply --undo-file {}", quote_path(&self.new_file("repair.undo"))),
+            ),
             Task::Rescue => {
                 format!("{} {}", ours("rescue", ""), quote_path(&self.new_file("rescued")))
             }
@@ -75,6 +81,21 @@ impl CommandLines<'_> {
             Task::Open(container) => self.opener(command, container)?,
             _ => return None,
         })
+    }
+
+    /// The line for one of our own commands, on the file system in `part`.
+    pub(crate) fn on(&self, part: &Part, task: Task) -> String {
+        self.line(&Command::new(task, part.target().clone())).unwrap_or_default()
+    }
+
+    pub(crate) fn undo(&self, part: &Part, undo_file: &Path) -> String {
+        let options = Self { bad_map: None, ..*self }
+            .options(&Command::new(Task::ApplyRepair, part.target().clone()));
+        format!(
+            "xfs-health undo{options} {} {}",
+            quote_path(undo_file),
+            quote_path(&self.source.image)
+        )
     }
 
     fn disk(&self, command: &Command) -> PathBuf {

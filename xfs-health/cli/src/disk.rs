@@ -6,10 +6,11 @@ use std::sync::Arc;
 use xfs_ondisk::disk::Holds;
 use xfs_ondisk::disk::{BadMap, Disk, Options, Part};
 use xfs_ondisk::volume::FileDevice;
+use xfs_ondisk::write::WritableFile;
 use xfs_ondisk::{Device, Devices, Error};
 
 /// How a file is opened, which decides whether it may be in use.
-pub(crate) type Opener = fn(&Path) -> xfs_ondisk::Result<FileDevice>;
+pub(crate) type Opener<D = FileDevice> = fn(&Path) -> xfs_ondisk::Result<D>;
 
 /// Where in a disk the file system is.
 #[derive(clap::Args)]
@@ -66,11 +67,11 @@ impl Location {
     }
 
     /// `paths` are those of the disk, the log and the realtime device.
-    pub(crate) fn open(
+    pub(crate) fn open<D: Device + 'static>(
         &self,
         (image, log, realtime): (&Path, Option<&Path>, Option<&Path>),
         bad_map: Option<&Path>,
-        open: Opener,
+        open: Opener<D>,
     ) -> xfs_ondisk::Result<Opened> {
         let options = Options::new().backing_files(self.allow_backing_file);
         let mapped = bad_map
@@ -100,6 +101,18 @@ impl Location {
 
 impl Source {
     pub(crate) fn open(&self, bad_map: Option<&Path>) -> Result<Opened, Failure> {
+        self.open_with(bad_map, |path| FileDevice::open_quiet(path))
+    }
+
+    pub(crate) fn open_for_writing(&self, bad_map: Option<&Path>) -> Result<Opened, Failure> {
+        self.open_with(bad_map, |path| WritableFile::open(path))
+    }
+
+    fn open_with<D: Device + 'static>(
+        &self,
+        bad_map: Option<&Path>,
+        open: Opener<D>,
+    ) -> Result<Opened, Failure> {
         if self.image.is_dir() {
             return Err(Failure::new(format_args!(
                 "{:?} is a directory; for a mounted file system, run `xfs-health scrub`",
@@ -107,7 +120,7 @@ impl Source {
             )));
         }
         let paths = (&*self.image, self.log_dev.as_deref(), self.rt_dev.as_deref());
-        Ok(self.location.open(paths, bad_map, |path| FileDevice::open_quiet(path))?)
+        Ok(self.location.open(paths, bad_map, open)?)
     }
 }
 

@@ -5,6 +5,7 @@ mod check;
 mod command_line;
 mod db;
 mod disk;
+mod fsck;
 mod log;
 #[cfg(test)]
 mod manual;
@@ -15,6 +16,7 @@ mod mountpath;
 mod output;
 mod progress;
 mod prompt;
+mod repair;
 mod rescue;
 mod scrub;
 mod signals;
@@ -51,6 +53,12 @@ enum Command {
     Log(log::Args),
     /// Copy the files out of an XFS that need not be mountable
     Rescue(rescue::Args),
+    /// Show how an XFS can be repaired and what that would cost, or do it
+    Repair(repair::Args),
+    /// Take a repair back, byte for byte
+    Undo(repair::UndoArgs),
+    /// Check an XFS, and repair it if asked to, with the flags and exit statuses of fsck(8)
+    Fsck(fsck::Args),
     /// List a directory of an XFS that need not be mountable
     Ls(browse::ListArgs),
     /// Print a file of an XFS that need not be mountable
@@ -68,9 +76,17 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let (words, is_fsck) = fsck::complete(std::env::args_os().collect());
+    let cli = match Cli::try_parse_from(words) {
+        Err(error) if is_fsck && error.use_stderr() => {
+            _ = error.print();
+            return fsck::USAGE.into();
+        }
+        parsed => parsed.unwrap_or_else(|error| error.exit()),
+    };
     let mut output = Output::new(cli.json);
     let result = match cli.command {
+        Command::Fsck(args) => return fsck::run(&args, &mut output).into(),
         Command::Mountpath(args) if !worker::is_child() => mountpath::delegate(&args),
         command => run(command, &mut output).map(status_of),
     };
@@ -95,6 +111,9 @@ fn run(command: Command, output: &mut Output) -> Result<Verdict, Failure> {
         Command::Check(args) => check::run(&args, output),
         Command::Log(args) => log::run(&args, output),
         Command::Rescue(args) => rescue::run(&args, output),
+        Command::Repair(args) => repair::run(&args, output),
+        Command::Undo(args) => repair::undo(&args, output),
+        Command::Fsck(_) => unreachable!("it has exit statuses of its own"),
         Command::Ls(args) => browse::list(&args, output),
         Command::Cat(args) => browse::cat(&args, output),
         Command::Db(args) => db::run(&args, output.is_json()),

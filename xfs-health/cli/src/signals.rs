@@ -18,6 +18,11 @@ pub(crate) struct Stop {
 
 impl Stop {
     pub(crate) fn on_signals() -> io::Result<Self> {
+        Self::on_signals_or_exit(2)
+    }
+
+    /// `status` is that with which a second signal ends the process.
+    pub(crate) fn on_signals_or_exit(status: u8) -> io::Result<Self> {
         let flag = Arc::<AtomicBool>::default();
         let (wake, waker) = UnixStream::pair()?;
         let is_impatient = Arc::<AtomicBool>::default();
@@ -33,7 +38,11 @@ impl Stop {
             later.store(true, Ordering::Relaxed);
         });
         for signal in [SIGINT, SIGTERM] {
-            signal_hook::flag::register_conditional_shutdown(signal, 2, is_impatient.clone())?;
+            signal_hook::flag::register_conditional_shutdown(
+                signal,
+                status.into(),
+                is_impatient.clone(),
+            )?;
             signal_hook::flag::register(signal, flag.clone())?;
             signal_hook::low_level::pipe::register(signal, waker.try_clone()?)?;
         }

@@ -40,7 +40,7 @@ impl<'a> Context<'a> {
             volume,
             geometry: volume.geometry(),
             options,
-            collector: Collector::new(options.max_findings),
+            collector: options.collector(),
             replay,
             intents,
             log_head: OnceLock::new(),

@@ -74,6 +74,7 @@ impl<'a> Check<'a> {
                 lists_losses: true,
                 lists_cut_off: true,
                 is_for_here: false,
+                is_for_repair: false,
                 progress: None,
                 cancel: None,
             },
@@ -110,6 +111,13 @@ impl<'a> Check<'a> {
     /// Whether to make the report's [`map`](Report::map): no unless set. It costs a second pass over the inodes.
     pub fn map(mut self, map: bool) -> Self {
         self.options.map = map;
+        self
+    }
+
+    /// Whether to find out what damage costs, for the report's [`losses`](Report::losses): yes unless set.
+    /// On a damaged disk that takes a second pass over the inodes.
+    pub fn list_losses(mut self, lists: bool) -> Self {
+        self.options.lists_losses = lists;
         self
     }
 
@@ -153,6 +161,12 @@ impl<'a> Check<'a> {
     /// nothing that can be checked.
     pub fn run(self) -> Result<Report> {
         run::check(self.devices, self.options)
+    }
+
+    /// Runs it on what a repair has staged. The report has only the verdict, the findings and the coverage.
+    #[cfg(feature = "repair")]
+    pub(crate) fn judge(self) -> Result<(Report, report::collector::Blame)> {
+        run::judge(self.devices, Options { is_for_repair: true, ..self.options })
     }
 }
 

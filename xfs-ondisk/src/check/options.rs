@@ -1,5 +1,6 @@
 //! What the caller has chosen for a check, and what it is told on the way.
 
+use super::report::collector::Collector;
 use crate::inventory::Step;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -27,6 +28,8 @@ pub(crate) struct Options<'a> {
     pub(crate) lists_losses: bool,
     pub(crate) lists_cut_off: bool,
     pub(crate) is_for_here: bool,
+    /// Whether to keep the place of every fault, and not to look for the paths of files.
+    pub(crate) is_for_repair: bool,
     pub(crate) progress: Option<&'a (dyn Fn(Progress) + Sync)>,
     pub(crate) cancel: Option<&'a AtomicBool>,
 }
@@ -34,6 +37,14 @@ pub(crate) struct Options<'a> {
 impl Options<'_> {
     pub(crate) fn threads(&self) -> usize {
         self.threads.unwrap_or_else(crate::workers::default_threads)
+    }
+
+    pub(crate) fn collector(&self) -> Collector {
+        if self.is_for_repair {
+            Collector::blaming(self.max_findings)
+        } else {
+            Collector::new(self.max_findings)
+        }
     }
 
     pub(crate) fn is_cancelled(&self) -> bool {

@@ -37,7 +37,11 @@ pub(super) fn run(context: &Context<'_>) -> (Coverage, BTreeMap<Ino, Vec<Name>>)
         recheck::run(context, first_pass);
     }
     replayed::report_errors(context);
-    let paths = paths::hurt_files(context, first_pass.as_ref());
+    let paths = if context.options.is_for_repair {
+        BTreeMap::new()
+    } else {
+        paths::hurt_files(context, first_pass.as_ref())
+    };
     (Coverage { metadata_blocks: context.blocks_visited.load(Relaxed), ..covered }, paths)
 }
 

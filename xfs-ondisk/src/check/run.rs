@@ -5,6 +5,7 @@
 //! 3. If anything is damaged, take an inventory, to learn what that costs.
 //! 4. Look for one cause behind all findings, and choose the advice.
 
+use super::ag::superblocks;
 use super::contents::{self, Contents};
 use super::context::Context;
 use super::diagnosis::{self, Symptoms};
@@ -34,6 +35,23 @@ pub(super) fn check(devices: Devices, options: Options<'_>) -> Result<Report> {
     Ok(volume.readers.cancelling_on(options.cancel, || examine(&volume, opened, options)))
 }
 
+#[cfg(feature = "repair")]
+pub(super) fn judge(
+    devices: Devices,
+    options: Options<'_>,
+) -> Result<(Report, super::report::collector::Blame)> {
+    let volume = Volume::open(devices)?;
+    let intents = UnfinishedIntents::default();
+    let context = Context::new(&volume, options, None, &intents);
+    let (covered, paths) = volume.readers.cancelling_on(options.cancel, || phases::run(&context));
+    devices::report_failed_reads(&context);
+    if context.is_cancelled() {
+        return Err(Error::Cancelled);
+    }
+    let blame = context.collector.take_blame();
+    Ok((context.collector.into_report(Some(&volume), covered, &paths), blame))
+}
+
 /// `volume` is what the kernel would see after a mount. Without a replay, that is what the disk holds.
 fn examine(volume: &Volume, opened: Opened, options: Options<'_>) -> Report {
     let (as_on_disk, replay) = (&opened.on_disk.clone(), opened.replay.clone());
@@ -50,6 +68,7 @@ fn examine(volume: &Volume, opened: Opened, options: Options<'_>) -> Report {
         context.collector.add_error(error, Severity::Damage);
     }
     let (covered, mut paths) = phases::run(&context);
+    superblocks::report_mark(&context, as_on_disk);
 
     let Contents { costs, doubts, map } = contents::run(&context, opened);
     let totals = costs.as_ref().map(|it| it.totals);

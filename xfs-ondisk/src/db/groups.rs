@@ -1,10 +1,9 @@
 //! What is said group by group: reverse maps, reservations, and unlinked inodes.
 
-use super::{Fanout, Inspector, Kind, invalid};
+use super::{Inspector, Kind, invalid};
 use crate::format::agf::Agf;
 use crate::format::agi::Agi;
 use crate::format::inode::{Fork, MetadataKind};
-use crate::format::inode_chunk::CHUNK_INODES;
 use crate::format::reverse_map::{Mapping, RealtimeReverseMaps, ReverseMaps};
 use crate::format::{Features, Group, Ino, Layout, NULL32};
 use crate::locate::Locate;
@@ -81,28 +80,15 @@ impl Inspector {
         let geometry = self.geometry();
         let agf = self.salvaged_agf(ag)?;
         let length = u64::from(agf.length.get());
-        let usable =
-            length.saturating_sub(self.volume.log_blocks(ag).map_or(0, |log| log.end - log.start));
-        let largest = |kind, records| {
-            Fanout::of(kind, geometry, geometry.block_size)
-                .and_then(|full| full.scaled(1, 2).blocks(records))
-                .unwrap_or(0)
-        };
-        let mut reserved = 0;
+        let reserved = self.volume.reserved_blocks(ag, length);
         let mut used = 0;
         if geometry.has(Features::REFLINK) {
-            reserved += largest(Kind::Refcounts, usable);
             used += u64::from(agf.refcount_blocks.get());
         }
         if geometry.has(Features::REVERSE_MAP) {
-            reserved += largest(Kind::ReverseMaps, usable).max(usable / 100);
             used += u64::from(agf.rmap_blocks.get());
         }
         if geometry.has(Features::FREE_INODE_BTREE) {
-            reserved += largest(
-                Kind::FreeInodeBtree,
-                (usable << geometry.inodes_per_block_log) / u64::from(CHUNK_INODES),
-            );
             let agi = Agi { ag: ag.into(), ..self.raw_header(Kind::Agi, Structure::Agi, ag)? };
             let shape = crate::format::unverified::tree_shape::TreeShape::of::<
                 crate::format::inode_chunk::ChunksWithRoom,

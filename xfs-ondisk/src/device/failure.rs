@@ -73,3 +73,8 @@ pub(super) fn needs_narrowing(error: &io::Error) -> bool {
         && cause::<Unreadable>(error).is_none()
         && cause::<Cancelled>(error).is_none()
 }
+
+/// A temporary file in this folder cannot be made or written. The user has not named it, so this does.
+#[derive(Debug, thiserror::Error)]
+#[error("a temporary file in {0:?}: {1}; set TMPDIR to a folder that has room")]
+pub(crate) struct NoTemporaryRoom(pub std::path::PathBuf, pub io::Error);

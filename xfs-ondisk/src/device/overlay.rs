@@ -1,12 +1,16 @@
-//! A device with changes that are kept in memory. The device beneath is never written to.
+//! A device with changes that are kept in memory, or in a temporary file. The device beneath is never written to.
 
 use super::Device;
+use super::failure::NoTemporaryRoom;
 use crate::format::Sector;
 use rangemap::RangeSet;
-use std::collections::hash_map::Entry;
+use std::fs::File;
 use std::fs::Metadata;
 use std::io;
+use std::io::{Read, Seek, SeekFrom, Write};
 use std::ops::Range;
+use std::path::PathBuf;
+use std::sync::Mutex;
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 
 const SECTOR: u64 = Sector::BYTES;
@@ -14,14 +18,61 @@ const SECTOR: u64 = Sector::BYTES;
 /// The changed sectors. They share one allocation, since a change can have hundreds of thousands.
 #[derive(Default)]
 struct Sectors {
-    contents: Vec<[u8; Sector::LEN]>,
-    /// For each one's offset on the device, its place in `contents`.
+    in_memory: Vec<[u8; Sector::LEN]>,
+    /// For each one's offset on the device, its place: in memory, or behind those in the file.
     places: foldhash::HashMap<u64, usize>,
+    /// The folder for that file. Without one, all stay in memory.
+    folder: Option<PathBuf>,
+    file: Option<Mutex<File>>,
 }
+
+/// 16 MiB.
+const MOST_IN_MEMORY: usize = 1 << 15;
 
 impl Sectors {
     fn has(&self, start: u64) -> bool {
         self.places.contains_key(&start)
+    }
+
+    fn in_file(
+        &self,
+        place: usize,
+        skipped: usize,
+        access: impl FnOnce(&mut File) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let mut file = self
+            .file
+            .as_ref()
+            .ok_or(io::ErrorKind::NotFound)?
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        let offset = (place - self.in_memory.len()) as u64 * SECTOR + skipped as u64;
+        file.seek(SeekFrom::Start(offset)).and_then(|_| access(&mut file))
+    }
+
+    fn read(&self, place: usize, skipped: usize, buffer: &mut [u8]) -> io::Result<()> {
+        match self.in_memory.get(place) {
+            Some(sector) => buffer.copy_from_slice(&sector[skipped..][..buffer.len()]),
+            None => self.in_file(place, skipped, |file| file.read_exact(buffer))?,
+        }
+        Ok(())
+    }
+
+    fn write(&mut self, start: u64, sector: [u8; Sector::LEN]) -> io::Result<()> {
+        let place = self.places.get(&start).copied().unwrap_or(self.places.len());
+        match &self.folder {
+            Some(folder) if place >= MOST_IN_MEMORY => {
+                let failed = |error| io::Error::other(NoTemporaryRoom(folder.clone(), error));
+                if self.file.is_none() {
+                    self.file = Some(tempfile::tempfile_in(folder).map_err(failed)?.into());
+                }
+                self.in_file(place, 0, |file| file.write_all(&sector)).map_err(failed)?;
+            }
+            _ if place == self.in_memory.len() => self.in_memory.push(sector),
+            _ => self.in_memory[place] = sector,
+        }
+        self.places.insert(start, place);
+        Ok(())
     }
 }
 
@@ -37,13 +88,20 @@ impl Overlay {
         Self { beneath, sectors: RwLock::default(), written: RwLock::default() }
     }
 
+    /// Keeps what exceeds 16 MiB in a file without a name, in `folder`.
+    #[cfg(feature = "repair")]
+    pub(crate) fn spilling(beneath: Arc<dyn Device>, folder: &std::path::Path) -> Self {
+        let sectors = Sectors { folder: Some(folder.into()), ..Sectors::default() };
+        Self { sectors: sectors.into(), ..Self::new(beneath) }
+    }
+
     fn sectors(&self) -> RwLockReadGuard<'_, Sectors> {
         self.sectors.read().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// How many bytes it holds.
     pub(crate) fn held(&self) -> u64 {
-        self.sectors().contents.len() as u64 * SECTOR
+        self.sectors().places.len() as u64 * SECTOR
     }
 
     /// The sectors that it holds, in bytes.
@@ -65,21 +123,16 @@ impl Overlay {
                 .unwrap_or_else(PoisonError::into_inner)
                 .insert(Sector::round_down(written.start)..written.end.next_multiple_of(SECTOR));
         }
-        let Sectors { contents, places } = &mut *sectors;
         for start in sectors_of(&written) {
             let (in_sector, in_bytes) = shared_part(start, &written);
-            let place = match places.entry(start) {
-                Entry::Occupied(held) => *held.get(),
-                Entry::Vacant(missing) => {
-                    let mut sector = [0; Sector::LEN];
-                    if in_sector.len() < sector.len() {
-                        self.beneath.read_at(start, &mut sector)?;
-                    }
-                    contents.push(sector);
-                    *missing.insert(contents.len() - 1)
-                }
-            };
-            contents[place][in_sector].copy_from_slice(&bytes[in_bytes]);
+            let mut sector = [0; Sector::LEN];
+            match sectors.places.get(&start) {
+                _ if in_sector.len() == sector.len() => {}
+                Some(&place) => sectors.read(place, 0, &mut sector)?,
+                None => self.beneath.read_at(start, &mut sector)?,
+            }
+            sector[in_sector].copy_from_slice(&bytes[in_bytes]);
+            sectors.write(start, sector)?;
         }
         Ok(())
     }
@@ -145,7 +198,7 @@ impl Device for Overlay {
         for start in sectors_of(&wanted) {
             let Some(&place) = sectors.places.get(&start) else { continue };
             let (in_sector, in_buffer) = shared_part(start, &wanted);
-            buffer[in_buffer].copy_from_slice(&sectors.contents[place][in_sector]);
+            sectors.read(place, in_sector.start, &mut buffer[in_buffer])?;
         }
         Ok(())
     }

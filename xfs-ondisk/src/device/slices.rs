@@ -75,6 +75,14 @@ impl Slices {
         self.within(offset..offset.checked_add(1)?).next()?.on_disk
     }
 
+    /// Where on the disk each piece of `range` starts, and its length. `None` if the disk lacks any.
+    #[cfg(feature = "change")]
+    pub(super) fn pieces_on_disk(&self, range: Range<u64>) -> Option<Vec<(u64, u64)>> {
+        (range.end <= self.size()).then(|| {
+            self.within(range).map(|slice| Some((slice.on_disk?, slice.length))).collect()
+        })?
+    }
+
     /// The slices that hold `range`, cut to it.
     fn within(&self, range: Range<u64>) -> impl Iterator<Item = Slice> {
         let first = self.slices.partition_point(|slice| slice.start + slice.length <= range.start);
@@ -130,5 +138,12 @@ impl Device for Slices {
             (zeroes < slice.length).then(|| slice.start + zeroes)
         };
         self.within(offset..u64::MAX).find_map(in_slice).unwrap_or(self.size().max(offset))
+    }
+
+    #[cfg(feature = "change")]
+    fn writable(&self) -> Option<Arc<dyn crate::device::file::writable::WritableDevice>> {
+        let disk = self.disk.writable()?;
+        let slices = Self { disk: disk.clone(), slices: self.slices.clone() };
+        Some(Arc::new(super::file::writable::WritableSlices { slices, disk }))
     }
 }

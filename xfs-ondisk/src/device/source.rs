@@ -1,5 +1,7 @@
 //! The one trait that a source of bytes needs.
 
+#[cfg(feature = "change")]
+use super::file::writable::WritableDevice;
 use crate::format::Sector;
 use rangemap::RangeSet;
 use std::fs::Metadata;
@@ -36,6 +38,12 @@ pub trait Device: Send + Sync {
     /// The first byte from `offset` on that may be other than zero. A search skips what lies before.
     fn next_data(&self, offset: u64) -> u64 {
         offset
+    }
+
+    /// The same bytes, for a repair to write to. `None` unless the device was opened for writing.
+    #[cfg(feature = "change")]
+    fn writable(&self) -> Option<Arc<dyn WritableDevice>> {
+        None
     }
 }
 
@@ -88,6 +96,11 @@ impl<D: Device + ?Sized> Device for Arc<D> {
 
     fn next_data(&self, offset: u64) -> u64 {
         (**self).next_data(offset)
+    }
+
+    #[cfg(feature = "change")]
+    fn writable(&self) -> Option<Arc<dyn WritableDevice>> {
+        (**self).writable()
     }
 }
 

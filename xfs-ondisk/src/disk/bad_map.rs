@@ -167,4 +167,10 @@ impl Device for Mapped {
         let next_bad = self.bad.overlapping(offset..u64::MAX).next();
         self.device.next_data(offset).min(next_bad.map_or(u64::MAX, |bad| bad.start.max(offset)))
     }
+
+    /// The map is of the disk that this is a copy of, so the copy itself has no bad sectors.
+    #[cfg(feature = "change")]
+    fn writable(&self) -> Option<Arc<dyn crate::device::file::writable::WritableDevice>> {
+        self.device.writable()
+    }
 }

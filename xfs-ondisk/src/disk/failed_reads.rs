@@ -78,6 +78,13 @@ impl<D: Device> Device for FailedReadCache<D> {
     fn next_data(&self, offset: u64) -> u64 {
         self.device.next_data(offset)
     }
+
+    #[cfg(feature = "change")]
+    fn writable(
+        &self,
+    ) -> Option<std::sync::Arc<dyn crate::device::file::writable::WritableDevice>> {
+        self.device.writable()
+    }
 }
 
 #[cfg(test)]

@@ -58,7 +58,11 @@ impl QuotaKind {
     }
 }
 
-pub(super) fn known_flags(v5: bool) -> u16 {
+/// The bits of `qflags` that say that the records match the real usage.
+#[cfg(feature = "repair")]
+pub(crate) const CHECKED_FLAGS: u16 = 0x4 | V4_OTHER_CHECKED | 0x100 | 0x400;
+
+pub(crate) fn known_flags(v5: bool) -> u16 {
     if v5 { 0x7cf } else { 0x7ff }
 }
 

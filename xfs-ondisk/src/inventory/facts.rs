@@ -9,6 +9,7 @@ use super::found::Found;
 use super::link::{Link, unpack_links};
 use super::loss::{HarmKind, Harms};
 use super::slots::Slots;
+use crate::format::Geometry;
 use crate::format::inode::FileType;
 use crate::format::{Group, Ino};
 use crate::sorter::Sorter;
@@ -164,6 +165,19 @@ impl Facts {
             };
             visit(Item { inode, record, links, irregular })
         })
+    }
+
+    /// The type that entries give a lost inode, and the blocks that were found for it. Neither counts unless it was really there.
+    pub(crate) fn clues_to_lost(
+        &self,
+        geometry: &Geometry,
+        inode: Ino,
+    ) -> (Option<FileType>, Option<&Found>) {
+        if self.slots.has_place_for(geometry, inode) {
+            (self.slots.called_type(inode), self.found.get(&inode))
+        } else {
+            (None, None)
+        }
     }
 
     pub(crate) fn group(&self, group: Group) -> GroupState {

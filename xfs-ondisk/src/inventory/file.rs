@@ -139,7 +139,7 @@ impl Attribute<'_> {
     }
 
     /// Attributes are kept end to end in one buffer, so that reading a file allocates nothing.
-    pub(super) fn pack(&self, packed: &mut Vec<u8>) {
+    pub(crate) fn pack(&self, packed: &mut Vec<u8>) {
         packed.extend_from_slice(&[self.namespace as u8, self.name.len() as u8]);
         packed.extend_from_slice(&(self.value.len() as u32).to_le_bytes());
         packed.extend_from_slice(self.name);

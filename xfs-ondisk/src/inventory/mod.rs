@@ -32,7 +32,7 @@ mod corrections;
 pub(crate) mod extent_list;
 pub(crate) mod facts;
 pub(crate) mod file;
-mod found;
+pub(crate) mod found;
 pub(crate) mod inode_set;
 pub(crate) mod lacking;
 pub(crate) mod link;
@@ -47,7 +47,7 @@ pub(crate) mod record;
 mod recover;
 pub(crate) mod rounds;
 pub(crate) mod selection;
-mod slots;
+pub(crate) mod slots;
 pub(crate) mod start;
 pub(crate) mod take;
 

@@ -182,8 +182,7 @@ impl<'a> Recorder<'a> {
     pub(super) fn take_lost(&mut self, number: Ino, blocks: &mut Blocks) -> Result<()> {
         let facts = self.links.facts;
         let has_place = facts.slots.has_place_for(self.geometry, number);
-        let called = facts.slots.called_type(number).filter(|_| has_place);
-        let found = facts.found.get(&number).filter(|_| has_place);
+        let (called, found) = facts.clues_to_lost(self.geometry, number);
         let links = &mut self.links;
         self.reader
             .rebuild(number, called, found, blocks, &mut |inode, link| links.add(inode, link))?;

@@ -27,7 +27,7 @@ mod item;
 mod open;
 mod opened;
 mod records;
-mod replay;
+pub(crate) mod replay;
 mod summary;
 mod transactions;
 

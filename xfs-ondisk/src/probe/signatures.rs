@@ -45,6 +45,11 @@ const METADUMP: Identity =
 const ISO_IMAGE: &str = "an ISO 9660 image";
 const TABLE: Identity =
     Identity { foreign: Foreign::Partitioned, name: "a partition table", kind: Kind::Other };
+pub(crate) const REALTIME_SECTION: Identity = advised(
+    "an XFS realtime section",
+    "an XFS realtime section; give the data device, and this as its realtime device",
+    Kind::File,
+);
 pub(crate) const ARRAY_MEMBER: Identity = advised(
     "a member of an md RAID array",
     "a member of an md RAID array, so give the assembled array",
@@ -137,15 +142,7 @@ const SIGNATURES: &[(u64, &[u8], Identity)] = &[
             Kind::File,
         ),
     ),
-    (
-        0,
-        b"Frog",
-        advised(
-            "an XFS realtime section",
-            "an XFS realtime section; give the data device, and this as its realtime device",
-            Kind::File,
-        ),
-    ),
+    (0, b"Frog", REALTIME_SECTION),
     (
         0,
         b"LUKS\xba\xbe",

@@ -177,3 +177,30 @@ impl Volume {
         start.map_or(0..0, |start| start..start + geometry.bytes(geometry.log_blocks.into()))
     }
 }
+
+#[cfg(any(feature = "db", feature = "change"))]
+impl Volume {
+    /// The blocks that the kernel sets aside in an AG of `length` blocks: what its reverse-map, refcount
+    /// and free inode btrees would take at their largest, with every block half full.
+    pub(crate) fn reserved_blocks(&self, ag: u32, length: u64) -> u64 {
+        use crate::format::unverified::tree_shape::TreeShape;
+        let geometry = self.geometry();
+        let usable =
+            length.saturating_sub(self.log_blocks(ag).map_or(0, |log| log.end - log.start));
+        let largest = |feature, shape: TreeShape, records: u64| {
+            let half = |level| (shape.capacity(geometry, level) as u64 / 2).max(2);
+            let levels = std::iter::successors(Some(records.div_ceil(half(0))), |&blocks| {
+                (blocks > 1).then(|| blocks.div_ceil(half(1)))
+            });
+            geometry.has(feature).then(|| levels.sum::<u64>())
+        };
+        let chunks = (usable << geometry.inodes_per_block_log) / u64::from(CHUNK_INODES);
+        let trees = [
+            largest(Features::REFLINK, TreeShape::of::<Refcounts>(), usable),
+            largest(Features::REVERSE_MAP, TreeShape::of::<ReverseMaps>(), usable)
+                .map(|blocks| blocks.max(usable / 100)),
+            largest(Features::FREE_INODE_BTREE, TreeShape::of::<ChunksWithRoom>(), chunks),
+        ];
+        trees.into_iter().flatten().sum()
+    }
+}

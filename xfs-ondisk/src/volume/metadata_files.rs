@@ -1,6 +1,7 @@
 //! The files that hold metadata: quota records, and the realtime bitmap, summary and btrees.
 
 use super::{Device, File, Observer, Strict, Volume};
+use crate::format::Geometry;
 use crate::format::inode::MetadataKind;
 use crate::format::quota::{QuotaKind, QuotaRecord};
 use crate::format::realtime::{BITMAP_MAGIC, SUMMARY_MAGIC, Words};
@@ -31,8 +32,46 @@ impl From<QuotaKind> for MetadataKind {
     }
 }
 
+/// A file of `/rtgroups` is named by its group's number, a dot, and one of these.
+const SUFFIXES: [(MetadataKind, &str); 4] = [
+    (MetadataKind::RealtimeBitmap, "bitmap"),
+    (MetadataKind::RealtimeSummary, "summary"),
+    (MetadataKind::RealtimeReverseMaps, "rmap"),
+    (MetadataKind::RealtimeRefcounts, "refcount"),
+];
+
+/// The name of a file of `/quota` or `/rtgroups`.
+#[cfg(feature = "repair")]
+pub(crate) fn name_of(kind: MetadataKind, group: u32) -> String {
+    let of_quota =
+        QuotaKind::ALL.into_iter().find(|&it| kind == it.into()).map(|it| it.name().into());
+    of_quota
+        .or_else(|| {
+            SUFFIXES.iter().find(|it| it.0 == kind).map(|(_, suffix)| format!("{group}.{suffix}"))
+        })
+        .unwrap_or_default()
+}
+
+/// The realtime files that the features call for, each with its group.
+pub(crate) fn realtime_files(
+    geometry: &Geometry,
+) -> impl Iterator<Item = (MetadataKind, u32)> + use<> {
+    let grouped = geometry.has(Features::METADIR);
+    let per_group = [
+        (MetadataKind::RealtimeBitmap, !geometry.has(Features::ZONED)),
+        (MetadataKind::RealtimeSummary, !geometry.has(Features::ZONED)),
+        (MetadataKind::RealtimeReverseMaps, grouped && geometry.has(Features::REVERSE_MAP)),
+        (MetadataKind::RealtimeRefcounts, grouped && geometry.has(Features::REFLINK)),
+    ];
+    let groups = 0..if grouped { geometry.realtime.group_count } else { 1 };
+    per_group
+        .into_iter()
+        .filter(|&(_, needed)| needed)
+        .flat_map(move |(kind, _)| groups.clone().map(move |group| (kind, group)))
+}
+
 /// What a file of `/quota` or `/rtgroups` holds, by its name.
-fn kind_by_name(name: &[u8]) -> Option<(MetadataKind, u32)> {
+pub(crate) fn kind_by_name(name: &[u8]) -> Option<(MetadataKind, u32)> {
     let name = std::str::from_utf8(name).ok()?;
     let Some((digits, suffix)) = name.split_once('.') else {
         return QuotaKind::ALL
@@ -40,13 +79,7 @@ fn kind_by_name(name: &[u8]) -> Option<(MetadataKind, u32)> {
             .find(|kind| kind.name() == name)
             .map(|kind| (kind.into(), 0));
     };
-    let kind = match suffix {
-        "bitmap" => MetadataKind::RealtimeBitmap,
-        "summary" => MetadataKind::RealtimeSummary,
-        "rmap" => MetadataKind::RealtimeReverseMaps,
-        "refcount" => MetadataKind::RealtimeRefcounts,
-        _ => return None,
-    };
+    let (kind, _) = SUFFIXES.into_iter().find(|it| it.1 == suffix)?;
     Some((kind, digits.parse().ok().filter(|number: &u32| number.to_string() == digits)?))
 }
 
@@ -138,6 +171,18 @@ impl Volume {
     /// start in that bitmap block and whose length has that base-2 logarithm.
     pub fn realtime_summary(&self, group: u32) -> Result<Vec<u32>> {
         self.realtime_words(MetadataKind::RealtimeSummary, Structure::RealtimeSummary, group)
+    }
+
+    pub(crate) fn free_realtime_extents(&self, group: u32) -> Result<u64> {
+        let mut free = 0;
+        self.metadata_file(MetadataKind::RealtimeBitmap, group)?.walk_realtime_words(
+            Structure::RealtimeBitmap,
+            &Strict,
+            |words| {
+                free += words.iter().map(|word| u64::from(word.count_ones())).sum::<u64>();
+            },
+        )?;
+        Ok(free)
     }
 
     fn realtime_words(

@@ -19,7 +19,7 @@
 pub(crate) mod file;
 mod groups;
 pub(crate) mod log;
-mod metadata_files;
+pub(crate) mod metadata_files;
 pub(crate) mod names;
 mod owners;
 mod root;
@@ -84,7 +84,7 @@ impl Volume {
     }
 
     /// Goes by a superblock that is not known to be right.
-    #[cfg(feature = "db")]
+    #[cfg(any(feature = "db", feature = "repair"))]
     pub(crate) fn assume(devices: Devices, superblock: Superblock, geometry: Geometry) -> Self {
         Self {
             readers: Readers::new(devices),

@@ -325,7 +325,7 @@ fn move_out_large_values(
 }
 
 /// On version 5 a value has a header in each block, and a symlink's target one in each extent.
-fn write_pieces(
+pub(super) fn write_pieces(
     transaction: &mut Transaction,
     map: &mut Map<'_>,
     first: u64,

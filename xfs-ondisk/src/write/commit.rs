@@ -27,7 +27,7 @@ pub(super) fn write(
     )?;
     let cut_short = |error: std::io::Error| {
         let what =
-            format!("{error}; the change may be half made, and is then marked: run xfs_repair");
+            format!("{error}; the change may be half made, and is then marked as needing repair");
         Error::Write(std::io::Error::new(error.kind(), what))
     };
 
@@ -46,7 +46,7 @@ pub(super) fn write(
 }
 
 /// The kernel refuses to mount a file system with this mark.
-fn marked(mut superblock: Superblock) -> Superblock {
+pub(crate) fn marked(mut superblock: Superblock) -> Superblock {
     if superblock.is_v5() {
         superblock.set_feature(Features::NEEDS_REPAIR, true);
     } else {

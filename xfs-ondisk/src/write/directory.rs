@@ -181,7 +181,11 @@ fn pack(geometry: &Geometry, all: Vec<Entry>) -> Vec<Vec<Entry>> {
     packed
 }
 
-fn write_all(transaction: &mut Transaction, file: &mut File, all: Vec<Entry>) -> Result<()> {
+pub(super) fn write_all(
+    transaction: &mut Transaction,
+    file: &mut File,
+    all: Vec<Entry>,
+) -> Result<()> {
     let geometry = transaction.geometry;
     let packed = pack(&geometry, all);
     let numbered = (0..)

@@ -111,7 +111,7 @@ impl File {
 
     pub(super) fn load(transaction: &Transaction, number: Ino) -> Result<Self> {
         let file = transaction.volume.file(number)?;
-        // What is changed without a look must have been looked at once.
+        // Validate the extents in the inode now, because edits do not.
         for fork in [Fork::Data, Fork::Attributes]
             .into_iter()
             .filter(|&it| file.inode().format(it) == Some(ForkFormat::Extents))
@@ -238,7 +238,7 @@ impl File {
 }
 
 impl Transaction {
-    /// Loads a file, lets `change` at it, stores it, and charges its owners for the difference.
+    /// Loads a file, calls `change` on it, stores it, and charges its owners for the difference.
     pub(super) fn edit<T>(
         &mut self,
         number: Ino,

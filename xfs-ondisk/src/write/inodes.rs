@@ -227,6 +227,7 @@ impl AgInodes {
             alignment: geometry.inode_alignment.max(1),
             near,
             stays_in_ag: true,
+            may_use_reserve: false,
         };
         let start = match space::allocate(transaction, request, Owned::by(Owner::Inodes)) {
             Err(Error::Refused(Refusal::NoSpace)) => return Ok(false),
@@ -261,7 +262,7 @@ impl AgInodes {
     }
 }
 
-trait InAgi: Editable<Record = Chunk> {
+pub(super) trait InAgi: Editable<Record = Chunk> {
     const STRUCTURE: Structure;
     /// Its root's block, its height, and how many blocks it has.
     fn fields_in(agi: &mut Agi) -> [&mut Be32; 3];
@@ -304,6 +305,7 @@ impl<T: InAgi> TreeOwner<T> for AgInodes {
         self.count_tree_block::<T>(transaction, 1)?;
         let request = Request {
             stays_in_ag: true,
+            may_use_reserve: true,
             ..Request::one(transaction.geometry.join_block(Group::Ag(self.ag), 0))
         };
         let (block, _) = space::allocate(transaction, request, Owned::by(Owner::InodeBtrees))?;

@@ -1,12 +1,13 @@
 //! A file's names. Each is an entry, a count and perhaps a parent pointer, which change together.
 //!
-//! A file that has none is on one of its AG's *unlinked lists*, so that the next mount can free it.
+//! A file that has none is on one of its AG's *unlinked lists*, so that a mount after a crash can free it.
 
 use super::block_map::Map;
 use super::directory_blocks::Entry;
 use super::file::{Contents, File};
 use super::transaction::{Transaction, adjusted, contradiction};
 use super::{IfPresent, attributes, directory, inodes, quota};
+use crate::Name;
 use crate::format::attr::{Namespace, ParentPointer};
 use crate::format::inode::{FileType, Flags, Fork, Inode};
 use crate::format::{Features, Ino, NULL32, dir};
@@ -98,7 +99,7 @@ pub(super) fn link(
         directory::add(transaction, file, entry).map(|()| i64::from(is_directory))
     })?;
     transaction.edit(number, |transaction, file| {
-        count_links(transaction, file, 1)?;
+        count_links(transaction, file, if is_directory && file.links == 0 { 2 } else { 1 })?;
         if is_directory {
             directory::set_parent(transaction, file, parent)?;
         }
@@ -120,6 +121,15 @@ pub(super) fn unlink(transaction: &mut Transaction, parent: Ino, name: &[u8]) ->
         Ok(-i64::from(transaction.volume.file(entry.inode)?.file_type() == FileType::Directory))
     })?;
     let (number, name) = removed;
+    let (mut has_entries, mut subdirectories) = (false, 0);
+    let unlinked = transaction.volume.file(number)?;
+    for entry in
+        if unlinked.file_type() == FileType::Directory { unlinked.entries()? } else { Vec::new() }
+    {
+        has_entries = true;
+        subdirectories +=
+            u32::from(transaction.volume.file(entry.inode)?.file_type() == FileType::Directory);
+    }
     transaction.edit(number, |transaction, file| {
         if transaction.geometry.has(Features::PARENT) {
             attributes::remove(
@@ -128,7 +138,16 @@ pub(super) fn unlink(transaction: &mut Transaction, parent: Ino, name: &[u8]) ->
                 attributes::Key::new(Namespace::Parent, &name, pointer.as_bytes())?,
             )?;
         }
-        count_links(transaction, file, -1).map(|()| number)
+        // A directory's own `.` goes with its last name. It may have had two, in the middle of a move.
+        let is_last_of_directory =
+            file.file_type == FileType::Directory && file.links <= 2 + subdirectories;
+        if is_last_of_directory && has_entries {
+            return refuse(format!(
+                "{} is a directory that is not empty. To move it, link it to its new place first",
+                Name::from(&name[..])
+            ));
+        }
+        count_links(transaction, file, if is_last_of_directory { -2 } else { -1 }).map(|()| number)
     })
 }
 

@@ -1,4 +1,4 @@
-//! Changes an unmounted file system, and keeps it sound. This needs the feature `write`.
+//! Changes an unmounted file system, and keeps it sound. This needs the feature `change`.
 //!
 //! ```
 //! # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
@@ -23,12 +23,13 @@
 //! | `file`, `block_map`, `quota` | one inode, its extents, and what it is charged |
 //! | `hash_tree`, `attributes`, `directory` | what is found by the hash of its name |
 //! | `links` | entries, link counts and parent pointers together |
+//! | `rebuild` | whole AGs and files, written anew for a repair |
 
 mod attribute_leaf;
 mod attributes;
 mod block_map;
 mod btree;
-mod commit;
+pub(crate) mod commit;
 mod directory;
 mod directory_blocks;
 mod file;
@@ -36,6 +37,8 @@ mod hash_tree;
 mod inodes;
 mod links;
 mod quota;
+#[cfg(feature = "repair")]
+pub(crate) mod rebuild;
 mod reverse_maps;
 mod space;
 mod transaction;
@@ -43,7 +46,7 @@ mod transaction;
 pub use attributes::IfPresent;
 pub(crate) use links::EntryType;
 
-use crate::device::file::writable::{WritableDevice, WritableFile};
+pub use crate::device::file::writable::{WritableDevice, WritableFile};
 use crate::format::attr::Namespace;
 use crate::format::{Features, Ino};
 use crate::{Devices, Error, Refusal, Result, Volume};
@@ -85,6 +88,10 @@ impl Change {
     ///
     /// [`Error::DirtyLog`], [`Refusal::NeedsRepair`], or damage to the superblock or the log.
     pub fn new(device: Arc<dyn WritableDevice>, devices: Devices) -> Result<Self> {
+        // The log of a replay only looks clean.
+        if devices.replay.is_some() {
+            return Err(Error::DirtyLog("these devices hold its replay only in memory"));
+        }
         let transaction = Transaction::new(devices)?;
         let volume = &transaction.volume;
         let geometry = &transaction.geometry;
@@ -163,8 +170,8 @@ impl Change {
         })
     }
 
-    /// Makes an empty file of root's that has no name yet. Unless it is [linked](Self::link), the
-    /// next mount deletes it.
+    /// Makes an empty file of root's that has no name yet. [Link](Self::link) it, or it keeps its
+    /// inode until a repair, or a mount after a crash, deletes it.
     pub fn create_unlinked(&mut self) -> Result<Ino> {
         self.transaction.attempt(links::create_unlinked)
     }
@@ -189,7 +196,7 @@ impl Change {
     }
 
     /// Takes a name from a directory, and returns the file that had it. With its last name gone, a
-    /// file waits for [`delete_unlinked`](Self::delete_unlinked), or for the next mount.
+    /// file waits for [`delete_unlinked`](Self::delete_unlinked). So does a directory, which must be empty.
     pub fn unlink(&mut self, directory: Ino, name: impl AsRef<[u8]>) -> Result<Ino> {
         self.transaction.attempt(|transaction| links::unlink(transaction, directory, name.as_ref()))
     }

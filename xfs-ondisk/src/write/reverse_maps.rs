@@ -13,9 +13,9 @@ use std::ops::Range;
 /// Who has a block, and for a file where in it.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Owned {
-    owner: u64,
+    pub owner: u64,
     /// With the flags for the fork, and for what kind of block it is.
-    offset: u64,
+    pub offset: u64,
 }
 
 impl Owned {

@@ -6,6 +6,7 @@
 use super::btree::{self, Editable, Root, TreeOwner};
 use super::reverse_maps::{self, Owned};
 use super::transaction::{Transaction, adjusted, contradiction, put};
+use crate::format::Geometry;
 use crate::format::agf::Agf;
 use crate::format::agfl::Agfl;
 use crate::format::btree::Tree;
@@ -34,11 +35,13 @@ pub(super) struct Request {
     /// Where it would best start. Its AG is tried first.
     pub near: FsBlock,
     pub stays_in_ag: bool,
+    /// Only a btree of the AG may take from what the kernel keeps for those.
+    pub may_use_reserve: bool,
 }
 
 impl Request {
     pub(super) fn one(near: FsBlock) -> Self {
-        Self { least: 1, most: 1, alignment: 1, near, stays_in_ag: false }
+        Self { least: 1, most: 1, alignment: 1, near, stays_in_ag: false, may_use_reserve: false }
     }
 }
 
@@ -68,7 +71,9 @@ pub(super) fn allocate(
     {
         let mut space = Space { ag, agf: transaction.agf(ag)? };
         // Enough must stay to refill the free list, or nothing could ever be freed again.
-        let needed = space.list_need(transaction) * 2 + SLACK;
+        let reserved =
+            if request.may_use_reserve { 0 } else { space.unused_reserve(transaction)? };
+        let needed = space.list_need(transaction) * 2 + SLACK + reserved;
         let spare =
             (space.agf.free_blocks.get() + space.agf.list_count.get()).saturating_sub(needed);
         if spare < request.least {
@@ -108,6 +113,12 @@ pub(super) fn release(
     count_free(transaction, count.into())
 }
 
+/// What the free list must hold, in case each of the three trees splits all the way up, twice.
+pub(super) fn list_need(agf: &Agf, geometry: &Geometry) -> u32 {
+    let maps = if geometry.has(Features::REVERSE_MAP) { agf.rmap_levels.get() + 1 } else { 0 };
+    2 * (agf.by_block_levels.get() + agf.by_size_levels.get() + maps)
+}
+
 /// The superblock counts the free list and the blocks of these trees as free.
 fn count_free(transaction: &mut Transaction, by: i64) -> Result<()> {
     let place = Place::new(Structure::Superblock);
@@ -119,6 +130,20 @@ fn count_free(transaction: &mut Transaction, by: i64) -> Result<()> {
 impl Space {
     fn header(&self) -> Place {
         Place::in_group(Structure::Agf, Group::Ag(self.ag))
+    }
+
+    /// What the kernel keeps free, so that the reverse-map, refcount and free inode btrees can always grow.
+    fn unused_reserve(&self, transaction: &Transaction) -> Result<u32> {
+        let has = |feature, blocks: Be32| {
+            if transaction.geometry.has(feature) { u64::from(blocks.get()) } else { 0 }
+        };
+        let used = has(Features::REVERSE_MAP, self.agf.rmap_blocks)
+            + has(Features::REFLINK, self.agf.refcount_blocks)
+            + has(Features::INODE_BTREE_COUNTS, transaction.agi(self.ag)?.free_btree_blocks);
+        Ok(transaction
+            .volume
+            .reserved_blocks(self.ag, self.agf.length.get().into())
+            .saturating_sub(used) as u32)
     }
 
     fn finish(mut self, transaction: &mut Transaction) -> Result<()> {
@@ -135,11 +160,17 @@ impl Space {
         request: Request,
         near: u32,
     ) -> Result<Option<Range<u32>>> {
+        let base = transaction.geometry.join_block(Group::Ag(self.ag), 0).0;
         let cut = |free: FreeExtent, from: u32| {
             let free = blocks_of(free);
-            let start = free.start.max(from).checked_next_multiple_of(request.alignment)?;
-            Some(start..free.end.min(start.saturating_add(request.most)))
-                .filter(|it| it.len() >= request.least as usize)
+            let wanted = Some(base + u64::from(free.start.max(from))..base + u64::from(free.end))
+                .filter(|it| !it.is_empty())?;
+            transaction.avoided.gaps(&wanted).find_map(|usable| {
+                let start =
+                    ((usable.start - base) as u32).checked_next_multiple_of(request.alignment)?;
+                Some(start..((usable.end - base) as u32).min(start.saturating_add(request.most)))
+                    .filter(|it| it.len() >= request.least as usize)
+            })
         };
         let [at_hint, _] =
             btree::around::<ByBlock>(transaction, self, ByBlock::record_key(&extent(near..near)))?;
@@ -234,24 +265,19 @@ impl Space {
         self.exchange(transaction, &[before, after], std::slice::from_ref(&joined))
     }
 
-    /// What it takes if each of the three trees splits all the way up, twice.
     fn list_need(&self, transaction: &Transaction) -> u32 {
-        let maps = if transaction.geometry.has(Features::REVERSE_MAP) {
-            self.agf.rmap_levels.get() + 1
-        } else {
-            0
-        };
-        2 * (self.agf.by_block_levels.get() + self.agf.by_size_levels.get() + maps)
+        list_need(&self.agf, &transaction.geometry)
     }
 
     fn level_list(&mut self, transaction: &mut Transaction) -> Result<()> {
         let owner = Owned::by(Owner::SpaceBtrees);
         while self.agf.list_count.get() < self.list_need(transaction) {
             // The shortest extent, since using it up makes the trees smaller.
-            let [_, Some(shortest)] = btree::around::<BySize>(transaction, self, [0; 3])? else {
+            let Some(Range { start: block, .. }) =
+                self.find(transaction, Request::one(FsBlock(0)), 0)?
+            else {
                 break;
             };
-            let block = shortest.start.get();
             self.take(transaction, block..block + 1)?;
             self.push(transaction, block)?;
             reverse_maps::add(transaction, self, block..block + 1, owner)?;

@@ -1,6 +1,9 @@
 //! The changed blocks, in memory. Each is sealed and verified as it comes in.
 
+use crate::Device;
 use crate::device::{Overlay, read_vec};
+use crate::format::Features;
+use crate::format::Group;
 use crate::format::agf::Agf;
 use crate::format::agi::Agi;
 use crate::format::superblock::Superblock;
@@ -24,7 +27,10 @@ pub(super) struct Transaction {
     overlay: Arc<Overlay>,
     /// What the step in hand has overwritten, oldest first, and where. Only the first time counts.
     undo: Vec<(u64, Vec<u8>)>,
-    saved: foldhash::HashSet<Range<u64>>,
+    /// `None` outside [`attempt`](Self::attempt).
+    saved: Option<foldhash::HashSet<Range<u64>>>,
+    /// The blocks that must not be allocated, because they have bad sectors.
+    pub avoided: RangeSet<u64>,
 }
 
 /// For what is sound block by block, but does not agree with the rest.
@@ -52,31 +58,48 @@ pub(super) fn adjusted<T: Into<u64> + TryFrom<u64>>(count: T, by: i64, place: Pl
 
 impl Transaction {
     pub(super) fn new(mut devices: Devices) -> Result<Self> {
+        let known_bad = devices.data.known_bad();
         let overlay = Arc::new(Overlay::new(devices.data.clone()));
         devices.data = overlay.clone();
         let volume = Volume::open(devices)?;
         if let Some(error) = volume.primary_error() {
             return Err(Error::InvalidRequest(format!("the first superblock is damaged: {error}")));
         }
-        let geometry = *volume.geometry();
-        let superblock = *volume.superblock();
-        Ok(Self {
+        Ok(Self::over(volume, overlay, &known_bad))
+    }
+
+    /// `volume` must read through `overlay`.
+    pub(super) fn over(volume: Volume, overlay: Arc<Overlay>, known_bad: &[Range<u64>]) -> Self {
+        let (geometry, superblock) = (*volume.geometry(), *volume.superblock());
+        let block_at = |offset| {
+            let (ag, block) = geometry.split_offset(offset);
+            geometry.join_block(Group::Ag(ag), block).0
+        };
+        let avoided = known_bad
+            .iter()
+            .filter(|it| !it.is_empty())
+            .map(|bytes| block_at(bytes.start)..block_at(bytes.end - 1).saturating_add(1))
+            .filter(|it| !it.is_empty())
+            .collect();
+        Self {
             volume,
             geometry,
             superblock,
             changed: RangeSet::new(),
             overlay,
             undo: Vec::new(),
-            saved: Default::default(),
-        })
+            saved: None,
+            avoided,
+        }
     }
 
     /// Runs one step of a change, and takes all of it back if it fails.
     pub(super) fn attempt<T>(&mut self, step: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         let superblock = self.superblock;
+        self.saved = Some(Default::default());
         let result = step(self);
         let undo = std::mem::take(&mut self.undo);
-        self.saved.clear();
+        self.saved = None;
         if result.is_ok() {
             self.changed
                 .extend(undo.iter().map(|(offset, old)| *offset..offset + old.len() as u64));
@@ -107,6 +130,12 @@ impl Transaction {
         let seal = match place.structure {
             Structure::Inode => Some(V5FieldOffsets::INODE),
             Structure::Quota => Some(V5FieldOffsets::QUOTA_RECORD),
+            Structure::FileData => None,
+            Structure::RealtimeBitmap | Structure::RealtimeSummary
+                if !self.geometry.has(Features::METADIR) =>
+            {
+                None
+            }
             _ => V5FieldOffsets::of_any_block(&bytes),
         };
         if let Some(seal) = seal
@@ -119,10 +148,10 @@ impl Transaction {
         for piece in pieces {
             let part;
             (part, rest) = rest.split_at((piece.end - piece.start) as usize);
-            if self.saved.insert(piece.clone()) {
+            if self.saved.as_mut().is_some_and(|saved| saved.insert(piece.clone())) {
                 self.undo.push((piece.start, self.read(piece.clone(), place)?));
             }
-            self.overlay.write_at(piece.start, part).in_place(place)?;
+            self.overlay.write_at(piece.start, part).map_err(Error::Write)?;
         }
         Ok(())
     }

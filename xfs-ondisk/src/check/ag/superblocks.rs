@@ -1,5 +1,6 @@
 //! The primary superblock and its copies.
 
+use crate::Volume;
 use crate::check::Severity;
 use crate::check::context::Context;
 use crate::check::report::collector::Problem;
@@ -29,6 +30,22 @@ pub(crate) fn check_primary(context: &Context<'_>) {
     }
     if context.geometry.has(Features::NEEDS_REPAIR) {
         context.report(Problem::new(place, Detail::NeedsRepair));
+    }
+}
+
+/// A mount looks for the mark of an unfinished tool first. So it counts even if the log would clear it, or cannot be read.
+pub(crate) fn report_mark(context: &Context<'_>, as_on_disk: &Volume) {
+    let place = as_on_disk.header_place(Structure::Superblock, 0);
+    if as_on_disk.primary_error().is_some() {
+        return;
+    }
+    if as_on_disk.geometry().has(Features::NEEDS_REPAIR) {
+        context.collector.add_if_new(Problem::new(place, Detail::NeedsRepair));
+    }
+    if let Err(fault) =
+        zero("inprogress", as_on_disk.superblock().in_progress).breaks(Rule::MkfsFinished)
+    {
+        context.collector.add_if_new(Problem::of(place, &fault));
     }
 }
 

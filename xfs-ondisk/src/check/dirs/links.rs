@@ -65,8 +65,8 @@ impl<'a> LinkAudit<'a> {
             context,
             first_pass,
             suspects: first_pass.totals.unknown.hiding_entries().count(),
-            if_entries_lost: Collector::new(context.options.max_findings),
-            if_none_lost: Collector::new(context.options.max_findings),
+            if_entries_lost: context.options.collector(),
+            if_none_lost: context.options.collector(),
         }
     }
 

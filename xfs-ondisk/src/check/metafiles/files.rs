@@ -9,6 +9,7 @@ use crate::format::inode::{FileType, Flags, Inode, MetadataKind};
 use crate::format::quota::QuotaKind;
 use crate::format::verify::fault::{Verified, equal, require};
 use crate::format::{Code, Features, Ino};
+use crate::volume::metadata_files::realtime_files;
 use crate::volume::{File, MetadataFile, Observer};
 use crate::{Error, Place, Structure};
 
@@ -161,26 +162,13 @@ impl MetadataFiles {
 
 /// The files that the features and quota flags call for.
 fn needed(context: &Context<'_>) -> impl Iterator<Item = (MetadataKind, u32)> {
-    let geometry = context.geometry;
     let sb = context.volume.superblock();
-    let grouped = geometry.has(Features::METADIR);
-    let per_group = [
-        (MetadataKind::RealtimeBitmap, !geometry.has(Features::ZONED)),
-        (MetadataKind::RealtimeSummary, !geometry.has(Features::ZONED)),
-        (MetadataKind::RealtimeReverseMaps, grouped && geometry.has(Features::REVERSE_MAP)),
-        (MetadataKind::RealtimeRefcounts, grouped && geometry.has(Features::REFLINK)),
-    ];
-    let groups = 0..if grouped { geometry.realtime.group_count } else { 1 };
-    let realtime = per_group
-        .into_iter()
-        .filter(|&(_, needed)| needed)
-        .flat_map(move |(kind, _)| groups.clone().map(move |group| (kind, group)));
     let trusted = context.volume.primary_error().is_none();
     QuotaKind::ALL
         .into_iter()
         .filter(move |kind| trusted && kind.is_checked(sb))
         .map(|kind| (kind.into(), 0))
-        .chain(realtime)
+        .chain(realtime_files(context.geometry))
 }
 
 fn verify_role(context: &Context<'_>, file: &File<'_>, kind: MetadataKind, group: u32) -> Verified {

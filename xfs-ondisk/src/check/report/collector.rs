@@ -6,6 +6,7 @@ use crate::check::{Coverage, Finding, HurtFile, NotChecked, Report, Severity, Ve
 use crate::device::failure::{ReadFailure, Unreadable};
 use crate::device::{Section, failure};
 use crate::format::{Code, Fault, Group, Ino};
+use crate::format::{Lsn, Value};
 use crate::{Error, Name, Place, Structure, Volume};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -100,6 +101,8 @@ struct State {
     gaps: BTreeSet<NotChecked>,
     /// For the diagnosis: the first structure in each page of 4 KiB that is not what it should be.
     suspects: BTreeMap<u64, (u64, Place)>,
+    /// Kept only for a repair.
+    blame: Option<Blame>,
 }
 
 impl State {
@@ -136,6 +139,47 @@ impl State {
     }
 }
 
+/// All damage that a check has found, for a repair to act on.
+#[derive(Default)]
+pub(crate) struct Blame {
+    /// Without offsets. The files that a fault hurts count as inodes with its code.
+    pub faults: BTreeSet<(Place, Code)>,
+    /// The latest of the LSNs that are ahead of the log.
+    pub newest_lsn: Option<Lsn>,
+}
+
+impl Blame {
+    /// A log of 2 GiB gets so far only after 2 EiB have been written to it, so the LSN itself is wrong.
+    pub(crate) const WILD_CYCLE: u32 = 1 << 30;
+
+    fn add(&mut self, problem: &Problem) {
+        match problem.detail {
+            Detail::Fault(Fault { code: Code::LsnAhead, found: Value::Lsn(lsn), .. })
+                if lsn.cycle() < Self::WILD_CYCLE =>
+            {
+                self.newest_lsn = self.newest_lsn.max(Some(lsn))
+            }
+            _ => {
+                self.faults.insert((
+                    Place { offset: None, file_block: None, ..problem.place },
+                    problem.code,
+                ));
+                self.faults.extend(
+                    problem
+                        .hurt
+                        .iter()
+                        .map(|&inode| (Place::in_inode(Structure::Inode, inode), problem.code)),
+                );
+            }
+        }
+    }
+
+    fn add_all(&mut self, other: Self) {
+        self.faults.extend(other.faults);
+        self.newest_lsn = self.newest_lsn.max(other.newest_lsn);
+    }
+}
+
 pub(crate) struct Collector {
     limit: usize,
     state: Mutex<State>,
@@ -154,6 +198,16 @@ impl Collector {
         Self { limit, state: Mutex::default() }
     }
 
+    /// Also keeps the place of every fault, however many there are.
+    pub(crate) fn blaming(limit: usize) -> Self {
+        Self { limit, state: State { blame: Some(Blame::default()), ..State::default() }.into() }
+    }
+
+    #[cfg(feature = "repair")]
+    pub(crate) fn take_blame(&self) -> Blame {
+        self.state().blame.take().unwrap_or_default()
+    }
+
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -169,6 +223,11 @@ impl Collector {
             .for_each(|&inode| insert_bounded(&mut hurt, inode, MOST_FILES));
         let mut state = self.state();
         state.faults += 1;
+        state
+            .blame
+            .iter_mut()
+            .filter(|_| severity == Severity::Damage)
+            .for_each(|blame| blame.add(&problem));
         let is_foreign = matches!(
             problem.code,
             Code::BadMagic
@@ -201,6 +260,7 @@ impl Collector {
         let mut state = self.state();
         let other = other.into_state();
         state.faults += other.faults;
+        state.blame.iter_mut().zip(other.blame).for_each(|(own, other)| own.add_all(other));
         other.suspects.into_values().for_each(|(offset, place)| state.suspect(offset, place));
         for (key, merged) in other.findings {
             state.merge(key, merged, self.limit);

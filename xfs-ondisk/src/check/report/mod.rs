@@ -9,6 +9,8 @@ pub(crate) mod text;
 pub(crate) mod unchecked;
 
 use super::{Diagnosis, SpaceMap, Step};
+use crate::Structure;
+use crate::format::Group;
 use crate::format::{Code, Ino};
 use crate::inventory::Totals;
 use crate::log::{Obstacle, TouchedFile};
@@ -200,6 +202,18 @@ pub struct NotChecked {
 }
 
 impl Report {
+    /// Whether there is damage, and all of it is in the spare copies of the superblock, which no mount reads.
+    pub fn is_damaged_only_in_spares(&self) -> bool {
+        let is_spare = |it: &Finding| {
+            it.place.structure == Structure::Superblock
+                && it.place.group.is_some_and(|group| group != Group::Ag(0))
+        };
+        self.verdict == Verdict::Damaged
+            && self.omitted == 0
+            && self.not_checked.is_empty()
+            && self.findings.iter().filter(|it| it.severity == Severity::Damage).all(is_spare)
+    }
+
     /// Every step in it: the [`next_steps`](Self::next_steps), and that of each diagnosis.
     pub fn steps_mut(&mut self) -> impl Iterator<Item = &mut Step> {
         self.next_steps.iter_mut().chain(self.diagnoses.iter_mut().map(|it| &mut it.next))

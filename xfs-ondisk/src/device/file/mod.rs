@@ -5,7 +5,7 @@ pub(crate) mod access;
 pub(crate) mod in_use;
 #[cfg(target_os = "linux")]
 pub(crate) mod mount_table;
-#[cfg(feature = "write")]
+#[cfg(feature = "change")]
 pub(crate) mod writable;
 
 use super::source::SMALLEST_SECTOR;
@@ -69,7 +69,7 @@ impl FileDevice {
         Self { file, size, direct: None }
     }
 
-    #[cfg(feature = "write")]
+    #[cfg(feature = "change")]
     pub(crate) fn write_all_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         #[cfg(unix)]
         return match self.direct {
@@ -85,7 +85,7 @@ impl FileDevice {
     }
 
     /// Writes whole sectors from an aligned buffer. What `bytes` leave of the first and the last is read first.
-    #[cfg(all(unix, feature = "write"))]
+    #[cfg(all(unix, feature = "change"))]
     fn write_direct(&self, sector: usize, offset: u64, bytes: &[u8]) -> io::Result<()> {
         let skipped = (offset % sector as u64) as usize;
         let mut space = Vec::new();

@@ -1,13 +1,14 @@
 //! Devices that can be written to.
 
 use crate::device::Access;
+use crate::device::Slices;
 use crate::volume::FileDevice;
 use crate::{Device, Result};
 use std::io;
 use std::path::Path;
+use std::sync::Arc;
 
-/// A [`Device`] that can be changed. Only an [`Editor`](crate::db::edit::Editor) and a
-/// [`Change`](crate::write::Change) ask for one.
+/// A [`Device`] that can be changed. For a repair, it must also return itself from [`Device::writable`].
 pub trait WritableDevice: Device {
     /// Writes all of `bytes` at `offset`, or fails. Neither need be aligned.
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
@@ -17,13 +18,13 @@ pub trait WritableDevice: Device {
 }
 
 /// An image file or a block device, open for writing.
-#[derive(Debug)]
-pub struct WritableFile(FileDevice);
+#[derive(Clone, Debug)]
+pub struct WritableFile(Arc<FileDevice>);
 
 impl WritableFile {
     /// Opens `path`. On Linux, a mounted device or the file behind a mounted loop device is refused.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        FileDevice::open_with(path.as_ref(), Access::Write).map(Self)
+        FileDevice::open_with(path.as_ref(), Access::Write).map(|file| Self(file.into()))
     }
 }
 
@@ -47,6 +48,10 @@ impl Device for WritableFile {
     fn is_backed_by(&self, file: &std::fs::Metadata) -> bool {
         self.0.is_backed_by(file)
     }
+
+    fn writable(&self) -> Option<Arc<dyn WritableDevice>> {
+        Some(Arc::new(self.clone()))
+    }
 }
 
 impl WritableDevice for WritableFile {
@@ -59,5 +64,43 @@ impl WritableDevice for WritableFile {
 
     fn sync(&self) -> io::Result<()> {
         self.0.file.sync_all()
+    }
+}
+
+/// A partition or a logical volume of a disk that can be written to.
+pub(in crate::device) struct WritableSlices {
+    pub slices: Slices,
+    pub disk: Arc<dyn WritableDevice>,
+}
+
+impl Device for WritableSlices {
+    fn size(&self) -> u64 {
+        self.slices.size()
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.slices.read_at(offset, buffer)
+    }
+
+    fn sector_size(&self) -> u32 {
+        self.slices.sector_size()
+    }
+}
+
+impl WritableDevice for WritableSlices {
+    fn write_at(&self, offset: u64, mut bytes: &[u8]) -> io::Result<()> {
+        let pieces = self.slices.pieces_on_disk(offset..offset.saturating_add(bytes.len() as u64));
+        for (start, length) in
+            pieces.ok_or_else(|| io::Error::other("it lies outside the volume"))?
+        {
+            let piece;
+            (piece, bytes) = bytes.split_at(length as usize);
+            self.disk.write_at(start, piece)?;
+        }
+        Ok(())
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.disk.sync()
     }
 }

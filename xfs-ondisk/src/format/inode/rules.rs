@@ -310,3 +310,22 @@ impl Inode<'_> {
         self.forbid(true, foreign, "no DAX, reflink, realtime or newrtbm flag on metadata")
     }
 }
+
+#[cfg(feature = "repair")]
+impl Inode<'_> {
+    /// Those of its flags that an inode of this type may have. Of two that exclude each other, the lower stays.
+    pub(crate) fn valid_flags(&self, geometry: &Geometry, file_type: FileType) -> Flags {
+        let mut wanted = self.flags & Flags::all();
+        wanted.set(Flags::NREXT64, self.has(Flags::NREXT64) && geometry.has(Features::NREXT64));
+        let is_valid =
+            |&flags: &Flags| Self { flags, ..*self }.verify_flags(geometry, file_type).is_ok();
+        wanted
+            .iter()
+            .fold(Flags::empty(), |kept, flag| Some(kept | flag).filter(is_valid).unwrap_or(kept))
+    }
+
+    /// Whether it may have this hint for the size of its extents.
+    pub(crate) fn allows_hint(&self, geometry: &Geometry, hint: u32) -> bool {
+        self.verify_hint(geometry, "extsize", hint, true).is_ok()
+    }
+}

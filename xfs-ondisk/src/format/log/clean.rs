@@ -59,6 +59,14 @@ impl CleanLog {
         }
     }
 
+    /// Fills `buffer` with an unmount record for the place `lsn` of a log that is otherwise left alone.
+    #[cfg(feature = "repair")]
+    pub(crate) fn fill_unmount(&self, lsn: Lsn, buffer: &mut [u8]) {
+        for (sector, index) in buffer.chunks_exact_mut(SECTOR).zip(0..) {
+            self.record_sector(sector, index, lsn, lsn, self.first_length);
+        }
+    }
+
     fn record_sector(&self, sector: &mut [u8], index: u32, lsn: Lsn, tail: Lsn, length: u32) {
         let buffer_size = if self.version == 2 {
             BYTES_PER_HEADER.max(length.saturating_mul(SECTOR_BYTES))

@@ -65,7 +65,7 @@ impl Superblock {
     }
 
     /// How much of the layout the features put to use.
-    fn used_bytes(&self) -> usize {
+    pub(crate) fn used_bytes(&self) -> usize {
         use core::mem::offset_of;
         match self.features() {
             features if features.contains(Features::ZONED) => size_of::<Self>(),
@@ -76,7 +76,7 @@ impl Superblock {
         }
     }
 
-    fn verify_stripes(&self) -> Verified {
+    pub(crate) fn verify_stripes(&self) -> Verified {
         let features = self.features();
         let unit = self.stripe_unit.get();
         let width = self.stripe_width.get();
@@ -109,7 +109,7 @@ impl Superblock {
         )
     }
 
-    fn verify_inode_alignment(&self, geometry: &Geometry) -> Verified {
+    pub(crate) fn verify_inode_alignment(&self, geometry: &Geometry) -> Verified {
         let chunk_blocks = geometry.inode_size.saturating_mul(64) >> geometry.block_log;
         let cluster_bytes =
             if self.is_v5() { (geometry.inode_size / 256).saturating_mul(8192) } else { 8192 };

@@ -132,7 +132,7 @@ impl Superblock {
     }
 
     /// Sets or clears a feature that is stored in `versionnum` or in `features_incompat`.
-    #[cfg(feature = "write")]
+    #[cfg(feature = "change")]
     pub(crate) fn set_feature(&mut self, feature: Features, is_on: bool) {
         let [version, _, _, incompatible] = feature.words();
         let with = |word: u32, bits: u32| if is_on { word | bits } else { word & !bits };

@@ -43,6 +43,20 @@ impl TreeShape {
         }
     }
 
+    /// How many records or children a block of this level has room for.
+    #[cfg(any(feature = "db", feature = "change"))]
+    pub(crate) fn capacity(&self, geometry: &Geometry, level: u16) -> usize {
+        let each = if level == 0 {
+            self.record_size
+        } else {
+            self.key_size.saturating_add(self.pointer_size)
+        };
+        (geometry.block_size as usize)
+            .saturating_sub((self.header_size)(geometry))
+            .checked_div(each)
+            .unwrap_or(0)
+    }
+
     pub(crate) fn has_magic(&self, block: &[u8], geometry: &Geometry) -> bool {
         block.starts_with(&self.magic[usize::from(geometry.is_v5())].to_be_bytes())
     }

@@ -163,7 +163,15 @@ impl Resolver<'_> {
             return None;
         } else if stat.has(Marks::INTERNAL) || is_metadata_root {
             return Some(Role::Internal);
-        } else if is_named {
+        } else if stat.is(FileType::Symlink) && stat.size == 0 && !stat.has(Marks::LOST) {
+            return Some(Role::Deleted);
+        } else if is_named
+            && !(stat.mode == 0o100000
+                && self
+                    .internal
+                    .iter()
+                    .any(|it| it.inode == inode && it.kind >= MetadataKind::RealtimeBitmap))
+        {
             self.internal.retain(|it| it.inode != inode);
             return None;
         }

@@ -134,7 +134,10 @@ impl Reader<'_> {
             FileType::Directory => {
                 self.read_entries(number, Some((inode, is_sound)), loose, blocks, on_link)?
             }
-            FileType::Symlink if inode.links() == 0 => {}
+            // Deleting a symlink frees its target first.
+            FileType::Symlink if inode.links() == 0 => {
+                _ = self.read_target(number, Some((inode, is_sound)), loose, blocks)?
+            }
             FileType::Symlink
                 if !self.read_target(number, Some((inode, is_sound)), loose, blocks)? =>
             {

@@ -1,6 +1,6 @@
 //! Shows a clean log in place of the one that has been replayed.
 
-use crate::format::Lsn;
+use crate::device::Section;
 use crate::format::log::SECTOR;
 use crate::format::log::clean::CleanLog;
 use crate::{Device, Devices, Volume};
@@ -13,11 +13,18 @@ struct WithCleanLog {
     log: CleanLog,
 }
 
-pub(super) fn with_clean_log(volume: &Volume, head: Lsn) -> Devices {
-    let mut devices = volume.readers.devices.clone();
+/// The volume's devices, with a log that is clean and in pass `cycle`.
+pub(super) fn with_clean_log(volume: &Volume, devices: Devices, cycle: u32) -> Devices {
     let (section, start) = volume.log_position();
-    // A later pass, so that no block seems newer than the log.
-    let log = volume.clean_log(head.cycle().saturating_add(1), volume.superblock().uuid);
+    with_log(devices, section, start, volume.clean_log(cycle, volume.superblock().uuid))
+}
+
+pub(crate) fn with_log(
+    mut devices: Devices,
+    section: Section,
+    start: u64,
+    log: CleanLog,
+) -> Devices {
     if let Some(device) = devices.slot(section) {
         *device = Arc::new(WithCleanLog { beneath: device.clone(), start, log });
     }

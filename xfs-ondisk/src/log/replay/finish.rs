@@ -7,7 +7,7 @@ use super::earlier_damage::{EarlierDamage, Outcome};
 use super::notes::ReplayNotes;
 use super::plan::Plan;
 use crate::device::Overlay;
-use crate::format::inode::{Fork, MetadataKind};
+use crate::format::inode::Fork;
 use crate::format::realtime::RealtimeSuperblock;
 use crate::format::superblock::Superblock;
 use crate::format::v5::checksum;
@@ -16,7 +16,6 @@ use crate::format::verify::fault::Refine;
 use crate::format::{Code, Fault, Features, FsBlock, Ino, Layout, Sector};
 use crate::locate::Locate;
 use crate::log::{Summary, Work};
-use crate::volume::Strict;
 use crate::{Device, Devices, Place, Result, Structure, Volume};
 use std::collections::BTreeSet;
 use std::mem::offset_of;
@@ -217,7 +216,7 @@ fn recount(volume: &Volume, overlay: &Overlay) -> Result<()> {
     }
     if geometry.realtime.blocks > 0 && !geometry.has(Features::ZONED) {
         let free_extents =
-            total(&|group| free_extents(volume, group), geometry.realtime.group_count);
+            total(&|group| volume.free_realtime_extents(group), geometry.realtime.group_count);
         sb.free_rt_extents = free_extents.map_or(sb.free_rt_extents, Into::into);
     }
     let place = volume.header_place(Structure::Superblock, 0);
@@ -229,15 +228,6 @@ fn recount(volume: &Volume, overlay: &Overlay) -> Result<()> {
         V5FieldOffsets::SUPERBLOCK.close(&mut sector, 0);
     }
     overlay.write_at(0, &sector).in_place(place)
-}
-
-fn free_extents(volume: &Volume, group: u32) -> Result<u64> {
-    let bitmap = volume.metadata_file(MetadataKind::RealtimeBitmap, group)?;
-    let mut free = 0;
-    bitmap.walk_realtime_words(Structure::RealtimeBitmap, &Strict, |words| {
-        free += words.iter().map(|word| u64::from(word.count_ones())).sum::<u64>();
-    })?;
-    Ok(free)
 }
 
 /// The realtime device's superblock is not logged: a mount copies a new label to it.

@@ -11,7 +11,7 @@
 mod apply;
 mod blocks;
 mod buffer;
-mod clean;
+pub(crate) mod clean;
 mod earlier_damage;
 mod finish;
 mod inodes;
@@ -122,7 +122,12 @@ impl Replay {
         }
 
         // With a clean log, no reader replays the result a second time.
-        let mut devices = clean::with_clean_log(&finished, log.head());
+        // It is of a later pass, so that no block seems newer than the log.
+        let mut devices = clean::with_clean_log(
+            &finished,
+            finished.readers.devices.clone(),
+            log.head().cycle().saturating_add(1),
+        );
         let notes = Arc::new(notes);
         let remembered =
             Remembered { before: volume.clone(), summary: summary.clone(), notes: notes.clone() };

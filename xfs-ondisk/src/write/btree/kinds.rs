@@ -5,6 +5,8 @@ use crate::format::btree::Key;
 use crate::format::extent::{BlockMap, ExtentKey, PackedExtent};
 use crate::format::free_space::{ByBlock, BySize, FreeExtent};
 use crate::format::inode_chunk::{AllChunks, Chunk, ChunkKey, ChunksWithRoom};
+use crate::format::refcount::{RealtimeRefcounts, Refcount, RefcountKey, Refcounts};
+use crate::format::reverse_map::RealtimeReverseMaps;
 use crate::format::reverse_map::{Mapping, MappingKeys, ReverseMaps, UNWRITTEN};
 
 impl Editable for ByBlock {
@@ -57,5 +59,27 @@ impl Editable for ReverseMaps {
             high_offset: offset.into(),
             ..keys
         }
+    }
+}
+
+impl Editable for RealtimeReverseMaps {
+    fn keys_of(record: &Mapping) -> MappingKeys {
+        ReverseMaps::keys_of(record)
+    }
+
+    fn reaching(keys: MappingKeys, highest: Key) -> MappingKeys {
+        ReverseMaps::reaching(keys, highest)
+    }
+}
+
+impl Editable for Refcounts {
+    fn keys_of(record: &Refcount) -> RefcountKey {
+        RefcountKey { flagged_start: record.flagged_start }
+    }
+}
+
+impl Editable for RealtimeRefcounts {
+    fn keys_of(record: &Refcount) -> RefcountKey {
+        Refcounts::keys_of(record)
     }
 }

@@ -3,6 +3,8 @@
 //! Every change follows one path from the root to a leaf, edits that leaf, and then settles each node
 //! on the way back up. No node but the root is ever left less than half full.
 
+#[cfg(feature = "repair")]
+pub(super) mod bulk;
 mod kinds;
 mod node;
 

@@ -60,10 +60,7 @@ impl<T: Editable> Node<T> {
 
     /// How many entries a block has room for at this node's level.
     pub(super) fn capacity(&self, geometry: &Geometry) -> usize {
-        let shape = TreeShape::of::<T>();
-        let each =
-            if self.level == 0 { shape.record_size } else { shape.key_size + shape.pointer_size };
-        (geometry.block_size as usize - (shape.header_size)(geometry)) / each
+        TreeShape::of::<T>().capacity(geometry, self.level)
     }
 
     /// How many entries come before `key`, or have it.
