@@ -284,6 +284,11 @@ fn a_wrong_field_is_given_no_cause_that_it_does_not_imitate() {
                     Cause::UnfinishedMkfs => case.change.contains("inprogress"),
                     Cause::UnfinishedRepair => case.change.contains("features_incompat"),
                     Cause::ShortDevice => case.change.contains("blocks"),
+                    Cause::WrongSuperblock => case.place == "sb 0",
+                    // A pointer that leads to another sound block looks like an old one.
+                    Cause::StaleData => ["ptrs", "startblock", "inumber", "root", "count"]
+                        .iter()
+                        .any(|it| case.change.contains(it)),
                     _ => false,
                 };
                 false_claims.extend((!is_imitated).then(|| {
@@ -316,9 +321,8 @@ fn mkfs_is_advised_only_where_no_file_would_be_lost() {
 }
 
 #[test]
-fn a_mount_is_advised_only_where_it_can_work() {
+fn a_sound_log_is_never_thrown_away() {
     let mut tried = 0;
-    let mut refused = 0;
     Recording::named("rhel8").for_each_crash(12, |crash| {
         let on_disk = Volume::open(crash.devices()).unwrap();
         let replay = Replay::run(&on_disk).unwrap();
@@ -340,12 +344,12 @@ fn a_mount_is_advised_only_where_it_can_work() {
             let report = Check::new(devices_in_slot(std::sync::Arc::new(image), 0)).run().unwrap();
             report.next_steps.last().unwrap_or_else(|| panic!("{offset}: {report}")).action
         };
-        tried +=
-            usize::from(last_step(volume.geometry().inode_offset(idle) + 40) == Action::Repair);
-        refused += 1;
-        assert_eq!(last_step(1), Action::RepairWithoutLog);
+        for offset in [volume.geometry().inode_offset(idle) + 40, 1] {
+            assert_eq!(last_step(offset), Action::Repair);
+        }
+        tried += 1;
     });
-    assert!(tried > 0 && tried == refused, "{tried} of {refused}");
+    assert!(tried > 0);
 }
 
 #[test]
@@ -498,4 +502,36 @@ fn a_missing_start_is_not_taken_for_bad_sectors() {
         (xfs_ondisk::advice::Task::Rescue, Some(-4096))
     );
     assert!(!report.to_string().contains("ddrescue"), "{report}");
+}
+
+#[test]
+fn a_superblock_that_alone_is_wrong_is_named_and_put_right() {
+    let (image, volume) = open("default");
+    let in_every_copy: Vec<_> =
+        (0..4).rev().map(|ag| format!("sb {ag}; write -d rextsize 0")).collect();
+    let [mut wiped, mut twin] = [image.clone(), image.clone()];
+    wiped.write(0, &[0; 4]);
+    twin.write(0, &open("rhel8-tight").0.bytes(0, 512));
+    let one_field = edited(image, &in_every_copy.join("; "));
+    for (devices, words) in [
+        (Devices::new(wiped), "wipefs"),
+        (Devices::new(twin), "copies"),
+        (one_field, "copies are wrong"),
+    ] {
+        let report = Check::new(devices.clone()).run().unwrap();
+        let [diagnosis] = &report.diagnoses[..] else { panic!("{report}") };
+        assert!(
+            diagnosis.cause == Cause::WrongSuperblock && diagnosis.summary.contains(words),
+            "{report}"
+        );
+        assert_eq!(
+            report.next_steps.iter().map(|it| it.action).collect::<Vec<_>>(),
+            [Action::PlanRepair, Action::Repair]
+        );
+        assert_eq!(
+            Volume::open(devices.clone()).unwrap().superblock().uuid,
+            volume.superblock().uuid
+        );
+        assert!(xfs_ondisk::repair::Repair::new(devices).plan().unwrap().summary().whole);
+    }
 }

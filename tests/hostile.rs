@@ -77,6 +77,17 @@ fn after_a_disaster_every_file_is_as_it_was_or_is_listed() {
 }
 
 #[test]
+fn damaged_images_are_repaired_or_left_alone() {
+    run_on_images("repair", exercise::repair, Size::Least, 25);
+}
+
+#[test]
+fn after_a_repair_every_file_is_as_it_was_or_is_listed() {
+    replay("repair", |input| exercise::repair_after_disaster(Size::Least, input));
+    try_random(25, no_tail, |input| exercise::repair_after_disaster(Size::Full, input));
+}
+
+#[test]
 fn damaged_dumps_are_refused_or_checked() {
     replay("dump_file", exercise::dump_file);
     try_random(200, no_tail, exercise::dump_file);

@@ -100,6 +100,11 @@ fn garbled(record: &[u8]) -> Vec<u8> {
 }
 
 impl Crash {
+    /// The data device, the log and the realtime device, each by itself.
+    pub fn images(&self) -> [Option<Image>; 3] {
+        [DATA, LOG, REALTIME].map(|bytes| Some(self.disk.part(bytes)))
+    }
+
     pub fn devices(&self) -> Devices {
         devices_in_slot(self.disk.clone(), 0)
     }

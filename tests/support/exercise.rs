@@ -296,3 +296,46 @@ pub fn rescue_after_disaster(size: Size, input: &[u8]) {
         assert_eq!(report.losses, outcome.losses, "{story}");
     }
 }
+
+/// Repairs a damaged image. It must end healthy, or be refused with nothing written.
+pub fn repair(size: Size, input: &[u8]) {
+    let mutant = Mutant::new(size, input);
+    let is_unchanged = mutant.is_unchanged();
+    match crate::repair(crate::Machine::named(mutant.name, mutant.image), mutant.name) {
+        Ok(repaired) => {
+            assert!(!is_unchanged || repaired.summary.actions.is_empty(), "{}", repaired.summary)
+        }
+        Err(error) => assert!(
+            !is_unchanged
+                && !(crate::setting("EVERY_PLAN", 0) == 1
+                    && matches!(
+                        error,
+                        xfs_ondisk::Error::Hindered { reason: xfs_ondisk::Hindrance::NoPlan, .. }
+                    )),
+            "{}: {error}",
+            mutant.name
+        ),
+    }
+}
+
+/// Repairs an image whose checksums show its damage. Every file must be as it was, or be listed.
+pub fn repair_after_disaster(size: Size, input: &[u8]) {
+    static SOUND: Mutex<BTreeMap<&str, Arc<BTreeMap<PathBuf, String>>>> =
+        Mutex::new(BTreeMap::new());
+    let disaster = Disaster::new(size, input);
+    let (original, story) = (disaster.original, disaster.story.join(", "));
+    let sound = SOUND
+        .lock()
+        .unwrap()
+        .entry(original.name)
+        .or_insert_with(|| crate::describe_files(original.devices()).into())
+        .clone();
+    match crate::repair(crate::Machine::named(original.name, disaster.image.clone()), &story) {
+        Ok(repaired) => original.assert_same_or_listed(
+            [&sound, &crate::describe_files(repaired.machine.devices())],
+            &repaired.summary.losses,
+            &story,
+        ),
+        Err(error) => assert!(Volume::open(disaster.devices()).is_err(), "{story}: {error}"),
+    }
+}

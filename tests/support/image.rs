@@ -6,8 +6,8 @@ use std::io::{self, Read};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock};
+use xfs_ondisk::db::Session;
 use xfs_ondisk::db::edit::{Editor, WritableDevice};
-use xfs_ondisk::db::{Inspector, Session};
 use xfs_ondisk::{Device, Devices};
 
 const PAGE: usize = 4096;
@@ -86,6 +86,26 @@ impl Image {
         self.unpacked.keys().copied()
     }
 
+    /// Whether the two have the same bytes. Both must be changes to one image.
+    pub fn is_same(&self, other: &Self) -> bool {
+        self.changed
+            .keys()
+            .chain(other.changed.keys())
+            .all(|&start| self.page(start) == other.page(start))
+    }
+
+    /// These bytes, which must be whole pages, as an image of their own.
+    pub fn part(&self, bytes: std::ops::Range<u64>) -> Self {
+        let pages = self.unpacked.range(bytes.clone()).chain(self.changed.range(bytes.clone()));
+        Self {
+            size: bytes.end - bytes.start,
+            unpacked: Arc::new(
+                pages.map(|(start, page)| (start - bytes.start, page.clone())).collect(),
+            ),
+            ..Self::empty()
+        }
+    }
+
     /// Writes it out as a sparse file.
     pub fn save(&self, path: impl AsRef<Path>) {
         let file = std::fs::File::create(path).unwrap();
@@ -135,11 +155,12 @@ impl Device for Image {
     }
 }
 
-pub struct Writable(Mutex<Image>);
+#[derive(Clone)]
+pub struct Writable(Arc<Mutex<Image>>);
 
 impl Writable {
     pub fn new(image: Image) -> Self {
-        Self(image.into())
+        Self(Arc::new(image.into()))
     }
 
     pub fn snapshot(&self) -> Image {
@@ -175,17 +196,20 @@ fn packed_file(name: &str) -> PathBuf {
 
 /// Changes `image` in memory.
 pub fn editor(image: Image) -> Editor {
-    Editor::new(Writable(image.into()))
+    Editor::new(Writable::new(image))
 }
 
 /// The devices of `image` after the `db -x` commands of `script`, which has `; ` between them.
 pub fn edited(image: Image, script: &str) -> Devices {
-    let editor = editor(image);
-    let devices = editor.devices();
-    let mut session =
-        Session::new(Inspector::open(devices.clone()).unwrap(), std::io::sink()).expert(editor);
+    Devices::new(edited_image(image, script))
+}
+
+pub fn edited_image(image: Image, script: &str) -> Image {
+    let disk = Writable::new(image);
+    let editor = Editor::new(disk.clone());
+    let mut session = Session::new(editor.inspect().unwrap(), std::io::sink()).expert(editor);
     script.split("; ").for_each(|command| session.run(command).unwrap());
-    devices
+    disk.snapshot()
 }
 
 /// The file systems of `tests/images`.
@@ -205,16 +229,17 @@ pub fn devices(name: &str, data: Image) -> Devices {
 }
 
 pub(crate) fn with_further_devices(name: &str, devices: Devices) -> Devices {
+    let with_log = further_device(name, "log").into_iter().fold(devices, Devices::with_log);
+    further_device(name, "rt").into_iter().fold(with_log, Devices::with_realtime)
+}
+
+pub(crate) fn further_device(name: &str, suffix: &str) -> Option<Image> {
     // Listed once: a fuzzer comes by here hundreds of times in a second.
     static FILES: OnceLock<BTreeSet<PathBuf>> = OnceLock::new();
     let files = FILES.get_or_init(|| {
         let folders = ["images", "tiny"].map(|folder| fixture(folder).read_dir().unwrap());
         folders.into_iter().flatten().map(|entry| entry.unwrap().path()).collect()
     });
-    let part = |suffix| {
-        let name = format!("{name}.{suffix}");
-        files.contains(&packed_file(&name)).then(|| Image::named(&name))
-    };
-    let with_log = part("log").into_iter().fold(devices, Devices::with_log);
-    part("rt").into_iter().fold(with_log, Devices::with_realtime)
+    let name = format!("{name}.{suffix}");
+    files.contains(&packed_file(&name)).then(|| Image::named(&name))
 }

@@ -1,5 +1,6 @@
 //! The images and damage tables that the examples, tests and benchmarks share.
 
+mod cached;
 mod crashes;
 mod damage;
 mod disaster;
@@ -10,18 +11,21 @@ mod image;
 mod listing;
 mod log_edits;
 mod mutate;
+mod repairs;
 mod samples;
 mod trees;
 mod workload;
 
+pub use cached::{Cut, Machine};
 pub use crashes::{Crash, Recording, Tear, describe_tree, devices_in_slot};
 pub use damage::{Case, Label, cases};
 pub use disaster::{Disaster, Original, inodes_by_path};
 pub use flaky::{Decay, Flaky, Read};
-pub use image::{Image, Writable, devices, edited, editor, image_names};
+pub use image::{Image, Writable, devices, edited, edited_image, editor, image_names};
 pub use listing::{assert_current, assert_json_fields};
 pub use log_edits::Crashed;
 pub use mutate::{Mutant, Size, Target};
+pub use repairs::{Repaired, describe_files, repair};
 pub use samples::enter_samples;
 pub use trees::describe_folder;
 pub use workload::Workload;

@@ -116,7 +116,7 @@ impl Facility {
                 "it was built without CONFIG_XFS_ONLINE_SCRUB; run `xfs-health check` on a snapshot of the device, or unmount and run it on the device"
             }
             Self::Repair => {
-                "it was built without CONFIG_XFS_ONLINE_REPAIR; unmount and run xfs_repair"
+                "it was built without CONFIG_XFS_ONLINE_REPAIR; unmount it and run `xfs-health repair`"
             }
             Self::SicknessMarks => {
                 "it needs Linux 5.2 or later, and before 6.9 only a scrub sets such marks"

@@ -46,8 +46,7 @@ pub enum Task {
     CheckWithMap,
     /// Runs the check with this many bytes of [memory](crate::Check::memory).
     CheckWithMemory(u64),
-    /// Lists the files that the log changes.
-    ListLog,
+
     /// Copies the files out.
     Rescue,
     /// Copies the whole disk with ddrescue, and keeps the map of what could not be read.
@@ -58,12 +57,7 @@ pub enum Task {
     PlanRepair,
     /// Repairs it, with an undo file.
     ApplyRepair,
-    /// Runs xfs_repair.
-    XfsRepair,
-    /// Runs `xfs_repair -L`, which discards the log.
-    XfsRepairWithoutLog,
-    /// Runs mkfs.xfs.
-    Format,
+
     /// Makes a device or a raw image of what this container holds.
     Open(Container),
 }

@@ -55,7 +55,7 @@ impl CommandLines<'_> {
             Task::CheckWithRealtime => ours("check", " --rt-dev REALTIME_DEVICE"),
             Task::CheckWithMap => ours("check", " --bad-map MAP_FILE"),
             Task::CheckWithMemory(bytes) => ours("check", &format!(" --memory {}", bytes >> 20)),
-            Task::ListLog => ours("log", ""),
+
             Task::PlanRepair => ours("repair", ""),
             Task::ApplyRepair => ours(
                 "repair",
@@ -76,8 +76,7 @@ impl CommandLines<'_> {
                     self.mount_options()?
                 ))
             })?,
-            Task::XfsRepair => self.xfs_repair(command, "")?,
-            Task::XfsRepairWithoutLog => self.xfs_repair(command, " -L")?,
+
             Task::Open(container) => self.opener(command, container)?,
             _ => return None,
         })
@@ -117,7 +116,11 @@ impl CommandLines<'_> {
         let unless = |task, path: &Option<PathBuf>| {
             path.as_deref().filter(|_| command.task != task).map(quote_path)
         };
-        let bad_map = self.bad_map.map(PathBuf::from).filter(|_| command.task != Task::ListLog);
+        let bad_map = if command.on_copy {
+            Some(self.new_file("copy.map"))
+        } else {
+            self.bad_map.map(PathBuf::from)
+        };
         let options = [
             ("volume", volume.as_ref().map(quote)),
             ("offset", offset.map(|offset| offset.to_string())),
@@ -161,14 +164,6 @@ impl CommandLines<'_> {
             text += &format!(" -o {}", quote(option));
         }
         Some(text)
-    }
-
-    fn xfs_repair(&self, command: &Command, flags: &str) -> Option<String> {
-        let mut line = format!("xfs_repair{flags}");
-        for (flag, path) in [("-l", &self.source.log_dev), ("-r", &self.source.rt_dev)] {
-            line.extend(path.as_deref().map(|path| format!(" {flag} {}", quote_path(path))));
-        }
-        self.with_device(command, |device| Some(format!("{line} {device}")))
     }
 
     fn opener(&self, command: &Command, container: Container) -> Option<String> {

@@ -93,7 +93,7 @@ impl<T: Target> Scrub<'_, T> {
 
     /// Adds a check that repairs or optimises if there is need. A repair can discard data and names.
     ///
-    /// Leave an [`Inode`](crate::Inode) with no generation to xfs_repair: Linux 7.2 crashes on it.
+    /// Leave an [`Inode`](crate::Inode) with no generation to an offline repair: Linux 7.2 crashes on it.
     pub fn repair(self, check: T::Check) -> Self {
         self.step(Step::Check(check.into(), Flags::REPAIR))
     }

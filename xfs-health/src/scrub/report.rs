@@ -12,7 +12,7 @@ use std::fmt;
 pub struct Report {
     /// The answer.
     pub verdict: Verdict,
-    /// What is damaged. After a repair, this is what remains for xfs_repair.
+    /// What is damaged. After a repair, this is what remains for an offline repair.
     pub damaged: Vec<Finding>,
     /// Checks that gave no answer, even when tried again.
     pub not_checked: Vec<Finding>,

@@ -63,7 +63,7 @@ pub enum Notice {
     /// Events were lost, or the queue was so full that they may have been. The marks have been read
     /// again, but errors in file data leave none: file data is unknown until the media is verified.
     FileDataUnknown,
-    /// What came of a repair: repaired, or still damaged and left for xfs_repair.
+    /// What came of a repair: repaired, or still damaged and left for an offline repair.
     Repair(Finding),
     /// Damage that was left alone although repair is on.
     #[non_exhaustive]

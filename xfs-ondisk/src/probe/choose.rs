@@ -8,8 +8,10 @@ use super::search::{Effort, search};
 use super::signatures::{ARRAY_MEMBER, Kind, identify};
 use super::superblock_at::{Found, copies_near, copy_at, first_ag_length, primary_place, read};
 use crate::device::read_vec;
+use crate::format::Sector;
 use crate::format::agf::Agf;
 use crate::format::agi::Agi;
+use crate::format::superblock::{self, Superblock};
 use crate::format::v5::stamp::same_uuid;
 use crate::format::{Code, Features, Geometry, Group, Layout};
 use crate::volume::Device;
@@ -61,8 +63,24 @@ pub(crate) fn find(device: &dyn Device) -> Result<Found> {
         (None, Some(identity)) => Err(Error::NotXfs(identity.foreign)),
         (None, None) if no_magic && ag_length.is_none() => Err(Error::NotXfs(Foreign::Unknown)),
         // It was an XFS, and no copy is left.
-        (None, None) => Err(error),
+        (None, None) => match with_one_field_put_right(device) {
+            Some(found) => Ok(Found { primary_error: Some(error), ..found }),
+            None => Err(error),
+        },
     }
+}
+
+/// The primary, if only its signature or a field that follows from others is wrong. A tool can write
+/// such a field into every copy, and a file system of one AG has no copy.
+fn with_one_field_put_right(device: &dyn Device) -> Option<Found> {
+    let size = Superblock::view(&read_vec(device, 0, Sector::LEN).ok()?).ok()?.sector_size.get();
+    let mut sector = read_vec(device, 0, usize::from(size).max(Sector::LEN)).ok()?;
+    sector[..4].copy_from_slice(&superblock::MAGIC.to_be_bytes());
+    let superblock = Superblock::parse(&sector).ok()?.with_derived_fields()?;
+    let geometry = Geometry::new(&superblock)
+        .ok()
+        .filter(|it| it.features.unknown().is_none() && ends_as_it_says(device, it))?;
+    Some(Found { superblock, geometry, primary_error: None })
 }
 
 /// The first member of an array can start with the superblock of the whole, and a disk that was made
@@ -105,7 +123,7 @@ fn is_file_format(identity: super::signatures::Identity) -> bool {
 
 /// A sound copy, whatever the primary says.
 #[cfg(feature = "db")]
-pub(crate) fn any_copy(device: &dyn Device) -> Option<crate::format::superblock::Superblock> {
+pub(crate) fn any_copy(device: &dyn Device) -> Option<Superblock> {
     Some(copies_near(device, first_ag_length(device)?)?.superblock)
 }
 

@@ -151,6 +151,9 @@ impl Scope {
                     .chain((0..geometry.realtime.group_count).map(Group::Realtime)),
             );
         }
+        if *self == before {
+            (self.metadata_files, self.quota_records) = (true, true);
+        }
         *self != before
     }
 

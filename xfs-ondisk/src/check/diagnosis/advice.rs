@@ -51,51 +51,56 @@ pub(super) fn steps(report: &Report, diagnoses: &[Diagnosis], symptoms: &Symptom
                 let text = "many blocks are wrong at once. If the file system is on a RAID array or a logical volume, first make sure that this is assembled correctly";
                 steps.push(Step::new(Action::FixArray, text));
             }
-            if steps.iter().all(|step| step.action != Action::Rescue) {
-                steps.push(rescue());
-            }
-            if steps.iter().all(|step| step.action != Action::CopyDevice) {
-                steps.push(copy_disk());
-            }
-            steps.extend(repair(report, symptoms));
+            steps.extend(to_repair(report, &steps, symptoms));
         }
         _ => steps.extend(to_learn_more(report)),
     }
     // A stable sort, so the causes keep their order among themselves.
-    steps.sort_by_key(|step| step.action >= Action::Mount);
+    steps.sort_by_key(|step| step.action.writes());
     steps
 }
 
-fn copy_disk() -> Step {
-    let text = "copy the whole disk, because the next steps write to it and cannot be undone";
-    Step::new(Action::CopyDevice, text).running(Task::CopyDisk)
-}
-
-fn repair(report: &Report, symptoms: &Symptoms) -> Vec<Step> {
-    let obstacle = report.replay.as_ref().and_then(|replay| replay.obstacle.as_ref());
-    let has_bad_log = report.findings.iter().any(|it| {
-        it.severity == Severity::Damage
-            && it.place.structure == Structure::Log
-            && it.code != Code::LsnAhead
-    });
-    let text = "repair the copy, and then compare the files that are listed above with a backup";
-    let repair = Step::new(Action::Repair, text).running_on_copy(Task::XfsRepair);
-    match (obstacle, &report.replay) {
-        (Some(obstacle), _) if obstacle.is_damage() => vec![discard_log()],
-        (Some(obstacle), _) => vec![obstacle.next_step()],
-        (None, None) if !has_bad_log => vec![repair],
-        // xfs_repair refuses a log that needs replay, and suggests -L.
-        (None, Some(_)) if !symptoms.stops_a_mount => {
-            let text = "mount and unmount the copy, so that the kernel replays the log and its changes are kept";
-            vec![Step::new(Action::Mount, text).running_on_copy(Task::Mount), repair]
-        }
-        _ => vec![discard_log()],
+/// What follows the steps that the causes call for.
+fn to_repair(report: &Report, earlier: &[Step], symptoms: &Symptoms) -> Vec<Step> {
+    if let Some(obstacle) =
+        report.replay.as_ref().and_then(|it| it.obstacle.as_ref()).filter(|it| !it.is_damage())
+    {
+        return vec![obstacle.next_step()];
     }
-}
-
-fn discard_log() -> Step {
-    let text = "the kernel will probably refuse to mount it, so the log has to be discarded, with the last changes before the crash. Do that on a copy of the disk, and compare the result with a backup";
-    Step::new(Action::RepairWithoutLog, text).running_on_copy(Task::XfsRepairWithoutLog)
+    if report.covered.allocation_groups == 0 && !symptoms.has_superblock {
+        let text = "no superblock is usable, so neither a rescue nor a repair can read it. Write nothing to it, and make sure that this is the right device, and the whole of it";
+        return vec![Step::new(Action::CheckAgain, text)];
+    }
+    if symptoms.is_dump {
+        return vec![Step::new(
+            Action::CheckAgain,
+            "this is a metadump. Check the file system itself, to learn how to repair it",
+        )];
+    }
+    let has = |action| earlier.iter().any(|step| step.action == action);
+    let is_failing = has(Action::CopyDevice);
+    let hurts_no_file =
+        report.totals.is_some() && report.losses.is_empty() && report.doubts.is_empty();
+    let mut steps = Vec::new();
+    if hurts_no_file && !is_failing && !has(Action::FixArray) {
+        let text = "no file is lost or in doubt, because all that is damaged can be rebuilt from the rest. Look at the plan of the repair, which writes nothing";
+        steps.extend(
+            (!has(Action::PlanRepair))
+                .then(|| Step::new(Action::PlanRepair, text).running(Task::PlanRepair)),
+        );
+        let text = "repair it. The repair is young, so keep its undo file, on another disk, until you have checked the result";
+        steps.push(Step::new(Action::Repair, text).running(Task::ApplyRepair));
+        return steps;
+    }
+    steps.extend((!has(Action::Rescue)).then(rescue));
+    let text = "look at the plan of the repair, which writes nothing, and lists every file that would lose something";
+    steps.extend(
+        (!has(Action::PlanRepair))
+            .then(|| Step::new(Action::PlanRepair, text).running(Task::PlanRepair)),
+    );
+    let text = "repair it, and then restore the listed files from a backup. The repair is young, so do this only when the files that you need are safe, and keep its undo file on another disk";
+    steps.push(Step::new(Action::Repair, text).running(Task::ApplyRepair));
+    if is_failing { steps.into_iter().map(Step::on_copy).collect() } else { steps }
 }
 
 /// The step that would let a check cover what this one could not.

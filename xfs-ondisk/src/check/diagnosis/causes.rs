@@ -13,6 +13,8 @@ use crate::words::Count;
 
 /// Fewer pages out of place may be one write that went astray.
 const FEWEST_MISPLACED: usize = 3;
+/// One wrong field can contradict the rest in one or two ways.
+const FEWEST_CONTRADICTIONS: usize = 3;
 const SMALLEST_CHUNK: u64 = 4096;
 /// The root, and the files for quotas and realtime space.
 const MOST_INODES_OF_MKFS: u64 = 16;
@@ -35,7 +37,16 @@ pub(super) fn diagnose(report: &Report, symptoms: &Symptoms) -> Vec<Diagnosis> {
         foreign_log(report),
         free_list_padding(symptoms),
     ];
-    all.into_iter().flatten().collect()
+    let found: Vec<_> = all.into_iter().flatten().collect();
+    // These two rest on what is damaged, and not on what lies in its place, so any other cause is firmer.
+    if found.is_empty() {
+        wrong_superblock(report, symptoms)
+            .or_else(|| stale_data(report, symptoms))
+            .into_iter()
+            .collect()
+    } else {
+        found
+    }
 }
 
 fn new(cause: Cause, summary: impl Into<String>, evidence: Vec<String>, next: Step) -> Diagnosis {
@@ -228,12 +239,10 @@ fn unfinished_repair(report: &Report) -> Option<Diagnosis> {
     damage(report, |it| it.code == Code::NeedsRepair)?;
     Some(new(
         Cause::UnfinishedRepair,
-        "xfs_repair, or another tool that changes the file system, did not finish, and no kernel will mount it in this state",
+        "a repair, or another tool that changes the file system, did not finish, and no kernel will mount it in this state",
         vec![
             "the superblock has the NEEDSREPAIR flag, which such a tool sets first and clears last"
-                .into(),
-        ],
-        super::advice::rescue(),
+                .into(), ], Step::new(Action::PlanRepair, "look at the plan of a repair. If it was our own repair that was cut off, the plan is to finish it").running(Task::PlanRepair),
     ))
 }
 
@@ -334,6 +343,81 @@ fn free_list_padding(symptoms: &Symptoms) -> Option<Diagnosis> {
         Step::new(
             Action::Mount,
             "no file is affected by that. Linux 4.16 and later mount it, and reset the list at the cost of a few blocks",
+        ),
+    ))
+}
+
+fn wrong_superblock(report: &Report, symptoms: &Symptoms) -> Option<Diagnosis> {
+    let first = damage(report, |it| {
+        it.place.structure == Structure::Superblock && it.place.offset == Some(0)
+    })?;
+    if !symptoms.went_by_a_copy
+        || damage(report, |it| it.place.structure != Structure::Superblock).is_some()
+    {
+        return None;
+    }
+    let summary = match first.code {
+        Code::WrongUuid => {
+            "the first superblock is that of another volume. All other metadata agrees with its copies"
+        }
+        Code::BadMagic if symptoms.lacks_only_signature => {
+            "the signature of the first superblock is gone, as after wipefs. The rest of it is whole"
+        }
+        _ if damage(report, |it| it.place != first.place).is_some() => {
+            "the superblock and some of its copies are wrong, and nothing else is"
+        }
+        _ => "only the first superblock is wrong. All other metadata agrees with its copies",
+    };
+    let advice = "do not run xfs_repair, which can lose every file if it believes a wrong superblock. Our repair rewrites only the superblock. Look at its plan, which writes nothing";
+    Some(new(
+        Cause::WrongSuperblock,
+        summary,
+        vec![format!("{}: {}", first.place, first.message)],
+        Step::new(Action::PlanRepair, advice).running(Task::PlanRepair),
+    ))
+}
+
+/// Damage to a medium breaks checksums. A block that is only old keeps its own, and so does one that
+/// parity has made from old and new blocks, because a CRC is linear.
+fn stale_data(report: &Report, symptoms: &Symptoms) -> Option<Diagnosis> {
+    use Code::*;
+    let contradictions = [
+        LsnAhead,
+        WrongCount,
+        TreesDisagree,
+        DoublyOwned,
+        LeakedSpace,
+        WrongRefcount,
+        WrongReverseMap,
+        WrongAllocation,
+        BadIndex,
+        DanglingEntry,
+        WrongLinkCount,
+        WrongParent,
+        Disconnected,
+    ];
+    let found: Vec<_> = contradictions
+        .into_iter()
+        .filter_map(|code| damage(report, |it| it.code == code))
+        .collect();
+    if !symptoms.has_checksums
+        || found.len() < FEWEST_CONTRADICTIONS
+        || damage(report, |it| it.code == BadChecksum).is_some()
+    {
+        return None;
+    }
+    let codes: Vec<_> = found.iter().map(|it| it.code.name()).collect();
+    Some(new(
+        Cause::StaleData,
+        "some blocks are older than others. That follows from lost writes, an out-of-date member in a RAID array, a rebuild from stale parity, or two machines that mounted it at once",
+        vec![format!(
+            "no checksum is wrong, but the metadata contradicts itself in {} ways: {}",
+            codes.len(),
+            codes.join(", ")
+        )],
+        Step::new(
+            Action::FixArray,
+            "if it is on a RAID array that was rebuilt or forced together, keep all of its disks, and check it with another choice of them before you repair it. If not, make sure that its write cache is safe in a power cut",
         ),
     ))
 }

@@ -7,6 +7,7 @@ use crate::device::{Device, Readers, Section, read_vec};
 use crate::format::agf::{self, Agf};
 use crate::format::quota::QuotaRecord;
 use crate::format::reverse_map::Owner;
+use crate::format::superblock::{self, Superblock};
 use crate::format::v5::checksum;
 use crate::format::v5::offsets::V5FieldOffsets;
 use crate::format::verify::fault::Rule;
@@ -41,8 +42,11 @@ pub(in crate::check) struct Symptoms {
     pub(super) went_by_a_copy: bool,
     /// The AGs whose free list is right if it has one slot fewer.
     pub(super) padded_free_lists: Vec<u32>,
-    /// Whether damage lies in what a mount reads.
-    pub(super) stops_a_mount: bool,
+    /// Whether any superblock could be used, whether it is of version 5, and whether the first lacks only its magic number.
+    pub(super) has_superblock: bool,
+    pub(super) has_checksums: bool,
+    pub(super) lacks_only_signature: bool,
+    pub(super) is_dump: bool,
     /// Whether the root directory was never made, or is seen to be empty.
     pub(super) has_no_names: bool,
     /// Where on its disk the device starts, if that goes on far enough for the whole file system.
@@ -83,7 +87,10 @@ impl Symptoms {
             label: volume.label_over_start().map(|label| label.name),
             went_by_a_copy: volume.primary_error().is_some(),
             padded_free_lists: padded_free_lists(volume, report),
-            stops_a_mount: stops_a_mount(volume, report),
+            has_superblock: true,
+            has_checksums: geometry.is_v5(),
+            lacks_only_signature: volume.primary_error().is_some() && lacks_only_signature(volume),
+            is_dump: volume.readers.devices.is_dump,
             has_no_names: volume.superblock().in_progress != 0 && has_no_names(volume),
             fits_on_disk_at: volume.readers.devices.on_disk.as_ref().and_then(|part| {
                 let needed = geometry.bytes(geometry.data_blocks);
@@ -141,7 +148,7 @@ impl Symptoms {
                 start,
             ),
             shift: Some(Shift::new(readers, &found.geometry, start)),
-            stops_a_mount: true,
+
             ..Self::default()
         }
     }
@@ -287,22 +294,9 @@ fn padded_free_lists(volume: &Volume, report: &Report) -> Vec<u32> {
     wrong_counts.filter(|_| geometry.is_v5()).filter_map(|it| is_padded(it.place.offset?)).collect()
 }
 
-/// A mount reads the headers and btrees of the AGs, the log, the root and the file system's own files,
-/// and finishes whatever the log leaves open. Only damage to other files is sure not to stop it.
-fn stops_a_mount(volume: &Volume, report: &Report) -> bool {
-    let own_files = volume.metadata_files().unwrap_or_default();
-    let is_users =
-        |inode| inode != volume.root() && own_files.iter().all(|file| file.inode != inode);
-    let root_cluster = volume.geometry().inode_offset(volume.root()) >> 15;
-    let mut damage = report.findings.iter().filter(|it| it.severity == Severity::Damage);
-    report.omitted > 0
-        || damage.any(|finding| {
-            // Inodes are read by the cluster, and one that has lost its magic number spoils it.
-            let is_beside_root = finding.place.structure == Structure::Inode
-                && finding.code == Code::BadMagic
-                && finding.place.offset.is_some_and(|offset| offset >> 15 == root_cluster);
-            let is_harmless = finding.place.structure == Structure::FileData
-                || finding.place.inode.is_some_and(is_users);
-            !is_harmless || is_beside_root || finding.code == Code::LsnAhead
-        })
+fn lacks_only_signature(volume: &Volume) -> bool {
+    read_vec(volume.data(), 0, volume.geometry().sector_size as usize).is_ok_and(|mut sector| {
+        sector[..4].copy_from_slice(&superblock::MAGIC.to_be_bytes());
+        Superblock::parse(&sector).is_ok()
+    })
 }

@@ -70,7 +70,7 @@ codes! {
         ShortDevice = "short_device",
         /// mkfs did not finish.
         UnfinishedMkfs = "unfinished_mkfs",
-        /// xfs_repair did not finish.
+        /// A repair did not finish.
         UnfinishedRepair = "unfinished_repair",
         /// The device fails to read some sectors, or a copy of it lacks them.
         UnreadableSectors = "unreadable_sectors",
@@ -82,11 +82,15 @@ codes! {
         ForeignLog = "foreign_log",
         /// An old kernel gave the free list one slot too few.
         FreeListPadding = "free_list_padding",
+/// The first superblock is wrong, or all of them have one wrong field, and nothing else is damaged.
+WrongSuperblock = "wrong_superblock",
+/// Blocks with right checksums contradict each other, as when some of them are older than the rest.
+StaleData = "stale_data",
     }
 }
 
 codes! {
-    /// What can be done. Only the last three may lose data.
+    /// What can be done. Only `Repair`, `RepairWithoutLog` and `MakeAgain` may lose data.
     Action {
         /// Run the check again, as the text says.
         CheckAgain = "check_again",
@@ -106,12 +110,20 @@ codes! {
         TestHardware = "test_hardware",
         /// Mount and unmount it.
         Mount = "mount",
-        /// Run xfs_repair.
+        /// Repair it.
         Repair = "repair",
-        /// Run `xfs_repair -L`, which throws the log away.
+        /// Run `xfs_repair -L`, which throws the log away. This version never advises that, since its own repair keeps what a log still holds.
         RepairWithoutLog = "repair_without_log",
         /// Run mkfs again.
         MakeAgain = "make_again",
+/// Look at the plan of a repair, which writes nothing.
+PlanRepair = "plan_repair",
+    }
+}
+
+impl Action {
+    pub(super) fn writes(self) -> bool {
+        matches!(self, Self::Mount | Self::Repair | Self::RepairWithoutLog | Self::MakeAgain)
     }
 }
 
@@ -129,12 +141,10 @@ impl Step {
         Self { command: Some(Command::new(task, target)), ..self }
     }
 
-    /// Adds a command for the copy that an earlier step has made.
-    pub(super) fn running_on_copy(self, task: Task) -> Self {
-        Self {
-            command: Some(Command { on_copy: true, ..Command::new(task, Target::default()) }),
-            ..self
-        }
+    /// Points its command at the copy that an earlier step has made.
+    pub(super) fn on_copy(mut self) -> Self {
+        self.command.iter_mut().for_each(|command| command.on_copy = true);
+        self
     }
 
     /// Points its command at `target`, unless the step has chosen another place on the disk.

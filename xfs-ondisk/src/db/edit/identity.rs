@@ -137,7 +137,9 @@ impl Editor {
         let first = inspector.geometry().metadata_uuid;
         let cycle = clean_cycle(volume)?;
         if volume.geometry().has(Features::NEEDS_REPAIR) {
-            return Err(invalid!("the file system needs xfs_repair first"));
+            return Err(invalid!(
+                "the file system is marked as needing repair, so repair it first"
+            ));
         }
         let superblocks = self.prepare(&inspector, |sb| {
             sb.uuid = uuid;

@@ -141,3 +141,27 @@ fn verify_realtime(sb: &Superblock) -> Verified {
     }
     equal("rbmblocks", sb.rt_bitmap_blocks, bitmap_bits.0.div_ceil(bitmap_bits.1))
 }
+
+#[cfg(feature = "std")]
+impl Superblock {
+    /// The same, with the logarithms and quotients worked out again from the sizes that they follow from.
+    pub(crate) fn with_derived_fields(mut self) -> Option<Self> {
+        let log = |number: u64| u8::try_from(number.checked_ilog2()?).ok();
+        let block_size = self.block_size.get();
+        let per_block = block_size.checked_div(self.inode_size.get().into())?;
+        self.block_log = log(block_size.into())?;
+        self.sector_log = log(self.sector_size.get().into())?;
+        self.inode_log = log(self.inode_size.get().into())?;
+        self.inodes_per_block = u16::try_from(per_block).ok()?.into();
+        self.inodes_per_block_log = log(per_block.into())?;
+        self.ag_block_log = log(u64::from(self.ag_blocks.get()).next_power_of_two())?;
+        // Without a realtime device, the size of its extents means nothing, and mkfs gives the least.
+        if self.rt_blocks == 0 {
+            self.rt_extent_size = (4096u32 >> self.block_log).max(1).into();
+        }
+        self.rt_extents =
+            self.rt_blocks.get().checked_div(self.rt_extent_size.get().into())?.into();
+        self.rt_extents_log = log(self.rt_extents.get()).unwrap_or(0);
+        Some(self)
+    }
+}

@@ -45,7 +45,8 @@ pub(crate) fn run(
     is_partial: bool,
 ) -> Result<Leftovers> {
     let Facts { records, slots, directories, irregular, internal, .. } = facts;
-    if volume.geometry().has(Features::METADIR) {
+    let has_metadata_directory = volume.geometry().has(Features::METADIR);
+    if has_metadata_directory {
         directories.entry(Ino(root.0 + 1)).and_modify(|it| it.is_internal = true);
     }
     let mut resolver = Resolver {
@@ -61,7 +62,14 @@ pub(crate) fn run(
     let named_by_superblock: HashSet<Ino> = resolver.internal.iter().map(|it| it.inode).collect();
     let has_pointers = volume.geometry().has(Features::PARENT) && !is_partial;
     records.each_file(|inode, record, links| {
-        if !is_plain(&record, links, has_pointers) || named_by_superblock.contains(&inode) {
+        // A damaged file of the metadata directory looks like a user's.
+        let is_internal = || {
+            has_metadata_directory && unpack_links(links).any(|link| resolver.is_in_internal(&link))
+        };
+        if !is_plain(&record, links, has_pointers)
+            || named_by_superblock.contains(&inode)
+            || is_internal()
+        {
             resolver.resolve(inode, &record, unpack_links(links).collect());
         }
         Ok(())

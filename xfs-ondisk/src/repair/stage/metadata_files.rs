@@ -57,14 +57,17 @@ pub(super) fn known(inventory: &Inventory) -> Vec<MetadataFile> {
     all
 }
 
-/// Whether every realtime file that the geometry calls for is there.
+/// Whether every realtime file that the geometry calls for is there, and any metadata directory names just those that are known.
 pub(super) fn are_complete(inventory: &Inventory, known: &[MetadataFile]) -> bool {
     let is_there = |wanted| {
         known
             .binary_search_by_key(&wanted, |it| (it.kind, it.group))
             .is_ok_and(|index| inventory.facts.slots.in_use.contains(known[index].inode))
     };
-    realtime_files(inventory.volume().geometry()).all(is_there)
+    let volume = inventory.volume();
+    realtime_files(volume.geometry()).all(is_there)
+        && (volume.metadata_root().is_none()
+            || volume.metadata_files().is_ok_and(|named| named == known))
 }
 
 /// Drafts all of them. Returns those that the file system then has.

@@ -261,10 +261,12 @@ impl<'a> Round<'a> {
     fn mend_quotas(&mut self, rebuilder: &mut Rebuilder) -> Result<()> {
         let old = self.base.inventory.volume().superblock();
         for kind in QuotaKind::ALL {
+            // A crash while the kernel counted has left new records unwritten. Its next count makes them anew too.
+            let was_counting = self.base.start.opened.replay.is_some() && !kind.is_checked(old);
             let lost = match self.metadata_files.iter().find(|it| quota_kind(it) == Some(kind)) {
                 Some(file) if self.scope.quota_records => {
                     Some(rebuilder.mend_quota_records(file.inode, kind)?)
-                        .filter(|&it| it > 0)
+                        .filter(|&it| it > 0 && !was_counting)
                         .map(|it| Count(it, "ID").to_string())
                 }
                 None if kind.is_checked(old) => Some("all IDs".into()),
