@@ -150,9 +150,13 @@ fn two_files_that_claim_one_block_both_keep_it() {
         let files = inodes_by_path(&volume).into_values().map(|inode| volume.file(inode).unwrap());
         let is_simple = |file: &File<'_>| {
             file.file_type() == FileType::Regular
-                && file.inode().links() == 1
-                && !file.inode().flags().contains(Flags::REFLINK)
-                && matches!(file.extents(Fork::Data).unwrap()[..], [only] if only.blocks == 1 && !only.unwritten)
+                && file.inode().size() > 0
+                && file
+                    .extents(Fork::Data)
+                    .unwrap()
+                    .first()
+                    .is_some_and(|it| it.file_block == 0 && !it.unwritten)
+                && file.inode().extent_count(Fork::Data) < 4
         };
         let mut files: Vec<_> = files.filter(is_simple).collect();
         files.sort_by_key(|file| {

@@ -13,6 +13,7 @@ mod log_edits;
 mod mutate;
 mod repairs;
 mod samples;
+mod slots;
 mod trees;
 mod workload;
 
@@ -27,6 +28,7 @@ pub use log_edits::Crashed;
 pub use mutate::{Mutant, Size, Target};
 pub use repairs::{Repaired, describe_files, repair};
 pub use samples::enter_samples;
+pub use slots::Slot;
 pub use trees::describe_folder;
 pub use workload::Workload;
 

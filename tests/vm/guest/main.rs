@@ -15,6 +15,7 @@ mod monitor;
 mod mountpath;
 mod mountpath_model;
 mod owners;
+mod repaired;
 mod scrub;
 mod watch;
 mod workload;

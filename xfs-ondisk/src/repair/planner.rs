@@ -135,17 +135,6 @@ fn rounds(base: &Base<'_>, options: &Options<'_>) -> Result<(Scope, Staged)> {
             Err(error @ (Error::Cancelled | Error::Write(_))) => return Err(error),
             Err(error) => objection = error.to_string(),
         }
-        if std::env::var_os("XH_DEBUG").is_some() {
-            eprintln!(
-                "round: {objection} {:?}",
-                blame
-                    .faults
-                    .iter()
-                    .take(6)
-                    .map(|it| format!("{} {}", it.0, it.1))
-                    .collect::<Vec<_>>()
-            );
-        }
         if !scope.grow(inventory, &blame) {
             break;
         }
