@@ -1,12 +1,30 @@
 //! The CRC32C that covers a structure, with its own field read as zero.
 
+#[cfg(feature = "std")]
+use crate::format::basics::convert::halves;
 use crate::format::basics::convert::span;
 use crate::format::verify::fault::{Refine, Verified, equal_bits};
 use crate::format::{Code, Le32};
 
 #[cfg(feature = "std")]
+pub(crate) fn crc_of(bytes: &[u8]) -> u32 {
+    crc_fast::crc32_iscsi(bytes)
+}
+
+/// The checksum of the bytes that gave `crc`, with `bytes` behind them.
+#[cfg(feature = "std")]
+pub(crate) fn crc_append(crc: u32, bytes: &[u8]) -> u32 {
+    let mut digest =
+        crc_fast::Digest::new_with_init_state(crc_fast::CrcAlgorithm::Crc32Iscsi, (!crc).into());
+    digest.update(bytes);
+    halves(digest.finalize())[1]
+}
+
+#[cfg(feature = "std")]
 fn crc32c(parts: [&[u8]; 3]) -> u32 {
-    parts.iter().fold(0, |crc, part| crc32c::crc32c_append(crc, part))
+    let mut digest = crc_fast::Digest::new(crc_fast::CrcAlgorithm::Crc32Iscsi);
+    parts.iter().for_each(|part| digest.update(part));
+    halves(digest.finalize())[1]
 }
 
 #[cfg(not(feature = "std"))]
@@ -20,7 +38,14 @@ fn crc32c(parts: [&[u8]; 3]) -> u32 {
 }
 
 /// The checksum that belongs at byte `at` of `bytes`.
+#[inline]
 pub(crate) fn compute(bytes: &[u8], at: usize) -> u32 {
+    // Most structures are inodes of this size. A copy and one call cost less than three calls.
+    #[cfg(feature = "std")]
+    if let Ok(mut copy) = <[u8; 512]>::try_from(bytes) {
+        store(&mut copy, at, 0);
+        return crc_of(&copy);
+    }
     crc32c([&bytes[..at], &[0; 4], &bytes[at..][4..]])
 }
 
