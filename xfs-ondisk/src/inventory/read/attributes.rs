@@ -6,6 +6,7 @@ use crate::format::attr::{self, Attr, AttrValue, Namespace};
 use crate::format::attr_leaf::{AttrLeaf, IndexEntry, RemoteHeader};
 use crate::format::attr_short::ShortAttrs;
 use crate::format::inode::{Fork, ForkFormat, Inode};
+use crate::format::remote;
 use crate::format::unverified::block_form::Form;
 use crate::format::unverified::slots::{self, AttrSlot};
 use crate::format::{Features, FsBlock, Geometry, Ino, Layout, Origin, Sector, acl, dir};
@@ -202,7 +203,9 @@ impl Reader<'_> {
                 .flatten();
             value_blocks = value_blocks
                 .zip(value.as_ref())
-                .map(|(sum, it)| sum + crate::format::remote::blocks_for(geometry, it.len()));
+                .map(|(sum, it)| sum + remote::blocks_for(geometry, it.len()));
+            // Such a value is kept, but its blocks are not counted, so the file is still listed.
+            let value = value.or_else(|| read_value_of_any_owner(reader, header?));
             value.inspect(|value| self.take_slot(block, &slot, value));
         }
         Ok(value_blocks)
@@ -251,6 +254,29 @@ impl Reader<'_> {
             self.file.faulty |= Faulty::ATTRIBUTES;
         }
     }
+}
+
+/// A value whose blocks are sound in all but the owner that they name. The inode's own map leads to them.
+fn read_value_of_any_owner(
+    reader: &mut ForkReader<'_, Lenient>,
+    header: &RemoteHeader,
+) -> Option<Vec<u8>> {
+    let geometry = reader.volume.geometry();
+    let (first, length) = (u64::from(header.block.get()), header.value_length.get() as usize);
+    let mut value = Vec::new();
+    for number in first..first + remote::blocks_for(geometry, length) {
+        let range = pieces(reader.extents, geometry, number..number + 1).next()?;
+        let bytes = reader.blocks.get(range.clone()).ok()?;
+        let origin = Origin::new(
+            Sector::containing(range.start),
+            remote::Header::view(&bytes).ok()?.owner.get(),
+        );
+        let piece =
+            remote::Piece::parse(&bytes, geometry, origin, remote::ATTR_MAGIC, value.len()..length)
+                .ok()?;
+        value.extend_from_slice(piece.bytes);
+    }
+    Some(value)
 }
 
 fn namespace_of(slot: &AttrSlot) -> Option<Namespace> {
