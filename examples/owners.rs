@@ -11,7 +11,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let [image, ag, block] = &arguments[..] else {
         return Err("usage: owners IMAGE AG BLOCK".into());
     };
-    let volume = Volume::open(Devices::open(image)?)?;
+    let volume = Volume::open_replayed(Devices::open(image)?)?;
     let block = block.parse::<u64>()?;
     let owners = volume.owners(Group::Ag(ag.parse()?), block..block.saturating_add(1))?;
     if owners.is_empty() {

@@ -8,7 +8,7 @@ fn main() -> Result<(), String> {
     let image = args.next();
     let directory = args.next().unwrap_or("/".into());
     let run = || -> xfs_ondisk::Result<()> {
-        let volume = Volume::open(
+        let volume = Volume::open_replayed(
             image.map_or_else(|| Ok(Devices::new(Image::named("default.img"))), Devices::open)?,
         )?;
         for entry in volume.lookup(directory.as_encoded_bytes())?.entries()? {

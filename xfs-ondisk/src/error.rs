@@ -58,6 +58,9 @@ pub enum Error {
     /// The log needs replay, which stands in the way for this reason.
     #[error("the log needs replay, and {0}; mount and unmount the file system first")]
     DirtyLog(&'static str),
+    /// The log needs replay, which is not possible for this reason.
+    #[error("the log cannot be replayed, because {0}. A rescue can still copy the files out")]
+    NotReplayed(String),
     /// Output, or a change to a device, could not be written.
     #[error("cannot write: {0}")]
     Write(std::io::Error),
@@ -127,7 +130,11 @@ pub enum Refusal {
 
 /// What stands in the way of a repair, or of an undo.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "snake_case")
+)]
 #[non_exhaustive]
 pub enum Hindrance {
     /// Sound blocks lie in the wrong places, as in an array that is assembled wrongly.

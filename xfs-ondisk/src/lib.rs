@@ -16,7 +16,8 @@
 //! | `db` | xfs_db's commands, as API and as text. It needs the feature `db`. |
 //!
 //! Every number from the disk is verified before it is used. No device is ever opened for writing,
-//! unless the feature `change` is on, which `repair` and `write` include. The feature `serde` makes results serializable.
+//! unless the feature `change` is on, which `repair` and `write` include. The feature `serde` makes results serialize and
+//! deserialize, and `tracing` logs the outcome of each job.
 //!
 //! ```
 //! # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
@@ -28,7 +29,7 @@
 //!     println!("{finding}");
 //! }
 //!
-//! let volume = Volume::open(devices)?;
+//! let volume = Volume::open_replayed(devices)?;
 //! for entry in volume.lookup("/")?.entries()? {
 //!     println!("{} is inode {}", entry.name, entry.inode);
 //! }

@@ -40,3 +40,17 @@ impl<T> Locate<T> for std::io::Result<T> {
         self.map_err(|source| place.unreadable(source))
     }
 }
+
+impl crate::Devices {
+    /// Runs `job` on these devices. If one of them gave no answer, that error is the result.
+    pub(crate) fn run_job<T>(self, job: impl FnOnce(Self) -> crate::Result<T>) -> crate::Result<T> {
+        let (devices, no_answer) = self.for_one_job();
+        let result = job(devices);
+        match no_answer.error() {
+            Some((section, source)) => {
+                Err(Place::new(crate::Structure::device(section)).unreadable(source))
+            }
+            None => result,
+        }
+    }
+}

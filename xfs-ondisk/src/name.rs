@@ -64,6 +64,19 @@ impl serde::Serialize for Name {
     }
 }
 
+#[cfg(feature = "serde")]
+impl<'de> serde::Deserialize<'de> for Name {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        #[derive(serde::Deserialize)]
+        struct Forms {
+            text: String,
+            hex: Option<String>,
+        }
+        let Forms { text, hex } = Forms::deserialize(deserializer)?;
+        hex.map_or(Ok(text.into()), hex::decode).map(Self).map_err(serde::de::Error::custom)
+    }
+}
+
 #[cfg(test)]
 mod tests {
     #[test]

@@ -8,7 +8,7 @@ macro_rules! structures {
     ($($variant:ident = $words:literal,)*) => {
         /// A kind of metadata.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        #[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+        #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "snake_case"))]
         #[non_exhaustive]
         pub enum Structure {
             $(#[doc = concat!("The ", $words, ".")] $variant,)*
@@ -63,7 +63,7 @@ impl Structure {
 
 /// A structure, and as much of its position as applies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Place {
     /// What it is.

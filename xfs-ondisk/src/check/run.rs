@@ -24,10 +24,27 @@ use crate::log::{Opened, Replaying};
 use crate::{Devices, Error, Foreign, Result, Volume};
 
 pub(super) fn check(devices: Devices, options: Options<'_>) -> Result<Report> {
-    let readers = Readers::new(devices);
+    let (devices, no_answer) = devices.for_one_job();
+    let mut report = check_through(Readers::new(devices), options)?;
+    if let Some((section, error)) = no_answer.error() {
+        report.not_checked.retain(|gap| gap.reason != Gap::Cancelled);
+        report.not_checked.insert(0, Unchecked::NoAnswer(section, error.to_string()).into());
+        if report.verdict == Verdict::Healthy {
+            report.verdict = Verdict::Unknown;
+        }
+    }
+    #[cfg(feature = "tracing")]
+    tracing::info!(verdict = %report.verdict, findings = report.findings.len(), "a check has ended");
+    Ok(report)
+}
+
+fn check_through(readers: Readers, options: Options<'_>) -> Result<Report> {
     let replaying = if options.replay { Replaying::AsKernel } else { Replaying::Off };
     let opened = match readers.cancelling_on(options.cancel, || Opened::new(&readers, replaying)) {
         Ok(opened) => opened,
+        Err(_) if readers.data.is_cancelled() => {
+            return report_on_nothing(Error::Cancelled, &readers, options);
+        }
         Err(error) => return report_on_nothing(error, &readers, options),
     };
     // If the log cannot be opened, `devices` meets that error again, and reports it.
@@ -40,7 +57,7 @@ pub(super) fn judge(
     devices: Devices,
     options: Options<'_>,
 ) -> Result<(Report, super::report::collector::Blame)> {
-    let volume = Volume::open(devices)?;
+    let volume = Volume::open_uncached(devices)?;
     let intents = UnfinishedIntents::default();
     let context = Context::new(&volume, options, None, &intents);
     let (covered, paths) = volume.readers.cancelling_on(options.cancel, || phases::run(&context));

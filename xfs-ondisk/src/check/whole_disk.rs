@@ -6,7 +6,7 @@ use crate::disk::{Disk, Holds, Part};
 
 /// The result of [`Disk::check`].
 #[derive(Clone, Debug)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 #[must_use]
 pub struct DiskReport {
@@ -59,6 +59,25 @@ impl serde::Serialize for VolumeReport {
             Err(error) => Flat { part, result: Unchecked { verdict: Verdict::Unknown, error } }
                 .serialize(serializer),
         }
+    }
+}
+
+#[cfg(feature = "serde")]
+impl<'de> serde::Deserialize<'de> for VolumeReport {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        #[derive(serde::Deserialize)]
+        struct Flat {
+            #[serde(flatten)]
+            part: Part,
+            #[serde(flatten)]
+            report: Option<Report>,
+            error: Option<String>,
+        }
+        let Flat { part, report, error } = Flat::deserialize(deserializer)?;
+        let report = error.map(Err).or(report.map(Ok));
+        let malformed =
+            || serde::de::Error::custom("a volume has neither an error nor a valid report");
+        Ok(Self { part, report: report.ok_or_else(malformed)? })
     }
 }
 

@@ -36,7 +36,7 @@ fn has_lost_its_magic(volume: &Volume) -> bool {
 impl Inspector {
     /// Opens an XFS, even if no superblock is sound, or it has unknown features. A warning says so.
     pub fn open(devices: Devices) -> Result<Self> {
-        match Volume::open(devices.clone()) {
+        match Volume::open_uncached(devices.clone()) {
             // The label may be meant, and the XFS only a remnant.
             Ok(volume) if has_lost_its_magic(&volume) => match volume.label_over_start() {
                 Some(label) => Err(Error::NotXfs(label.foreign)),
@@ -52,7 +52,9 @@ impl Inspector {
 
     /// Also opens what does not look like XFS. Addresses may then be wrong.
     pub fn open_anyway(devices: Devices) -> Result<Self> {
-        Volume::open(devices.clone()).map(Self::from).or_else(|error| Self::guess(devices, error))
+        Volume::open_uncached(devices.clone())
+            .map(Self::from)
+            .or_else(|error| Self::guess(devices, error))
     }
 
     fn guess(devices: Devices, cause: Error) -> Result<Self> {

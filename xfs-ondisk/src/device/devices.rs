@@ -2,6 +2,7 @@
 
 use super::bad_sectors::BadSectorTracker;
 use super::failure::MissingReason;
+use super::failure::NoAnswer;
 use super::{Device, DiskContext, Section, Slices};
 use crate::format::Sector;
 use std::any::Any;
@@ -25,6 +26,10 @@ pub struct Devices {
     pub(crate) log: Option<Arc<dyn Device>>,
     pub(crate) realtime: Option<Arc<dyn Device>>,
     pub(super) rate: Option<u64>,
+    /// Set for the length of a job: see [`for_one_job`](Self::for_one_job).
+    pub(super) no_answer: Option<NoAnswer>,
+    /// Whether this program may change them while they are read, so that nothing may be cached.
+    pub(crate) may_change: bool,
     pub(super) trackers: Vec<(Section, Arc<BadSectorTracker>)>,
     /// Then the data device is only as large as its superblock says.
     pub(crate) is_dump: bool,
@@ -39,11 +44,17 @@ pub struct Devices {
 impl Devices {
     /// Starts from the data device.
     pub fn new(data: impl Device + 'static) -> Self {
+        #[cfg(feature = "change")]
+        let may_change = data.writable().is_some();
+        #[cfg(not(feature = "change"))]
+        let may_change = false;
         Self {
             data: Arc::new(data),
             log: None,
             realtime: None,
             rate: None,
+            no_answer: None,
+            may_change,
             trackers: Vec::new(),
             is_dump: false,
             replay: None,
@@ -95,9 +106,21 @@ impl Devices {
         Self { is_dump: true, ..self }
     }
 
-    /// The same devices, read at the rate that has been set on `other`.
+    /// The same devices for a check, a rescue or a repair. A read that gets no answer then stops the job
+    /// as a cancellation does, so that the job cannot take the missing bytes for damage.
+    pub(crate) fn for_one_job(self) -> (Self, NoAnswer) {
+        let no_answer = NoAnswer::default();
+        (Self { no_answer: Some(no_answer.clone()), ..self }, no_answer)
+    }
+
+    /// From now on a read that gets no answer only fails, and can be tried again.
+    pub(crate) fn after_the_job(self) -> Self {
+        Self { no_answer: None, ..self }
+    }
+
+    /// The same devices, read at the rate and for the job that have been set on `other`.
     pub(crate) fn at_rate_of(self, other: &Self) -> Self {
-        Self { rate: other.rate, ..self }
+        Self { rate: other.rate, no_answer: other.no_answer.clone(), ..self }
     }
 
     /// The device that is given for a section.

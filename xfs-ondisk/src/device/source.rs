@@ -18,6 +18,10 @@ pub trait Device: Send + Sync {
 
     /// Fills `buffer` from `offset`, or fails. Neither need be aligned. Threads call this at once:
     /// up to 32 of them if it is slower than memory.
+    ///
+    /// An error counts as a bad sector, unless its kind blames the way to the device: `TimedOut`,
+    /// `Interrupted`, `WouldBlock`, or one of the kinds for a lost connection or network. After one
+    /// of those a check says "could not tell", and a rescue or a repair ends with that error.
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
 
     /// The smallest unit that can fail to read.
@@ -49,7 +53,11 @@ pub trait Device: Send + Sync {
 
 /// One of the devices of a file system.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "snake_case")
+)]
 pub enum Section {
     /// The one with the superblock.
     Data = 0,

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 /// A partition, a logical volume, or a whole disk.
 #[derive(Clone)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Part {
     /// `2` for a partition, `vg/lv` for a logical volume, and `vg/lv:2` for a partition in that.
@@ -23,7 +23,7 @@ pub struct Part {
     /// What is in it.
     #[cfg_attr(feature = "serde", serde(flatten))]
     pub holds: Holds,
-    #[cfg_attr(feature = "serde", serde(rename = "content"))]
+    #[cfg_attr(feature = "serde", serde(rename = "content", default = "Content::unknown"))]
     pub(super) content: Content,
     #[cfg_attr(feature = "serde", serde(skip))]
     pub(super) is_in_mirror: bool,
@@ -41,7 +41,7 @@ pub struct Part {
 
 /// What is in a [`Part`].
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "serde", serde(tag = "holds", rename_all = "snake_case"))]
 #[non_exhaustive]
 pub enum Holds {
@@ -68,7 +68,11 @@ pub enum Holds {
 
 /// Whether a device may be formatted. Only a [`Blank`](Self::Blank) one holds nothing that anyone could miss.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "snake_case")
+)]
 #[non_exhaustive]
 pub enum Content {
     /// No signature and no XFS superblock was found. Its first and last MiB are zeroes, and so are
@@ -80,6 +84,13 @@ pub enum Content {
     Other,
     /// Data without a known signature, or sectors that cannot be read.
     Unknown,
+}
+
+#[cfg(feature = "serde")]
+impl Content {
+    fn unknown() -> Self {
+        Self::Unknown
+    }
 }
 
 impl Holds {

@@ -39,7 +39,7 @@ pub struct Browse<'a> {
 
 /// What [`Browse`] has found at a path.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 #[must_use]
 pub struct Listing {
@@ -57,7 +57,7 @@ pub struct Listing {
 
 /// One line of a [`Listing`]. What a lost inode would have said is `None`.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Entry {
     /// Its name.
@@ -192,22 +192,24 @@ impl<'a> Browse<'a> {
     ) -> Result<Listing> {
         let mut selection = Selection { is_shallow: true, ..Selection::default() };
         selection.add(path);
-        let start = Start::new(self.devices.clone(), self.options.cancel)?;
-        let inventory = Inventory::take(&start, &selection, &self.options, None)?;
-        let chosen = Chosen::new(&inventory, &selection)?;
-        let doubts = [start.doubts(), inventory.doubts.clone(), chosen.doubts.clone()].concat();
-        let mut listing = Listing {
-            doubts,
-            notes: [start.notes(), inventory.notes.clone()].concat(),
-            ..Listing::default()
-        };
-        if let [Some(end)] = chosen.ends[..] {
-            chosen.each(|item| visit(&inventory, end, &item, &mut listing))?;
-        }
-        listing.entries.sort_by(|one, other| one.name.cmp(&other.name));
-        super::loss::sort(&mut listing.losses);
-        listing.whole = listing.losses.is_empty() && listing.doubts.is_empty();
-        Ok(listing)
+        self.devices.clone().run_job(|devices| {
+            let start = Start::new(devices, self.options.cancel)?;
+            let inventory = Inventory::take(&start, &selection, &self.options, None)?;
+            let chosen = Chosen::new(&inventory, &selection)?;
+            let doubts = [start.doubts(), inventory.doubts.clone(), chosen.doubts.clone()].concat();
+            let mut listing = Listing {
+                doubts,
+                notes: [start.notes(), inventory.notes.clone()].concat(),
+                ..Listing::default()
+            };
+            if let [Some(end)] = chosen.ends[..] {
+                chosen.each(|item| visit(&inventory, end, &item, &mut listing))?;
+            }
+            listing.entries.sort_by(|one, other| one.name.cmp(&other.name));
+            super::loss::sort(&mut listing.losses);
+            listing.whole = listing.losses.is_empty() && listing.doubts.is_empty();
+            Ok(listing)
+        })
     }
 }
 

@@ -11,7 +11,7 @@ use std::ops::Range;
 
 /// A file that is not whole, or may not be.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Loss {
     /// Its number.
@@ -37,7 +37,7 @@ pub struct Loss {
 
 /// One thing that has happened to a file.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Harm {
     /// What.
@@ -48,7 +48,11 @@ pub struct Harm {
 
 /// What can happen to a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "snake_case")
+)]
 #[non_exhaustive]
 pub enum HarmKind {
     /// Its inode is lost, with its owner, mode and times. The reason says whether its contents were found.
@@ -221,7 +225,7 @@ pub(crate) fn write_list<'a>(
 
 /// A number of files, and their size.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Tally {
     /// How many there are, with directories.
@@ -232,7 +236,7 @@ pub struct Tally {
 
 /// What damage costs, in short. A file counts once, under the first of these that applies.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Totals {
     /// Those that have lost their inode, or some of their contents, entries or attributes.

@@ -61,3 +61,30 @@ impl Opened {
         self.replay.as_ref().map_or(&self.on_disk, Replay::volume)
     }
 }
+
+impl Volume {
+    /// Opens the file system as a mount would show it. If it has crashed, or is a snapshot, its log is
+    /// replayed in memory. Nothing is written.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`open`](Self::open) and [`Log::open`], and [`Error::NotReplayed`] if only a part of the
+    /// log can be replayed. [`Replay::run`] still gives that part.
+    pub fn open_replayed(devices: crate::Devices) -> Result<Self> {
+        let on_disk = Self::open(devices)?;
+        let log = Log::open(&on_disk)?;
+        if log.is_clean() {
+            return Ok(on_disk);
+        }
+        // As one job, so that a read without an answer is not taken for a damaged log.
+        let replay = on_disk
+            .readers
+            .devices
+            .clone()
+            .run_job(|devices| Replay::run(&on_disk.on_devices(devices)))?;
+        match &replay.summary().obstacle {
+            Some(obstacle) => Err(Error::NotReplayed(obstacle.to_string())),
+            None => Self::open(replay.devices().after_the_job()),
+        }
+    }
+}

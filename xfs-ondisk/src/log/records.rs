@@ -6,6 +6,7 @@ use crate::format::log::{
     BYTES_PER_HEADER, MAGIC, MAX_RECORD, OperationHeader, RecordHeader, SECTOR,
 };
 use crate::format::v5::checksum;
+use crate::format::v5::checksum::crc_append;
 use crate::format::v5::stamp::same_uuid;
 use crate::format::verify::fault::{Refine, Verified, between, equal_bits, require};
 use crate::format::{Code, Fault, Layout, Lsn};
@@ -297,7 +298,7 @@ fn verify_checksum(header: &RecordHeader, record: &[u8]) -> Verified {
         let at = offset_of!(RecordHeader, crc);
         let first = [&record[..at], &[0; 4], &record[at + 4..header_size]];
         let rest = covered(header, header_size).skip(1).map(|bytes| &record[bytes]);
-        first.into_iter().chain(rest).fold(0, crc32c::crc32c_append)
+        first.into_iter().chain(rest).fold(0, crc_append)
     };
     let computed = compute(PADDED_HEADER);
     if header.crc == computed || header.crc == compute(size_of::<RecordHeader>()) {

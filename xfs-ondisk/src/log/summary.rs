@@ -39,7 +39,7 @@ pub struct Summary {
 
 /// A file whose inode is in the log.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct TouchedFile {
     /// Its number.
@@ -54,7 +54,7 @@ pub struct TouchedFile {
 
 /// Why a log cannot be replayed.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "serde", serde(tag = "cause", content = "detail", rename_all = "snake_case"))]
 #[non_exhaustive]
 pub enum Obstacle {

@@ -94,7 +94,14 @@ impl<'a> Repair<'a> {
     /// [`Error::Hindered`](crate::Error::Hindered) where a repair would do harm or cannot succeed, and
     /// the errors of [`Volume::open`](crate::Volume::open).
     pub fn plan(self) -> Result<Plan> {
-        planner::plan(self.devices, &self.options)
+        let plan = self.devices.run_job(|devices| planner::plan(devices, &self.options))?;
+        #[cfg(feature = "tracing")]
+        tracing::info!(
+            actions = plan.actions().len(),
+            losses = plan.losses().len(),
+            "a repair is planned"
+        );
+        Ok(plan)
     }
 }
 

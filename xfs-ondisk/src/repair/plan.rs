@@ -22,7 +22,7 @@ pub struct Plan {
 
 /// A [`Plan`] as data.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Summary {
     /// Whether every file is whole afterwards: there are no losses and no doubts.

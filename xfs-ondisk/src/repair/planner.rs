@@ -55,7 +55,7 @@ fn finish_earlier_repair(
     };
     Ok((
         summary,
-        Some(Writes::resumed(found.changes, found.marked, &crate::Volume::open(result)?)?),
+        Some(Writes::resumed(found.changes, found.marked, &crate::Volume::open_uncached(result)?)?),
     ))
 }
 

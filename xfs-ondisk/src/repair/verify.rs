@@ -32,7 +32,7 @@ pub(super) fn difference(
             report.covered.inodes, staged.inodes_in_use
         )));
     }
-    let volume = Volume::open(staged.devices.clone())?;
+    let volume = Volume::open_uncached(staged.devices.clone())?;
     for (inode, section, bytes) in overwritten(inventory, staged)? {
         for piece in in_pieces(bytes) {
             let [before, after] = [inventory.volume(), &volume]

@@ -2,6 +2,8 @@
 
 use super::refusals::Refusals;
 use crate::format::Ino;
+use crate::format::v5::checksum::crc_append;
+use crate::format::v5::checksum::crc_of;
 use crate::inventory::file::FileRecord;
 use crate::inventory::link::{Link, unpack_links};
 use crate::inventory::loss::Harms;
@@ -36,9 +38,7 @@ pub(super) fn fingerprint(record: &[u8], harms: Option<&Harms>) -> u32 {
         .into_iter()
         .flat_map(|it| it.lost_bytes().iter())
         .flat_map(|bytes| [bytes.start, bytes.end]);
-    lost.fold(crc32c::crc32c(record), |sum, number| {
-        crc32c::crc32c_append(sum, &number.to_le_bytes())
-    })
+    lost.fold(crc_of(record), |sum, number| crc_append(sum, &number.to_le_bytes()))
 }
 
 impl Job {

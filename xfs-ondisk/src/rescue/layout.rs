@@ -3,6 +3,8 @@
 use super::abilities::Abilities;
 use super::journal::Place;
 use crate::format::Ino;
+use crate::format::v5::checksum::crc_append;
+use crate::format::v5::checksum::crc_of;
 use crate::inventory::chosen::Chosen;
 use crate::inventory::link::{Link, unpack_links};
 use crate::inventory::take::Inventory;
@@ -29,7 +31,7 @@ pub(super) struct Layout<'a> {
 
 /// A name that any file system takes, and that no other file has.
 pub(super) fn safe_name(inode: Ino, name: &[u8]) -> Vec<u8> {
-    let unique = crc32c::crc32c_append(crc32c::crc32c(name), &inode.0.to_le_bytes());
+    let unique = crc_append(crc_of(name), &inode.0.to_le_bytes());
     // The end is kept, for the sake of the extension.
     let end = &name[name.len().saturating_sub(100)..];
     let mut safe = format!("{unique:08x}-").into_bytes();

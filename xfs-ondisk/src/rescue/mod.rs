@@ -137,7 +137,7 @@ impl<'a> Rescue<'a> {
     ///
     /// As for [`into_folder`](Self::into_folder).
     pub fn dry_run(self) -> Result<Outcome> {
-        self.0.dry_run()
+        self.0.devices.clone().run_job(|devices| Request { devices, ..self.0 }.dry_run())
     }
 
     /// Runs it. `folder` is made if need be, and nothing in it is overwritten. Damage is no error, but
@@ -146,9 +146,15 @@ impl<'a> Rescue<'a> {
     /// # Errors
     ///
     /// [`Error::Write`](crate::Error::Write) if `folder` is full or fails, and [`Error::Cancelled`](crate::Error::Cancelled): after either, the same
-    /// call goes on where this one ended. [`Error::NotFound`](crate::Error::NotFound) for a path that the disk does not have.
+    /// call goes on where this one ended. So it does after [`Error::Read`](crate::Error::Read), for a device that timed out.
+    /// [`Error::NotFound`](crate::Error::NotFound) for a path that the disk does not have.
     pub fn into_folder(self, folder: impl AsRef<Path>) -> Result<Outcome> {
-        self.0.run(folder.as_ref())
+        let given = self.0.devices.clone();
+        let run = |devices| Request { devices, ..self.0 }.run(folder.as_ref());
+        let outcome = given.run_job(run)?;
+        #[cfg(feature = "tracing")]
+        tracing::info!(outcome.files, outcome.whole, "a rescue has ended");
+        Ok(outcome)
     }
 }
 

@@ -18,7 +18,7 @@ const MOST_REFUSED_IN_TEXT: usize = 5;
 
 /// What came out.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 #[must_use]
 pub struct Outcome {
@@ -34,6 +34,7 @@ pub struct Outcome {
     /// destination has refused, it has the first 10,000, and a note counts them all.
     pub losses: Vec<Loss>,
     /// The same in short.
+    #[cfg_attr(feature = "serde", serde(default))]
     pub totals: Totals,
     /// What may have made any file wrong or absent, such as a log that could not be replayed.
     pub doubts: Vec<String>,
@@ -49,7 +50,7 @@ pub struct Outcome {
 
 /// The room that a rescue needs, on a destination with blocks of 4 KiB.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Room {
     /// In bytes. Holes take none.

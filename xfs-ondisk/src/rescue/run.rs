@@ -14,6 +14,7 @@ use super::resume;
 use super::writer::{Writer, cannot_write};
 use crate::device::Blocks;
 use crate::format::inode::{FileType, Flags};
+use crate::format::v5::checksum::crc_append;
 use crate::format::{Ino, Lsn};
 use crate::inventory::chosen::Chosen;
 use crate::inventory::file::{File, Marks};
@@ -57,7 +58,7 @@ fn fingerprint_of_bad_sectors(volume: &Volume) -> u32 {
         .flat_map(|it| volume.readers.devices.known_bad(it));
     ranges
         .flat_map(|it| [it.start, it.end])
-        .fold(0, |sum, number| crc32c::crc32c_append(sum, &number.to_le_bytes()))
+        .fold(0, |sum, number| crc_append(sum, &number.to_le_bytes()))
 }
 
 impl Request<'_> {

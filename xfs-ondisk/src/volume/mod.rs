@@ -2,14 +2,14 @@
 //!
 //! Every block is verified as it is read. Damage ends a call that returns a list with
 //! [`Error::Corrupt`], while an iterator such as [`File::read_dir`] yields it and goes on. After a crash, what is on the disk is incomplete:
-//! [`Volume::log_state`] says so, and [`Replay`](crate::log::Replay) gives a volume that is whole.
+//! [`Volume::log_state`] says so, and [`Volume::open_replayed`] gives a volume that is whole.
 //!
 //! ```
 //! # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
 //! use xfs_ondisk::format::inode::Fork;
 //! use xfs_ondisk::{Devices, Volume};
 //!
-//! let volume = Volume::open(Devices::open("disk.img")?)?;
+//! let volume = Volume::open_replayed(Devices::open("disk.img")?)?;
 //! for extent in volume.lookup("/var/log/messages")?.extents(Fork::Data)? {
 //!     println!("{} blocks at block {}", extent.blocks, extent.start);
 //! }
@@ -50,7 +50,7 @@ use std::sync::{Arc, OnceLock};
 /// # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
 /// use xfs_ondisk::{Devices, Volume};
 ///
-/// let volume = Volume::open(Devices::open("disk.img")?)?;
+/// let volume = Volume::open_replayed(Devices::open("disk.img")?)?;
 /// assert_eq!(volume.geometry().block_size, 4096);
 /// assert_eq!(volume.lookup("/home/photos")?.entries()?.len(), 30);
 /// # Ok::<(), xfs_ondisk::Error>(())
@@ -68,7 +68,18 @@ pub struct Volume {
 impl Volume {
     /// Reads the superblock. If it is damaged, a copy stands in: see
     /// [`primary_error`](Self::primary_error).
+    ///
+    /// This shows the bytes on the disk. After a crash, and in a snapshot, those lack the latest changes,
+    /// which are only in the log. **To read files, use [`open_replayed`](Self::open_replayed).**
+    ///
+    /// Small reads are cached and read ahead, in at most 32 MiB for each device. So open the volume
+    /// again after another program has changed the device.
     pub fn open(devices: Devices) -> Result<Self> {
+        Self::read_through(Readers::new(devices).with_caches())
+    }
+
+    /// For this crate's own jobs, which plan their reads, or change what they read.
+    pub(crate) fn open_uncached(devices: Devices) -> Result<Self> {
         Self::read_through(Readers::new(devices))
     }
 

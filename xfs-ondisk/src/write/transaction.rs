@@ -61,7 +61,7 @@ impl Transaction {
         let known_bad = devices.data.known_bad();
         let overlay = Arc::new(Overlay::new(devices.data.clone()));
         devices.data = overlay.clone();
-        let volume = Volume::open(devices)?;
+        let volume = Volume::open_uncached(devices)?;
         if let Some(error) = volume.primary_error() {
             return Err(Error::InvalidRequest(format!("the first superblock is damaged: {error}")));
         }

@@ -30,7 +30,7 @@ pub(super) fn steps(report: &Report, diagnoses: &[Diagnosis], symptoms: &Symptom
     let damage = || report.findings.iter().filter(|it| it.severity == Severity::Damage);
     let is_all_in_contents = damage().all(|it| it.place.structure == Structure::FileData);
     let is_all_padding = has(&[Cause::FreeListPadding])
-        && damage().all(|it| it.detail.breaks(Rule::FreeListCount) || it.code == Code::WrongCount);
+        && damage().all(|it| it.breaks(Rule::FreeListCount) || it.code == Code::WrongCount);
     // After these causes, a repair would destroy what can still be had, or has nothing to repair.
     let ends_there = has(&[
         Cause::MisplacedBlocks,

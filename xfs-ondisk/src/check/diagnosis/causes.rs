@@ -167,7 +167,7 @@ fn overwritten_start(symptoms: &Symptoms) -> Option<Diagnosis> {
 
 fn short_device(report: &Report, symptoms: &Symptoms) -> Option<Diagnosis> {
     let finding = damage(report, |it| it.code == Code::Truncated)?;
-    let Detail::Truncated { needed, size } = finding.detail else { return None };
+    let Some(Detail::Truncated { needed, size }) = finding.detail else { return None };
     let device = finding.place.structure;
     let mut evidence =
         vec![format!("the superblock needs {needed} bytes, and the {device} has {size}")];
@@ -195,15 +195,14 @@ fn short_device(report: &Report, symptoms: &Symptoms) -> Option<Diagnosis> {
 /// Sectors that no medium has failed to give: a copy has left them out.
 fn is_left_behind(finding: &Finding) -> bool {
     matches!(
-        finding.detail.missing_reason(),
+        finding.missing_reason(),
         Some(MissingReason::ImageCutShort | MissingReason::BeforeStart)
     )
 }
 
 fn missing_part(report: &Report) -> Option<Diagnosis> {
     let finding = damage(report, |it| it.code == Code::Unreadable && is_left_behind(it))?;
-    let (summary, remedy) = if finding.detail.missing_reason() == Some(MissingReason::ImageCutShort)
-    {
+    let (summary, remedy) = if finding.missing_reason() == Some(MissingReason::ImageCutShort) {
         ("the qcow2 image was not copied to its end", "copy the image again")
     } else {
         ("the device lacks the start of the file system", "find what lay before the device")
@@ -220,7 +219,7 @@ fn missing_part(report: &Report) -> Option<Diagnosis> {
 }
 
 fn unfinished_mkfs(report: &Report, symptoms: &Symptoms) -> Option<Diagnosis> {
-    damage(report, |it| it.detail.breaks(Rule::MkfsFinished))?;
+    damage(report, |it| it.breaks(Rule::MkfsFinished))?;
     // Other tools borrow the mark, and one file may be all that a disk is for.
     let is_empty = symptoms.has_no_names && report.covered.inodes <= MOST_INODES_OF_MKFS;
     let (summary, next) = if is_empty {
@@ -249,7 +248,7 @@ fn unfinished_repair(report: &Report) -> Option<Diagnosis> {
 fn unreadable_sectors(report: &Report) -> Option<Diagnosis> {
     let finding = damage(report, |it| it.code == Code::Unreadable && !is_left_behind(it))?;
     let evidence = vec![format!("{}: {}", finding.place, finding.message)];
-    Some(if finding.detail.missing_reason() == Some(MissingReason::NotRescued) {
+    Some(if finding.missing_reason() == Some(MissingReason::NotRescued) {
         let advice =
             "if the disk still runs, let ddrescue try again. Then copy the files to another disk";
         new(

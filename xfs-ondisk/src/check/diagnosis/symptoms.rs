@@ -290,7 +290,7 @@ fn padded_free_lists(volume: &Volume, report: &Report) -> Vec<u32> {
         (is_sealed && last < first && first < slots && count == slots - first + last + 1)
             .then(|| header.ag.get())
     };
-    let wrong_counts = report.findings.iter().filter(|it| it.detail.breaks(Rule::FreeListCount));
+    let wrong_counts = report.findings.iter().filter(|it| it.breaks(Rule::FreeListCount));
     wrong_counts.filter(|_| geometry.is_v5()).filter_map(|it| is_padded(it.place.offset?)).collect()
 }
 

@@ -360,7 +360,7 @@ impl Collector {
                 place,
                 disk_sector,
                 message: sentence,
-                detail,
+                detail: Some(detail),
                 field,
                 expected,
                 found,

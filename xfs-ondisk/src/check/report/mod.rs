@@ -10,7 +10,9 @@ pub(crate) mod unchecked;
 
 use super::{Diagnosis, SpaceMap, Step};
 use crate::Structure;
+use crate::device::failure::MissingReason;
 use crate::format::Group;
+use crate::format::verify::fault::Rule;
 use crate::format::{Code, Ino};
 use crate::inventory::Totals;
 use crate::log::{Obstacle, TouchedFile};
@@ -19,7 +21,11 @@ use crate::{Name, Place};
 
 /// The answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "snake_case")
+)]
 pub enum Verdict {
     /// All metadata was checked, and none is damaged.
     Healthy,
@@ -30,8 +36,11 @@ pub enum Verdict {
 }
 
 /// The result of a check. It is the same at any number of threads.
+///
+/// One that is read back from JSON prints and serializes as before, but has no [`map`](Self::map),
+/// and its steps have no typed [`command`](Step::command).
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 #[must_use]
 pub struct Report {
@@ -44,6 +53,7 @@ pub struct Report {
     /// What could not be checked.
     pub not_checked: Vec<NotChecked>,
     /// What is no damage but worth knowing, such as why a sound file system will not mount.
+    #[cfg_attr(feature = "serde", serde(default))]
     pub notes: Vec<String>,
     /// What was checked.
     pub covered: Coverage,
@@ -51,17 +61,22 @@ pub struct Report {
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub replay: Option<Replayed>,
     /// Every file that is not whole or may not be, even after all that a rescue or a repair can recover.
+    #[cfg_attr(feature = "serde", serde(default))]
     pub losses: Vec<Loss>,
     /// The files that are whole, but that damage on their paths keeps a mount from reaching.
+    #[cfg_attr(feature = "serde", serde(default))]
     pub cut_off: Vec<Loss>,
     /// Both lists in short. `None` if they were not made, as on a healthy disk.
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub totals: Option<Totals>,
     /// What may have made any file wrong, besides those that are listed.
+    #[cfg_attr(feature = "serde", serde(default))]
     pub doubts: Vec<String>,
     /// The likely causes, the likeliest first. None if the evidence is thin.
+    #[cfg_attr(feature = "serde", serde(default))]
     pub diagnoses: Vec<Diagnosis>,
     /// What to do, in this order: what loses nothing comes before what may.
+    #[cfg_attr(feature = "serde", serde(default))]
     pub next_steps: Vec<Step>,
     /// What lies where, if [`Check::map`](super::Check::map) asked for it.
     #[cfg_attr(feature = "serde", serde(skip))]
@@ -70,7 +85,7 @@ pub struct Report {
 
 /// The replay of the log, in memory, that came before a check. [`log`](crate::log) tells more.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Replayed {
     /// The committed transactions in the log. `xfs_repair -L` would lose them.
@@ -91,7 +106,7 @@ pub struct Replayed {
 
 /// How much was checked. File contents never are.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Coverage {
     /// Allocation groups.
@@ -108,7 +123,11 @@ pub struct Coverage {
 
 /// How much a finding matters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "snake_case")
+)]
 #[non_exhaustive]
 pub enum Severity {
     /// The file system needs repair.
@@ -119,7 +138,7 @@ pub enum Severity {
 
 /// Something that is wrong. Faults of one kind in one structure make one finding.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Finding {
     /// The kind of damage.
@@ -133,6 +152,7 @@ pub struct Finding {
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub disk_sector: Option<u64>,
     /// What is wrong there, in a sentence.
+    #[cfg_attr(feature = "serde", serde(default))]
     pub message: String,
     /// The field that is wrong, or the nearest thing to one.
     pub field: String,
@@ -148,13 +168,24 @@ pub struct Finding {
     pub more_files: bool,
     /// The commands of `db`, or of xfs_db, that show the structure.
     pub db_commands: Vec<String>,
+    /// `None` if it was read from JSON.
     #[cfg_attr(feature = "serde", serde(skip))]
-    pub(crate) detail: detail::Detail,
+    pub(crate) detail: Option<detail::Detail>,
+}
+
+impl Finding {
+    pub(crate) fn missing_reason(&self) -> Option<MissingReason> {
+        self.detail.as_ref()?.missing_reason()
+    }
+
+    pub(crate) fn breaks(&self, rule: Rule) -> bool {
+        self.detail.as_ref().is_some_and(|detail| detail.breaks(rule))
+    }
 }
 
 /// A file that a finding affects.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct HurtFile {
     /// Its number.
@@ -165,7 +196,11 @@ pub struct HurtFile {
 
 /// Why a part was not checked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "snake_case")
+)]
 #[non_exhaustive]
 pub enum Gap {
     /// The log holds changes that the metadata does not have yet, and they were not replayed.
@@ -180,7 +215,7 @@ pub enum Gap {
     Unreachable,
     /// A metadump does not hold it.
     NotCaptured,
-    /// The device failed a read that worked later, or gave other bytes the second time.
+    /// The device timed out, failed a read that worked later, or gave other bytes the second time.
     Unsteady,
     /// It would take more than [`Check::memory`](super::Check::memory) allows.
     Memory,
@@ -192,7 +227,7 @@ pub enum Gap {
 
 /// A part that was not checked.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct NotChecked {
     /// Why.

@@ -232,10 +232,8 @@ impl Report {
     }
 
     fn write_hurt_files(&self, text: &mut String) -> fmt::Result {
-        let has_bad_map = self
-            .findings
-            .iter()
-            .any(|it| it.detail.missing_reason() == Some(MissingReason::NotRescued));
+        let has_bad_map =
+            self.findings.iter().any(|it| it.missing_reason() == Some(MissingReason::NotRescued));
         let lost =
             self.losses.iter().map(|loss| (loss.inode, !loss.paths.is_empty(), Some(loss), None));
         let files = self.findings.iter().flat_map(|finding| &finding.files);

@@ -32,6 +32,7 @@ pub(crate) enum Unchecked<'a> {
     PastEndOfDevice,
     AgsPastEnd(Range<u32>),
     FailedOnce(Section, Range<u64>),
+    NoAnswer(Section, String),
     RefcountsChanged(Group),
     MetadataChanged,
 
@@ -85,7 +86,7 @@ impl From<Unchecked<'_>> for NotChecked {
             Cancelled | CancelledDiagnosis => Gap::Cancelled,
             DamagedBeforeReplay | UnexplainedSums => Gap::Unverifiable,
             WrongMap(_) => Gap::WrongMap,
-            FailedOnce(..) | RefcountsChanged(_) | MetadataChanged => Gap::Unsteady,
+            FailedOnce(..) | NoAnswer(..) | RefcountsChanged(_) | MetadataChanged => Gap::Unsteady,
             LinksOverMemory { .. } | OwnersOverMemory { .. } => Gap::Memory,
             _ => Gap::Unreachable,
         };
@@ -118,6 +119,7 @@ impl fmt::Display for Unchecked<'_> {
             PastEndOfDevice => ("some metadata".into(), "it lies past the end of the device".into()),
             AgsPastEnd(ags) => (words::run("AG", &(ags.start.into()..ags.end.into())), "the device ends before that".into()),
             FailedOnce(section, bytes) => (format!("whether the {} is reliable", Structure::device(*section)), format!("a read of {} failed, and then worked", words::sectors(bytes))),
+            NoAnswer(section, error) => ("the rest of the file system".into(), format!("the {} did not answer ({error})", Structure::device(*section))),
             RefcountsChanged(group) => (format!("the shared blocks of {group}"), CHANGED.into()),
             MetadataChanged => ("some link counts and owners of blocks, which do not add up".into(), CHANGED.into()),
 

@@ -87,7 +87,9 @@ impl Editor {
     pub fn devices(&self) -> Devices {
         let with_log =
             self.log.iter().cloned().fold(Devices::new(self.data.clone()), Devices::with_log);
-        self.realtime.iter().cloned().fold(with_log, Devices::with_realtime)
+        let mut devices = self.realtime.iter().cloned().fold(with_log, Devices::with_realtime);
+        devices.may_change = true;
+        devices
     }
 
     /// Opens the file system as it is now, to find the structures to change.

@@ -4,6 +4,7 @@
 //! needs many requests in flight. So a walk announces its reads early, and the scheduler sorts and joins them.
 pub(crate) mod blocks;
 pub(crate) mod buffers;
+mod cache;
 pub(crate) mod pace;
 pub(crate) mod queue;
 pub(crate) mod readers;

@@ -1,5 +1,6 @@
 //! The schedulers of one file system's devices.
 
+use crate::device::Section;
 use crate::device::failure::Unreadable;
 use crate::device::{Device, Devices, Scheduler};
 use std::sync::Arc;
@@ -18,12 +19,29 @@ pub(crate) struct Readers {
 impl Readers {
     pub(crate) fn new(devices: Devices) -> Self {
         let devices = devices.with_trackers();
-        let schedule = |device: &Arc<dyn Device>| Scheduler::new(device.clone(), devices.rate);
+        let schedule =
+            |device: &Arc<dyn Device>, section| Scheduler::new(device.clone(), section, &devices);
         Self {
-            data: schedule(&devices.data),
-            log: devices.log.as_ref().map(schedule),
-            realtime: devices.realtime.as_ref().map(schedule),
+            data: schedule(&devices.data, Section::Data),
+            log: devices.log.as_ref().map(|log| schedule(log, Section::Log)),
+            realtime: devices
+                .realtime
+                .as_ref()
+                .map(|realtime| schedule(realtime, Section::Realtime)),
             devices,
+        }
+    }
+
+    /// The same with a cache for each device, unless their bytes may change or are rationed.
+    pub(crate) fn with_caches(self) -> Self {
+        if self.devices.may_change || self.devices.rate.is_some() {
+            return self;
+        }
+        Self {
+            data: self.data.with_cache(),
+            log: self.log.map(Scheduler::with_cache),
+            realtime: self.realtime.map(Scheduler::with_cache),
+            devices: self.devices,
         }
     }
 

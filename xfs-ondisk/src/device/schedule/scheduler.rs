@@ -4,10 +4,13 @@
 //! in one queue, and threads that do nothing else keep many in flight.
 
 use super::buffers::Buffers;
+use super::cache::Cache;
 use super::pace::{Gauge, Rate};
 use super::queue::{Joined, Queue};
+use crate::device::failure::NoAnswer;
 use crate::device::failure::{Cancelled, Unreadable};
 use crate::device::{Device, failure};
+use crate::device::{Devices, Section};
 use bytes::Bytes;
 use std::collections::BTreeMap;
 use std::io;
@@ -49,6 +52,8 @@ struct Work {
 #[derive(Clone)]
 pub(crate) struct Scheduler {
     shared: Arc<Shared>,
+    /// Serves the reads that are made at once. Queued ones are part of a sweep, which would only flush it.
+    cache: Option<Arc<Cache>>,
     /// Threads that are waiting for work must not keep the device open.
     _last_handle: Arc<EndsThreads>,
 }
@@ -60,6 +65,8 @@ struct Shared {
     buffers: Arc<Buffers>,
     gauge: Gauge,
     rate: Option<Rate>,
+    section: Section,
+    no_answer: Option<NoAnswer>,
     is_cancelled: AtomicBool,
     work: Mutex<Work>,
     has_work: Condvar,
@@ -74,7 +81,8 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Scheduler {
-    pub(crate) fn new(device: Arc<dyn Device>, bytes_per_second: Option<u64>) -> Self {
+    /// `device` is the one that `devices` have for `section`.
+    pub(crate) fn new(device: Arc<dyn Device>, section: Section, devices: &Devices) -> Self {
         let sector = device
             .sector_size()
             .clamp(crate::device::source::SMALLEST_SECTOR, 64 << 10)
@@ -85,13 +93,30 @@ impl Scheduler {
             buffers: Buffers::new(sector as usize),
             device: Some(device).into(),
             gauge: Gauge::default(),
-            rate: bytes_per_second.map(Rate::new),
+            rate: devices.rate.map(Rate::new),
+            section,
+            no_answer: devices.no_answer.clone(),
             is_cancelled: false.into(),
             work: Work { queue: Queue::new(), threads: 0, idle_threads: 0 }.into(),
             has_work: Condvar::new(),
             needed_and_bad: Mutex::default(),
         });
-        Self { _last_handle: EndsThreads(shared.clone()).into(), shared }
+        Self { _last_handle: EndsThreads(shared.clone()).into(), shared, cache: None }
+    }
+
+    /// A handle whose small reads are cached, and read ahead.
+    pub(crate) fn with_cache(self) -> Self {
+        Self { cache: Some(Arc::new(Cache::new(self.size()))), ..self }
+    }
+
+    pub(crate) fn has_cache(&self) -> bool {
+        self.cache.is_some()
+    }
+
+    /// `None` if the device itself must be asked for exactly this range.
+    #[inline]
+    fn cached(&self, range: Range<u64>) -> Option<io::Result<Bytes>> {
+        self.cache.as_ref()?.read(range, |offset, buffer| self.shared.read_into(offset, buffer))
     }
 
     /// Whether it pays to ask ahead.
@@ -106,7 +131,7 @@ impl Scheduler {
     }
 
     pub(crate) fn is_cancelled(&self) -> bool {
-        self.shared.is_cancelled.load(Relaxed)
+        self.shared.is_cancelled()
     }
 
     /// Every run of bad sectors that has made a read fail. Gaps that were bridged do not count.
@@ -145,12 +170,15 @@ impl Scheduler {
 
     /// Reads now, on this thread, and only once.
     pub(crate) fn read_ahead(&self, range: Range<u64>) -> Piece {
-        Piece { bytes: self.shared.read_shared(range.clone()).ok(), range }
+        let read =
+            self.cached(range.clone()).unwrap_or_else(|| self.shared.read_shared(range.clone()));
+        Piece { bytes: read.ok(), range }
     }
 
     /// Reads what is needed now, on this thread.
     pub(crate) fn read(&self, range: Range<u64>) -> io::Result<Bytes> {
-        self.insist(|| self.shared.read_shared(range.clone()))
+        self.cached(range.clone())
+            .unwrap_or_else(|| self.insist(|| self.shared.read_shared(range.clone())))
     }
 
     /// The first failure only says that something in the range is bad. The second says what.
@@ -183,15 +211,27 @@ impl Scheduler {
 }
 
 impl Shared {
+    #[inline]
+    fn is_cancelled(&self) -> bool {
+        self.is_cancelled.load(Relaxed)
+            || self.no_answer.as_ref().is_some_and(NoAnswer::has_happened)
+    }
+
     fn read_into(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        let is_cancelled = || self.is_cancelled.load(Relaxed);
+        let is_cancelled = || self.is_cancelled();
         if let Some(rate) = &self.rate {
             rate.wait(buffer.len(), is_cancelled);
         }
         let device = lock(&self.device).clone().filter(|_| !is_cancelled());
         let device = device.ok_or_else(|| io::Error::other(Cancelled))?;
         let started = Instant::now();
-        device.read_at(offset, buffer)?;
+        match (device.read_at(offset, buffer), &self.no_answer) {
+            (Err(error), Some(no_answer)) if failure::is_no_answer(&error) => {
+                no_answer.note(self.section, &error);
+                return Err(io::Error::other(Cancelled));
+            }
+            (read, _) => read?,
+        }
         self.gauge.note(buffer.len(), started.elapsed());
         Ok(())
     }
@@ -295,7 +335,10 @@ impl Device for Scheduler {
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        self.insist(|| self.shared.read_into(offset, buffer))
+        match self.cached(offset..offset.saturating_add(buffer.len() as u64)) {
+            Some(read) => read.map(|bytes| buffer.copy_from_slice(&bytes)),
+            None => self.insist(|| self.shared.read_into(offset, buffer)),
+        }
     }
 
     fn sector_size(&self) -> u32 {

@@ -5,19 +5,23 @@ use core::fmt;
 
 /// An inode number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[doc(alias = "xfs_ino_t")]
 pub struct Ino(pub u64);
 
 /// A block number with its group's number in the high bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[doc(alias = "xfs_fsblock_t")]
 pub struct FsBlock(pub u64);
 
 /// A part of a device that manages its own space.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "snake_case")
+)]
 pub enum Group {
     /// An allocation group of the data device.
     Ag(u32),
@@ -99,6 +103,17 @@ impl fmt::Display for Lsn {
 impl serde::Serialize for Lsn {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_str(self)
+    }
+}
+
+#[cfg(feature = "serde")]
+impl<'de> serde::Deserialize<'de> for Lsn {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let parse = |(cycle, sector): (&str, &str)| {
+            Some(Self::new(cycle.parse().ok()?, sector.parse().ok()?))
+        };
+        let parsed = String::deserialize(deserializer)?.split_once(':').and_then(parse);
+        parsed.ok_or_else(|| serde::de::Error::custom("a log position must be CYCLE:SECTOR"))
     }
 }
 

@@ -4,7 +4,7 @@ macro_rules! codes {
     ($($(#[doc = $meaning:literal])+ $variant:ident = $name:literal,)*) => {
         /// A kind of damage. Its [name](Self::name) never changes.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        #[cfg_attr(feature = "serde", derive(serde::Serialize))]
+        #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
         #[non_exhaustive]
         pub enum Code {
             $($(#[doc = $meaning])+ #[cfg_attr(feature = "serde", serde(rename = $name))] $variant,)*

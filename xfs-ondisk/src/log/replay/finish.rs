@@ -39,10 +39,11 @@ pub(super) fn finish(
     let mut devices = before.readers.devices.clone();
     devices.data = staged.overlay.clone();
     // The log may have changed the superblock, and with it the size.
-    let open = |devices: &Devices, notes: &mut ReplayNotes| match Volume::open(devices.clone()) {
-        Ok(volume) => Ok(volume),
-        Err(error) => notes.note(Err(error)).map(|()| before.on_devices(devices.clone())),
-    };
+    let open =
+        |devices: &Devices, notes: &mut ReplayNotes| match Volume::open_uncached(devices.clone()) {
+            Ok(volume) => Ok(volume),
+            Err(error) => notes.note(Err(error)).map(|()| before.on_devices(devices.clone())),
+        };
     let volume = open(&devices, notes)?;
     if volume.geometry().is_v5() {
         for &(inode, fork) in &plan.new_owners {

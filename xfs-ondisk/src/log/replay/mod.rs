@@ -132,7 +132,11 @@ impl Replay {
         let remembered =
             Remembered { before: volume.clone(), summary: summary.clone(), notes: notes.clone() };
         devices.replay = Some(Arc::new(remembered));
-        Ok(Self { before: volume.clone(), after: finished.on_devices(devices), summary, notes })
+        let mut after = finished.on_devices(devices);
+        if volume.data().has_cache() {
+            after.readers = after.readers.with_caches();
+        }
+        Ok(Self { before: volume.clone(), after, summary, notes })
     }
 
     /// The replay that has made the devices of `after`, if one has.

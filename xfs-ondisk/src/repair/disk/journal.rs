@@ -14,6 +14,8 @@ use super::changes::{Changes, NewLog, Visit};
 use crate::device::{Device, Section, read_vec};
 use crate::format::log::clean::CleanLog;
 use crate::format::unverified::magic;
+use crate::format::v5::checksum::crc_append;
+use crate::format::v5::checksum::crc_of;
 use crate::format::{Sector, Uuid};
 use crate::repair::source::{self, LONGEST_PIECE, SECTIONS, in_pieces};
 use crate::{Devices, Error, Hindrance, Result, Volume};
@@ -94,7 +96,7 @@ impl Location {
 }
 
 fn checksum(nonce: u64, piece: &[u8]) -> u32 {
-    crc32c::crc32c_append(crc32c::crc32c(&nonce.to_le_bytes()), &piece[size_of::<U32>()..])
+    crc_append(crc_of(&nonce.to_le_bytes()), &piece[size_of::<U32>()..])
 }
 
 impl Journal {

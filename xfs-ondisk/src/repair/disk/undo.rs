@@ -4,6 +4,8 @@ use super::targets::Targets;
 use super::undo_file::{Header, MAGIC, Record, Stage, VERSION};
 use crate::device::{FileDevice, Section, read_vec};
 use crate::format::Sector;
+use crate::format::v5::checksum::crc_append;
+use crate::format::v5::checksum::crc_of;
 use crate::repair::source::{LONGEST_PIECE, SECTIONS, in_pieces};
 use crate::write::WritableFile;
 use crate::{Device, Devices, Error, Hindrance, Result, Structure, words};
@@ -20,7 +22,7 @@ pub struct Undo {
 
 /// What an undo has done.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Undone {
     /// How many bytes it has put back: 0 if the disk was as before the repair already.
@@ -77,10 +79,7 @@ impl Undo {
         }
         let end = file.size() - size_of::<u32>() as u64;
         let crc = in_pieces(0..end).try_fold(0, |crc, piece| {
-            Ok::<_, Error>(crc32c::crc32c_append(
-                crc,
-                &read(&file, piece.start, piece.end - piece.start)?,
-            ))
+            Ok::<_, Error>(crc_append(crc, &read(&file, piece.start, piece.end - piece.start)?))
         })?;
         if read(&file, end, size_of::<u32>() as u64)? != crc.to_le_bytes() {
             return Err(unusable(
@@ -137,7 +136,7 @@ impl Undo {
             let now = targets.read(section, offset, old.len())?;
             for ((index, (now, old)), new_crc) in now.chunks(Sector::LEN).zip(old.chunks(Sector::LEN)).enumerate().zip(new_crcs.chunks(size_of::<u32>())) {
                 let is_marked = stage == Stage::FirstSector && self.marked.chunks(Sector::LEN).nth(index) == Some(now);
-                if now != old && !is_marked && crc32c::crc32c(now).to_le_bytes() != new_crc {
+                if now != old && !is_marked && crc_of(now).to_le_bytes() != new_crc {
                     let start = offset + (index * Sector::LEN) as u64;
                     return Err(Hindrance::ChangedSince.error(format_args!(
                         "{} of the {} is neither as the repair found it nor as it left it. So this is another disk, or it has been mounted or changed since, and an undo would damage it",

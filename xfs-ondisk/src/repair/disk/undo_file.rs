@@ -8,6 +8,8 @@
 
 use crate::device::Section;
 use crate::format::Sector;
+use crate::format::v5::checksum::crc_append;
+use crate::format::v5::checksum::crc_of;
 use crate::{Error, Hindrance, Result};
 use std::fmt;
 use std::fs::File;
@@ -119,7 +121,7 @@ impl UndoFile {
     }
 
     fn add(&mut self, bytes: &[u8]) -> Result<()> {
-        self.crc = crc32c::crc32c_append(self.crc, bytes);
+        self.crc = crc_append(self.crc, bytes);
         self.sink.write_all(bytes).map_err(not_written)
     }
 
@@ -170,7 +172,7 @@ impl UndoFile {
             self.add(if was_zero { &[] } else { &old[bytes.clone()] })?;
             new[bytes]
                 .chunks(Sector::LEN)
-                .try_for_each(|sector| self.add(&crc32c::crc32c(sector).to_le_bytes()))?;
+                .try_for_each(|sector| self.add(&crc_of(sector).to_le_bytes()))?;
         }
         Ok(())
     }

@@ -35,7 +35,7 @@ pub(in crate::repair) struct Staged {
 impl Staged {
     /// `disk` has the devices as they are now.
     pub(in crate::repair) fn into_writes(self, disk: &Devices, costs: String) -> Result<Writes> {
-        let volume = Volume::open(self.devices)?;
+        let volume = Volume::open_uncached(self.devices)?;
         let mut avoided = self.released;
         avoided.extend(self.changes.written(crate::device::Section::Data));
         // Of a sound AG it is certain what was free before.

@@ -25,7 +25,7 @@ use std::sync::{Arc, OnceLock};
 /// # let _folder = xfs_health_dev::enter_samples(&["disk.img"]);
 /// use xfs_ondisk::{Devices, Volume};
 ///
-/// let volume = Volume::open(Devices::open("disk.img")?)?;
+/// let volume = Volume::open_replayed(Devices::open("disk.img")?)?;
 /// let mut file = volume.lookup("/etc/fstab")?;
 /// println!("{} bytes", file.metadata().size);
 /// std::io::copy(&mut file, &mut std::io::stdout())?;
