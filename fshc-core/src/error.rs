@@ -53,6 +53,11 @@ pub enum Error {
         /// What the probes found.
         verdict: crate::Verdict,
     },
+    /// The folder lies on the system disk, and [`allow_system_disk`](crate::Config::allow_system_disk) is off.
+    #[error(
+        "cannot attach {0:?}: it lies on the system disk, and the setting `allow_system_disk` is off. Mount its disk first"
+    )]
+    OnSystemDisk(PathBuf),
     /// The disk did not answer in time.
     #[error("{0:?} does not answer")]
     Hung(PathBuf),

@@ -3,6 +3,7 @@
 use rustix::io::Errno;
 use std::error::Error;
 use std::io;
+use std::sync::Arc;
 
 /// Whether an error in one of our own probes counts against the disk.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -71,42 +72,56 @@ pub enum Kind {
 }
 
 impl Kind {
-    /// Judges an error by the first I/O error in its chain of sources. Without one it is benign.
+    /// Judges an error by the first I/O error in it, however that is wrapped. Without one it is benign.
     pub fn of(error: &(dyn Error + 'static)) -> Self {
-        let Some(cause) = io_cause(error) else { return Self::Benign };
-        match Errno::from_io_error(cause) {
-            Some(errno) => rule(errno).map_or(Self::Benign, |&(_, kind, _)| kind),
-            None if matches!(
-                cause.kind(),
-                io::ErrorKind::WriteZero | io::ErrorKind::UnexpectedEof
-            ) =>
-            {
-                Self::Soft
-            }
-            None => Self::Benign,
+        if let Some(errno) = errno_in(error) {
+            return rule(errno).map_or(Self::Benign, |&(_, kind, _)| kind);
         }
+        use io::ErrorKind::{TimedOut, UnexpectedEof, WriteZero};
+        let is_soft = |link: &(dyn Error + 'static)| {
+            #[cfg(feature = "tokio")]
+            if link.is::<tokio::time::error::Elapsed>() {
+                return true;
+            }
+            as_io(link).is_some_and(|it| matches!(it.kind(), TimedOut | UnexpectedEof | WriteZero))
+        };
+        if chain(error).any(is_soft) { Self::Soft } else { Self::Benign }
     }
 }
 
 pub(crate) fn is_not_found(error: &(dyn Error + 'static)) -> bool {
-    io_cause(error).is_some_and(|cause| cause.kind() == io::ErrorKind::NotFound)
+    match errno_in(error) {
+        Some(errno) => errno == Errno::NOENT,
+        None => chain(error).filter_map(as_io).any(|it| it.kind() == io::ErrorKind::NotFound),
+    }
 }
 
-/// The first I/O error with an errno, or else the innermost.
-fn io_cause<'a>(error: &'a (dyn Error + 'static)) -> Option<&'a io::Error> {
-    let mut next = Some(error);
-    let mut innermost = None;
+/// The error, its source, the source of that, and so on.
+fn chain<'a>(error: &'a (dyn Error + 'static)) -> impl Iterator<Item = &'a (dyn Error + 'static)> {
+    let next = |link: &&'a (dyn Error + 'static)| match as_io(*link) {
+        // Its own `source` would skip the error that it wraps.
+        Some(wrapper) => wrapper.get_ref().map(|inner| inner as _),
+        None => Error::source(*link),
+    };
     // A chain can be a circle.
-    for _ in 0..64 {
-        let Some(link) = next else { break };
-        next = match link.downcast_ref::<io::Error>() {
-            Some(cause) if cause.raw_os_error().is_some() => return Some(cause),
-            // Its own `source` would skip the error that it wraps.
-            Some(cause) => innermost.insert(cause).get_ref().map(|inner| inner as _),
-            None => link.source(),
-        };
-    }
-    innermost
+    std::iter::successors(Some(error), next).take(64)
+}
+
+fn as_io<'a>(link: &'a (dyn Error + 'static)) -> Option<&'a io::Error> {
+    let shared = || link.downcast_ref::<Arc<io::Error>>().map(|it| &**it);
+    let boxed = || link.downcast_ref::<Box<io::Error>>().map(|it| &**it);
+    link.downcast_ref().or_else(shared).or_else(boxed)
+}
+
+/// `#[error(transparent)]` leaves an I/O error out of the chain. The ending that the standard
+/// library prints is then the only trace of its number.
+fn errno_in(error: &(dyn Error + 'static)) -> Option<Errno> {
+    let printed = |text: String| {
+        let number: u8 = text.strip_suffix(')')?.rsplit_once("(os error ")?.1.parse().ok()?;
+        (number > 0).then(|| Errno::from_raw_os_error(number.into()))
+    };
+    let typed = chain(error).filter_map(as_io).find_map(Errno::from_io_error);
+    typed.or_else(|| chain(error).find_map(|link| printed(link.to_string())))
 }
 
 #[cfg(test)]
@@ -118,6 +133,33 @@ mod tests {
         for errno in (1..134).map(Errno::from_raw_os_error).filter(|&errno| is_io_error(errno)) {
             assert_ne!(Kind::of(&io::Error::from(errno)), Kind::Benign, "{errno}");
         }
+    }
+
+    #[test]
+    fn an_error_counts_the_same_in_every_wrapper() {
+        #[derive(Debug, thiserror::Error)]
+        #[error(transparent)]
+        struct Transparent(io::Error);
+
+        for errno in (1..134).map(Errno::from_raw_os_error) {
+            let bare = || io::Error::from(errno);
+            let in_anyhow = anyhow::Error::from(Transparent(bare())).context("cannot store it");
+            let wrappers: [&(dyn Error + 'static); 5] = [
+                &Arc::new(bare()),
+                &Transparent(bare()),
+                &Arc::new(Transparent(io::Error::other(bare()))),
+                &io::Error::other(Transparent(bare())),
+                &*in_anyhow,
+            ];
+            for wrapper in wrappers {
+                assert_eq!(Kind::of(wrapper), Kind::of(&bare()), "{wrapper:?}");
+                assert_eq!(is_not_found(wrapper), errno == Errno::NOENT);
+            }
+        }
+        assert_eq!(
+            Kind::of(&Arc::new(io::Error::new(io::ErrorKind::TimedOut, "late"))),
+            Kind::Soft
+        );
     }
 
     #[test]

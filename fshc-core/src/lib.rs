@@ -19,6 +19,9 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! The feature `tokio` gives the alerts as a `Stream`, and `tracing` logs each of them. Settings,
+//! alerts and statuses always serialize and deserialize. [`FakeFaults`] fails a disk in a unit test.
+//!
 //! # Hung disks
 //!
 //! All I/O on a mountpath runs on a thread of its own, at most one at a time, and nothing else waits
@@ -31,7 +34,9 @@
 mod alert;
 mod checker;
 mod config;
+
 mod error;
+mod fake_faults;
 mod fshc;
 mod kind;
 mod mountpath;
@@ -44,12 +49,15 @@ mod survey;
 mod text;
 mod verdict;
 
-pub use alert::Alert;
+#[cfg(feature = "tokio")]
+pub use alert::stream::AlertStream;
+pub use alert::{Alert, Severity};
 pub use checker::{Checker, Context, Watch};
 pub use config::Config;
 pub use error::{Error, Result};
+pub use fake_faults::FakeFaults;
 pub use fshc::{Available, Builder, Fshc};
 pub use kind::Kind;
 pub use mountpath::{Actor, Capacity, Disabled, Mountpath, State, Status};
 pub use mounts::identity::Identity;
-pub use verdict::{Evidence, Verdict};
+pub use verdict::{CheckCounts, DamagedFile, Evidence, Verdict};

@@ -1,10 +1,12 @@
 //! What is known of a mountpath.
 
+use crate::mounts::changes::Table;
 use crate::mounts::folder::Folder;
 use crate::{Identity, Verdict};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::fmt;
+use std::path::Path;
 use std::path::PathBuf;
 
 /// A mountpath, as it is recorded.
@@ -36,6 +38,14 @@ pub struct Mountpath {
 }
 
 impl Mountpath {
+    /// Whether it lies on the same file system as `/`. That is how a mount point looks whose mount
+    /// has failed. This reads the list of mounts, and touches no disk.
+    pub fn is_on_system_disk(&self) -> bool {
+        let table = Table::read();
+        let device = |path: &Path| table.containing(path).map(|mount| mount.device);
+        device(&self.path).is_some_and(|own| Some(own) == device(Path::new("/")))
+    }
+
     /// What the checker of this name returned from [`Checker::bookmark`](crate::Checker::bookmark)
     /// when the mountpath was last enabled.
     pub fn bookmark(&self, checker: &str) -> Option<&str> {
@@ -104,7 +114,7 @@ impl fmt::Display for Disabled {
 }
 
 /// Whether a mountpath can be used.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum State {
@@ -131,7 +141,7 @@ impl fmt::Display for State {
 }
 
 /// A mountpath, and how it is now.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Status {
     /// What is recorded.
@@ -174,7 +184,7 @@ impl fmt::Display for Status {
         };
         write!(
             f,
-            " ({} of {} MiB free, {disks}{})",
+            " ({} of {} MiB were free when it was last attached or rescanned, {disks}{})",
             capacity.free >> 20,
             capacity.total >> 20,
             if *read_only { ", read-only" } else { "" }

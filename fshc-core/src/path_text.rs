@@ -1,4 +1,6 @@
 //! Paths in JSON, without loss: `{"text": …}`, with `"hex"` beside it if the path is not UTF-8.
+//!
+//! `xfs-health` has a symbolic link to this file.
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 use std::ffi::OsString;

@@ -372,7 +372,7 @@ fn version_1_of_the_state_file_opens_whole() {
         .show();
     assert_eq!(
         shown[0].to_string(),
-        r#""/data/\xE9": disabled by the checker: FAULTED: gone (1 of 4 MiB free, on sda, read-only)"#
+        r#""/data/\xE9": disabled by the checker: FAULTED: gone (1 of 4 MiB were free when it was last attached or rescanned, on sda, read-only)"#
     );
 }
 
@@ -421,4 +421,82 @@ fn a_record_of_version_1_learns_its_folder_at_its_first_check() {
     fs::rename(&server.disks[0], server.folder.path().join("moved away")).unwrap();
     fs::create_dir(&server.disks[0]).unwrap();
     assert!(matches!(check(), Verdict::Faulted(_)));
+}
+
+#[test]
+fn declaring_the_same_set_again_changes_nothing_and_raises_no_alarm() {
+    let folder = tempfile::tempdir().unwrap();
+    let disks = ["a", "b", "c"].map(|name| folder.path().canonicalize().unwrap().join(name));
+    disks.iter().for_each(|disk| fs::create_dir(disk).unwrap());
+    let start = |disks: &[PathBuf]| {
+        let (sender, alerts) = mpsc::channel();
+        let builder = Fshc::builder(config(&format!(r#", "min_available": {}"#, disks.len())));
+        let builder = builder.state_file(folder.path().join("state")).mountpaths(disks);
+        let fshc = builder.on_change(move |alert| _ = sender.send(alert.clone())).build().unwrap();
+        assert!(fshc.settle(PATIENCE));
+        (fshc, alerts)
+    };
+    for set in [&disks[..1], &disks, &disks] {
+        let (fshc, alerts) = start(set);
+        assert_eq!(fshc.available()[..], *set);
+        drop(fshc);
+        assert!(!alerts.iter().any(|alert| matches!(alert, fshc_core::Alert::TooFew { .. })));
+    }
+
+    let (fshc, _) = start(&disks);
+    fshc.disable(&disks[2], "worn").unwrap();
+    assert!(fshc.declare([folder.path().join("missing")]).is_err());
+    assert_eq!(fshc.available()[..], disks[..2]);
+    fshc.declare(&disks[..2]).unwrap();
+    assert_eq!(fshc.show()[2].state, State::Detached);
+    fs::remove_dir(&disks[0]).unwrap();
+    assert_eq!(fshc.declare(&disks).unwrap(), disks);
+    assert_eq!(fshc.show()[2].state, State::Disabled);
+}
+
+#[test]
+fn alerts_and_settings_come_back_from_their_json() {
+    let folder = tempfile::tempdir().unwrap();
+    let settings = config(r#", "probe_interval": "1h 30ms", "error_limit": 9, "min_available": 1"#);
+    assert_eq!(serde_json::from_value::<Config>(serde_json::json!(settings)).unwrap(), settings);
+
+    let (sender, alerts) = mpsc::channel();
+    let faults = fshc_core::FakeFaults::default();
+    let builder = Fshc::builder(settings).checker(faults.clone());
+    let fshc = builder.on_change(move |alert| _ = sender.send(alert.clone())).build().unwrap();
+    let disk = fshc.attach(folder.path()).unwrap();
+    let mut evidence = fshc_core::Evidence::from("a bad sector");
+    evidence.add_file(disk.join(std::ffi::OsStr::from_bytes(b"\xe9")), Some(512..1024));
+    faults.set(&disk, Verdict::Degraded(evidence.clone()));
+    fshc.check_now(&disk).unwrap();
+    assert_eq!(fshc.check_counts(&disk).degraded, 1);
+    drop(fshc);
+
+    let alerts: Vec<fshc_core::Alert> = alerts.iter().collect();
+    assert!(
+        alerts.len() >= 5 && alerts.iter().any(|it| it.damaged_files() == evidence.damaged_files)
+    );
+    for alert in alerts {
+        let json = serde_json::json!(alert);
+        assert_eq!(json["severity"], serde_json::json!(alert.severity()));
+        assert_eq!(serde_json::from_value::<fshc_core::Alert>(json).unwrap(), alert);
+    }
+}
+
+#[test]
+fn a_cluster_without_our_section_gets_the_defaults_and_a_warning() {
+    for text in [r#"{"lru": {"enabled": false}, "uuid": "x"}"#, "PROPERTY VALUE\nlru.enabled false"]
+    {
+        let config = Config::from_json(text.as_bytes()).unwrap();
+        assert!(config.enabled && config.warnings()[0].contains("no `fshc` section"), "{text}");
+    }
+    assert!(Config::from_json(br#"{"fhsc": {"test_files": 8}}"#).is_err());
+}
+
+#[test]
+fn a_setting_keeps_mountpaths_off_the_system_disk() {
+    let fshc =
+        Fshc::builder(config(r#", "allow_system_disk": false, "enabled": false"#)).build().unwrap();
+    assert!(matches!(fshc.attach("/"), Err(Error::OnSystemDisk(_))));
+    assert!(!fshc.show().iter().any(|status| status.mountpath.is_on_system_disk()));
 }

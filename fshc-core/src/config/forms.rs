@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value};
 
-pub(crate) const KEYS: [&str; 13] = [
+pub(crate) const KEYS: [&str; 14] = [
     "enabled",
     "test_files",
     "error_limit",
@@ -16,6 +16,7 @@ pub(crate) const KEYS: [&str; 13] = [
     "probe_interval",
     "min_available",
     "allow_shared_fs",
+    "allow_system_disk",
 ];
 
 #[derive(Default)]
@@ -23,6 +24,8 @@ pub(crate) struct Found {
     pub settings: Vec<(String, Value)>,
     /// Keys of ours outside our section, each with the sections that it is in.
     pub misplaced: Vec<String>,
+    /// It is a cluster's configuration, with other sections and none of ours.
+    pub lacks_section: bool,
 }
 
 pub(crate) fn parse(text: &str) -> Result<Found, String> {
@@ -36,9 +39,14 @@ pub(crate) fn parse(text: &str) -> Result<Found, String> {
     let top = document.as_object().ok_or("`fshc` must be an object")?;
     let mut found = Found::default();
     if !found.search(top, "")? {
-        // With no section of ours, the whole must be that section, so a misspelt one is an error.
-        found = Found::default();
-        found.take_section(top);
+        let has_sections = top.iter().any(|(key, value)| value.is_object() || key.contains('.'));
+        let has_our_keys = top.keys().any(|key| KEYS.contains(&canonical(key).as_str()));
+        let lacks_section = has_sections && !has_our_keys && found.misplaced.is_empty();
+        found = Found { lacks_section, ..Found::default() };
+        // Otherwise the whole must be our section, so that a misspelt one is an error.
+        if !lacks_section {
+            found.take_section(top);
+        }
     }
     Ok(found)
 }
@@ -93,8 +101,14 @@ fn canonical(key: &str) -> String {
 fn typed(name: &str, value: &Value) -> Value {
     let Some(text) = value.as_str() else { return value.clone() };
     match (canonical(name).as_str(), text.to_ascii_lowercase().as_str()) {
-        ("enabled" | "allow_shared_fs", "true" | "t" | "yes" | "y" | "on" | "1") => true.into(),
-        ("enabled" | "allow_shared_fs", "false" | "f" | "no" | "n" | "off" | "0") => false.into(),
+        (
+            "enabled" | "allow_shared_fs" | "allow_system_disk",
+            "true" | "t" | "yes" | "y" | "on" | "1",
+        ) => true.into(),
+        (
+            "enabled" | "allow_shared_fs" | "allow_system_disk",
+            "false" | "f" | "no" | "n" | "off" | "0",
+        ) => false.into(),
         ("io_err_time", _) => value.clone(),
         _ => text.parse::<u64>().map_or_else(|_| value.clone(), Value::from),
     }
@@ -119,7 +133,9 @@ fn properties(text: &str) -> Result<Map<String, Value>, String> {
                 .map(|(key, value)| (key.into(), value.trim_matches(['"', '\'']).into())),
         );
     }
-    if !all.keys().any(|key| key.to_ascii_lowercase().starts_with("fshc.")) {
+    if !text.starts_with("PROPERTY")
+        && !all.keys().any(|key| key.to_ascii_lowercase().starts_with("fshc."))
+    {
         return Err(
             "the text is neither JSON nor a list of properties such as `fshc.test_files`".into()
         );

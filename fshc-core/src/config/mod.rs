@@ -1,6 +1,7 @@
 //! The settings, and reading them from AIStore's JSON.
 
 mod forms;
+mod json;
 
 use crate::error::cannot;
 use crate::{Error, Result};
@@ -50,6 +51,10 @@ pub struct Config {
     pub min_available: u32,
     /// Whether two mountpaths may be on one file system. Default: false.
     pub allow_shared_fs: bool,
+    /// Whether a folder on the same file system as `/` may be attached, with a warning. Default: true.
+    pub allow_system_disk: bool,
+    /// Whether the file was a cluster's configuration without our section.
+    pub(crate) lacks_section: bool,
     /// Our keys that the file had in places where they do nothing.
     pub(crate) misplaced: Vec<String>,
 }
@@ -71,6 +76,8 @@ impl Default for Config {
             probe_interval: None,
             min_available: 0,
             allow_shared_fs: false,
+            allow_system_disk: true,
+            lacks_section: false,
             misplaced: Vec::new(),
         }
     }
@@ -105,7 +112,11 @@ impl Config {
     /// Those left out keep their defaults.
     pub fn from_json(bytes: &[u8]) -> Result<Self> {
         let found = forms::parse(&crate::text::decode(bytes)).map_err(Error::Config)?;
-        let mut config = Self { misplaced: found.misplaced, ..Self::default() };
+        let mut config = Self {
+            misplaced: found.misplaced,
+            lacks_section: found.lacks_section,
+            ..Self::default()
+        };
         for (key, value) in &found.settings {
             config
                 .set(key, value)
@@ -132,7 +143,10 @@ impl Config {
         let capped = (limit > reach).then(|| {
             format!("`error_limit` is {limit}, but a check may meet only {reach} errors, so {reach} disable; raise `test_files` for more")
         });
-        misplaced.chain(capped).collect()
+        let defaults = self.lacks_section.then(|| {
+            "the configuration has no `fshc` section, so the default settings apply".into()
+        });
+        misplaced.chain(capped).chain(defaults).collect()
     }
 
     /// The two passes try this many reads, and this many writes.
@@ -174,6 +188,7 @@ impl Config {
             "probe_interval" => self.probe_interval = Some(time()?),
             "min_available" => self.min_available = count()?,
             "allow_shared_fs" => self.allow_shared_fs = flag()?,
+            "allow_system_disk" => self.allow_system_disk = flag()?,
             _ => return Err("is not a setting; is it misspelt?".into()),
         }
         Ok(())

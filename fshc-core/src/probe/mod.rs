@@ -4,6 +4,7 @@
 //! as failures. And errors come in bursts on sound disks, as when a path fails over, so no pass
 //! condemns a disk alone: the first with errors is followed by a pause and another.
 
+mod no_space;
 mod read;
 mod root;
 mod sample;

@@ -64,6 +64,7 @@ pub(super) fn uncached(
             // A short read is the end of the file, and an offset after it would not be aligned.
             if length < CHUNK { bytes.end } else { offset + CHUNK as u64 }
         });
+        tally.failed_read = result.is_err().then(|| offset..bytes.end.min(offset + CHUNK as u64));
         tally.context.keep_alive();
     }
 }

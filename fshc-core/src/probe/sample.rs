@@ -22,8 +22,8 @@ const TIME_FOR_PASS: Duration = Duration::from_secs(20);
 /// How much is read of a sample, and of the file that caused the check.
 const SAMPLE_BYTES: u64 = 4 << 20;
 const OFFENDER_BYTES: u64 = 256 << 20;
-/// Where the write probe keeps its files. They are no sample of the mountpath's own.
-pub(super) const FOLDER: &str = ".fshc-probe";
+/// How the names start that the write probe uses. Its files are no sample of the mountpath's own.
+pub(super) const PROBE: &str = ".fshc-probe";
 
 type Listing = Vec<(OsString, FileType)>;
 
@@ -76,7 +76,7 @@ pub(super) fn list(directory: &OwnedFd) -> Result<Listing> {
 
 impl<'a> Sampler<'a> {
     pub(super) fn new(root: &'a OwnedFd) -> Self {
-        Self { root, inodes: HashSet::new(), spent: HashSet::from([FOLDER.into()]), steps_left: 0 }
+        Self { root, inodes: HashSet::new(), spent: HashSet::new(), steps_left: 0 }
     }
 
     /// Tries a path that was reported, or that has failed before: the same bytes, if those are known.
@@ -133,6 +133,7 @@ impl<'a> Sampler<'a> {
         let mut top = retry_once(tally.context, || {
             open_top().map_err(|errno| RootFault::Failed("list", errno))
         })?;
+        top.retain(|(name, _)| !name.as_bytes().starts_with(PROBE.as_bytes()));
         let started = Instant::now();
         for _ in 0..count {
             self.steps_left = MOST_STEPS;

@@ -16,11 +16,13 @@ pub(crate) struct Sore {
     pub(super) is_folder: bool,
     /// The part of a file that was read. A large one is not read whole.
     pub(super) bytes: Option<Range<u64>>,
+    /// The read in it that failed.
+    failed: Option<Range<u64>>,
 }
 
 impl Sore {
     pub(super) fn file(path: &Path) -> Self {
-        Self { path: path.into(), is_folder: false, bytes: None }
+        Self { path: path.into(), is_folder: false, bytes: None, failed: None }
     }
 
     pub(super) fn folder(path: &Path) -> Self {
@@ -32,6 +34,8 @@ pub(super) struct Tally<'a> {
     pub context: &'a Context<'a>,
     pub has_device: bool,
     pub should_write: bool,
+    /// The bytes of the last read, if that has failed.
+    pub failed_read: Option<Range<u64>>,
     /// Its `io_errors` count a file or folder once, however often it fails.
     evidence: Evidence,
     /// Whether the process ran out of something.
@@ -89,6 +93,7 @@ impl<'a> Tally<'a> {
             context,
             has_device,
             should_write,
+            failed_read: None,
             evidence: Evidence::default(),
             is_exhausted: false,
             files_read: 0,
@@ -108,6 +113,7 @@ impl<'a> Tally<'a> {
     }
 
     pub(super) fn count(&mut self, note: impl Display) {
+        self.failed_read = None;
         self.evidence.io_errors += 1;
         self.pass.errors += 1;
         self.note(note);
@@ -129,6 +135,7 @@ impl<'a> Tally<'a> {
     }
 
     pub(super) fn read_failed(&mut self, place: Sore, errno: Errno) {
+        let place = Sore { failed: self.failed_read.take(), ..place };
         if is_everyday(errno) || self.pass.has(&place.path) {
             return;
         }
@@ -143,6 +150,7 @@ impl<'a> Tally<'a> {
     }
 
     pub(super) fn write_failed(&mut self, errno: Errno) {
+        self.failed_read = None;
         let note = format_args!("cannot write a probe file: {errno}");
         match errno {
             _ if is_io_error(errno) => return self.count(note),
@@ -209,6 +217,10 @@ impl<'a> Tally<'a> {
             ));
         } else if self.earlier.errors > 0 && self.pass.errors == 0 {
             self.note("the errors did not come again when the probes were repeated after a pause");
+        }
+        for sore in self.pass.sores.iter().filter(|sore| !sore.is_folder) {
+            self.evidence
+                .add_file(self.context.mountpath().path.join(&sore.path), sore.failed.clone());
         }
         self.pass.sores.truncate(MOST_OFFENDERS);
         let verdict = if is_degraded {

@@ -1,13 +1,14 @@
-//! Writes files in a private folder, syncs them, and reads them back.
+//! Writes files that have no name, syncs them, and reads them back.
+//!
+//! No folder is made for them, because some servers refuse to start beside one that they do not know.
 
+use super::no_space::{self, Refused};
 use super::read::{self, CHUNK};
-use super::sample::{FOLDER, list, open_in};
+use super::sample::{PROBE, list, open_in};
 use super::tally::Tally;
 use rustix::fd::OwnedFd;
 use rustix::fs::{AtFlags, Mode, OFlags};
 use rustix::io::{Errno, Result};
-
-const PREFIX: &str = "probe-";
 
 pub(super) fn probe(root: &OwnedFd, files: u32, tally: &mut Tally<'_>) {
     let mut contents = vec![0; CHUNK];
@@ -16,34 +17,44 @@ pub(super) fn probe(root: &OwnedFd, files: u32, tally: &mut Tally<'_>) {
             break;
         }
         fastrand::fill(&mut contents);
-        // Another process's check may remove the folder between our making and using it.
-        let created = (0..8)
-            .map(|_| create(root))
-            .find(|created| !matches!(created, Err(Errno::NOENT)))
-            .unwrap_or(Err(Errno::NOENT));
+        let created = create(root);
+        let step = if created.is_ok() { Refused::Data } else { Refused::Inode };
         match created.and_then(|file| write_and_compare(&file, &contents, tally)) {
             Ok(true) => tally.wrote(),
             Ok(false) => tally.count("a probe file read back differently from how it was written"),
-            Err(errno) => tally.write_failed(errno),
+            Err(errno) => {
+                tally.write_failed(errno);
+                if let Some(cause) = no_space::explain(root, errno, step) {
+                    tally.note(cause);
+                }
+            }
         }
         tally.context.keep_alive();
     }
     clean_up(root);
 }
 
-/// The file loses its name at once, so that little can be left behind.
+/// Where the file system cannot make a file without a name, as on NFS, the file loses its name at once.
 fn create(root: &OwnedFd) -> Result<OwnedFd> {
-    rustix::fs::mkdirat(root, FOLDER, Mode::RWXU)
-        .or_else(|errno| if errno == Errno::EXIST { Ok(()) } else { Err(errno) })?;
-    let folder = open_in(root, FOLDER.as_ref(), OFlags::DIRECTORY)?;
-    let name = format!("{PREFIX}{:016x}", fastrand::u64(..));
-    let file = rustix::fs::openat(
-        &folder,
-        &name,
-        OFlags::RDWR | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC,
-        Mode::RUSR | Mode::WUSR,
-    )?;
-    rustix::fs::unlinkat(&folder, &name, AtFlags::empty()).map(|()| file)
+    let open = |name: &str, flags: OFlags| {
+        rustix::fs::openat(
+            root,
+            name,
+            flags | OFlags::RDWR | OFlags::CLOEXEC,
+            Mode::RUSR | Mode::WUSR,
+        )
+    };
+    match open(".", OFlags::TMPFILE) {
+        Err(Errno::OPNOTSUPP | Errno::ISDIR) => {}
+        opened => return opened,
+    }
+    let name = format!("{PROBE}-{:016x}", fastrand::u64(..));
+    let file = open(&name, OFlags::CREATE | OFlags::EXCL)?;
+    match rustix::fs::unlinkat(root, &name, AtFlags::empty()) {
+        // Another process's check may have cleaned up meanwhile.
+        Ok(()) | Err(Errno::NOENT) => Ok(file),
+        Err(errno) => Err(errno),
+    }
 }
 
 fn write_and_compare(file: &OwnedFd, contents: &[u8], tally: &mut Tally<'_>) -> Result<bool> {
@@ -62,19 +73,25 @@ fn write_and_compare(file: &OwnedFd, contents: &[u8], tally: &mut Tally<'_>) -> 
     Ok(read_back == contents)
 }
 
-/// Removes what a crash left, and then the folder, unless someone else has put something in it.
+/// Removes what a crash has left: files in the root, and the folder that earlier versions made.
 fn clean_up(root: &OwnedFd) {
-    let Ok(folder) = open_in(root, FOLDER.as_ref(), OFlags::DIRECTORY) else { return };
+    remove_numbered(root, &format!("{PROBE}-"));
+    if let Ok(folder) = open_in(root, PROBE.as_ref(), OFlags::DIRECTORY) {
+        remove_numbered(&folder, "probe-");
+        // This fails if someone else has put something in it.
+        _ = rustix::fs::unlinkat(root, PROBE, AtFlags::REMOVEDIR);
+    }
+}
+
+fn remove_numbered(folder: &OwnedFd, prefix: &str) {
     let is_ours = |name: &str| {
-        name.strip_prefix(PREFIX)
+        name.strip_prefix(prefix)
             .is_some_and(|id| id.len() == 16 && id.bytes().all(|digit| digit.is_ascii_hexdigit()))
     };
-    for (name, _) in list(&folder)
-        .unwrap_or_default()
-        .into_iter()
-        .filter(|(name, _)| name.to_str().is_some_and(is_ours))
+    let listing = open_in(folder, ".".as_ref(), OFlags::DIRECTORY).and_then(|opened| list(&opened));
+    for (name, _) in
+        listing.into_iter().flatten().filter(|(name, _)| name.to_str().is_some_and(is_ours))
     {
-        _ = rustix::fs::unlinkat(&folder, name, AtFlags::empty());
+        _ = rustix::fs::unlinkat(folder, name, AtFlags::empty());
     }
-    _ = rustix::fs::unlinkat(root, FOLDER, AtFlags::REMOVEDIR);
 }

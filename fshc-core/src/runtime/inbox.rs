@@ -5,6 +5,7 @@ use arc_swap::ArcSwapOption;
 use std::hash::BuildHasher;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::AtomicI32;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
@@ -26,6 +27,8 @@ pub(crate) struct Inbox {
     first: ArcSwapOption<PathBuf>,
     /// When its probe last made progress, in nanoseconds from the epoch.
     heartbeat: AtomicU64,
+    /// The ID of the thread that runs its probe.
+    thread: AtomicI32,
 }
 
 impl Inbox {
@@ -38,6 +41,7 @@ impl Inbox {
             hasher: Default::default(),
             first: None.into(),
             heartbeat: 0.into(),
+            thread: 0.into(),
         }
     }
 
@@ -96,6 +100,18 @@ impl Inbox {
 
     pub(crate) fn beat(&self) {
         self.heartbeat.store(self.now().as_nanos() as u64, Relaxed);
+    }
+
+    pub(crate) fn note_thread(&self) {
+        self.thread.store(rustix::thread::gettid().as_raw_nonzero().get(), Relaxed);
+    }
+
+    /// Whether the probe waits because its file system is frozen. No call asks that of a file system
+    /// without freezing it, but the kernel names the function in which a thread sleeps.
+    pub(crate) fn waits_for_thaw(&self) -> bool {
+        let path = format!("/proc/self/task/{}/wchan", self.thread.load(Relaxed));
+        let function = std::fs::read_to_string(path).unwrap_or_default();
+        function.contains("percpu_rwsem_wait") || function.contains("sb_start_write")
     }
 
     pub(crate) fn last_beat(&self) -> Duration {

@@ -66,6 +66,7 @@ pub(crate) fn spawn(shared: &Arc<Shared>, slot: &mut Slot, config: &Arc<Config>,
 
 impl Work {
     fn run(mut self, job: Job) {
+        self.inbox.note_thread();
         if job == Job::Look {
             self.look();
         }
@@ -227,6 +228,7 @@ impl Shared {
     pub(crate) fn conclude(&self, inner: &mut Inner, path: &Path, verdict: Verdict) {
         let Some(slot) = inner.slots.get_mut(path) else { return };
         slot.last_check = Some((slot.checks_started, verdict.clone()));
+        slot.counts.count(&verdict);
         let not_seen = slot.not_seen.clone();
         if verdict.disables() && !slot.policy.retired {
             slot.unsaved = Some(Disabled::now(Actor::Checker, &verdict));

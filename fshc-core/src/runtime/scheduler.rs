@@ -11,6 +11,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+const FROZEN: &str = "its file system is frozen, as for a backup, and so takes no writes. It comes back into use when it is thawed";
+
 pub(crate) struct Scheduler {
     shared: Arc<Shared>,
     mounts: Mounts,
@@ -70,7 +72,11 @@ impl Scheduler {
         for (path, slot) in slots {
             slot.policy.wanted.routine = slot.inbox.is_triggered();
             match slot.policy.tick(now, slot.inbox.last_beat(), config) {
-                Some(Delay::Hung) => hung.push(path.clone()),
+                Some(Delay::Hung) => hung.push((path.clone(), slot.inbox.waits_for_thaw())),
+                Some(Delay::Suspect) if slot.inbox.waits_for_thaw() => {
+                    slot.was_slow = true;
+                    alerts.push(Alert::Watching { path: path.clone(), note: FROZEN.into() })
+                }
                 Some(_) if !std::mem::replace(&mut slot.was_slow, true) => {
                     alerts.push(Alert::Slow { path: path.clone() })
                 }
@@ -90,17 +96,12 @@ impl Scheduler {
         for alert in alerts {
             guard.alert(alert);
         }
-        let verdict = || {
-            Verdict::Faulted(
-                format!(
-                    "a probe has not returned in {}",
-                    humantime::format_duration(guard.config.fault_after)
-                )
-                .into(),
-            )
-        };
-        let condemned: Vec<_> = hung.into_iter().map(|path| (path, verdict())).collect();
-        for (path, verdict) in condemned {
+        for (path, is_frozen) in hung {
+            let waited = humantime::format_duration(guard.config.fault_after);
+            let verdict = match is_frozen {
+                true => Verdict::Inconclusive(FROZEN.into()),
+                false => Verdict::Faulted(format!("a probe has not returned in {waited}").into()),
+            };
             shared.conclude(&mut guard, &path, verdict);
         }
         shared.publish(&mut guard);

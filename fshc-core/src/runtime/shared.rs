@@ -4,6 +4,7 @@
 
 use super::inbox::{Inbox, SoftErrors};
 use super::policy::Policy;
+use crate::CheckCounts;
 use crate::mounts::facts::Facts;
 use crate::probe::Sore;
 use crate::state::store::Store;
@@ -44,6 +45,8 @@ pub(crate) struct Inner {
     /// `None` once the checker is dropped.
     pub alerts: Option<mpsc::Sender<Alert>>,
     pub too_few: bool,
+    /// Set until the mountpaths that the builder has declared are attached.
+    pub is_starting: bool,
 }
 
 pub(crate) struct Slot {
@@ -68,6 +71,7 @@ pub(crate) struct Slot {
     /// Counts the times that it came into use, so that a job from before can be told apart.
     pub term: u64,
     pub checks_started: u64,
+    pub counts: CheckCounts,
     /// The number of the last check that has a verdict.
     pub last_check: Option<(u64, Verdict)>,
     /// The state and the disks that the callback knows.
@@ -115,6 +119,7 @@ impl Slot {
             watch_term: 0,
             was_slow: false,
             checks_started: 0,
+            counts: CheckCounts::default(),
             last_check: None,
             announced: (State::Pending, Vec::new()),
         }
@@ -215,7 +220,8 @@ impl Shared {
             .filter(|status| status.state != State::Pending)
             .for_each(|status| inner.alert(Alert::Changed(status)));
         let available = self.available.load().len();
-        let is_known = (!inner.slots.is_empty() || self.epoch.elapsed() >= TIME_TO_ATTACH)
+        let is_known = !inner.is_starting
+            && (!inner.slots.is_empty() || self.epoch.elapsed() >= TIME_TO_ATTACH)
             && inner.slots.values().all(|slot| slot.state() != State::Pending);
         let too_few = available < inner.config.min_available as usize;
         if is_known && !std::mem::replace(&mut inner.too_few, too_few) && too_few {

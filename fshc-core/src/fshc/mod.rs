@@ -1,101 +1,21 @@
 //! The checker, as its users hold it.
 
-use crate::checker::guarded;
-use crate::error::cannot;
+mod attach;
+mod builder;
+
+pub use builder::Builder;
+
+use crate::CheckCounts;
 use crate::runtime::inbox::SoftErrors;
 use crate::runtime::policy::Delay;
-use crate::runtime::scheduler::Scheduler;
 use crate::runtime::shared::{Inner, Shared};
-use crate::state::registry;
 use crate::state::registry::attached;
-use crate::state::store::Store;
-use crate::state::sync::StateSync;
 use crate::survey::{self, Purpose, Survey};
-use crate::{
-    Actor, Alert, Checker, Config, Disabled, Error, Kind, Result, State, Status, Verdict, kind,
-};
-use rustix::event::{EventfdFlags, eventfd};
+use crate::{Actor, Alert, Config, Disabled, Error, Kind, Result, State, Status, Verdict, kind};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
+use std::sync::{Arc, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
-use std::time::{Duration, Instant};
-
-/// A checker that is not started yet.
-#[must_use = "a checker does nothing until it is built"]
-pub struct Builder {
-    config: Config,
-    checkers: Vec<Arc<dyn Checker>>,
-    on_change: Box<dyn FnMut(&Alert) + Send>,
-    state_file: Option<PathBuf>,
-}
-
-impl Builder {
-    /// Adds a checker. They run in this order, before the standard probes, until one says FAULTED.
-    pub fn checker(mut self, checker: impl Checker + 'static) -> Self {
-        self.checkers.push(Arc::new(checker));
-        self
-    }
-
-    /// Calls `callback` with each alert, in order, on a thread of its own.
-    pub fn on_change(self, callback: impl FnMut(&Alert) + Send + 'static) -> Self {
-        Self { on_change: Box::new(callback), ..self }
-    }
-
-    /// Keeps the mountpaths in a file, which other processes may share. It should not be on one of them.
-    pub fn state_file(self, path: impl Into<PathBuf>) -> Self {
-        Self { state_file: Some(path.into()), ..self }
-    }
-
-    /// Starts the checker. Mountpaths from the state file are [`State::Pending`] for a moment: see
-    /// [`Fshc::settle`].
-    pub fn build(mut self) -> Result<Fshc> {
-        self.config.validate()?;
-        let (alerts, received) = mpsc::channel();
-        for warning in self.config.warnings() {
-            _ = alerts.send(Alert::Setting { warning });
-        }
-        let waker = || {
-            eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)
-                .map_err(cannot("start the scheduler"))
-        };
-        let shared = Arc::new(Shared {
-            inner: Mutex::new(Inner {
-                config: self.config.in_force().into(),
-                slots: Default::default(),
-                alerts: Some(alerts),
-                too_few: false,
-            }),
-            changed: Default::default(),
-            routes: Default::default(),
-            available: Default::default(),
-            waker: waker()?,
-            keeper_waker: waker()?,
-            checkers: self.checkers,
-            store: self.state_file.as_deref().map(Store::new).transpose()?,
-            editing: Mutex::new(()),
-            epoch: Instant::now(),
-        });
-        let scheduler = Scheduler::new(shared.clone());
-        let state_sync = StateSync::new(shared.clone())?;
-        let thread = |name: &str| std::thread::Builder::new().name(name.into());
-        let deliver =
-            move || received.iter().for_each(|alert| _ = guarded(|| (self.on_change)(&alert)));
-        thread("fshc-alerts").spawn(deliver).map_err(cannot("start a thread"))?;
-        let (at_work, sync_ended) = crossbeam_channel::bounded(0);
-        let keep = move || {
-            state_sync.run();
-            drop(at_work);
-        };
-        thread("fshc-state").spawn(keep).map_err(cannot("start a thread"))?;
-        Ok(Fshc {
-            sync_ended,
-            scheduler: Some(
-                thread("fshc").spawn(|| scheduler.run()).map_err(cannot("start a thread"))?,
-            ),
-            shared,
-        })
-    }
-}
+use std::time::Duration;
 
 /// The health checker of a server's mountpaths. Threads can share it.
 ///
@@ -121,11 +41,6 @@ impl std::ops::Deref for Available {
 }
 
 impl Fshc {
-    /// Prepares a checker.
-    pub fn builder(config: Config) -> Builder {
-        Builder { config, checkers: Vec::new(), on_change: Box::new(|_| {}), state_file: None }
-    }
-
     /// The mountpaths that may be used. This takes no lock.
     #[inline]
     pub fn available(&self) -> Available {
@@ -222,14 +137,9 @@ impl Fshc {
         Ok(())
     }
 
-    /// Takes a directory into use, and returns its path with symlinks resolved.
-    pub fn attach(&self, path: impl AsRef<Path>) -> Result<PathBuf> {
-        let record = self.survey(path.as_ref(), Purpose::Describe)?.record;
-        let path = record.path.clone();
-        let allow_shared_fs = self.config().allow_shared_fs;
-        self.shared.edit(|records| registry::add(records, record, allow_shared_fs))?;
-        self.wait_until_seen(&path);
-        Ok(path)
+    /// How the checks of a mountpath have ended so far.
+    pub fn check_counts(&self, path: impl AsRef<Path>) -> CheckCounts {
+        self.shared.lock().slots.get(path.as_ref()).map(|slot| slot.counts).unwrap_or_default()
     }
 
     /// Takes a mountpath out of use for good. [`show`](Self::show) still lists it.
@@ -368,14 +278,5 @@ impl Drop for Fshc {
 impl std::fmt::Debug for Fshc {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Fshc").field("mountpaths", &self.show()).finish_non_exhaustive()
-    }
-}
-
-impl std::fmt::Debug for Builder {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Builder")
-            .field("config", &self.config)
-            .field("state_file", &self.state_file)
-            .finish_non_exhaustive()
     }
 }
