@@ -13,6 +13,15 @@ static inline void require(xfsh_result result)
     }
 }
 
+/* A name is bytes, and a terminal must not get them raw. */
+static inline void print_name(const char *bytes, size_t length)
+{
+    for (size_t at = 0; at < length; at++) {
+        unsigned char byte = (unsigned char)bytes[at];
+        printf(byte < ' ' || byte > '~' || byte == '\\' ? "\\x%02x" : "%c", byte);
+    }
+}
+
 static inline void print_item(const xfsh_item *item)
 {
     printf("kind %d [%s]", (int)item->kind, item->code);
@@ -26,11 +35,7 @@ static inline void print_item(const xfsh_item *item)
         printf(" bytes %" PRIu64 "..%" PRIu64, item->start_byte, item->end_byte);
     for (size_t i = 0; i < item->path_count; i++) {
         fputs(" path ", stdout);
-        /* A path is bytes, and a terminal must not get them raw. */
-        for (size_t at = 0; at < item->paths[i].length; at++) {
-            unsigned char byte = (unsigned char)item->paths[i].bytes[at];
-            printf(byte < ' ' || byte > '~' || byte == '\\' ? "\\x%02x" : "%c", byte);
-        }
+        print_name(item->paths[i].bytes, item->paths[i].length);
     }
     printf("\n    %s\n", item->text);
     fflush(stdout);

@@ -126,3 +126,7 @@ pub(crate) fn element<T>(all: &[T], index: usize) -> Result<&T> {
     let cause = || format!("there is no index {index} among {}", all.len());
     all.get(index).ok_or_else(|| XFSH_ERROR_INVALID.because(cause()))
 }
+
+pub(crate) fn lend_or_end<T>(all: &[T], index: usize) -> Result<*const T> {
+    all.get(index).map(std::ptr::from_ref).ok_or_else(|| XFSH_END.because("the list has no more"))
+}

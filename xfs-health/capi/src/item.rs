@@ -49,6 +49,10 @@ pub enum xfsh_item_kind {
     XFSH_ITEM_NEXT_STEP = 16,
     /// A file that is not whole, with the span from its first lost byte to its last.
     XFSH_ITEM_LOSS = 17,
+    /// Something that may have made any file wrong or absent.
+    XFSH_ITEM_DOUBT = 18,
+    /// A step of a repair's plan.
+    XFSH_ITEM_ACTION = 19,
 }
 
 /// One of a file system's devices.
@@ -63,7 +67,7 @@ pub enum xfsh_device {
     XFSH_DEVICE_REALTIME = 2,
 }
 
-/// A path of a hurt file. This struct will never grow, so its arrays may be indexed.
+/// A path, a name or a value. This struct will never grow, so its arrays may be indexed.
 #[derive(Debug)]
 #[repr(C)]
 pub struct xfsh_path {

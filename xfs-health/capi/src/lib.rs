@@ -22,6 +22,8 @@ mod alerts;
 mod boundary;
 mod checker;
 mod control;
+mod disk;
+mod file;
 mod fshc;
 mod item;
 mod media;
@@ -29,11 +31,16 @@ mod monitor;
 mod mount;
 mod mountpaths;
 mod offline;
+mod repair;
 mod report;
+mod rescue;
 mod result;
 mod scrub;
+mod source;
+mod volume;
 
 pub use {
-    alerts::*, checker::*, control::*, fshc::*, item::*, media::*, monitor::*, mount::*,
-    mountpaths::*, offline::*, report::*, result::*, scrub::*,
+    alerts::*, checker::*, control::*, disk::*, file::*, fshc::*, item::*, media::*, monitor::*,
+    mount::*, mountpaths::*, offline::*, repair::*, report::*, rescue::*, result::*, scrub::*,
+    source::*, volume::*,
 };

@@ -64,7 +64,8 @@ pub unsafe extern "C" fn xfsh_verify_media(
             0 => scan.resume_from(Sector(options.start_sector)),
             end => scan.range(Sector(options.start_sector)..Sector(end)),
         };
-        let scan = scan.report(tell).skip_free(skip_free).force_fallback(fallback);
+        let scan =
+            scan.clear_alarms(true).report(tell).skip_free(skip_free).force_fallback(fallback);
         let steps = scan.rate(options.bytes_per_second).cancel_on(&control.cancelled).steps()?;
         let report = steps.finish(|step| {
             if let Step::Progress(at) = step {

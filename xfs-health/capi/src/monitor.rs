@@ -181,7 +181,7 @@ fn item_of(notice: &Notice) -> Item {
             }
             entry.trouble.sectors().into_iter().fold(item, Item::sectors)
         }
-        Notice::Mended { .. } => item(XFSH_ITEM_HEALTHY),
+        Notice::Mended { .. } | Notice::Cleared { .. } => item(XFSH_ITEM_HEALTHY),
         Notice::RateLimited { .. } | Notice::NotNamed { .. } => item(XFSH_ITEM_NOTE),
         Notice::NotRepaired { parts, .. } => item(XFSH_ITEM_DAMAGE).parts(*parts),
         _ => item(XFSH_ITEM_NOT_CHECKED),

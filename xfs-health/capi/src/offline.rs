@@ -2,8 +2,10 @@
 
 use crate::boundary::{Growing, creating, flags_among, path_at, read_growing, required};
 use crate::item::Item;
+use crate::result::Result;
 use crate::xfsh_device::*;
 use crate::xfsh_item_kind::*;
+use crate::xfsh_volume;
 use crate::{XFSH_NONE, xfsh_control, xfsh_report, xfsh_result};
 use std::ffi::c_char;
 use std::mem::MaybeUninit;
@@ -43,7 +45,7 @@ unsafe impl Growing for xfsh_check_options {
     const FIRST_SIZE: usize = std::mem::offset_of!(Self, bytes_per_second);
 }
 
-/// Checks all metadata of an image, a metadump, or a device that is not mounted.
+/// Checks all metadata of a bare file system that is not mounted. For any other disk, see `xfsh_disk_open`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn xfsh_check(
     image: *const c_char,
@@ -54,11 +56,8 @@ pub unsafe extern "C" fn xfsh_check(
         // SAFETY: the caller's pointers are null or valid.
         let options = unsafe { read_growing(options, "options") }?;
         // SAFETY: so are its strings, and the pointers in its options.
-        let ([image, log, realtime], control) = unsafe {
-            let paths = [image, options.log_device, options.realtime_device];
-            (paths.map(|path| path_at(path)), options.control.as_ref())
-        };
-        let [no_replay] = flags_among(options.flags, [XFSH_NO_REPLAY])?;
+        let [image, log, realtime] = [image, options.log_device, options.realtime_device]
+            .map(|path| unsafe { path_at(path) });
         let mut devices = Devices::open(required(image, "image")?)?;
         if let Some(log) = log {
             devices = devices.with_log(FileDevice::open(log)?);
@@ -66,36 +65,82 @@ pub unsafe extern "C" fn xfsh_check(
         if let Some(realtime) = realtime {
             devices = devices.with_realtime(FileDevice::open(realtime)?);
         }
-        let unused = xfsh_control::default();
-        let control = control.unwrap_or(&unused);
-        let record = |progress: Progress| control.record(progress.done, progress.total);
-        let mut check =
-            Check::new(devices).replay(!no_replay).progress(&record).cancel_on(&control.cancelled);
-        if options.threads > 0 {
-            check = check.threads(options.threads as usize);
-        }
-        if options.memory > 0 {
-            check = check.memory(options.memory);
-        }
-        let report = check.rate(options.bytes_per_second).run()?;
-
-        let verdict = xfs_health::Verdict::from(report.verdict);
-        let findings = report.findings.iter().map(item_of);
-        let gaps = report.not_checked.iter();
-        let gaps = gaps.map(|gap| Item::new(XFSH_ITEM_NOT_CHECKED, gap).code(gap.reason));
-        let replay =
-            report.replay.iter().map(|replay| Item::new(XFSH_ITEM_NOTE, replay).code("replay"));
-        let causes =
-            report.diagnoses.iter().map(|it| Item::new(XFSH_ITEM_DIAGNOSIS, it).code(it.cause));
-        let steps =
-            report.next_steps.iter().map(|it| Item::new(XFSH_ITEM_NEXT_STEP, it).code(it.action));
-        let items =
-            findings.chain(gaps).chain(replay).chain(report.losses.iter().map(item_of_loss));
-        let mut made =
-            xfsh_report::new(verdict, &report, &report, items.chain(causes).chain(steps));
-        made.summary.omitted = report.omitted;
-        Ok(made)
+        // SAFETY: and so is its control.
+        check(devices, &options, unsafe { options.control.as_ref() })
     })
+}
+
+/// Checks all metadata of a volume. Its further devices come from the volume, so those in `options` must be NULL.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn xfsh_volume_check(
+    volume: Option<&xfsh_volume>,
+    options: *const xfsh_check_options,
+    out: Option<&mut MaybeUninit<*mut xfsh_report>>,
+) -> xfsh_result {
+    creating(out, || {
+        // SAFETY: the caller's pointers are null or valid.
+        let options = unsafe { read_growing(options, "options") }?;
+        if !options.log_device.is_null() || !options.realtime_device.is_null() {
+            return Err(
+                xfsh_result::XFSH_ERROR_INVALID.because("give further devices to xfsh_volume_open")
+            );
+        }
+        // SAFETY: so are those in its options.
+        check(required(volume, "volume")?.devices(), &options, unsafe { options.control.as_ref() })
+    })
+}
+
+fn check(
+    devices: Devices,
+    options: &xfsh_check_options,
+    control: Option<&xfsh_control>,
+) -> Result<xfsh_report> {
+    let [no_replay] = flags_among(options.flags, [XFSH_NO_REPLAY])?;
+    let unused = xfsh_control::default();
+    let control = control.unwrap_or(&unused);
+    let record = |progress: Progress| control.record(progress.done, progress.total);
+    let mut check =
+        Check::new(devices).replay(!no_replay).progress(&record).cancel_on(&control.cancelled);
+    if options.threads > 0 {
+        check = check.threads(options.threads as usize);
+    }
+    if options.memory > 0 {
+        check = check.memory(options.memory);
+    }
+    let report = check.rate(options.bytes_per_second).run()?;
+
+    let verdict = xfs_health::Verdict::from(report.verdict);
+    let findings = report.findings.iter().map(item_of);
+    let gaps = report.not_checked.iter();
+    let gaps = gaps.map(|gap| Item::new(XFSH_ITEM_NOT_CHECKED, gap).code(gap.reason));
+    let replay =
+        report.replay.iter().map(|replay| Item::new(XFSH_ITEM_NOTE, replay).code("replay"));
+    let causes =
+        report.diagnoses.iter().map(|it| Item::new(XFSH_ITEM_DIAGNOSIS, it).code(it.cause));
+    let steps =
+        report.next_steps.iter().map(|it| Item::new(XFSH_ITEM_NEXT_STEP, it).code(it.action));
+    let items = findings.chain(gaps).chain(replay).chain(costs(
+        &report.losses,
+        &report.doubts,
+        &report.notes,
+    ));
+    let mut made = xfsh_report::new(verdict, &report, &report, items.chain(causes).chain(steps));
+    made.summary.omitted = report.omitted;
+    Ok(made)
+}
+
+/// The items that say what damage costs.
+pub(crate) fn costs<'a>(
+    losses: &'a [xfs_ondisk::volume::Loss],
+    doubts: &'a [String],
+    notes: &'a [String],
+) -> impl Iterator<Item = Item> {
+    let doubts = doubts.iter().map(|doubt| Item::new(XFSH_ITEM_DOUBT, doubt));
+    losses
+        .iter()
+        .map(item_of_loss)
+        .chain(doubts)
+        .chain(notes.iter().map(|note| Item::new(XFSH_ITEM_NOTE, note)))
 }
 
 fn item_of_loss(loss: &xfs_ondisk::volume::Loss) -> Item {

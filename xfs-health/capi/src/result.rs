@@ -14,7 +14,7 @@ pub enum xfsh_result {
     XFSH_OK = 0,
     /// The monitor has nothing yet.
     XFSH_AGAIN = 1,
-    /// The monitor has given its last item.
+    /// The monitor has given its last item, or a list has no more.
     XFSH_END = 2,
     /// An argument is NULL.
     XFSH_ERROR_NULL = 100,
@@ -44,8 +44,12 @@ pub enum xfsh_result {
     XFSH_ERROR_NO_DEVICE = 205,
     /// The file system is read-only, or its log was not replayed.
     XFSH_ERROR_READ_ONLY = 206,
-    /// The metadump, the superblock or the state file cannot be understood.
+    /// The image, the metadata that is needed, or the state file cannot be understood.
     XFSH_ERROR_CORRUPT = 207,
+    /// The disk has no such volume, or the file system no such file.
+    XFSH_ERROR_NOT_FOUND = 208,
+    /// A repair or an undo would do harm, or cannot succeed. Nothing was written.
+    XFSH_ERROR_REFUSED = 209,
     /// The path is not a mountpath.
     XFSH_ERROR_NOT_ATTACHED = 300,
     /// The path overlaps a mountpath, or shares its file system.
@@ -56,7 +60,7 @@ pub enum xfsh_result {
     XFSH_ERROR_FAILING = 303,
 }
 
-const MESSAGES: [(xfsh_result, &std::ffi::CStr); 22] = [
+const MESSAGES: [(xfsh_result, &std::ffi::CStr); 24] = [
     (XFSH_OK, c"success"),
     (XFSH_AGAIN, c"nothing yet"),
     (XFSH_END, c"nothing more"),
@@ -75,6 +79,8 @@ const MESSAGES: [(xfsh_result, &std::ffi::CStr); 22] = [
     (XFSH_ERROR_NO_DEVICE, c"no such device"),
     (XFSH_ERROR_READ_ONLY, c"the file system is read-only"),
     (XFSH_ERROR_CORRUPT, c"damaged beyond reading"),
+    (XFSH_ERROR_NOT_FOUND, c"not found"),
+    (XFSH_ERROR_REFUSED, c"refused, and nothing was written"),
     (XFSH_ERROR_NOT_ATTACHED, c"not a mountpath"),
     (XFSH_ERROR_CONFLICT, c"conflicts with a mountpath"),
     (XFSH_ERROR_HUNG, c"the disk does not answer"),
@@ -162,7 +168,12 @@ impl From<xfs_ondisk::Error> for Failure {
             InUse { .. } => XFSH_ERROR_IN_USE,
             Unsupported(_) => XFSH_ERROR_UNSUPPORTED,
             MissingDevice(_) => XFSH_ERROR_NO_DEVICE,
-            BadMetadump(_) | NotCaptured(_) | Corrupt(_) => XFSH_ERROR_CORRUPT,
+            BadMetadump(_) | BadImage(_) | NotCaptured(_) | NotReplayed(_) | Corrupt(_) => {
+                XFSH_ERROR_CORRUPT
+            }
+            NotFound(_) | WhichVolume(_) => XFSH_ERROR_NOT_FOUND,
+            Hindered { .. } => XFSH_ERROR_REFUSED,
+            BadMap(_) => XFSH_ERROR_INVALID,
             Cancelled => XFSH_ERROR_CANCELLED,
             InvalidRequest(_) => XFSH_ERROR_INVALID,
             Open { source, .. } => code_of(source),
@@ -179,7 +190,7 @@ impl From<fshc_core::Error> for Failure {
             Config(_) => XFSH_ERROR_INVALID,
             State { .. } => XFSH_ERROR_CORRUPT,
             NotAttached(_) => XFSH_ERROR_NOT_ATTACHED,
-            Conflict { .. } => XFSH_ERROR_CONFLICT,
+            Conflict { .. } | OnSystemDisk(_) => XFSH_ERROR_CONFLICT,
             Replaced(_) => XFSH_ERROR_UNMOUNTED,
             Hung(_) => XFSH_ERROR_HUNG,
             Failing { .. } => XFSH_ERROR_FAILING,
