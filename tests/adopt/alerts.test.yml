@@ -17,6 +17,10 @@ tests:
       - {series: 'xfs_health_mountpaths_required{path="/state"}', values: 2+0x31}
       - {series: 'xfs_health_watcher_running{command="monitor",path="/stopped"}', values: 1+0x10 0+0x20}
       - {series: 'xfs_health_watcher_heartbeat_timestamp_seconds{command="monitor",path="/killed"}', values: 0+60x10 600+0x20}
+      - {series: 'xfs_health_pass_verdict{path="/a",kind="scan",verdict="damaged"}', values: 0+0x10 1+0x20}
+      - {series: 'xfs_health_pass_waiting_since_timestamp_seconds{path="/a",kind="scan"}', values: 0+0x31}
+      - {series: 'xfs_health_pass_interval_seconds{path="/a",kind="scan"}', values: 400+0x31}
+      - {series: 'xfs_health_pass_covered{path="/a",kind="scan"}', values: 1+0x31}
     promql_expr_test:
       - {eval_time: 10m, expr: ALERTS, exp_samples: []}
     alert_rule_test:
@@ -31,7 +35,7 @@ tests:
         alertname: XfsDataUnknown
         exp_alerts:
           - exp_labels: {severity: warning, path: /a}
-            exp_annotations: {summary: "File data on /a is in doubt. Run xfs-health verify-media, and restart the monitor."}
+            exp_annotations: {summary: "File data on /a is in doubt. A clean xfs-health verify-media clears that."}
       - eval_time: 11m
         alertname: MountpathCondemned
         exp_alerts:
@@ -59,3 +63,14 @@ tests:
             exp_annotations: {summary: "xfs-health monitor has stopped for /stopped, so its metrics are stale."}
           - exp_labels: {severity: warning, command: monitor, path: /killed}
             exp_annotations: {summary: "xfs-health monitor has stopped for /killed, so its metrics are stale."}
+      - eval_time: 11m
+        alertname: XfsPassFoundDamage
+        exp_alerts:
+          - exp_labels: {severity: critical, path: /a, kind: scan, verdict: damaged}
+            exp_annotations: {summary: "A scan has found damage on /a. Its log names the files."}
+      - {eval_time: 13m, alertname: XfsPassOverdue}
+      - eval_time: 14m
+        alertname: XfsPassOverdue
+        exp_alerts:
+          - exp_labels: {severity: warning, path: /a, kind: scan}
+            exp_annotations: {summary: "No scan of /a has been completed for twice its interval."}

@@ -151,7 +151,7 @@ impl fmt::Display for Facility {
 
 /// An error number from the kernel. Unlike [`io::Error`], it is `Copy`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Errno(pub i32);
 
 impl Errno {

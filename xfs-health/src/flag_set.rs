@@ -26,6 +26,15 @@ macro_rules! flag_set {
                 serializer.collect_seq(names.chain(unknown.map(|bits| format!("{bits:#x}"))))
             }
         }
+
+        #[cfg(feature = "serde")]
+        impl<'de> serde::Deserialize<'de> for $name {
+            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+                let names = Vec::<String>::deserialize(deserializer)?.join("|");
+                bitflags::parser::from_str(&names.to_ascii_uppercase().replace("0X", "0x"))
+                    .map_err(serde::de::Error::custom)
+            }
+        }
     };
 }
 

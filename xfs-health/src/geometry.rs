@@ -41,7 +41,7 @@ flag_set! {
 
 /// The shape of a file system. Sizes are in bytes unless their name says otherwise.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 #[doc(alias("xfs_fsop_geom", "XFS_IOC_FSGEOMETRY"))]
 pub struct Geometry {

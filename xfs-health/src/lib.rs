@@ -9,6 +9,8 @@
 //! | Can every sector be read? | [`Mount::verify_media`] |
 //! | Whose are these sectors, and where is this inode? | [`Mount::owners`], [`Mount::locate`] |
 //! | Tell me when something breaks. | [`Mount::watch`]; [`Mount::monitor`] for the bare events |
+//! | Scrub and scan everything on a schedule. | `patrol::Patrol`, with the feature `patrol` |
+//! | Give me Prometheus metrics. | [`metrics::Metrics`] |
 //! | What works on this kernel? | [`Mount::support`] |
 //!
 //! Any user can ask what the kernel knows:
@@ -56,12 +58,17 @@ mod kernel;
 pub mod kernel_log;
 mod marks;
 pub mod media;
+pub mod metrics;
 mod mistake;
 pub mod monitor;
 mod mount;
 mod mount_table;
 pub mod owners;
+#[cfg(feature = "serde")]
+mod path_text;
 mod paths;
+#[cfg(feature = "patrol")]
+pub mod patrol;
 mod project;
 mod release;
 pub mod scrub;

@@ -70,7 +70,7 @@ flag_set! {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[cfg_attr(
     feature = "serde",
-    derive(serde::Serialize),
+    derive(serde::Serialize, serde::Deserialize),
     serde(tag = "object", rename_all = "snake_case")
 )]
 #[non_exhaustive]

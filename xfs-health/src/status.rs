@@ -12,7 +12,7 @@ use xfs_health_sys::{xfs_ag_geometry, xfs_rtgroup_geometry};
 
 /// The marks on the file system and its groups. Files are not covered.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Status {
     /// Healthy only if nothing is sick and every structure of every group has been checked.
@@ -33,7 +33,7 @@ pub struct Status {
 
 /// An allocation group's counters and marks. If its headers cannot be read, the counters are 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 #[doc(alias("xfs_ag_geometry", "XFS_IOC_AG_GEOMETRY"))]
 pub struct AgStatus {
@@ -55,7 +55,7 @@ pub struct AgStatus {
 
 /// A realtime group's size and marks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 #[doc(alias("xfs_rtgroup_geometry", "XFS_IOC_RTGROUP_GEOMETRY"))]
 pub struct RtGroupStatus {

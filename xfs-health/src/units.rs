@@ -7,7 +7,7 @@ macro_rules! numbers {
     ($($(#[$meta:meta])* $name:ident($type:ty) = $format:literal;)*) => {$(
         $(#[$meta])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        #[cfg_attr(feature = "serde", derive(serde::Serialize))]
+        #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
         pub struct $name(pub $type);
 
         impl fmt::Display for $name {
@@ -36,7 +36,7 @@ pub(crate) const SECTOR_BYTES: u64 = 512;
 
 /// One file: an inode number, and the generation that tells it from that number's other files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Inode {
     /// Its number.
     pub number: Ino,
@@ -58,7 +58,11 @@ impl fmt::Display for Inode {
 
 /// One of a file system's devices.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "snake_case")
+)]
 #[non_exhaustive]
 #[doc(alias = "xfs_device")]
 pub enum Device {
@@ -93,7 +97,7 @@ impl fmt::Display for Device {
 
 /// Sectors of a device.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct SectorRange {
     /// The device.
     pub device: Device,
@@ -151,5 +155,13 @@ impl fmt::Display for Uuid {
 impl serde::Serialize for Uuid {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_str(self)
+    }
+}
+
+#[cfg(feature = "serde")]
+impl<'de> serde::Deserialize<'de> for Uuid {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let parsed = uuid::Uuid::try_parse(&String::deserialize(deserializer)?);
+        parsed.map(|uuid| Self(uuid.into_bytes())).map_err(serde::de::Error::custom)
     }
 }

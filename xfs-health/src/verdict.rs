@@ -14,7 +14,11 @@ use std::fmt;
 /// assert_eq!(disks.into_iter().max(), Some(Verdict::Unknown));
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "snake_case")
+)]
 pub enum Verdict {
     /// All that the check covers was checked, and is sound.
     Healthy,

@@ -1,5 +1,6 @@
 //! The `xfs-health` command. It only parses and prints: all logic is in the libraries.
 
+mod acknowledge;
 mod browse;
 mod check;
 mod command_line;
@@ -14,6 +15,7 @@ mod metrics;
 mod monitor;
 mod mountpath;
 mod output;
+mod patrol;
 mod progress;
 mod prompt;
 mod repair;
@@ -71,6 +73,10 @@ enum Command {
     VerifyMedia(media::Args),
     /// Print health events until the unmount or a signal
     Monitor(monitor::Args),
+    /// Tell monitors that the I/O errors so far have been dealt with
+    Acknowledge(acknowledge::Args),
+    /// Scrub and scan every mounted XFS on a schedule, out of the way of other work
+    Patrol(patrol::Args),
     /// Keep track of which directories a storage server may use, on any file system
     Mountpath(mountpath::Args),
 }
@@ -121,6 +127,8 @@ fn run(command: Command, output: &mut Output) -> Result<Verdict, Failure> {
         Command::Scrub(args) => scrub::run(&args, output),
         Command::VerifyMedia(args) => media::run(&args, output),
         Command::Monitor(args) => monitor::run(&args, output),
+        Command::Acknowledge(args) => acknowledge::run(&args, output),
+        Command::Patrol(args) => patrol::run(&args, output),
         Command::Mountpath(args) => mountpath::run(&args, output),
     }
 }

@@ -35,6 +35,9 @@ Could not tell, or bad usage.
 .TP
 .I /var/lib/xfs\-health/mountpaths.json
 The mountpaths, and why each is disabled.
+.TP
+.I /var/lib/xfs\-health/patrol.json
+The position and the last verdicts of the patrol.
 .SH SEE ALSO
 .BR xfs_repair (8),
 .BR xfs_scrub (8),

@@ -1,9 +1,12 @@
 //! `xfs-health monitor`.
 
-use crate::metrics::{self, FileSystem};
+use crate::command_line::on_mount;
+use crate::metrics;
 use crate::output::{Failure, Output};
 use crate::signals::Stop;
 use std::path::PathBuf;
+use xfs_health::metrics::Metrics;
+use xfs_health::watch::State;
 use xfs_health::watch::{Source, Watcher};
 use xfs_health::{Mount, Verdict};
 
@@ -38,17 +41,30 @@ enum Fallback {
 
 pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> {
     let stop = Stop::on_signals()?;
-    let file = metrics::File::new(args.metrics.as_deref(), "monitor", &args.mount);
-    let mut metrics = FileSystem::start(file)?;
-    let result = watch(args, &stop, &mut metrics, output);
-    metrics.finish(*result.as_ref().unwrap_or_else(|failure| &failure.verdict));
+    let mut file = metrics::File::new(args.metrics.as_deref(), "monitor", &args.mount);
+    file.write(&file.with_heartbeat(page(&file, None, Verdict::Unknown), false))?;
+    let mut state = None;
+    let result = watch(args, &stop, &mut file, &mut state, output);
+    // What nobody watches is not known to be healthy.
+    let verdict = result.as_ref().unwrap_or_else(|failure| &failure.verdict).max(&Verdict::Unknown);
+    file.keep_current(page(&file, state.as_ref(), *verdict), false);
     result
+}
+
+fn page(file: &metrics::File, state: Option<&State>, verdict: Verdict) -> Metrics {
+    let mut metrics = Metrics::new();
+    if let Some(state) = state {
+        metrics.watched(&file.subject, state);
+    }
+    metrics.verdict(&file.subject, verdict);
+    metrics
 }
 
 fn watch(
     args: &Args,
     stop: &Stop,
-    metrics: &mut FileSystem,
+    metrics: &mut metrics::File,
+    last_state: &mut Option<State>,
     output: &mut Output,
 ) -> Result<Verdict, Failure> {
     let source = match args.fallback {
@@ -56,7 +72,8 @@ fn watch(
         Some(Fallback::Fanotify) => Source::Fanotify,
         Some(Fallback::Polling) => Source::Polling,
     };
-    let mut watcher = Mount::open(&args.mount)?
+    let mount = Mount::open(&args.mount)?;
+    let mut watcher = mount
         .watch()
         .verbose(args.verbose)
         .repair(args.repair)
@@ -64,9 +81,9 @@ fn watch(
         .kernel_log(!args.no_kernel_log)
         .cancel_on(stop.flag.clone())
         .start()?;
-    metrics.sources = Some((watcher.source(), watcher.kernel_log()));
-    let followed = follow(&mut watcher, stop, metrics, output);
-    metrics.state = Some(watcher.state().clone());
+
+    let followed = follow(&mut watcher, stop, metrics, &mount, output);
+    *last_state = Some(watcher.state().clone());
     followed.map_err(|failure| failure.after(watcher.state().verdict()))?;
     let state = watcher.state();
     let verdict = watcher.state().verdict();
@@ -84,15 +101,32 @@ fn watch(
 fn follow(
     watcher: &mut Watcher,
     stop: &Stop,
-    metrics: &mut FileSystem,
+    metrics: &mut metrics::File,
+    mount: &Mount,
     output: &mut Output,
 ) -> Result<(), Failure> {
+    let mut has_advised = false;
     while !watcher.has_ended() && !output.is_broken() && !stop.is_requested() {
         let notice = watcher.try_next()?;
-        metrics.update(watcher.state(), notice.is_none());
+        if metrics.is_due(notice.is_none()) {
+            metrics.keep_current(
+                page(metrics, Some(watcher.state()), watcher.state().verdict()),
+                true,
+            );
+        }
+        if notice.is_none()
+            && !std::mem::replace(&mut has_advised, watcher.state().has_io_errors())
+            && has_advised
+        {
+            output.text(format_args!(
+                "next: restore the files that are named. A clean `{}` then clears failed reads. To clear all I/O errors, run: {}",
+                on_mount("verify-media", mount),
+                on_mount("acknowledge", mount)
+            ));
+        }
         match notice {
             Some(notice) => output.result(&notice),
-            None => stop.wait_for(&*watcher, metrics.file.until_due())?,
+            None => stop.wait_for(&*watcher, metrics.until_due())?,
         }
     }
     // A shutdown may have come since the last poll.

@@ -1,11 +1,13 @@
 //! `xfs-health scrub`.
 
 use crate::command_line::{after_unmount, on_mount};
+use crate::metrics;
 use crate::output::{Failure, Output};
 use crate::progress::Bar;
 use crate::signals::Stop;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
+use xfs_health::metrics::Metrics;
 use xfs_health::scrub::Progress;
 use xfs_health::{Availability, Mount, Verdict};
 
@@ -25,9 +27,25 @@ pub(crate) struct Args {
     /// Make one call for each check, as on a kernel before 6.10
     #[arg(long)]
     fallback: bool,
+    /// Write the verdict and the time to this file, for node_exporter's textfile collector
+    #[arg(long, value_name = "FILE")]
+    metrics: Option<PathBuf>,
 }
 
 pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> {
+    let mut file = metrics::File::new(args.metrics.as_deref(), "scrub", &args.mount);
+    file.prepare(&Metrics::new())?;
+    let result = scrub(args, output);
+    let (verdict, is_complete) =
+        result.as_ref().map_or_else(|failure| (failure.verdict, false), |ended| *ended);
+    let mut metrics = Metrics::new();
+    metrics.scrubbed(&file.subject, verdict, is_complete);
+    let verdict = file.finish(&metrics, verdict);
+    result.map(|_| verdict)
+}
+
+/// Also says whether the scrub has reached everything.
+fn scrub(args: &Args, output: &mut Output) -> Result<(Verdict, bool), Failure> {
     let mount = Mount::open(&args.mount)?;
     let stop = Stop::on_signals()?;
     let bar = Bar::new("inodes");
@@ -48,7 +66,7 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
     let can_repair =
         || mount.support().is_ok_and(|support| support.repair == Availability::Available);
     let (advice, line) = match report.verdict {
-        Verdict::Healthy => return Ok(report.verdict),
+        Verdict::Healthy => return Ok((report.verdict, report.interruptions.is_empty())),
         Verdict::Damaged if !args.repair && can_repair() => (
             "back it up, and then let the kernel repair it while it stays mounted",
             on_mount("scrub --repair", &mount),
@@ -62,5 +80,5 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
         }
     };
     output.text(format_args!("next: {advice}. Run: {line}"));
-    Ok(report.verdict)
+    Ok((report.verdict, report.interruptions.is_empty()))
 }

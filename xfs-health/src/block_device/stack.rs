@@ -39,6 +39,7 @@ pub(crate) enum Placement {
 #[derive(Debug, Default)]
 pub(crate) struct Stack {
     layers: Vec<Layer>,
+    disks: Vec<Known>,
 }
 
 impl Stack {
@@ -90,6 +91,9 @@ impl Stack {
         }
         // An array may do with any one member, and multipath waits for its paths to come back.
         let members = known.members();
+        if members.is_empty() && !self.disks.contains(known) {
+            self.disks.push(known.clone());
+        }
         let mut can_work = members.is_empty() || has_kind(known, "mpath-");
         for member in members.into_iter().flatten() {
             can_work |= self.descend(&member, device, None, depth + 1);
@@ -102,7 +106,18 @@ impl Stack {
         self.layers.iter().any(|layer| layer.pieces.is_none() || layer.name.starts_with("dm-"))
     }
 
+    pub(crate) fn has_layer(&self, name: &str) -> bool {
+        self.layers.iter().any(|layer| layer.name == name)
+    }
+
+    /// The whole disks at the bottom.
+    #[cfg(feature = "patrol")]
+    pub(crate) fn disks(&self) -> &[Known] {
+        &self.disks
+    }
+
     pub(crate) fn place(&self, disk: &str, sector: u64) -> Placement {
+        let disk = without_nvme_path(disk);
         let mut placement = Placement::Outside;
         for layer in self.layers.iter().filter(|layer| layer.name == disk) {
             let Some(pieces) = &layer.pieces else {
@@ -116,6 +131,15 @@ impl Stack {
         }
         placement
     }
+}
+
+/// With NVMe multipath, the kernel logs the errors of `nvme0n1` under its hidden path, `nvme0c2n1`.
+fn without_nvme_path(disk: &str) -> String {
+    let merged = || {
+        let (subsystem, rest) = disk.strip_prefix("nvme")?.split_once('c')?;
+        Some(format!("nvme{subsystem}n{}", rest.split_once('n')?.1))
+    };
+    merged().unwrap_or_else(|| disk.into())
 }
 
 /// Those of `pieces` that lie in `window`, as a device numbers them on which `window` is at `start`.

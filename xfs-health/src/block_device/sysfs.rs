@@ -70,7 +70,21 @@ impl Known {
 
     /// How many reads it has done, which tells an idle disk from a busy one.
     pub(crate) fn reads(&self) -> Option<u64> {
-        self.attribute("stat")?.split_whitespace().next()?.parse().ok()
+        self.counter(0)
+    }
+
+    pub(crate) fn writes(&self) -> Option<u64> {
+        self.counter(4)
+    }
+
+    /// The sectors that it has read and written.
+    #[cfg(feature = "patrol")]
+    pub(crate) fn sectors_moved(&self) -> Option<u64> {
+        Some(self.counter(2)? + self.counter(6)?)
+    }
+
+    fn counter(&self, column: usize) -> Option<u64> {
+        self.attribute("stat")?.split_whitespace().nth(column)?.parse().ok()
     }
 
     /// Tells one mount of XFS on it from the next: each gets a new folder in sysfs.

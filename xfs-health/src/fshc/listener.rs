@@ -1,6 +1,7 @@
 //! Keeps what a watcher says until the next check.
 
 use super::mountpath::{forgiven_before, is_not_ours, mount_of};
+use crate::Ino;
 use crate::kernel_log::{Access, Entry, Trouble};
 use crate::monitor::{Condition, EventKind, FileOperation};
 use crate::watch::{Notice, Source, Watcher};
@@ -48,6 +49,9 @@ pub(super) struct Heard {
     /// Whether every record of this mount was seen, though the kernel may have dropped some since.
     pub has_whole_log: bool,
     pub saw_cure: bool,
+    /// Files whose data was lost because a thin pool was full, each with the first such byte.
+    pub lost_to_pool: BTreeSet<(Ino, u64)>,
+    pub is_on_full_pool: bool,
 }
 
 pub(super) struct Listener {
@@ -84,7 +88,10 @@ impl Heard {
                 remember(&mut self.requests, at, &mut self.unplaced)
             }
             Trouble::FailedRequest { at: None, .. } => !std::mem::replace(&mut self.unplaced, true),
-            Trouble::FailedWriteback { inode: number, offset } => {
+            Trouble::FailedWriteback { inode, offset, on_full_pool: true } => {
+                remember(&mut self.lost_to_pool, (inode, offset), &mut self.unplaced)
+            }
+            Trouble::FailedWriteback { inode: number, offset, .. } => {
                 let inode = Inode { number, generation: None };
                 remember(
                     &mut self.files,

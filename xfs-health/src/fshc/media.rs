@@ -85,25 +85,24 @@ pub(super) fn judge(
     let mut evidence = Evidence::default();
     evidence.io_errors = (blocks.len() + failed_writes.len()) as u32;
     evidence.notes.extend(bad.iter().take(MOST_NAMED).map(BadRange::to_string));
-    let exact: Vec<SectorRange> = bad
-        .iter()
-        .filter(|bad| bad.certainty == Certainty::Exact)
-        .map(|bad| bad.range)
-        .take(MOST_NAMED)
-        .collect();
+    let exact: Vec<SectorRange> =
+        bad.iter().filter(|bad| bad.certainty == Certainty::Exact).map(|bad| bad.range).collect();
     let written =
         failed_writes.iter().map(|&(number, _)| crate::Inode { number, generation: None });
-    match root
-        .owners(&exact)
-        .and_then(|owners| Ok((owners, root.locate(written.take(MOST_NAMED))?)))
-    {
+    match root.owners(&exact).and_then(|owners| Ok((owners, root.locate(written)?))) {
         Ok((owners, written)) => {
+            owners.iter().for_each(|owner| super::files::add_owner(&mut evidence, owner));
+            // The log gives only the first byte of a failed write.
+            written.values().for_each(|location| super::files::add(&mut evidence, location, None));
             evidence.notes.extend(
                 owners.iter().take(MOST_NAMED).map(|owner| format!("hurt: {}", owner.holder)),
             );
-            evidence
-                .notes
-                .extend(written.values().map(|location| format!("a write failed: {location}")));
+            evidence.notes.extend(
+                written
+                    .values()
+                    .take(MOST_NAMED)
+                    .map(|location| format!("a write failed: {location}")),
+            );
         }
         Err(error) => evidence.notes.push(format!("the hurt files could not be named: {error}")),
     }

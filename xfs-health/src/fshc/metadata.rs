@@ -85,19 +85,26 @@ fn judge_parts(root: &Root, parts: Parts) -> Result<Verdict> {
         Parts::FileSystem { parts } => Parts::FileSystem { parts: parts - quotas },
         other => other,
     };
-    let named = match parts
-        .inode()
-        .map(|inode| root.locate([inode]).map(|mut located| located.remove(&inode)))
-    {
+    let located =
+        parts.inode().map(|inode| root.locate([inode]).map(|mut located| located.remove(&inode)));
+    let named = match &located {
         Some(Ok(Some(location))) => format!(": {location}"),
         Some(Err(error)) => format!(" (not named: {error})"),
         _ => String::new(),
     };
+    let degraded = |words: String| {
+        let mut evidence = fshc_core::Evidence::from(words);
+        located
+            .iter()
+            .flatten()
+            .flatten()
+            .for_each(|location| super::files::add(&mut evidence, location, None));
+        Verdict::Degraded(evidence)
+    };
     let unconfirmed = |why: &dyn std::fmt::Display| {
-        Verdict::Degraded(
-            format!("the kernel marks as sick: {parts}{named}. That is unconfirmed, because {why}")
-                .into(),
-        )
+        degraded(format!(
+            "the kernel marks as sick: {parts}{named}. That is unconfirmed, because {why}"
+        ))
     };
     let outcomes = match Engine::new(root, Duration::ZERO, true).scrub_parts(parts) {
         Err(error) if error.is_damage() => return Err(error),
@@ -108,9 +115,7 @@ fn judge_parts(root: &Root, parts: Parts) -> Result<Verdict> {
     let was_unloadable = parts.inode().is_some_and(|inode| inode.generation.is_none());
     let has_no_check = parts.hide_inodes() || outcomes.is_empty();
     Ok(match worst.zip(worst.map(Outcome::verdict)) {
-        Some((outcome, crate::Verdict::Damaged)) => {
-            Verdict::Degraded(format!("{outcome}{named}").into())
-        }
+        Some((outcome, crate::Verdict::Damaged)) => degraded(format!("{outcome}{named}")),
         _ if was_unloadable => unconfirmed(&"the kernel cannot load it"),
         _ if has_no_check => unconfirmed(&"only a scrub of everything could confirm it"),
         Some((outcome, crate::Verdict::Unknown)) => Verdict::Inconclusive(

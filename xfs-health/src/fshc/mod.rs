@@ -16,6 +16,7 @@
 //! # Ok::<(), fshc_core::Error>(())
 //! ```
 
+mod files;
 mod listener;
 mod logged;
 mod media;
@@ -124,6 +125,7 @@ fn judge(heard: &mut Heard, context: &Context<'_>) -> Result<Verdict> {
     let may_be_mended = !verdict.disables();
     let verdict = verdict.and(logged::judge(&root, heard, may_be_mended, context));
     let verdict = verdict.and(or_why(media::judge(&mount, &root, heard, context)));
+    let verdict = verdict.and(or_why(logged::judge_pool(&root, heard)));
     let ending = or_why(root.last_look().map(|_| Verdict::Healthy));
     Ok(verdict.and(ending).and(blind_spots(log, marked.files_unseen, context)))
 }

@@ -69,7 +69,8 @@ pub(crate) fn watch_errors(root: &File) -> Call<File> {
 #[cfg(feature = "tokio")]
 pub(crate) fn register(fd: BorrowedFd<'_>) -> std::io::Result<tokio::io::unix::AsyncFd<OwnedFd>> {
     use tokio::io::{Interest, unix::AsyncFd};
-    let copy = fd.try_clone_to_owned()?;
-    // SAFETY: the result owns the copy, which nothing closes or replaces.
-    Ok(unsafe { AsyncFd::register_with_interest(copy, Interest::READABLE) }?)
+    // The newest tokio deprecates this for values whose descriptor can change. That of an `OwnedFd`
+    // cannot, and older versions have no other call.
+    #[allow(deprecated)]
+    AsyncFd::with_interest(fd.try_clone_to_owned()?, Interest::READABLE)
 }

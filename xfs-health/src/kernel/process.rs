@@ -85,3 +85,24 @@ impl Drop for Helper {
         _ = std::thread::Builder::new().spawn(move || wait(0));
     }
 }
+
+/// Has the disk serve this thread, and those that it starts, only when nothing else waits.
+#[cfg(feature = "patrol")]
+pub(crate) fn use_idle_io_priority() -> Call<()> {
+    const WHO_PROCESS: libc::c_int = 1;
+    const CLASS_IDLE: libc::c_int = 3 << 13;
+    // SAFETY: the call takes only numbers. 0 stands for this thread.
+    checked(unsafe { libc::syscall(libc::SYS_ioprio_set, WHO_PROCESS, 0, CLASS_IDLE) }).map(drop)
+}
+
+/// The hour of the day in this machine's time zone.
+#[cfg(feature = "patrol")]
+pub(crate) fn local_hour() -> u8 {
+    // SAFETY: zeroes are valid for a `tm`, and both addresses are those of live values.
+    unsafe {
+        let mut fields: libc::tm = std::mem::zeroed();
+        let now = libc::time(std::ptr::null_mut());
+        libc::localtime_r(&raw const now, &raw mut fields);
+        fields.tm_hour as u8
+    }
+}

@@ -6,7 +6,11 @@ use std::fmt;
 
 /// How much of the kernel's log can be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "snake_case")
+)]
 #[non_exhaustive]
 pub enum Access {
     /// All since the file system was mounted.
@@ -23,7 +27,7 @@ pub enum Access {
 
 /// One record of the kernel's log that is bad news.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Entry {
     /// What it means.
@@ -39,7 +43,7 @@ pub struct Entry {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[cfg_attr(
     feature = "serde",
-    derive(serde::Serialize),
+    derive(serde::Serialize, serde::Deserialize),
     serde(tag = "trouble", rename_all = "snake_case")
 )]
 #[non_exhaustive]
@@ -80,6 +84,9 @@ pub enum Trouble {
         inode: Ino,
         /// The first byte.
         offset: u64,
+        /// Whether a thin pool beneath the file system was out of space, so that no disk is to blame.
+        #[cfg_attr(feature = "serde", serde(default))]
+        on_full_pool: bool,
     },
     /// The file system has stopped all I/O.
     #[non_exhaustive]
@@ -168,8 +175,13 @@ impl fmt::Display for Trouble {
                     ),
                 }
             }
-            Self::FailedWriteback { inode, offset } => {
-                write!(f, "a write failed at byte {offset} of {inode}")
+            Self::FailedWriteback { inode, offset, on_full_pool } => {
+                write!(f, "a write failed at byte {offset} of {inode}")?;
+                f.write_str(if on_full_pool {
+                    ", while the thin pool beneath it was full"
+                } else {
+                    ""
+                })
             }
             Self::Shutdown { reasons } => EventKind::Shutdown { reasons }.fmt(f),
             Self::Alert => f.write_str("an alert"),

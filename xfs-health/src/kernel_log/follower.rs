@@ -1,11 +1,13 @@
 //! Picks one mount's entries out of the kernel's log.
 
+use super::Clearing;
 use super::messages::{self, Message};
 use super::records::{self, Record};
 use super::{Access, Entry, Trouble};
 use crate::block_device::{Placement, Stack};
 use crate::mount::Root;
 use crate::{Errno, Result};
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::os::fd::{AsFd, BorrowedFd};
 
@@ -24,6 +26,8 @@ pub(crate) struct Follower {
     next_sequence: Option<u64>,
     /// Whether the name has gone to a later mount.
     is_over: bool,
+    /// The thin pools that are out of space, by the names of their devices.
+    full_pools: BTreeSet<String>,
 }
 
 /// What was in the log at one time.
@@ -35,6 +39,8 @@ pub(crate) struct Batch {
     /// I/O errors of any disk that the kernel's rate limit kept out of the log.
     pub left_out: u64,
     pub unmounted: bool,
+    /// Our own records. What they clear is no longer among the entries.
+    pub clearings: Vec<Clearing>,
 }
 
 impl Batch {
@@ -56,8 +62,14 @@ impl Follower {
             Ok(opened) => opened,
             Err(access) => return Ok((access, None, Batch::default())),
         };
-        let mut follower =
-            Self { log, name, stack: root.stack()?, next_sequence: None, is_over: false };
+        let mut follower = Self {
+            log,
+            name,
+            stack: root.stack()?,
+            next_sequence: None,
+            is_over: false,
+            full_pools: BTreeSet::new(),
+        };
         let mut history = Batch::default();
         let mut access = Access::Recent;
         for _ in 0..MOST_RECORDS {
@@ -93,6 +105,19 @@ impl Follower {
         Ok(batch)
     }
 
+    pub(super) fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub(super) fn next_sequence(&self) -> Option<u64> {
+        self.next_sequence
+    }
+
+    /// Whether the file system lies on a thin pool that is out of space.
+    pub(crate) fn is_on_full_pool(&self) -> bool {
+        self.full_pools.iter().any(|pool| self.stack.has_layer(pool))
+    }
+
     fn next_record(&mut self, batch: &mut Batch) -> Result<Option<Record>> {
         let record = records::next(&self.log)
             .map_err(|error| Errno::of(&error).during("read the kernel's log"))?;
@@ -113,10 +138,28 @@ impl Follower {
         batch: &mut Batch,
         newer_stack: &mut dyn FnMut() -> Option<Stack>,
     ) {
+        if let Some(clearing) =
+            record.from_program.as_ref().and_then(|text| Clearing::parse(text, &self.name))
+        {
+            batch.entries.retain(|entry| !clearing.clears(entry.trouble, entry.sequence));
+            return batch.clearings.push(clearing);
+        }
         let trouble = match self.message(record) {
             None | Some(Message::Mounting) => return,
             Some(Message::Unmounting) => return batch.unmounted = true,
             Some(Message::LeftOut(count)) => return batch.left_out += count,
+            Some(Message::ThinPool { minor, is_full }) => {
+                let pool = format!("dm-{minor}");
+                if is_full {
+                    self.full_pools.insert(pool)
+                } else {
+                    self.full_pools.remove(&pool)
+                };
+                return;
+            }
+            Some(Message::Trouble(Trouble::FailedWriteback { inode, offset, .. })) => {
+                Trouble::FailedWriteback { inode, offset, on_full_pool: self.is_on_full_pool() }
+            }
             Some(Message::Trouble(trouble)) => trouble,
             Some(Message::FailedRequest { disk, sector, write, error }) => {
                 if let Some(stack) = newer_stack() {

@@ -22,6 +22,11 @@ pub(super) enum Message<'a> {
     },
     /// The kernel's rate limit has left out this many failed requests or writes, of any disk.
     LeftOut(u64),
+    /// A thin pool, which may or may not be ours, has run out of space, or has some again.
+    ThinPool {
+        minor: u64,
+        is_full: bool,
+    },
 }
 
 /// Reads a record as far as it can concern the file system on the device called `name`.
@@ -30,6 +35,11 @@ pub(super) fn parse<'a>(level: u8, text: &'a str, name: &str) -> Option<Message<
         text.strip_prefix("XFS (").and_then(|rest| rest.strip_prefix(name)?.strip_prefix("): "));
     if let Some(sentence) = own.filter(|_| level <= NOTICE) {
         return of_xfs(level, sentence);
+    }
+    if let Some(rest) = text.strip_prefix("device-mapper: thin: ") {
+        let (device, mode) = rest.split_once(": switching pool to ")?;
+        let is_full = mode.starts_with("out-of-data-space");
+        return Some(Message::ThinPool { minor: number_after(device, ":")?, is_full });
     }
     // Less urgent records can start with a process's name, which anyone may choose.
     if level > WARNING {
@@ -41,6 +51,7 @@ pub(super) fn parse<'a>(level: u8, text: &'a str, name: &str) -> Option<Message<
         Some(rest) => Some(Message::Trouble(Trouble::FailedWriteback {
             inode: Ino(number(rest)?),
             offset: number_after(rest, "offset ")?,
+            on_full_pool: false,
         })),
         None => failed_request(text).or_else(|| left_out(text)),
     }

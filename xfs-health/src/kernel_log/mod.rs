@@ -15,6 +15,8 @@
 //! # Ok::<(), xfs_health::Error>(())
 //! ```
 
+mod clearing;
+mod ending_alarms;
 mod entry;
 mod follower;
 mod mended;
@@ -23,6 +25,9 @@ mod records;
 
 pub use entry::{Access, Entry, Trouble};
 
+pub(crate) use clearing::Clearing;
+pub(crate) use ending_alarms::BeforeScan;
 #[cfg(feature = "fshc")]
 pub(crate) use follower::next_sequence;
 pub(crate) use follower::{Batch, Follower};
+pub(crate) use records::{can_write, flush};

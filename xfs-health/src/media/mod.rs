@@ -43,6 +43,9 @@ pub struct VerifyMedia<'a> {
     report: bool,
     skip_free: bool,
     fallback: bool,
+    clears_alarms: bool,
+    /// Whether each step is a single read, for a caller that sets the pace itself.
+    single_reads: bool,
     cancel: Option<&'a AtomicBool>,
 }
 
@@ -63,6 +66,8 @@ impl Mount {
             report: false,
             skip_free: false,
             fallback: false,
+            clears_alarms: false,
+            single_reads: false,
             cancel: None,
         }
     }
@@ -89,7 +94,7 @@ impl<'a> VerifyMedia<'a> {
         Self { rest: rest.min(Duration::from_secs(4)), ..self }
     }
 
-    /// Reads no more than this on average. 0 lifts the limit.
+    /// Reads no more than this in a second. Time that is lost is not made up for. 0 lifts the limit.
     pub fn rate(self, bytes_per_second: u64) -> Self {
         Self { rate: Some(bytes_per_second).filter(|&rate| rate > 0), ..self }
     }
@@ -107,6 +112,17 @@ impl<'a> VerifyMedia<'a> {
     /// Reads the block device itself, as on a kernel before 7.0.
     pub fn force_fallback(self, fallback: bool) -> Self {
         Self { fallback, ..self }
+    }
+
+    /// If every sector of the data device's range reads well, says so in the kernel's log. Each
+    /// [watcher](crate::watch) then forgets the failed reads in that range.
+    pub fn clear_alarms(self, clears_alarms: bool) -> Self {
+        Self { clears_alarms, ..self }
+    }
+
+    #[cfg(feature = "patrol")]
+    pub(crate) fn in_single_reads(self) -> Self {
+        Self { single_reads: true, ..self }
     }
 
     /// Ends the scan with [`Error::Cancelled`](crate::Error::Cancelled) soon after `flag` is set.

@@ -6,7 +6,11 @@ use std::fmt;
 
 /// How much is known of a range that failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "snake_case")
+)]
 #[non_exhaustive]
 pub enum Certainty {
     /// Each of its sectors failed by itself.
@@ -19,7 +23,7 @@ pub enum Certainty {
 
 /// Sectors that could not be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct BadRange {
     /// Which.
@@ -35,7 +39,7 @@ pub struct BadRange {
 
 /// How far a scan has come. All counts are of 512-byte sectors.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Progress {
     /// All that the scan is to cover.
@@ -60,7 +64,7 @@ pub enum Step {
 
 /// The result of a scan.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 #[must_use]
 pub struct Report {
@@ -148,7 +152,10 @@ impl fmt::Display for Report {
                 "fallback: this kernel cannot verify media, so the block device was read directly. The kernel and its health monitor are not told of bad sectors"
             )?;
         }
-        write!(f, "covered: {range}; {verified} read")?;
+        match (SectorRange { end: position, ..range }) {
+            done if done.sectors() == 0 => write!(f, "covered: nothing of the {}", range.device)?,
+            done => write!(f, "covered: {done}; {verified} read")?,
+        }
         if skipped > 0 {
             write!(f, ", {skipped} skipped as free space")?;
         }

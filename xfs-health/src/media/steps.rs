@@ -3,8 +3,10 @@
 use super::narrow::Narrower;
 use super::reader::Reader;
 use super::{BadRange, Certainty, Progress, Report, Step, VerifyMedia};
+use crate::Verdict;
 use crate::coverage::{Ending, Statement};
 use crate::kernel::space_map::NO_ANSWER;
+use crate::kernel_log::BeforeScan;
 use crate::owners::Owner;
 use crate::units::SECTOR_BYTES;
 use crate::{Device, Error, Mistake, Result, Sector, SectorRange};
@@ -36,6 +38,9 @@ pub struct Steps<'a> {
     mapped_until: u64,
     skipped: u64,
     started: Instant,
+    /// When the rate and the rest allow the next read, counted from the start.
+    next_read: Duration,
+    before_scan: Option<BeforeScan>,
     /// An error, held back until the failures before it have been told.
     error: Option<Error>,
     ended: bool,
@@ -77,6 +82,8 @@ impl<'a> Steps<'a> {
         if range.is_empty() && options.range.start != extent.end {
             return Err(Mistake::EmptyRange.error(&[&SectorRange::of(options.device, extent)]));
         }
+        let clears_alarms = options.clears_alarms && options.device == Device::Data;
+        let before_scan = if clears_alarms { BeforeScan::read(&reader.root)? } else { None };
         let narrower = Narrower::new(reader, unit, window);
         let position = range.start;
         Ok(Self {
@@ -88,6 +95,8 @@ impl<'a> Steps<'a> {
             mapped_until: 0,
             skipped: 0,
             started: Instant::now(),
+            next_read: Duration::ZERO,
+            before_scan,
             error: None,
             ended: false,
             ending: Ending::default(),
@@ -135,6 +144,14 @@ impl<'a> Steps<'a> {
         let whole =
             self.range == self.narrower.reader.extent && covered.position.0 == self.range.end;
         let unreadable = whole && covered.verified == 0 && !bad.is_empty();
+        if covered.verified == 0 && bad.is_empty() && interruptions.is_empty() {
+            let why = if covered.skipped > 0 {
+                "all of the range is free space"
+            } else {
+                "the scan starts at the end of the device"
+            };
+            interruptions.push(format!("anything, because {why}, so that nothing was read"));
+        }
         let statement = Statement {
             planned: covered.range.sectors(),
             done: covered.verified + covered.skipped,
@@ -142,6 +159,17 @@ impl<'a> Steps<'a> {
             ending: self.ending,
         };
         let verdict = statement.verdict(bad.iter().any(BadRange::is_damage));
+        if let Some(before) = self
+            .before_scan
+            .as_ref()
+            .filter(|_| verdict == Verdict::Healthy && covered.skipped == 0)
+            && let Err(error) =
+                before.read_well(&self.narrower.reader.root, self.range.clone(), whole)
+        {
+            self.notes.insert(format!("monitors may still count earlier failed reads: {error}"));
+        }
+        #[cfg(feature = "tracing")]
+        tracing::info!(mount = ?self.options.mount.path(), %verdict, bad = bad.len(), "a media scan has ended");
         let owned: Vec<&BadRange> =
             bad.iter().filter(|bad| bad.is_damage() && !unreadable).collect();
         let ranges: Vec<SectorRange> = owned.iter().map(|bad| bad.range).collect();
@@ -226,6 +254,9 @@ impl<'a> Steps<'a> {
 
     fn step_size(&self) -> u64 {
         let window = self.narrower.reader.window;
+        if self.options.single_reads {
+            return window;
+        }
         let by_rate = self.options.rate.map_or(u64::MAX, |rate| {
             (rate as f64 * STEP_TIME.as_secs_f64()) as u64 / SECTOR_BYTES / window
         });
@@ -238,24 +269,22 @@ impl<'a> Steps<'a> {
     }
 
     fn advance(&mut self) -> Result<()> {
-        let read = (self.position - self.range.start - self.skipped) * SECTOR_BYTES;
-        let due = self
-            .options
-            .rate
-            .map_or(Duration::ZERO, |rate| Duration::from_secs_f64(read as f64 / rate as f64));
-        let wake = self
-            .started
-            .elapsed()
-            .saturating_add(if read > 0 { self.options.rest } else { Duration::ZERO })
-            .max(due);
-        while self.check_cancelled().map(|()| self.started.elapsed() < wake)? {
-            std::thread::sleep(wake.saturating_sub(self.started.elapsed()).min(STEP_TIME));
+        while self.check_cancelled().map(|()| self.started.elapsed() < self.next_read)? {
+            std::thread::sleep(
+                self.next_read.saturating_sub(self.started.elapsed()).min(STEP_TIME),
+            );
         }
+        // A sleep that was a little too long is made up for, but a stall earns no burst.
+        let began = self.next_read.max(self.started.elapsed().saturating_sub(STEP_TIME));
         let limit = self.next_run()?;
         if self.position < limit {
-            self.position = self
-                .narrower
-                .advance(self.position..limit.min(self.position + self.step_size()), limit)?;
+            let from = self.position;
+            self.position =
+                self.narrower.advance(from..limit.min(from + self.step_size()), limit)?;
+            let bytes = (self.position - from).min(self.step_size()) * SECTOR_BYTES;
+            let by_rate = self.options.rate.map_or(0.0, |rate| bytes as f64 / rate as f64);
+            self.next_read = (began + Duration::from_secs_f64(by_rate))
+                .max(self.started.elapsed() + self.options.rest);
         }
         Ok(())
     }

@@ -19,12 +19,12 @@ flag_set! {
 
 /// Something that happened to a file system's health.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 #[doc(alias = "xfs_health_monitor_event")]
 pub struct Event {
     /// When. It serializes as `time_ns`, in nanoseconds from the Unix epoch.
-    #[cfg_attr(feature = "serde", serde(rename = "time_ns", serialize_with = "nanoseconds"))]
+    #[cfg_attr(feature = "serde", serde(rename = "time_ns", with = "nanoseconds"))]
     pub time: SystemTime,
     /// What.
     #[cfg_attr(feature = "serde", serde(flatten))]
@@ -32,17 +32,30 @@ pub struct Event {
 }
 
 #[cfg(feature = "serde")]
-fn nanoseconds<S: serde::Serializer>(time: &SystemTime, serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.serialize_u64(
-        time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_nanos() as u64,
-    )
+mod nanoseconds {
+    use serde::{Deserialize, Deserializer, Serializer};
+    use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+    pub(super) fn serialize<S: Serializer>(
+        time: &SystemTime,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
+        serializer
+            .serialize_u64(time.duration_since(UNIX_EPOCH).unwrap_or_default().as_nanos() as u64)
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(
+        deserializer: D,
+    ) -> Result<SystemTime, D::Error> {
+        u64::deserialize(deserializer).map(|count| UNIX_EPOCH + Duration::from_nanos(count))
+    }
 }
 
 /// What an event says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(
     feature = "serde",
-    derive(serde::Serialize),
+    derive(serde::Serialize, serde::Deserialize),
     serde(tag = "event", rename_all = "snake_case")
 )]
 #[non_exhaustive]
@@ -105,7 +118,11 @@ pub enum EventKind {
 
 /// What was learnt about metadata.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "snake_case")
+)]
 #[non_exhaustive]
 pub enum Condition {
     /// It is damaged. Linux 7 says this when normal use runs into damage; so do we of a mark.
@@ -121,7 +138,11 @@ pub enum Condition {
 
 /// What failed on a file's data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "snake_case")
+)]
 #[non_exhaustive]
 pub enum FileOperation {
     /// A read into the page cache.

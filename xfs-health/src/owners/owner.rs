@@ -6,7 +6,7 @@ use std::ops::Range;
 
 /// Sectors, and one thing that they belong to.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Owner {
     /// The sectors: a part of the range that was asked about.
@@ -23,7 +23,7 @@ pub struct Owner {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[cfg_attr(
     feature = "serde",
-    derive(serde::Serialize),
+    derive(serde::Serialize, serde::Deserialize),
     serde(tag = "owner", rename_all = "snake_case")
 )]
 #[non_exhaustive]
@@ -56,7 +56,11 @@ pub enum Holder {
 
 /// A part of a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "snake_case")
+)]
 #[non_exhaustive]
 pub enum FilePart {
     /// Its contents.
@@ -75,7 +79,11 @@ pub enum FilePart {
 
 /// Metadata that is no file's, as finely as the kernel tells it apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "snake_case")
+)]
 #[non_exhaustive]
 pub enum Structure {
     /// A superblock, AGF, AGI or AGFL.

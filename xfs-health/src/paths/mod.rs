@@ -16,14 +16,14 @@ use std::path::PathBuf;
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[cfg_attr(
     feature = "serde",
-    derive(serde::Serialize),
+    derive(serde::Serialize, serde::Deserialize),
     serde(tag = "state", content = "paths", rename_all = "snake_case")
 )]
 #[non_exhaustive]
 pub enum Location {
     /// At these paths: up to 4,096 of its hard links, sorted. Each serializes as `{"text": …}`,
     /// with `"hex"` beside it if it is not UTF-8.
-    Found(#[cfg_attr(feature = "serde", serde(serialize_with = "serialize_paths"))] Vec<PathBuf>),
+    Found(#[cfg_attr(feature = "serde", serde(with = "path_list"))] Vec<PathBuf>),
     /// It was deleted. Its inode number may have gone to another file.
     Gone,
     /// It exists, and no path to it was found: it is metadata, or deleted but still open, or
@@ -51,16 +51,25 @@ impl fmt::Display for Location {
 }
 
 #[cfg(feature = "serde")]
-fn serialize_paths<S: serde::Serializer>(
-    paths: &[PathBuf],
-    serializer: S,
-) -> Result<S::Ok, S::Error> {
-    serializer.collect_seq(paths.iter().map(|path| {
-        let hex = || hex::encode(path.as_os_str().as_encoded_bytes()).into();
-        let mut forms = BTreeMap::from([("text", path.to_string_lossy())]);
-        forms.extend(path.to_str().is_none().then(|| ("hex", hex())));
-        forms
-    }))
+mod path_list {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+    use std::path::PathBuf;
+
+    #[derive(Serialize, Deserialize)]
+    struct Item(#[serde(with = "crate::path_text")] PathBuf);
+
+    pub(super) fn serialize<S: Serializer>(
+        paths: &[PathBuf],
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(paths.iter().cloned().map(Item))
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(
+        deserializer: D,
+    ) -> Result<Vec<PathBuf>, D::Error> {
+        Ok(Vec::<Item>::deserialize(deserializer)?.into_iter().map(|item| item.0).collect())
+    }
 }
 
 impl Mount {

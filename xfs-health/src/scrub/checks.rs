@@ -8,7 +8,7 @@ macro_rules! checks {
         $(
             $(#[$meta])*
             #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-            #[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+            #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "snake_case"))]
             #[non_exhaustive]
             pub enum $name {
                 $(#[doc = concat!("Checks the ", $words, "; `", stringify!($raw), "` in C.")] $(#[$alias])* $variant,)*
@@ -28,7 +28,7 @@ macro_rules! checks {
 
         /// A check of any kind of object.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        #[cfg_attr(feature = "serde", derive(serde::Serialize), serde(untagged))]
+        #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(untagged))]
         #[non_exhaustive]
         pub enum Check {
             $($(#[$meta])* $family($name),)*

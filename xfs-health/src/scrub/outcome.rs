@@ -22,7 +22,11 @@ flag_set! {
 
 /// A check's outcome in one word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "snake_case")
+)]
 #[non_exhaustive]
 pub enum Summary {
     /// Nothing is wrong.
@@ -123,6 +127,32 @@ impl Outcome {
             ))
         );
         self.verdict() == Verdict::Unknown && (busy || self.flags.contains(Flags::INCOMPLETE))
+    }
+}
+
+#[cfg(feature = "serde")]
+impl<'de> serde::Deserialize<'de> for Outcome {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        use super::{AgCheck, RtGroupCheck};
+        #[derive(serde::Deserialize)]
+        struct Fields {
+            object: Object,
+            check: Check,
+            summary: Summary,
+            flags: Flags,
+            error: Option<Errno>,
+        }
+        let Fields { object, check, summary, flags, error } = Fields::deserialize(deserializer)?;
+        // Three checks have the same name in both kinds of group.
+        let check = match (object, check) {
+            (Object::RtGroup(_), Check::Ag(AgCheck::Superblock)) => RtGroupCheck::Superblock.into(),
+            (Object::RtGroup(_), Check::Ag(AgCheck::ReverseMaps)) => {
+                RtGroupCheck::ReverseMaps.into()
+            }
+            (Object::RtGroup(_), Check::Ag(AgCheck::Refcounts)) => RtGroupCheck::Refcounts.into(),
+            _ => check,
+        };
+        Ok(Self { object, check, summary, flags, error })
     }
 }
 

@@ -6,7 +6,7 @@ use std::fmt;
 
 /// The result of [`ScrubAll`](super::ScrubAll). After a repair, it tells of the scrub that followed.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 #[must_use]
 pub struct Report {
@@ -31,7 +31,7 @@ pub struct Report {
 
 /// How much was checked. File contents never are.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Coverage {
     /// Allocation groups.
@@ -74,6 +74,20 @@ impl Finding {
             _ => None,
         };
         Self { outcome, location, hint }
+    }
+}
+
+/// The hint follows from the outcome, so it is made anew.
+#[cfg(feature = "serde")]
+impl<'de> serde::Deserialize<'de> for Finding {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        #[derive(serde::Deserialize)]
+        struct Fields {
+            #[serde(flatten)]
+            outcome: Outcome,
+            location: Option<Location>,
+        }
+        Fields::deserialize(deserializer).map(|it| Self::new(it.outcome, it.location))
     }
 }
 

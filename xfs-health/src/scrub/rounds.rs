@@ -51,6 +51,8 @@ impl<'a> ScrubAll<'a> {
         if verdict == Verdict::Healthy {
             engine.forget_sick_inodes()?;
         }
+        #[cfg(feature = "tracing")]
+        tracing::info!(mount = ?root.path, %verdict, damaged = pass.damaged.len(), "a scrub has ended");
         let all =
             repaired.iter().chain(&pass.damaged).chain(&pass.not_checked).chain(&pass.warnings);
         if let Some(error) = locate(&root, all, &mut locations).err().or(path_failure) {

@@ -69,11 +69,26 @@ impl serde::Serialize for MetadataPath {
     }
 }
 
+#[cfg(feature = "serde")]
+impl<'de> serde::Deserialize<'de> for MetadataPath {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        use MetadataPath::*;
+        let text = String::deserialize(deserializer)?;
+        let group = RtGroup(
+            text.trim_matches(|letter: char| !letter.is_ascii_digit()).parse().unwrap_or(0),
+        );
+        let fixed = [Probe, QuotaDirectory, UserQuota, GroupQuota, ProjectQuota, RtDirectory];
+        let per_group = [RtBitmap, RtSummary, RtReverseMaps, RtRefcounts].map(|path| path(group));
+        let found = fixed.into_iter().chain(per_group).find(|path| path.to_string() == text);
+        found.ok_or_else(|| serde::de::Error::custom(format_args!("{text:?} is no metadata path")))
+    }
+}
+
 /// Any object that can be scrubbed. They sort in the order in which they depend on each other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[cfg_attr(
     feature = "serde",
-    derive(serde::Serialize),
+    derive(serde::Serialize, serde::Deserialize),
     serde(tag = "type", content = "id", rename_all = "snake_case")
 )]
 #[non_exhaustive]

@@ -56,6 +56,9 @@ impl Feed {
             && xfs_feeds_fanotify(&options.mount.support()?, root);
         // If it is refused, the source is polling, and the first notice says so.
         let fanotify = if wants_fanotify { events::watch_errors(&root.file).ok() } else { None };
+        if options.kernel_log && monitor.is_none() && fanotify.is_none() {
+            kernel_log::flush();
+        }
         let (access, log, history) = if options.kernel_log {
             Follower::open(root)?
         } else {

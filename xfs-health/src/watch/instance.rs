@@ -34,6 +34,10 @@ impl Instance {
         self.device.as_ref()?.reads()
     }
 
+    pub(super) fn writes(&self) -> Option<u64> {
+        self.device.as_ref()?.writes()
+    }
+
     /// Returns at once if the file system lives on at another mount point.
     pub(super) fn wait_for_the_unmount_to_end(&self) {
         let table = mount_table::read();

@@ -4,8 +4,10 @@
 //! would start the next lookup.
 
 use super::Notice;
+use super::failed_reads;
 use super::feed::News;
 use crate::kernel_log::Entry;
+use crate::kernel_log::Trouble;
 use crate::monitor::Event;
 use crate::mount::Root;
 use crate::{Features, Inode, Location, Result, SectorRange};
@@ -17,6 +19,8 @@ const MOST_FILES: usize = 4096;
 /// Without reverse maps, a sector's owner takes a walk of all inodes, and news must not wait for that.
 const TIME_FOR_OWNERS: Duration = Duration::from_secs(10);
 
+pub(super) type BadSectors = BTreeMap<Trouble, Vec<SectorRange>>;
+
 #[derive(Debug, Default)]
 pub(super) struct Locator {
     known: BTreeMap<Inode, Location>,
@@ -25,8 +29,13 @@ pub(super) struct Locator {
 }
 
 impl Locator {
-    /// Without `root`, files have no known path.
-    pub(super) fn notices(&mut self, root: Option<&mut Root>, news: &News) -> Vec<Notice> {
+    /// Without `root`, files have no known path. `bad` has the sectors that have made logged reads fail.
+    pub(super) fn notices(
+        &mut self,
+        root: Option<&mut Root>,
+        news: &News,
+        bad: &BadSectors,
+    ) -> Vec<Notice> {
         let by_fanotify = news.errors.iter().filter(|error| error.io_errno().is_some());
         let by_events = news.events.iter().filter_map(Event::inode);
         let files: Vec<Inode> =
@@ -37,8 +46,9 @@ impl Locator {
             location: None,
         };
         let mut logged: Vec<Notice> = news.log.entries.iter().map(bare).collect();
-        let named = root
-            .map_or(Ok(()), |root| self.prepare(root, &files).and(name_logged(root, &mut logged)));
+        let named = root.map_or(Ok(()), |root| {
+            self.prepare(root, &files).and(name_logged(root, &mut logged, bad))
+        });
 
         let locate = |inode: Option<Inode>| inode.map(|inode| self.get(inode));
         let mut notices = logged;
@@ -89,13 +99,19 @@ impl Locator {
 }
 
 /// Fills in whose sectors and inodes the entries of the kernel's log name.
-fn name_logged(root: &mut Root, notices: &mut [Notice]) -> Result<()> {
+fn name_logged(root: &mut Root, notices: &mut [Notice], bad: &BadSectors) -> Result<()> {
+    let sectors_of = |trouble: Trouble| match failed_reads::start_of(trouble) {
+        Some(_) => bad.get(&trouble).cloned().unwrap_or_default(),
+        None => Vec::from_iter(trouble.sectors()),
+    };
     let mut ranges: Vec<SectorRange> = Vec::new();
     let mut inodes = BTreeMap::new();
     for notice in &*notices {
         let Notice::Logged { entry, .. } = notice else { continue };
         // Damaged metadata can send the kernel past the end of the device.
-        ranges.extend(entry.trouble.sectors().filter(|&range| root.geometry.holds(range)));
+        ranges.extend(
+            sectors_of(entry.trouble).into_iter().filter(|&range| root.geometry.holds(range)),
+        );
         if let Some(number) = entry.trouble.inode() {
             // The log gives no generation, so this is the file that has the number now.
             let inode = root.look_up_if_allowed(number)?.and_then(|lookup| lookup.inode(number));
@@ -110,8 +126,11 @@ fn name_logged(root: &mut Root, notices: &mut [Notice]) -> Result<()> {
     for notice in notices {
         let Notice::Logged { entry, owners, location } = notice else { continue };
         *location = entry.trouble.inode().map(|number| located[&inodes[&number]].clone());
-        let Some(range) = entry.trouble.sectors() else { continue };
-        let inside = all_owners.iter().flatten().filter(|owner| range.holds(owner.range));
+        let ranges = sectors_of(entry.trouble);
+        let inside = all_owners
+            .iter()
+            .flatten()
+            .filter(|owner| ranges.iter().any(|range| range.holds(owner.range)));
         owners.extend(inside.cloned());
         owners.dedup();
     }

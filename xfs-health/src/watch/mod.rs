@@ -14,8 +14,11 @@
 //! # Ok::<(), xfs_health::Error>(())
 //! ```
 
+mod blind_spots;
+mod failed_reads;
 mod fanotify;
 mod feed;
+mod flusher;
 mod healer;
 mod instance;
 mod locator;
@@ -23,10 +26,14 @@ mod marks;
 mod notice;
 mod sight;
 mod state;
+#[cfg(feature = "tokio")]
+mod stream;
 mod watcher;
 
 pub use notice::{Notice, Source};
 pub use state::State;
+#[cfg(feature = "tokio")]
+pub use stream::NoticeStream;
 pub use watcher::Watcher;
 
 use crate::Mount;

@@ -9,7 +9,11 @@ use std::fmt;
 
 /// Where a watcher gets its news, from best to worst. The kernel's log is read beside each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "snake_case")
+)]
 #[non_exhaustive]
 pub enum Source {
     /// The kernel's health monitor.
@@ -24,7 +28,7 @@ pub enum Source {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[cfg_attr(
     feature = "serde",
-    derive(serde::Serialize),
+    derive(serde::Serialize, serde::Deserialize),
     serde(tag = "notice", rename_all = "snake_case")
 )]
 #[non_exhaustive]
@@ -37,6 +41,7 @@ pub enum Notice {
         /// How much of the kernel's log is read.
         kernel_log: Access,
         /// What the watcher cannot see, in words.
+        #[cfg_attr(feature = "serde", serde(deserialize_with = "super::blind_spots::deserialize"))]
         blind_spots: Vec<&'static str>,
     },
     /// An event from the kernel, or a change in its marks.
@@ -80,17 +85,25 @@ pub enum Notice {
         /// The news.
         #[cfg_attr(feature = "serde", serde(flatten))]
         entry: Entry,
-        /// What holds the sectors that it names.
+        /// What holds the sectors that it names. For a failed read, which names only its start, these
+        /// are the owners of the sectors that fail when it is repeated. Without any, they are not known.
         owners: Vec<Owner>,
         /// Where the inode is that it names.
         location: Option<Location>,
     },
-    /// A scrub has found sound what the log had called corrupt, so that no longer counts.
+    /// Something that was logged no longer counts: a scrub has found it sound, or it has been read well.
     #[non_exhaustive]
     Mended {
         /// What was logged.
         #[cfg_attr(feature = "serde", serde(flatten))]
         trouble: Trouble,
+    },
+    /// Earlier I/O errors no longer count, after a clean scan of the whole device or an
+    /// [acknowledgement](crate::Mount::acknowledge_io_errors).
+    #[non_exhaustive]
+    Cleared {
+        /// Why, in words.
+        reason: String,
     },
     /// The kernel's rate limit has kept I/O errors out of its log. They may be of any disk.
     #[non_exhaustive]
@@ -137,9 +150,13 @@ impl fmt::Display for Notice {
             Self::Logged { entry, owners, location } => {
                 write!(f, "logged: {entry}")?;
                 located(f, location)?;
+                if owners.is_empty() && matches!(entry.trouble, Trouble::FailedRequest { .. }) {
+                    f.write_str(". No file is known to be damaged by that")?;
+                }
                 owners.iter().try_for_each(|owner| write!(f, ": {}", owner.holder))
             }
             Self::Mended { trouble } => write!(f, "no longer failing since it was logged: {trouble}"),
+            Self::Cleared { reason } => write!(f, "cleared: {reason}"),
             Self::RateLimited { count } => write!(f, "the kernel's rate limit kept {count} I/O errors, of any disk, out of its log"),
             Self::NotCovered { what } => write!(f, "not covered: {what}"),
             Self::NotNamed { reason } => write!(f, "not all files could be named: {reason}"),

@@ -1,6 +1,7 @@
 //! What a watcher can see, with its sources on this kernel, and what it cannot.
 
 use super::Source;
+use super::blind_spots::*;
 use crate::kernel_log::Access;
 
 #[derive(Clone, Copy, Debug)]
@@ -12,6 +13,8 @@ pub(super) struct Sight {
     pub reads_file_marks: bool,
     pub is_whole: bool,
     pub sees_all_devices: bool,
+    /// Whether a record that the kernel holds back can be brought out.
+    pub can_flush_log: bool,
 }
 
 impl Sight {
@@ -19,26 +22,19 @@ impl Sight {
         let has_log = self.log.is_followed();
         let mut spots = match self.source {
             Source::Monitor => Vec::new(),
-            Source::Fanotify => vec![
-                "the ranges of I/O errors",
-                "all but the first file, when several errors come together",
-                "media errors outside file data",
-            ],
-            Source::Polling if has_log => vec!["errors in file data that the kernel does not log"],
-            Source::Polling => vec![
-                "errors in file data",
-                "media errors",
-                "damage that is repaired between two polls",
-            ],
+            Source::Fanotify => vec![IO_RANGES, FURTHER_FILES, METADATA_MEDIA],
+            Source::Polling if has_log => vec![UNLOGGED_ERRORS],
+            Source::Polling => vec![FILE_ERRORS, MEDIA_ERRORS, BRIEF_DAMAGE],
         };
         let others = [
-            (!has_log && self.source != Source::Monitor, "the reasons for a shutdown"),
-            (!has_log, "failed reads of metadata"),
-            (!has_log && !self.kernel_marks, "corruption that programs run into"),
-            (self.log == Access::Recent, "what the kernel logged early in this mount"),
-            (!self.reads_file_marks, "the kernel's sickness marks on files"),
-            (!self.is_whole, "the paths of files outside this folder"),
-            (!self.sees_all_devices, "whether each device is still there"),
+            (!has_log && self.source != Source::Monitor, SHUTDOWN_REASONS),
+            (!has_log, METADATA_READS),
+            (!has_log && !self.kernel_marks, CORRUPTION),
+            (self.log == Access::Recent, EARLY_LOG),
+            (!self.reads_file_marks, FILE_MARKS),
+            (!self.is_whole, OUTSIDE_PATHS),
+            (!self.sees_all_devices, DEVICES),
+            (has_log && self.source == Source::Polling && !self.can_flush_log, LAST_WRITEBACK),
         ];
         spots.extend(others.into_iter().filter_map(|(applies, words)| applies.then_some(words)));
         spots

@@ -1,8 +1,10 @@
 //! What a watcher knows so far.
 
+use super::Source;
 use super::fanotify::FsError;
 use crate::coverage::{Ending, Statement};
 use crate::kernel_log::Trouble;
+use crate::kernel_log::{Access, Clearing};
 use crate::monitor::{Condition, EventKind, FileOperation};
 use crate::{Parts, Verdict};
 use std::collections::{BTreeMap, BTreeSet};
@@ -30,7 +32,15 @@ pub struct State {
     pub file_data_unknown: bool,
     /// What could not be seen, and keeps the verdict from being healthy.
     pub not_covered: Vec<String>,
-    logged: BTreeSet<Trouble>,
+    /// Each with the number of its latest record.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "serialize_keys"))]
+    logged: BTreeMap<Trouble, u64>,
+    /// Those of the `io_errors` that were failed writes, which no scan clears.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    failed_writes: u64,
+    /// Where the watcher gets its news.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub(crate) sources: Option<(Source, Access)>,
     /// Logged corruption that no scrub has looked at since a mark last went.
     #[cfg_attr(feature = "serde", serde(skip))]
     to_confirm: BTreeSet<Trouble>,
@@ -48,6 +58,14 @@ fn serialize_sick<S: serde::Serializer>(
     serializer.collect_seq(sick.values())
 }
 
+#[cfg(feature = "serde")]
+fn serialize_keys<S: serde::Serializer>(
+    logged: &BTreeMap<Trouble, u64>,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(logged.keys())
+}
+
 impl State {
     /// All that is known to be sick, in the order in which it should be repaired.
     pub fn sick(&self) -> impl Iterator<Item = Parts> + '_ {
@@ -56,7 +74,7 @@ impl State {
 
     /// The bad news from the kernel's log that still stands.
     pub fn logged(&self) -> impl Iterator<Item = Trouble> + '_ {
-        self.logged.iter().copied()
+        self.logged.keys().copied()
     }
 
     /// Healthy means that the kernel has run into nothing that the watcher's sources can see, and
@@ -72,15 +90,17 @@ impl State {
     }
 
     /// Says whether it is news.
-    pub(super) fn apply_logged(&mut self, trouble: Trouble) -> bool {
-        if self.logged.contains(&trouble) {
+    pub(super) fn apply_logged(&mut self, trouble: Trouble, sequence: u64) -> bool {
+        if let Some(latest) = self.logged.get_mut(&trouble) {
+            *latest = sequence;
             return false;
         }
         match trouble {
             Trouble::Corruption { .. } | Trouble::Shutdown { .. } | Trouble::Alert => {}
             _ if !trouble.is_damage() => self.file_data_unknown = true,
             Trouble::FailedWriteback { .. } | Trouble::FailedRequest { write: true, .. } => {
-                self.io_errors += 1
+                self.io_errors += 1;
+                self.failed_writes += 1;
             }
             _ => self.media_errors += 1,
         }
@@ -90,7 +110,7 @@ impl State {
             return false;
         }
         self.to_confirm.extend(Some(trouble).filter(Trouble::is_corruption));
-        self.logged.insert(trouble)
+        self.logged.insert(trouble, sequence).is_none()
     }
 
     /// fanotify does not tell lost data from a failed read, so either counts as damage.
@@ -106,7 +126,8 @@ impl State {
         self.file_data_unknown = false;
         self.media_errors = 0;
         self.io_errors = 0;
-        self.logged.retain(|trouble| {
+        self.failed_writes = 0;
+        self.logged.retain(|trouble, _| {
             matches!(
                 trouble,
                 Trouble::Corruption { .. } | Trouble::Shutdown { .. } | Trouble::Alert
@@ -124,7 +145,38 @@ impl State {
     }
 
     pub(super) fn forget(&mut self, trouble: Trouble) {
-        self.logged.remove(&trouble);
+        let was_read = self.logged.remove(&trouble).is_some()
+            && matches!(trouble, Trouble::FailedRequest { write: false, .. });
+        if was_read && trouble.is_damage() {
+            self.media_errors = self.media_errors.saturating_sub(1);
+        }
+    }
+
+    /// Forgets the logged errors that a record of ours clears, and returns them.
+    pub(super) fn apply_clearing(&mut self, clearing: &Clearing) -> Vec<Trouble> {
+        let cleared =
+            self.logged.iter().filter(|(trouble, sequence)| clearing.clears(**trouble, **sequence));
+        let cleared: Vec<Trouble> = cleared.map(|(trouble, _)| *trouble).collect();
+        cleared.iter().for_each(|&trouble| self.forget(trouble));
+        cleared
+    }
+
+    /// Every sector has read well since the last of them. Says whether there were any.
+    pub(super) fn forget_failed_reads(&mut self) -> bool {
+        let had_some =
+            self.file_data_unknown || self.media_errors > 0 || self.io_errors > self.failed_writes;
+        self.file_data_unknown = false;
+        self.media_errors = 0;
+        self.io_errors = self.failed_writes;
+        had_some
+    }
+
+    /// Whether I/O errors count against the verdict. A clean scan ends failed reads, and
+    /// [an acknowledgement](crate::Mount::acknowledge_io_errors) ends all of them.
+    pub fn has_io_errors(&self) -> bool {
+        self.file_data_unknown
+            || self.media_errors + self.io_errors > 0
+            || self.logged().any(|it| Clearing::Acknowledged.clears(it, 0))
     }
 
     /// Those of `parts` that are known to be sick.
@@ -148,7 +200,13 @@ impl State {
                 error,
                 ..
             } if !error.is_damage() => self.file_data_unknown = true,
-            EventKind::FileError { .. } => self.io_errors += 1,
+            EventKind::FileError { operation, .. } => {
+                self.io_errors += 1;
+                self.failed_writes += u64::from(matches!(
+                    operation,
+                    FileOperation::BufferedWrite | FileOperation::DirectWrite
+                ));
+            }
             EventKind::Metadata { condition, parts } => {
                 let before = self.sick.remove(&parts.with_bits(0)).map_or(0, |sick| sick.bits());
                 let after = if condition == Condition::Healthy {

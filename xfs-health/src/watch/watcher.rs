@@ -9,23 +9,31 @@
 //! tells what it has learnt, with paths. The file system is closed again before the turn ends, so
 //! that the watcher never stands in the way of an unmount.
 
+use super::failed_reads::{self, FailedReads, Reread};
 use super::feed::{Feed, News};
+use super::flusher::Flusher;
 use super::healer::Healer;
 use super::instance::Instance;
+use super::locator::BadSectors;
 use super::locator::Locator;
 use super::marks::{Marks, Walk};
 use super::sight::Sight;
 use super::{Notice, Source, State, WatchBuilder};
 use crate::coverage::Ending;
 use crate::kernel::events::wait_readable;
+use crate::kernel_log::{self, Clearing};
 use crate::kernel_log::{Access, Trouble};
 use crate::monitor::{Condition, Event, EventKind, ShutdownReasons};
 use crate::mount::Root;
 use crate::scrub::Engine;
+use crate::{Device, SectorRange};
 use crate::{Error, Ino, Parts, Result, release};
 use std::collections::{BTreeSet, VecDeque};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::time::{Duration, Instant};
+
+const LOST_RECORDS: &str =
+    "records of the kernel's log that were overwritten before they were read";
 
 /// A running watcher.
 ///
@@ -41,6 +49,12 @@ pub struct Watcher {
     state: State,
     marks: Marks,
     locator: Locator,
+    failed_reads: FailedReads,
+    /// `None` where the log is not read, or another source tells of failed writes.
+    flusher: Option<Flusher>,
+    /// The data device, if the file system has no other.
+    only_device: Option<SectorRange>,
+    last_io_error: Option<Instant>,
     healer: Healer,
     notices: VecDeque<Notice>,
     /// The device's count of reads when the last walk over all inodes ended.
@@ -69,6 +83,7 @@ impl Watcher {
             reads_file_marks: options.file_marks,
             is_whole: root.is_whole,
             sees_all_devices: root.sees_all_devices(),
+            can_flush_log: kernel_log::can_write(),
         };
         let started = Notice::Started {
             source: sight.source,
@@ -83,11 +98,19 @@ impl Watcher {
             state: State::default(),
             marks: Marks::new(),
             locator: Locator::default(),
+            failed_reads: FailedReads::default(),
+            flusher: (sight.source == Source::Polling && log.is_followed()).then(Flusher::new),
+            only_device: root
+                .geometry
+                .extent_on(Device::Data)
+                .filter(|_| root.geometry.devices().count() == 1),
+            last_io_error: None,
             healer: Healer::default(),
             notices: [started].into(),
             reads_after_walk: None,
         };
         drop(root);
+        watcher.state.sources = Some((sight.source, log));
         // The first turn takes in all that happened before the start.
         if let Some(gap) = sight.misses_corruption() {
             watcher.note_gap(gap);
@@ -128,7 +151,7 @@ impl Watcher {
         self.state.unmounted && self.notices.is_empty()
     }
 
-    #[cfg(feature = "fshc")]
+    #[cfg(any(feature = "fshc", feature = "tokio"))]
     pub(crate) fn holds_notices(&self) -> bool {
         !self.notices.is_empty()
     }
@@ -139,6 +162,9 @@ impl Watcher {
         if self.state.unmounted {
             return Ok(());
         }
+        if let Some(flusher) = &mut self.flusher {
+            flusher.flush(self.instance.writes());
+        }
         let news = News { is_due: true, ..self.feed.gather(&self.options) };
         self.digest(news, Walk::Slice)
     }
@@ -146,11 +172,23 @@ impl Watcher {
     /// The next notice, if one is waiting.
     pub fn try_next(&mut self) -> Result<Option<Notice>> {
         if self.notices.is_empty() && !self.state.unmounted {
+            if let Some(flusher) = &mut self.flusher {
+                flusher.flush_if_due(self.instance.writes());
+            }
             let news = self.feed.gather(&self.options);
             let walk = if news.may_have_lost { Walk::Whole } else { Walk::InTurn };
             self.digest(news, walk)?;
         }
-        Ok(self.notices.pop_front())
+        let notice = self.notices.pop_front();
+        #[cfg(feature = "tracing")]
+        match (&notice, self.options.mount.path()) {
+            (None, _) => {}
+            (Some(notice), mount) if self.state.verdict() == crate::Verdict::Healthy => {
+                tracing::info!(?mount, "{notice}")
+            }
+            (Some(notice), mount) => tracing::warn!(?mount, "{notice}"),
+        }
+        Ok(notice)
     }
 
     /// The next notice, or `None` after `timeout` or at the end.
@@ -205,6 +243,20 @@ impl Watcher {
     /// Adds the news to the state, and drops from it what has been told before.
     fn take_in(&mut self, news: &mut News) {
         news.log.forgive_before(self.options.forgiven_before);
+        for clearing in &news.log.clearings {
+            self.clear(clearing);
+        }
+        let is_failed_write = |it: &kernel_log::Entry| {
+            matches!(it.trouble, Trouble::FailedRequest { write: true, .. })
+        };
+        if let Some(flusher) =
+            self.flusher.as_mut().filter(|_| news.log.entries.iter().any(is_failed_write))
+        {
+            flusher.hurry();
+        }
+        let counts = |state: &State| (state.media_errors, state.io_errors, state.file_data_unknown);
+        let before = counts(&self.state);
+
         // Without the monitor, the log is what knows the cause.
         let logged = news.log.entries.iter().find_map(|entry| match entry.trouble {
             Trouble::Shutdown { reasons } => Some(reasons),
@@ -218,7 +270,7 @@ impl Watcher {
             news.events.push(Event::now(EventKind::Shutdown { reasons }));
         }
         self.state.shut_down |= logged.is_some();
-        news.log.entries.retain(|entry| self.state.apply_logged(entry.trouble));
+        news.log.entries.retain(|entry| self.state.apply_logged(entry.trouble, entry.sequence));
         for &error in &news.errors {
             self.state.apply_fanotify(error);
         }
@@ -233,11 +285,34 @@ impl Watcher {
             }
         }
         self.state.file_data_unknown |= news.may_have_lost;
-        if news.log.lost > 0 {
-            self.note_gap(
-                "records of the kernel's log that were overwritten before they were read".into(),
-            );
+        if counts(&self.state) != before || news.may_have_lost {
+            self.last_io_error = Some(Instant::now());
         }
+        if news.log.lost > 0 {
+            self.note_gap(LOST_RECORDS.into());
+        }
+    }
+
+    /// Takes in a record of ours that ends alarms.
+    fn clear(&mut self, clearing: &Clearing) {
+        self.failed_reads = FailedReads::default();
+        let had_errors = self.state.has_io_errors();
+        let cleared = self.state.apply_clearing(clearing);
+        let reason = match clearing {
+            Clearing::Acknowledged => {
+                self.media_verified();
+                self.state.not_covered.retain(|what| what != LOST_RECORDS);
+                had_errors.then(|| clearing.to_string())
+            }
+            Clearing::ReadWell { sectors, took, .. } => {
+                self.notices.extend(cleared.into_iter().map(|trouble| Notice::Mended { trouble }));
+                let is_whole = self.only_device.is_some_and(|device| device.raw() == *sectors);
+                let is_later = self.last_io_error.is_none_or(|error| error.elapsed() > *took);
+                (is_whole && is_later && self.state.forget_failed_reads())
+                    .then(|| "a scan has read every sector without an error".into())
+            }
+        };
+        self.notices.extend(reason.map(|reason| Notice::Cleared { reason }));
     }
 
     /// A look can wake a sleeping disk, so it needs a reason: marks to read, a path to find, or work to do.
@@ -348,7 +423,24 @@ impl Watcher {
 
     fn tell(&mut self, root: Option<&mut Root>, news: &News) {
         let root = root.filter(|_| self.options.names && !self.state.shut_down);
-        self.notices.extend(self.locator.notices(root, news));
+        let mut bad = BadSectors::new();
+        let mut good = Vec::new();
+        let began = Instant::now();
+        for trouble in news.log.entries.iter().map(|entry| entry.trouble).filter(|_| root.is_some())
+        {
+            match failed_reads::start_of(trouble)
+                .map(|start| self.failed_reads.reread(&self.options.mount, start, began))
+            {
+                Some(Reread::Bad(sectors)) => _ = bad.insert(trouble, sectors),
+                Some(Reread::Good) => good.push(trouble),
+                Some(Reread::Unknown) | None => {}
+            }
+        }
+        self.notices.extend(self.locator.notices(root, news, &bad));
+        for trouble in good {
+            self.state.forget(trouble);
+            self.notices.push_back(Notice::Mended { trouble });
+        }
     }
 
     fn repair(&mut self, root: &Root, events: &[Event]) {
@@ -379,6 +471,9 @@ impl Watcher {
     /// An unmount writes out all that is pending, so it is a likely time for the last bad news.
     fn finish(&mut self) {
         self.instance.wait_for_the_unmount_to_end();
+        if let Some(flusher) = &mut self.flusher {
+            flusher.flush(None);
+        }
         let mut last = self.feed.gather(&self.options);
         self.take_in(&mut last);
         self.tell(None, &last);

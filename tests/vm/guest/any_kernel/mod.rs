@@ -3,6 +3,7 @@
 mod container;
 mod endings;
 mod log;
+mod patrol;
 mod sectors;
 mod snapshot;
 

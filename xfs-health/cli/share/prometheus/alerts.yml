@@ -10,12 +10,27 @@ groups:
         expr: xfs_health_filesystem_data_unknown == 1
         labels: {severity: warning}
         annotations:
-          summary: "File data on {{ $labels.path }} is in doubt. Run xfs-health verify-media, and restart the monitor."
+          summary: "File data on {{ $labels.path }} is in doubt. A clean xfs-health verify-media clears that."
       - alert: XfsMonitorBlind
         expr: xfs_health_filesystem_blind == 1
         labels: {severity: warning}
         annotations:
           summary: "Damage to {{ $labels.path }} could go unseen. The monitor's log says why."
+      - alert: XfsPassFoundDamage
+        expr: xfs_health_pass_verdict{verdict="damaged"} == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "A {{ $labels.kind }} has found damage on {{ $labels.path }}. Its log names the files."
+      - alert: XfsPassOverdue
+        expr: time() - xfs_health_pass_waiting_since_timestamp_seconds > 2 * xfs_health_pass_interval_seconds and xfs_health_pass_covered == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "No {{ $labels.kind }} of {{ $labels.path }} has been completed for twice its interval."
+      - alert: XfsPassNotCovered
+        expr: xfs_health_pass_covered == 0
+        labels: {severity: info}
+        annotations:
+          summary: "No {{ $labels.kind }} of {{ $labels.path }} is possible. The patrol's log says why."
       - alert: MountpathCondemned
         expr: xfs_health_mountpath_condemned == 1
         labels: {severity: critical}

@@ -43,6 +43,9 @@ enum Action {
     Attach {
         /// The directory
         path: PathBuf,
+        /// Succeed, and change nothing, if it is attached already
+        #[arg(long)]
+        exist_ok: bool,
     },
     /// Take a mountpath out of use for good
     Detach {
@@ -122,7 +125,8 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
     };
     let path = match action {
         Action::Show { path } => path.as_ref().map(|path| recorded(&fshc, path)),
-        Action::Attach { path } => Some(fshc.attach(path)?),
+        Action::Attach { path, exist_ok: true } => Some(fshc.ensure_attached(path)?),
+        Action::Attach { path, exist_ok: false } => Some(fshc.attach(path)?),
         Action::Detach { path } => change(path, &|path| fshc.detach(path))?,
         Action::Enable { path } => change(path, &|path| fshc.enable(path))?,
         Action::Disable { path, reason } => change(path, &|path| fshc.disable(path, reason))?,
@@ -139,6 +143,13 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
         }
         None if shown.is_empty() => output.text("no mountpaths"),
         _ => shown.iter().for_each(|status| output.text(status)),
+    }
+    if matches!(action, Action::Attach { .. })
+        && shown.iter().any(|it| it.state == State::Available && it.mountpath.is_on_system_disk())
+    {
+        complain(
+            "warning: it lies on the system disk. If a disk should be mounted there, detach the path, mount the disk, and attach it again",
+        );
     }
     output.data(&serde_json::json!({ "mountpaths": shown }));
     Ok(Verdict::Healthy)

@@ -9,6 +9,7 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 use xfs_health::Verdict;
 use xfs_health::fshc::XfsChecker;
+use xfs_health::metrics::Metrics;
 
 #[derive(clap::Args)]
 #[group(id = "watching")]
@@ -42,8 +43,8 @@ pub(super) fn run(
     args: &Args,
     output: &mut Output,
 ) -> Result<Verdict, Failure> {
-    let file = metrics::File::new(args.metrics.as_deref(), "mountpath", state);
-    let mut metrics = metrics::Mountpaths::start(file)?;
+    let mut file = metrics::File::new(args.metrics.as_deref(), "mountpath", state);
+    file.prepare(&file.with_heartbeat(Metrics::new(), false))?;
     let (sender, messages) = mpsc::channel();
     let to_reload = sender.clone();
     let to_stop = sender.clone();
@@ -62,13 +63,12 @@ pub(super) fn run(
     while !output.is_broken() {
         // One write serves all alerts that come together.
         let waiting = messages.try_recv().ok();
-        metrics.update(&fshc, waiting.is_none());
-        let wait = || messages.recv_timeout(metrics.file.until_due().unwrap_or(Duration::MAX));
+        if file.is_due(waiting.is_none()) {
+            file.keep_current(page(&file, &fshc), true);
+        }
+        let wait = || messages.recv_timeout(file.until_due().unwrap_or(Duration::MAX));
         match waiting.map_or_else(wait, Ok) {
-            Ok(Message::Alert(alert)) => {
-                metrics.count(&alert);
-                output.result(&alert);
-            }
+            Ok(Message::Alert(alert)) => output.result(&alert),
             Ok(Message::Reload) if matches!(settings, Settings::Piped(_)) => {
                 complain("the settings came from a pipe, and cannot be read again");
             }
@@ -81,7 +81,7 @@ pub(super) fn run(
             Ok(Message::Stop) | Err(_) => break,
         }
     }
-    metrics.finish(&fshc);
+    file.keep_current(page(&file, &fshc), false);
     if let Err(error) = fshc.save() {
         complain(format_args!(
             "a mountpath was disabled, but will be in use again after a restart, because the state file could not be saved: {error}"
@@ -90,6 +90,12 @@ pub(super) fn run(
     let is_too_few = fshc.available().len() < fshc.config().min_available as usize;
     let at_best = if is_too_few { Verdict::Unknown } else { Verdict::Healthy };
     Ok(fshc.show().iter().map(verdict).fold(at_best, Verdict::max))
+}
+
+fn page(file: &metrics::File, fshc: &Fshc) -> Metrics {
+    let mut metrics = Metrics::new();
+    metrics.mountpaths(&file.subject, fshc);
+    metrics
 }
 
 fn verdict(status: &Status) -> Verdict {

@@ -1,12 +1,13 @@
-//! The file of metrics: when it is written, and how it is replaced.
+//! A file of metrics for node_exporter's textfile collector: when it is written, and how it is replaced.
 
-use super::text::{Text, path_labels};
 use crate::output::{Failure, complain};
 use std::fs::Permissions;
 use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant, UNIX_EPOCH};
+use std::time::{Duration, Instant};
+use xfs_health::Verdict;
+use xfs_health::metrics::Metrics;
 
 /// A file that is older than this shows that its writer has died or hangs.
 const HEARTBEAT: Duration = Duration::from_secs(30);
@@ -16,21 +17,22 @@ const WHILE_BUSY: Duration = Duration::from_secs(1);
 pub(crate) struct File {
     path: Option<PathBuf>,
     command: &'static str,
-    /// The labels of what is watched.
-    pub(super) labels: String,
+    /// What the metrics are about, as an absolute path.
+    pub subject: PathBuf,
     written: Instant,
-    last: Option<(Text, bool)>,
+    last: Option<(Metrics, bool)>,
     is_failing: bool,
 }
 
 impl File {
     /// Without a path, nothing is ever written.
-    pub(crate) fn new(path: Option<&Path>, command: &'static str, watched: &Path) -> Self {
-        let watched = std::path::absolute(watched).unwrap_or_else(|_| watched.into());
+    pub(crate) fn new(path: Option<&Path>, command: &'static str, subject: &Path) -> Self {
+        let subject =
+            std::path::absolute(subject).unwrap_or_else(|_| subject.into()).components().collect();
         Self {
             path: path.map(Into::into),
             command,
-            labels: path_labels(&watched.components().collect::<PathBuf>()),
+            subject,
             written: Instant::now(),
             last: None,
             is_failing: false,
@@ -41,41 +43,45 @@ impl File {
         self.path.as_ref().map(|_| HEARTBEAT.saturating_sub(self.written.elapsed()))
     }
 
-    pub(super) fn is_due(&self, is_idle: bool) -> bool {
+    pub(crate) fn is_due(&self, is_idle: bool) -> bool {
         self.path.is_some() && (is_idle || self.written.elapsed() >= WHILE_BUSY)
     }
 
     /// Proves that the file can be written. Old metrics stay, so that a start which fails ends no alert.
-    pub(super) fn prepare(&mut self) -> Result<(), Failure> {
-        let Some(path) = self.path.as_ref().filter(|path| path.is_file()) else {
-            return self.try_write(Text::default(), false);
-        };
-        std::fs::read_to_string(path)
-            .and_then(|old| replace(path, &old))
-            .map_err(|error| cannot_write(path, &error))
+    pub(crate) fn prepare(&mut self, if_new: &Metrics) -> Result<(), Failure> {
+        match self.path.as_ref().filter(|path| path.is_file()) {
+            Some(path) => std::fs::read_to_string(path)
+                .and_then(|old| replace(path, &old))
+                .map_err(|error| cannot_write(path, &error)),
+            None => self.write(if_new),
+        }
     }
 
-    pub(super) fn try_write(&mut self, mut text: Text, is_running: bool) -> Result<(), Failure> {
+    pub(crate) fn with_heartbeat(&self, mut metrics: Metrics, is_running: bool) -> Metrics {
+        metrics.heartbeat(self.command, &self.subject, is_running);
+        metrics
+    }
+
+    pub(crate) fn write(&mut self, metrics: &Metrics) -> Result<(), Failure> {
         let Some(path) = &self.path else { return Ok(()) };
-        let labels = format!("command=\"{}\",{}", self.command, self.labels);
-        let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
-        text.metric("watcher_running", "Whether the command is watching.", [(&labels, is_running)]);
-        text.metric(
-            "watcher_heartbeat_timestamp_seconds",
-            "When the command last wrote its metrics.",
-            [(&labels, now)],
-        );
         self.written = Instant::now();
-        replace(path, &text.0).map_err(|error| cannot_write(path, &error))
+        replace(path, &metrics.to_string()).map_err(|error| cannot_write(path, &error))
     }
 
-    /// A failure is told once, and the watch goes on: the old heartbeat then raises the alarm.
-    pub(super) fn write(&mut self, text: Text, is_running: bool) {
-        let is_same = self.last.replace((text.clone(), is_running)) == self.last;
+    /// For a command that has printed its result. Returns the verdict to exit with.
+    pub(crate) fn finish(mut self, metrics: &Metrics, verdict: Verdict) -> Verdict {
+        self.write(metrics)
+            .inspect_err(|failure| complain(failure))
+            .map_or(verdict.max(Verdict::Unknown), |()| verdict)
+    }
+
+    /// For a command that keeps running. A failure is told once: the old heartbeat then raises the alarm.
+    pub(crate) fn keep_current(&mut self, metrics: Metrics, is_running: bool) {
+        let is_same = self.last.replace((metrics.clone(), is_running)) == self.last;
         if is_same && !self.is_failing && self.written.elapsed() < HEARTBEAT {
             return;
         }
-        let failure = self.try_write(text, is_running).err();
+        let failure = self.write(&self.with_heartbeat(metrics, is_running)).err();
         failure.iter().filter(|_| !self.is_failing).for_each(complain);
         self.is_failing = failure.is_some();
     }

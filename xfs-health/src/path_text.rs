@@ -1,0 +1,1 @@
+../../fshc-core/src/path_text.rs
