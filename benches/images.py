@@ -94,3 +94,17 @@ def image(folder: Path, name: str) -> Path:
         finally:
             subprocess.run(["umount", root], check=True)
     return unfinished.rename(path)
+
+
+def zero_every_tenth_directory_block(path: Path) -> None:
+    with open(path, "r+b") as file:
+        seen, offset = 0, 0
+        while True:
+            try:
+                offset = os.lseek(file.fileno(), offset, os.SEEK_DATA)
+            except OSError:
+                return
+            seen += (is_directory := os.pread(file.fileno(), 4, offset) in (b"XDB3", b"XDD3"))
+            if is_directory and seen % 10 == 0:
+                os.pwrite(file.fileno(), bytes(4096), offset)
+            offset += 4096

@@ -46,10 +46,10 @@ def read_floor() -> str:
     return str(program)
 
 
-def cold(image: Path, model: str, command: list[str]) -> tuple[float, float]:
+def cold(image: Path, model: str, command: list[str], may_fail: bool = False) -> tuple[float, float]:
     """Seconds and peak MiB of a command on a slow disk, for which `{}` stands."""
     done = subprocess.run([str(REPOSITORY / "tests/lab/slow-disk"), str(image), model, *command], capture_output=True)
-    if done.returncode and command[0] != "xfs_db":
+    if done.returncode and command[0] != "xfs_db" and not may_fail:
         sys.exit(f"{command} failed with status {done.returncode}: {done.stderr!r}")
     seconds, peak = re.findall(rb"([\d.]+) s, (\d+) KiB", done.stdout[-1000:])[-1]
     return float(seconds), int(peak) / 1024
