@@ -229,3 +229,21 @@ fn a_dump_of_the_replay_is_clean_and_one_of_the_crash_is_not_condemned() {
     });
     assert!(dumped > 1);
 }
+
+#[test]
+fn zeroes_in_the_middle_of_the_log_are_not_its_end() {
+    let sound = xfs_health_dev::Image::named("dirty-log.img");
+    let volume = Volume::open(Devices::new(sound.clone())).unwrap();
+    let start = volume.geometry().block_offset(volume.geometry().log_start.unwrap());
+    let head = u64::from(Log::open(&volume).unwrap().head().sector());
+    for sectors in [1, 8, 200] {
+        // The kernel takes the first of these for the head, and would mount the disk.
+        for at in [3000, head / 3, head / 2 + 500] {
+            let mut image = sound.clone();
+            image.write(start + at * 512, &vec![0; sectors * 512]);
+            let report = check(Devices::new(image));
+            assert_eq!(report.verdict, Verdict::Damaged, "{sectors} at {at}: {report}");
+            assert!(!report.to_string().contains("no file is lost"), "{report}");
+        }
+    }
+}

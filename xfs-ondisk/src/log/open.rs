@@ -18,10 +18,11 @@ impl Log {
     ///
     /// # Errors
     ///
-    /// If the log has no head, cannot be read, or is an external one that is missing or another's.
+    /// If the log has no head, goes on behind a gap, cannot be read, or is an external one that is missing or another's.
     pub fn open(volume: &Volume) -> Result<Self> {
         let ring = volume.log_ring()?;
         let last = ring.last_record(&volume.superblock().uuid)?;
+        ring.verify_end(last.positions.end)?;
         let mut log = Self::ending_with(volume, ring, &last);
         if !log.was_unmounted {
             let last = log.drop_torn_head(last)?;

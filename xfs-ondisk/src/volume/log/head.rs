@@ -17,7 +17,8 @@ use std::ops::Range;
 /// The most sectors in a record, without its headers.
 const LONGEST_RECORD: u32 = MAX_RECORD / SECTOR_BYTES;
 /// Up to eight records can be in flight, so holes can lie this many sectors before the last write.
-const IN_FLIGHT: u32 = 8 * LONGEST_RECORD;
+const RECORDS_IN_FLIGHT: u32 = 8;
+const IN_FLIGHT: u32 = RECORDS_IN_FLIGHT * LONGEST_RECORD;
 
 /// The last record that replay may use.
 pub(crate) struct LastRecord {
@@ -46,6 +47,39 @@ impl Ring {
         last.positions =
             last.positions.start.wrapping_add(shift)..last.positions.end.wrapping_add(shift);
         Ok(last)
+    }
+
+    /// Fails if more records lie behind `head` than a crash can leave there. Zeroes or old sectors in the
+    /// middle of the log then look like its end, and a mount would drop all that follows without an error.
+    ///
+    /// The kernel does not read these sectors, so one that cannot be read is passed over.
+    pub(crate) fn verify_end(&self, head: u64) -> Result<()> {
+        let is_newer = |&position: &u64| {
+            let lsn = self.lsn(position);
+            self.cycle(lsn.sector()).is_ok_and(|cycle| cycle == lsn.cycle())
+        };
+        // The samples lie ever further apart, which finds a gap unless it is longer than what follows it.
+        let distances = (2..self.sectors.ilog2()).map(|power| 1 << power);
+        let Some(found) = distances.map(|distance| head + distance).rfind(is_newer) else {
+            return Ok(());
+        };
+        let start = head.max(found.saturating_sub(2 * u64::from(IN_FLIGHT)));
+        let end = (found + 2 * u64::from(IN_FLIGHT)).min(head + u64::from(self.sectors));
+        let mut bytes = Vec::new();
+        _ = self.read(start..end, &mut bytes);
+        let starts_record = |&(sector, position): &(&[u8], u64)| {
+            RecordHeader::view(sector)
+                .is_ok_and(|it| it.magic == MAGIC && Lsn(it.lsn.get()) == self.lsn(position))
+        };
+        if bytes.chunks(SECTOR).zip(start..).filter(starts_record).count()
+            <= RECORDS_IN_FLIGHT as usize
+        {
+            return Ok(());
+        }
+        let fault = Fault::text("head", "more records", "the end of the log").says(
+            "the log has a gap here, and a mount would drop the records behind it without an error",
+        );
+        Err(self.place(head).corrupt(fault.code(Code::BadLog)))
     }
 
     /// The record whose header is the last before `head`.
