@@ -60,12 +60,19 @@ fn a_request_that_gets_no_answer_is_never_damage() {
 #[test]
 fn a_rescue_or_a_repair_that_gets_no_answer_ends_with_that_error() {
     let image = tiny("crashed");
-    for failing in [0, 3, 10, 30] {
-        let devices = || Devices::new(remote(&image, Some((failing, io::ErrorKind::TimedOut))));
-        for error in [Rescue::new(devices()).dry_run().err(), Repair::new(devices()).plan().err()] {
+    let jobs: [fn(Devices) -> Option<Error>; 2] =
+        [|it| Rescue::new(it).dry_run().err(), |it| Repair::new(it).plan().err()];
+    for job in jobs {
+        for failing in (0..).step_by(3) {
+            let device = remote(&image, Some((failing, io::ErrorKind::TimedOut)));
+            let error = job(Devices::new(device.clone()));
+            if device.requests.load(Relaxed) <= failing {
+                assert!(error.is_none() && failing > 10, "{error:?}");
+                break;
+            }
             assert!(
                 matches!(&error, Some(Error::Read { source, .. }) if source.kind() == io::ErrorKind::TimedOut),
-                "{error:?}"
+                "request {failing}: {error:?}"
             );
         }
     }

@@ -2,7 +2,7 @@
 
 use super::bad_sectors::BadSectorTracker;
 use super::failure::MissingReason;
-use super::failure::NoAnswer;
+use super::no_answer::NoAnswer;
 use super::{Device, DiskContext, Section, Slices};
 use crate::format::Sector;
 use std::any::Any;
@@ -108,8 +108,13 @@ impl Devices {
 
     /// The same devices for a check, a rescue or a repair. A read that gets no answer then stops the job
     /// as a cancellation does, so that the job cannot take the missing bytes for damage.
-    pub(crate) fn for_one_job(self) -> (Self, NoAnswer) {
+    pub(crate) fn for_one_job(mut self) -> (Self, NoAnswer) {
         let no_answer = NoAnswer::default();
+        for section in [Section::Data, Section::Log, Section::Realtime] {
+            if let Some(device) = self.slot(section) {
+                *device = no_answer.watch(device.clone(), section);
+            }
+        }
         (Self { no_answer: Some(no_answer.clone()), ..self }, no_answer)
     }
 

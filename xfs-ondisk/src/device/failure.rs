@@ -4,7 +4,6 @@ use super::Section;
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::OnceLock;
 
 /// Why some bytes of a device cannot be had, although no medium has failed a read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -84,25 +83,6 @@ pub(super) fn is_no_answer(error: &io::Error) -> bool {
             | NetworkUnreachable
             | NetworkDown
     )
-}
-
-/// The first read of a job that got no answer. All its schedulers share this, and stop once it is set.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct NoAnswer(Arc<OnceLock<(Section, io::ErrorKind, String)>>);
-
-impl NoAnswer {
-    pub(super) fn note(&self, section: Section, error: &io::Error) {
-        _ = self.0.set((section, error.kind(), error.to_string()));
-    }
-
-    pub(super) fn has_happened(&self) -> bool {
-        self.0.get().is_some()
-    }
-
-    /// The device, and what it said.
-    pub(crate) fn error(&self) -> Option<(Section, io::Error)> {
-        self.0.get().map(|(section, kind, words)| (*section, io::Error::new(*kind, words.clone())))
-    }
 }
 
 /// Whether the medium has failed, and it is not known yet where.

@@ -14,6 +14,7 @@ mod context;
 mod devices;
 pub(crate) mod failure;
 pub(crate) mod file;
+mod no_answer;
 mod overlay;
 mod schedule;
 mod slices;
