@@ -4,9 +4,9 @@
 //! root down, unless the caller knows which can hold it.
 
 use super::links::Links;
-use crate::format::Ino;
 use crate::format::dir::Entry;
 use crate::format::inode::{FileType, Fork, Inode};
+use crate::format::{Features, Ino};
 use crate::volume::walk::inode_sweep::Need;
 use crate::volume::{Lenient, Span, Volume};
 use crate::{Name, Structure};
@@ -16,13 +16,16 @@ use std::collections::{BTreeMap, BTreeSet};
 const METADATA_PREFIX: &[u8] = b"metadir:";
 /// Each round of a search from below climbs one level. Deeper trees are searched from the root.
 const MOST_ROUNDS: usize = 64;
+/// Each parent pointer costs a few scattered reads. For more than these, one walk is cheaper.
+const MOST_FOLLOWED: usize = 32;
 
 /// For some inodes, the spans whose directories can hold entries for them. `None` if there are too
 /// many to be worth it.
 pub(crate) type Holders<'a> = &'a dyn Fn(&BTreeSet<Ino>) -> Option<Vec<Span>>;
 
 impl Volume {
-    /// The paths of `inodes`: up to `most` hard links of each, from one walk of the directories.
+    /// The paths of `inodes`: up to `most` hard links of each. For a few inodes it follows their
+    /// parent pointers, if they have any. Otherwise it walks all directories once.
     ///
     /// Damage is stepped over. Where it hides an entry, parent pointers stand in; an inode with
     /// no path that can be found has an empty list. Files of the metadata directory start with
@@ -32,7 +35,34 @@ impl Volume {
         inodes: impl IntoIterator<Item = Ino>,
         most: usize,
     ) -> BTreeMap<Ino, Vec<Name>> {
-        self.paths_among(inodes.into_iter().collect(), most, &|_| None)
+        self.paths_among(inodes.into_iter().collect(), most, &|inodes| self.pointed_to(inodes))
+    }
+
+    /// The directories that the parent pointers of a few inodes name. `None` unless the pointers
+    /// account for every link, and each directory confirms its own.
+    fn pointed_to(&self, inodes: &BTreeSet<Ino>) -> Option<Vec<Span>> {
+        if inodes.len() > MOST_FOLLOWED || !self.geometry().has(Features::PARENT) {
+            return None;
+        }
+        let mut directories = BTreeSet::new();
+        for &inode in inodes {
+            let file = self.file(inode).ok()?;
+            let parents = file.parents().ok()?;
+            let is_directory = file.file_type() == FileType::Directory;
+            let links = if is_directory { 1 } else { file.inode().links() as usize };
+            if parents.len() != links || !(1..=MOST_FOLLOWED).contains(&links) {
+                return None;
+            }
+            for parent in parents {
+                let named =
+                    self.file(parent.directory).ok()?.lookup(parent.name.as_bytes()).ok()?;
+                if named.number() != inode {
+                    return None;
+                }
+                directories.insert(parent.directory);
+            }
+        }
+        Some(directories.into_iter().map(Span::of_inode).collect())
     }
 
     pub(crate) fn paths_among(
