@@ -39,6 +39,8 @@ struct Explorer {
     is_in_mirror: bool,
 }
 
+const OLD_SIGNATURE: &str = "the disk starts with the signature of an older XFS, which blkid still shows. Its volumes were made over that file system, so it is not checked";
+
 pub(super) fn disk(device: Arc<dyn Device>) -> Disk {
     let all = Slices::whole(device);
     let mut explorer = Explorer::default();
@@ -64,7 +66,7 @@ pub(super) fn disk(device: Arc<dyn Device>) -> Disk {
     if is_divided(&slices) {
         explorer.explore(String::new(), again(), 0);
     }
-    let Explorer { mut parts, notes, is_in_mirror, .. } = explorer;
+    let Explorer { mut parts, mut notes, is_in_mirror, .. } = explorer;
     let is_xfs = |part: &Part| part.holds == Holds::Xfs;
     // A table or a label that leads to no XFS may have been written over one.
     let is_overwritten = !parts.is_empty()
@@ -73,6 +75,9 @@ pub(super) fn disk(device: Arc<dyn Device>) -> Disk {
             .is_some_and(|it| it.start == 0);
     if is_overwritten {
         parts.clear();
+    }
+    if !parts.is_empty() && starts_as_xfs(&slices) {
+        notes.push(OLD_SIGNATURE.into());
     }
     let identity = (parts.is_empty() && !is_overwritten && !starts_as_xfs(&slices))
         .then(|| identify(&slices, true));
