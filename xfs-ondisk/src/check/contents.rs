@@ -109,7 +109,8 @@ fn take(context: &Context<'_>, opened: Opened, seeks_costs: bool) -> Result<Cont
     }
     warn_of_missing_ranges(context, &inventory.sources.lacking);
     map.iter_mut().for_each(|map| finish_map(map, context.volume, &inventory));
-    Ok(Contents { costs, doubts: inventory.doubts, map })
+    let of_start = if seeks_costs { start.doubts() } else { Vec::new() };
+    Ok(Contents { costs, doubts: [of_start, inventory.doubts].concat(), map })
 }
 
 /// The bytes up to the file's end, if it is an extent of a regular file.

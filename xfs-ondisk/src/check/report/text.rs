@@ -62,8 +62,10 @@ impl fmt::Display for Coverage {
         }
         write!(
             f,
-            "{} inodes ({} directories) and {} other metadata blocks",
-            self.inodes, self.directories, self.metadata_blocks
+            "{} inodes ({}) and {} other metadata blocks",
+            self.inodes,
+            crate::words::Count(self.directories, "directory"),
+            self.metadata_blocks
         )
     }
 }
@@ -180,8 +182,12 @@ impl Report {
         for doubt in &self.doubts {
             writeln!(text, "doubt: {doubt}")?;
         }
-        if let Some(totals) = self.totals {
-            writeln!(text, "files: {totals}")?;
+        match self.totals {
+            Some(totals) if totals == Default::default() && !self.doubts.is_empty() => {
+                writeln!(text, "files: no file is known to be lost, but see the doubts above")?
+            }
+            Some(totals) => writeln!(text, "files: {totals}")?,
+            None => {}
         }
         if self.covered.allocation_groups > 0 {
             writeln!(text, "covered: {}. File contents are not checked", self.covered)?;

@@ -78,7 +78,8 @@ fn recorded_size(volume: &Volume) -> Option<u64> {
     let sector =
         volume.read(volume.header_place(Structure::Superblock, 0), Sector::BYTES as u32).ok()?;
     let blocks = Superblock::view(&sector).ok()?.data_blocks.get();
-    blocks.checked_mul(volume.geometry().block_size.into()).filter(|&size| size < u64::MAX)
+    let size = blocks.checked_mul(volume.geometry().block_size.into())?;
+    (volume.primary_error().is_none() && size < u64::MAX).then_some(size)
 }
 
 /// The kernel refuses work on blocks or files that are not there.
