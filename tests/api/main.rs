@@ -7,6 +7,15 @@ use std::path::Path;
 use std::process::Command;
 use xfs_health_dev::{assert_current, fixture};
 
+/// Types that have two paths, with rustdoc's choice first and the one that was released second.
+const SAME_TYPES: [(&str, &str); 5] = [
+    ("inventory::Harm", "volume::Harm"),
+    ("inventory::Loss", "volume::Loss"),
+    ("inventory::Progress", "rescue::Progress"),
+    ("inventory::Step", "rescue::Step"),
+    ("write::Writable", "db::edit::Writable"),
+];
+
 #[test]
 fn the_public_api_is_as_listed() {
     let mut doc = Command::new(env!("CARGO"));
@@ -36,11 +45,23 @@ fn the_public_api_is_as_listed() {
             let is_implied = item.parent_id().is_some_and(|parent| traits.contains(&parent));
             (!is_noise(&line) && (!is_implied || line.starts_with("pub type"))).then_some(line)
         });
-        let lines: String = lines.collect();
+        let lines: String = lines.map(by_released_paths).collect();
         let committed = std::fs::read_to_string(fixture(format!("api/rust/{name}.txt"))).unwrap();
         let lines = in_order_of(&committed, &lines);
         assert_current(&fixture(format!("api/rust/{name}.txt")), &lines);
     }
+}
+
+/// Renames the types that a line refers to. What it declares keeps its path, so both paths stay listed.
+fn by_released_paths(line: String) -> String {
+    let is_impl =
+        line.starts_with("impl") || line.starts_with("pub fn xfs_ondisk::write::WritableFile");
+    let declared = line.find("xfs_ondisk::").filter(|_| !is_impl).map_or(0, |at| at + 1);
+    let (start, rest) = line.split_at(declared);
+    let rename = |text: String, (chosen, released): &(&str, &str)| {
+        text.replace(&format!("xfs_ondisk::{chosen}"), &format!("xfs_ondisk::{released}"))
+    };
+    start.to_owned() + &SAME_TYPES.iter().fold(rest.to_owned(), rename)
 }
 
 /// Moving a method to another file moves its line. Here old lines keep their places, and a new one

@@ -20,6 +20,16 @@
 #include <stdint.h>
 
 /**
+ * For a disk: open and lock it for a repair or an undo.
+ */
+#define XFSH_WRITABLE 1024
+
+/**
+ * For a disk: open the backing file that a qcow2 image names, wherever that is.
+ */
+#define XFSH_BACKING_FILES 2048
+
+/**
  * For a mountpath checker: use only your checkers and the standard probes, even on XFS.
  */
 #define XFSH_NO_XFS_CHECKER 64
@@ -60,6 +70,11 @@
 #define XFSH_NO_REPLAY 512
 
 /**
+ * For a rescue: copy nothing, and only report what would be lost. The folder may then be NULL.
+ */
+#define XFSH_DRY_RUN 4096
+
+/**
  * For a scrub or a monitor: repair what is damaged. A repair can discard data and names.
  */
 #define XFSH_REPAIR 1
@@ -87,7 +102,7 @@ typedef enum xfsh_result {
    */
   XFSH_AGAIN = 1,
   /**
-   * The monitor has given its last item.
+   * The monitor has given its last item, or a list has no more.
    */
   XFSH_END = 2,
   /**
@@ -147,9 +162,17 @@ typedef enum xfsh_result {
    */
   XFSH_ERROR_READ_ONLY = 206,
   /**
-   * The metadump, the superblock or the state file cannot be understood.
+   * The image, the metadata that is needed, or the state file cannot be understood.
    */
   XFSH_ERROR_CORRUPT = 207,
+  /**
+   * The disk has no such volume, or the file system no such file.
+   */
+  XFSH_ERROR_NOT_FOUND = 208,
+  /**
+   * A repair or an undo would do harm, or cannot succeed. Nothing was written.
+   */
+  XFSH_ERROR_REFUSED = 209,
   /**
    * The path is not a mountpath.
    */
@@ -167,6 +190,32 @@ typedef enum xfsh_result {
    */
   XFSH_ERROR_FAILING = 303,
 } xfsh_result;
+
+/**
+ * What a part of a disk holds.
+ */
+typedef enum xfsh_content {
+  /**
+   * An XFS, which may be damaged.
+   */
+  XFSH_CONTENT_XFS = 1,
+  /**
+   * Nothing. Only such a part may be formatted.
+   */
+  XFSH_CONTENT_BLANK = 2,
+  /**
+   * Something else that is known, and holds no XFS.
+   */
+  XFSH_CONTENT_OTHER = 3,
+  /**
+   * Something that was not looked into, such as LUKS, and may hold an XFS.
+   */
+  XFSH_CONTENT_UNOPENED = 4,
+  /**
+   * Data without a known signature, or sectors that cannot be read.
+   */
+  XFSH_CONTENT_UNKNOWN = 5,
+} xfsh_content;
 
 /**
  * Whether a mountpath can be used. Use it only in the first state.
@@ -305,6 +354,14 @@ typedef enum xfsh_item_kind {
    * A file that is not whole, with the span from its first lost byte to its last.
    */
   XFSH_ITEM_LOSS = 17,
+  /**
+   * Something that may have made any file wrong or absent.
+   */
+  XFSH_ITEM_DOUBT = 18,
+  /**
+   * A step of a repair's plan.
+   */
+  XFSH_ITEM_ACTION = 19,
 } xfsh_item_kind;
 
 /**
@@ -375,6 +432,16 @@ typedef enum xfsh_error_kind {
 typedef struct xfsh_control xfsh_control;
 
 /**
+ * A disk that is not mounted. Its volumes, files and plans stay valid after it is freed.
+ */
+typedef struct xfsh_disk xfsh_disk;
+
+/**
+ * A file of any type. All that it lends lasts until it is freed.
+ */
+typedef struct xfsh_file xfsh_file;
+
+/**
  * Tells a server which of its directories it may use, on any file system. A path that names a
  * mountpath, or a file on one, must start as `xfsh_fshc_attach` gave it: absolute, with no symlink.
  */
@@ -397,6 +464,11 @@ typedef struct xfsh_mount xfsh_mount;
 typedef struct xfsh_mountpaths xfsh_mountpaths;
 
 /**
+ * A repair that has been worked out and checked, but not written.
+ */
+typedef struct xfsh_plan xfsh_plan;
+
+/**
  * One run of a checker. It is lent to `check` until that returns, and is not freed.
  */
 typedef struct xfsh_probe xfsh_probe;
@@ -405,6 +477,199 @@ typedef struct xfsh_probe xfsh_probe;
  * What a job has found. All that it lends lasts until it is freed.
  */
 typedef struct xfsh_report xfsh_report;
+
+/**
+ * A file system that is not mounted, and may be damaged.
+ */
+typedef struct xfsh_volume xfsh_volume;
+
+/**
+ * How to open an `xfsh_disk`.
+ */
+typedef struct xfsh_disk_options {
+  /**
+   * The size of this struct.
+   */
+  size_t size;
+  /**
+   * Any of `XFSH_WRITABLE` and `XFSH_BACKING_FILES`.
+   */
+  uint32_t flags;
+  /**
+   * Must be 0.
+   */
+  uint32_t reserved;
+  /**
+   * The map file of GNU ddrescue, if the disk is a copy of one that has failed.
+   */
+  const char *bad_map;
+} xfsh_disk_options;
+
+/**
+ * A disk that you read yourself, such as an image in an object store. Its functions must not throw or jump out.
+ */
+typedef struct xfsh_source {
+  /**
+   * The size of this struct.
+   */
+  size_t size;
+  /**
+   * The disk's length in bytes.
+   */
+  uint64_t length;
+  /**
+   * Passed to both functions.
+   */
+  void *user;
+  /**
+   * Fills all of `buffer` from `offset`, and returns 0 or an errno. Up to 32 threads call it at once.
+   * An error counts as a bad sector, unless it is `ETIMEDOUT`, `EINTR`, `EAGAIN` or that of a lost connection.
+   */
+  int (*read)(void *user, uint64_t offset, void *buffer, size_t length);
+  /**
+   * If set, it is called once, on any thread, after the last `read`: when the disk and all that came from
+   * it have been freed. It is not called if `xfsh_disk_open_source` fails.
+   */
+  void (*release)(void *user);
+} xfsh_source;
+
+/**
+ * A partition, a logical volume, or a disk that is not divided.
+ */
+typedef struct xfsh_part {
+  /**
+   * Its name for `xfsh_volume_open`: "2", "vg/lv", or "" for a whole disk.
+   */
+  const char *name;
+  /**
+   * Its first byte on the disk, or `XFSH_NONE`.
+   */
+  uint64_t offset;
+  /**
+   * Its length in bytes.
+   */
+  uint64_t length;
+  /**
+   * What it holds.
+   */
+  enum xfsh_content content;
+  /**
+   * All of it in words.
+   */
+  const char *text;
+  /**
+   * All of it in JSON.
+   */
+  const char *json;
+} xfsh_part;
+
+/**
+ * A path, a name or a value. This struct will never grow, so its arrays may be indexed.
+ */
+typedef struct xfsh_path {
+  /**
+   * Its bytes, and then a NUL. A damaged name can hold a NUL too.
+   */
+  const char *bytes;
+  /**
+   * How many, without the last NUL.
+   */
+  size_t length;
+} xfsh_path;
+
+/**
+ * What `stat` would say of a file. Times count from 1970.
+ */
+typedef struct xfsh_stat {
+  /**
+   * Its inode number.
+   */
+  uint64_t inode;
+  /**
+   * Its length in bytes.
+   */
+  uint64_t size;
+  /**
+   * Its type and permissions, as `st_mode` has them.
+   */
+  uint32_t mode;
+  /**
+   * How many hard links it has.
+   */
+  uint32_t links;
+  /**
+   * Its owner.
+   */
+  uint32_t uid;
+  /**
+   * Its group.
+   */
+  uint32_t gid;
+  /**
+   * When it was last read.
+   */
+  int64_t accessed_seconds;
+  /**
+   * When its contents last changed.
+   */
+  int64_t modified_seconds;
+  /**
+   * When its inode last changed.
+   */
+  int64_t changed_seconds;
+  /**
+   * Added to `accessed_seconds`.
+   */
+  uint32_t accessed_nanoseconds;
+  /**
+   * Added to `modified_seconds`.
+   */
+  uint32_t modified_nanoseconds;
+  /**
+   * Added to `changed_seconds`.
+   */
+  uint32_t changed_nanoseconds;
+  /**
+   * A device's major number, or 0.
+   */
+  uint32_t device_major;
+  /**
+   * A device's minor number, or 0.
+   */
+  uint32_t device_minor;
+  /**
+   * A symlink's target, or "".
+   */
+  struct xfsh_path target;
+} xfsh_stat;
+
+/**
+ * A name in a directory.
+ */
+typedef struct xfsh_entry {
+  /**
+   * The name. "." and ".." are left out.
+   */
+  struct xfsh_path name;
+  /**
+   * The inode that it leads to.
+   */
+  uint64_t inode;
+} xfsh_entry;
+
+/**
+ * An extended attribute.
+ */
+typedef struct xfsh_attribute {
+  /**
+   * Its name with the prefix, such as "user.origin". An ACL is "trusted.SGI_ACL_FILE", in XFS's own form.
+   */
+  struct xfsh_path name;
+  /**
+   * Its value.
+   */
+  struct xfsh_path value;
+} xfsh_attribute;
 
 /**
  * Your own way to judge a mountpath. Its functions must not throw or jump out.
@@ -583,20 +848,6 @@ typedef struct xfsh_monitor_options {
 } xfsh_monitor_options;
 
 /**
- * A path of a hurt file. This struct will never grow, so its arrays may be indexed.
- */
-typedef struct xfsh_path {
-  /**
-   * Its bytes, and then a NUL. A damaged name can hold a NUL too.
-   */
-  const char *bytes;
-  /**
-   * How many, without the last NUL.
-   */
-  size_t length;
-} xfsh_path;
-
-/**
  * One thing that was found. A number that it lacks is `XFSH_NONE`.
  */
 typedef struct xfsh_item {
@@ -701,6 +952,24 @@ typedef struct xfsh_check_options {
 } xfsh_check_options;
 
 /**
+ * How to run `xfsh_repair_plan`.
+ */
+typedef struct xfsh_repair_options {
+  /**
+   * The size of this struct.
+   */
+  size_t size;
+  /**
+   * For progress and cancelling, if wanted.
+   */
+  const struct xfsh_control *control;
+  /**
+   * Where to keep what does not fit in memory, if not in the system's folder for temporary files.
+   */
+  const char *temporary_folder;
+} xfsh_repair_options;
+
+/**
  * A report as a whole.
  */
 typedef struct xfsh_summary {
@@ -731,6 +1000,32 @@ typedef struct xfsh_summary {
 } xfsh_summary;
 
 /**
+ * How to run `xfsh_rescue`.
+ */
+typedef struct xfsh_rescue_options {
+  /**
+   * The size of this struct.
+   */
+  size_t size;
+  /**
+   * `XFSH_DRY_RUN`, or 0.
+   */
+  uint32_t flags;
+  /**
+   * How many `paths` there are. With none, everything is copied.
+   */
+  uint32_t path_count;
+  /**
+   * The files and directories to copy.
+   */
+  const char *const *paths;
+  /**
+   * For progress and cancelling, if wanted.
+   */
+  const struct xfsh_control *control;
+} xfsh_rescue_options;
+
+/**
  * How to run `xfsh_scrub`.
  */
 typedef struct xfsh_scrub_options {
@@ -751,6 +1046,32 @@ typedef struct xfsh_scrub_options {
    */
   const struct xfsh_control *control;
 } xfsh_scrub_options;
+
+/**
+ * Which file system to open.
+ */
+typedef struct xfsh_volume_options {
+  /**
+   * The size of this struct.
+   */
+  size_t size;
+  /**
+   * The `name` of a part. NULL stands for the only XFS or, with an `offset`, for the whole disk.
+   */
+  const char *name;
+  /**
+   * The byte at which the file system starts in that part, if it is not the first.
+   */
+  int64_t offset;
+  /**
+   * The log, if it is on a device of its own: a path, or the name of a part.
+   */
+  const char *log_device;
+  /**
+   * The realtime device, if there is one: a path, or the name of a part.
+   */
+  const char *realtime_device;
+} xfsh_volume_options;
 
 #ifdef __cplusplus
 extern "C" {
@@ -787,6 +1108,79 @@ enum xfsh_result xfsh_control_progress(const struct xfsh_control *control,
  * Frees a control, once its job has returned.
  */
 void xfsh_control_free(struct xfsh_control *control);
+
+/**
+ * Opens a device, an image or a metadump, compressed or not. One that is mounted for writing is refused.
+ */
+enum xfsh_result xfsh_disk_open(const char *path,
+                                const struct xfsh_disk_options *options,
+                                struct xfsh_disk **out);
+
+/**
+ * The same from a descriptor that can seek. It is duplicated, so you may close it. Nothing checks that the disk is not in use.
+ */
+enum xfsh_result xfsh_disk_open_fd(int fd,
+                                   const struct xfsh_disk_options *options,
+                                   struct xfsh_disk **out);
+
+/**
+ * The same from a callback. `source` is copied.
+ */
+enum xfsh_result xfsh_disk_open_source(const struct xfsh_source *source,
+                                       const struct xfsh_disk_options *options,
+                                       struct xfsh_disk **out);
+
+/**
+ * Lends one of a disk's parts, counted from 0, until the disk is freed. After the last it gives `XFSH_END`.
+ */
+enum xfsh_result xfsh_disk_part(const struct xfsh_disk *disk,
+                                size_t index,
+                                const struct xfsh_part **out);
+
+/**
+ * Frees a disk.
+ */
+void xfsh_disk_free(struct xfsh_disk *disk);
+
+/**
+ * Opens a file by its path from the root. Symlinks are not followed. The log is replayed in memory.
+ */
+enum xfsh_result xfsh_file_open(const struct xfsh_volume *volume,
+                                const char *path,
+                                struct xfsh_file **out);
+
+/**
+ * Lends a file's type, size, owner and times.
+ */
+enum xfsh_result xfsh_file_stat(const struct xfsh_file *file, const struct xfsh_stat **out);
+
+/**
+ * Lends one of a directory's entries, counted from 0. After the last it gives `XFSH_END`.
+ */
+enum xfsh_result xfsh_file_entry(const struct xfsh_file *directory,
+                                 size_t index,
+                                 const struct xfsh_entry **out);
+
+/**
+ * Lends one of a file's extended attributes, counted from 0. After the last it gives `XFSH_END`.
+ */
+enum xfsh_result xfsh_file_attribute(const struct xfsh_file *file,
+                                     size_t index,
+                                     const struct xfsh_attribute **out);
+
+/**
+ * Reads a regular file from `offset`, and gives how many bytes that was: fewer than `length` only at its end.
+ */
+enum xfsh_result xfsh_file_read(const struct xfsh_file *file,
+                                uint64_t offset,
+                                void *buffer,
+                                size_t length,
+                                size_t *out);
+
+/**
+ * Frees a file.
+ */
+void xfsh_file_free(struct xfsh_file *file);
 
 /**
  * Starts a checker.
@@ -947,11 +1341,54 @@ enum xfsh_result xfsh_mountpaths_get(const struct xfsh_mountpaths *list,
 void xfsh_mountpaths_free(struct xfsh_mountpaths *list);
 
 /**
- * Checks all metadata of an image, a metadump, or a device that is not mounted.
+ * Checks all metadata of a bare file system that is not mounted. For any other disk, see `xfsh_disk_open`.
  */
 enum xfsh_result xfsh_check(const char *image,
                             const struct xfsh_check_options *options,
                             struct xfsh_report **out);
+
+/**
+ * Checks all metadata of a volume. Its further devices come from the volume, so those in `options` must be NULL.
+ */
+enum xfsh_result xfsh_volume_check(const struct xfsh_volume *volume,
+                                   const struct xfsh_check_options *options,
+                                   struct xfsh_report **out);
+
+/**
+ * Works a repair out. This only reads.
+ */
+enum xfsh_result xfsh_repair_plan(const struct xfsh_volume *volume,
+                                  const struct xfsh_repair_options *options,
+                                  struct xfsh_plan **out);
+
+/**
+ * Reports a plan's steps, and each file that it costs. The verdict is `XFSH_HEALTHY` if nothing needs doing.
+ */
+enum xfsh_result xfsh_plan_report(const struct xfsh_plan *plan,
+                                  struct xfsh_report **out);
+
+/**
+ * Whether a plan loses and doubts nothing, so that it can be applied with nobody to ask.
+ */
+enum xfsh_result xfsh_plan_is_lossless(const struct xfsh_plan *plan, bool *out);
+
+/**
+ * Writes the undo file, which must be new and on another disk, and then the repair. The disk must have been
+ * opened with `XFSH_WRITABLE`. Files that were opened before are then stale.
+ */
+enum xfsh_result xfsh_plan_apply(const struct xfsh_plan *plan,
+                                 const char *undo_file);
+
+/**
+ * Frees a plan.
+ */
+void xfsh_plan_free(struct xfsh_plan *plan);
+
+/**
+ * Takes a repair back, unless the disk has been mounted or changed since. It must have been opened with `XFSH_WRITABLE`.
+ */
+enum xfsh_result xfsh_undo(const struct xfsh_volume *volume,
+                           const char *undo_file);
 
 /**
  * Lends a report's summary.
@@ -972,6 +1409,15 @@ enum xfsh_result xfsh_report_item(const struct xfsh_report *report,
 void xfsh_report_free(struct xfsh_report *report);
 
 /**
+ * Copies files into `folder`, and reports those that are not whole. The verdict is `XFSH_HEALTHY` if all
+ * are. Nothing in the folder is overwritten, and a rescue that was stopped goes on.
+ */
+enum xfsh_result xfsh_rescue(const struct xfsh_volume *volume,
+                             const char *folder,
+                             const struct xfsh_rescue_options *options,
+                             struct xfsh_report **out);
+
+/**
  * A few words for any `xfsh_result`. They last for ever.
  */
 const char *xfsh_result_message(uint32_t result);
@@ -987,6 +1433,18 @@ const char *xfsh_last_error(void);
 enum xfsh_result xfsh_scrub(const struct xfsh_mount *mount,
                             const struct xfsh_scrub_options *options,
                             struct xfsh_report **out);
+
+/**
+ * Chooses a file system. This succeeds however damaged it is.
+ */
+enum xfsh_result xfsh_volume_open(const struct xfsh_disk *disk,
+                                  const struct xfsh_volume_options *options,
+                                  struct xfsh_volume **out);
+
+/**
+ * Frees a volume. Its files, plans and reports stay valid.
+ */
+void xfsh_volume_free(struct xfsh_volume *volume);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -59,25 +59,28 @@ use std::sync::atomic::AtomicBool;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[must_use = "a rescue does nothing until it is given a folder"]
-pub struct Rescue<'a>(Request<'a>);
+pub struct Rescue<'a> {
+    request: Request<'a>,
+}
 
 impl<'a> Rescue<'a> {
     /// A rescue of every file, with the log replayed in memory.
     pub fn new(devices: Devices) -> Self {
         let options = Options { keeps_contents: true, ..Options::default() };
-        Self(Request {
+        let request = Request {
             devices,
             selection: Selection::default(),
             drops_ancestors: false,
             options,
             set_project: None,
             on_shortage: &|_| {},
-        })
+        };
+        Self { request }
     }
 
     /// Copies only this file or directory, and those of other calls. Each keeps its whole path.
     pub fn path(mut self, path: impl AsRef<[u8]>) -> Self {
-        self.0.selection.add(path.as_ref());
+        self.request.selection.add(path.as_ref());
         self
     }
 
@@ -95,38 +98,38 @@ impl<'a> Rescue<'a> {
     /// Leaves out the directories above each path, as xfs_db's `rdump` does.
     #[cfg(feature = "db")]
     pub(crate) fn without_ancestors(mut self) -> Self {
-        self.0.drops_ancestors = true;
+        self.request.drops_ancestors = true;
         self
     }
 
     /// Calls `callback` as the work goes on.
     pub fn progress(mut self, callback: &'a (dyn Fn(Progress) + Sync)) -> Self {
-        self.0.options.progress = callback;
+        self.request.options.progress = callback;
         self
     }
 
     /// Calls `callback` before anything is copied, if the destination has less room than is needed.
     pub fn on_shortage(mut self, callback: &'a (dyn Fn(Shortage) + Sync)) -> Self {
-        self.0.on_shortage = callback;
+        self.request.on_shortage = callback;
         self
     }
 
     /// Ends with [`Error::Cancelled`](crate::Error::Cancelled) soon after `flag` is set.
     pub fn cancel_on(mut self, flag: &'a AtomicBool) -> Self {
-        self.0.options.cancel = Some(flag);
+        self.request.options.cancel = Some(flag);
         self
     }
 
     /// Where a large disk's lists are sorted: the system's temporary folder unless set. They take about 400 bytes for each file.
     pub fn temporary_folder(mut self, folder: impl Into<PathBuf>) -> Self {
-        self.0.options.temporary_folder = folder.into();
+        self.request.options.temporary_folder = folder.into();
         self
     }
 
     /// Keeps project IDs, which takes a system call that needs `unsafe`. Pass `xfs_health::set_project_id`.
     /// Without it, a note counts the files that have lost theirs.
     pub fn project_ids_with(mut self, set_project: SetProject) -> Self {
-        self.0.set_project = Some(set_project);
+        self.request.set_project = Some(set_project);
         self
     }
 
@@ -137,7 +140,10 @@ impl<'a> Rescue<'a> {
     ///
     /// As for [`into_folder`](Self::into_folder).
     pub fn dry_run(self) -> Result<Outcome> {
-        self.0.devices.clone().run_job(|devices| Request { devices, ..self.0 }.dry_run())
+        self.request
+            .devices
+            .clone()
+            .run_job(|devices| Request { devices, ..self.request }.dry_run())
     }
 
     /// Runs it. `folder` is made if need be, and nothing in it is overwritten. Damage is no error, but
@@ -149,8 +155,8 @@ impl<'a> Rescue<'a> {
     /// call goes on where this one ended. So it does after [`Error::Read`](crate::Error::Read), for a device that timed out.
     /// [`Error::NotFound`](crate::Error::NotFound) for a path that the disk does not have.
     pub fn into_folder(self, folder: impl AsRef<Path>) -> Result<Outcome> {
-        let given = self.0.devices.clone();
-        let run = |devices| Request { devices, ..self.0 }.run(folder.as_ref());
+        let given = self.request.devices.clone();
+        let run = |devices| Request { devices, ..self.request }.run(folder.as_ref());
         let outcome = given.run_job(run)?;
         #[cfg(feature = "tracing")]
         tracing::info!(outcome.files, outcome.whole, "a rescue has ended");
@@ -160,9 +166,9 @@ impl<'a> Rescue<'a> {
 
 impl fmt::Debug for Rescue<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let paths: Vec<_> = self.0.selection.paths.iter().map(|(path, _)| path).collect();
+        let paths: Vec<_> = self.request.selection.paths.iter().map(|(path, _)| path).collect();
         f.debug_struct("Rescue")
-            .field("devices", &self.0.devices)
+            .field("devices", &self.request.devices)
             .field("paths", &paths)
             .finish_non_exhaustive()
     }
