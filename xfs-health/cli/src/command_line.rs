@@ -59,7 +59,7 @@ impl CommandLines<'_> {
             Task::PlanRepair => ours("repair", ""),
             Task::ApplyRepair => ours(
                 "repair",
-                &format!(" --apply --undo-file {}", quote_path(&self.new_file("repair.undo"))),
+                &format!(" --apply --undo-file {}", quote_path(&self.new_undo_file())),
             ),
             Task::Rescue => {
                 format!("{} {}", ours("rescue", ""), quote_path(&self.new_file("rescued")))
@@ -99,6 +99,17 @@ impl CommandLines<'_> {
 
     fn disk(&self, command: &Command) -> PathBuf {
         if command.on_copy { self.new_file("copy.img") } else { self.source.image.clone() }
+    }
+
+    /// An undo file never replaces an earlier one.
+    fn new_undo_file(&self) -> PathBuf {
+        let mut path = self.new_file("repair.undo");
+        let mut count = 1;
+        while path.exists() {
+            count += 1;
+            path = self.new_file(&format!("repair-{count}.undo"));
+        }
+        path
     }
 
     /// A name in the current directory, such as `sdb1-rescued`.

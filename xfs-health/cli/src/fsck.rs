@@ -35,7 +35,7 @@ pub(crate) struct Args {
     /// Write nothing, and only print the plan. This is the default
     #[arg(short = 'n', conflicts_with_all = ["preen", "yes"])]
     no: bool,
-    /// Repair it, unless that loses or doubts a file. -p is the same
+    /// Repair it, unless that loses something or leaves a file in doubt. -p is the same
     #[arg(short = 'a', short_alias = 'p')]
     preen: bool,
     /// Repair it, even if that loses files
@@ -137,7 +137,7 @@ fn repair(args: &Args, stop: &Stop, output: &mut Output) -> Result<u8, Failure> 
     let lines = CommandLines { source: &args.source, bad_map: None };
     if plan.is_empty() || !(args.yes || args.preen && plan.is_lossless()) {
         let why = if may_write {
-            "the repair would lose or doubt something, so nothing was written"
+            "the repair would lose something or leave a file in doubt, so nothing was written"
         } else {
             "nothing was written"
         };
@@ -163,7 +163,7 @@ fn repair(args: &Args, stop: &Stop, output: &mut Output) -> Result<u8, Failure> 
     let path = folder.join(name);
     plan.apply(UndoFile::create(&path)?)?;
     output.text(format_args!(
-        "repaired. Until it is mounted, this takes the repair back: {}",
+        "repaired. To undo that, which works only before it is mounted, run: {}",
         lines.undo(part, &path)
     ));
     output.data(&Outcome { applied: true, summary });

@@ -112,13 +112,13 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
     if args.lossless && !plan.is_lossless() {
         output.data(&Outcome { applied: false, summary });
         return Err(Failure::new(
-            "the plan loses or doubts something, and --lossless is given. Nothing was written",
+            "the plan loses something or leaves a file in doubt, and --lossless is given. Nothing was written",
         ));
     }
     plan.apply(undo_file)?;
     if !plan.is_empty() {
         output.text(format_args!(
-            "repaired. Until it is mounted, this takes the repair back: {}",
+            "repaired. To undo that, which works only before it is mounted, run: {}",
             lines.undo(part, path)
         ));
     }

@@ -36,7 +36,7 @@ impl fmt::Display for Correction {
         let Self { place, byte, bit } = self;
         write!(
             f,
-            "{place} had one flipped bit (bit {bit} of byte {byte} of the device), which its checksum has located and put right"
+            "{place} had one flipped bit (bit {bit} of byte {byte} of the device), and its checksum shows which. It is read as it was before"
         )
     }
 }

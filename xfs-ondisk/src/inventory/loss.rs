@@ -152,7 +152,7 @@ impl Loss {
             HarmKind::Entries => format!("this directory may have lost entries ({reason})"),
             HarmKind::Attributes => format!("attributes are lost ({reason})"),
             HarmKind::InDoubt => format!("it may be wrong ({reason})"),
-            HarmKind::Name => format!("a name of it is lost or may be wrong ({reason})"),
+            HarmKind::Name => format!("one of its names is lost or may be wrong ({reason})"),
             HarmKind::NotWritten => format!("it was not written ({reason})"),
             HarmKind::CutOff => reason.clone(),
         };

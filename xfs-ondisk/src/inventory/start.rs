@@ -95,7 +95,7 @@ impl Start {
         let all = [
             self.correction.map(|it| it.to_string()),
             self.opened.on_disk.primary_error().map(|it| format!("a copy of the superblock was used, because the first one is damaged ({it})")),
-            (corrected > 0).then(|| format!("{} of the log had one flipped bit, which the checksum has located and put right", Count(corrected, "record"))),
+            (corrected > 0).then(|| format!("{} of the log had one flipped bit, and the checksum shows which. It is read as it was before", Count(corrected, "record"))),
             (self.unknown_features != 0).then(|| format!("the file system has the read-only-compatible features {:#x}, which this version does not know. They do not change how files are read", self.unknown_features)),
         ];
         all.into_iter().flatten().collect()

@@ -105,7 +105,12 @@ impl fmt::Display for Summary {
         if self.clean {
             return write!(f, "the log is clean, with its head at {head}");
         }
-        writeln!(f, "tail {tail}, head {head}: {} KiB in {records} records", self.bytes >> 10)?;
+        writeln!(
+            f,
+            "tail {tail}, head {head}: {} KiB in {}",
+            self.bytes >> 10,
+            crate::words::Count(*records, "record")
+        )?;
         writeln!(f, "transactions: {transactions} committed, {} cut short", self.cut_short)?;
         if self.torn_records > 0 {
             writeln!(

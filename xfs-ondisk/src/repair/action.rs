@@ -90,7 +90,7 @@ impl fmt::Display for Action {
             Self::RebuildGroup { group } => write!(f, "rebuild the records of free and used space in {group}"),
             Self::RebuildMetadataFiles => f.write_str("rebuild the hidden files that hold quotas and realtime metadata"),
             Self::RewriteFile { inode, path, entries, data, attributes } => {
-                let parts = [(true, "inode"), (*entries, "entries"), (*data, "extent list or target"), (*attributes, "extended attributes")];
+                let parts = [(true, "inode"), (*entries, "entries"), (*data, "map of contents"), (*attributes, "extended attributes")];
                 let mut parts: Vec<_> = parts.into_iter().filter(|it| it.0).map(|it| it.1).collect();
                 let last = parts.pop().unwrap_or_default();
                 let others = if parts.is_empty() { String::new() } else { parts.join(", ") + " and " };

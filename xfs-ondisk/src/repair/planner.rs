@@ -100,7 +100,7 @@ fn plan_anew(
         // The repair connects what was only cut off.
         totals: crate::inventory::Totals { cut_off: Default::default(), ..costs.totals },
         doubts,
-        notes: [start.notes(), inventory.notes.clone()].concat(),
+        notes: [start.notes(), inventory.notes.clone(), quota_note(&start)].concat(),
     };
     let writes = (!summary.actions.is_empty())
         .then(|| staged.into_writes(&watch.without_gaps(devices), summary.costs_in_words()))
@@ -165,4 +165,10 @@ fn objection_to(report: &Report) -> Result<Option<String>> {
         .map(|it| format!("{}: {}", it.place, it.message));
     let first = damage.chain(report.not_checked.iter().map(|gap| gap.what.clone())).next();
     Ok((report.verdict != Verdict::Healthy).then(|| first.unwrap_or_default()))
+}
+
+/// The copies of the superblock do not record which quotas were on.
+fn quota_note(start: &Start) -> Vec<String> {
+    let note = "if quotas were on, the lost superblock recorded that. Name them in the options of the next mount, and check their limits";
+    start.opened.on_disk.primary_error().map(|_| note.into()).into_iter().collect()
 }

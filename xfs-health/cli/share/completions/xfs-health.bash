@@ -16,6 +16,9 @@ _xfs__health() {
             ",$1")
                 cmd="xfs__health"
                 ;;
+            xfs__health,acknowledge)
+                cmd="xfs__health__subcmd__acknowledge"
+                ;;
             xfs__health,cat)
                 cmd="xfs__health__subcmd__cat"
                 ;;
@@ -24,6 +27,9 @@ _xfs__health() {
                 ;;
             xfs__health,db)
                 cmd="xfs__health__subcmd__db"
+                ;;
+            xfs__health,fsck)
+                cmd="xfs__health__subcmd__fsck"
                 ;;
             xfs__health,log)
                 cmd="xfs__health__subcmd__log"
@@ -37,6 +43,12 @@ _xfs__health() {
             xfs__health,mountpath)
                 cmd="xfs__health__subcmd__mountpath"
                 ;;
+            xfs__health,patrol)
+                cmd="xfs__health__subcmd__patrol"
+                ;;
+            xfs__health,repair)
+                cmd="xfs__health__subcmd__repair"
+                ;;
             xfs__health,rescue)
                 cmd="xfs__health__subcmd__rescue"
                 ;;
@@ -45,6 +57,9 @@ _xfs__health() {
                 ;;
             xfs__health,status)
                 cmd="xfs__health__subcmd__status"
+                ;;
+            xfs__health,undo)
+                cmd="xfs__health__subcmd__undo"
                 ;;
             xfs__health,verify-media)
                 cmd="xfs__health__subcmd__verify__subcmd__media"
@@ -80,8 +95,22 @@ _xfs__health() {
 
     case "${cmd}" in
         xfs__health)
-            opts="-h -V --json --help --version check db log rescue ls cat status scrub verify-media monitor mountpath"
+            opts="-h -V --json --help --version check db log rescue repair undo fsck ls cat status scrub verify-media monitor acknowledge patrol mountpath"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        xfs__subcmd__health__subcmd__acknowledge)
+            opts="-h --json --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
@@ -231,6 +260,40 @@ _xfs__health() {
             COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
             return 0
             ;;
+        xfs__subcmd__health__subcmd__fsck)
+            opts="-n -a -y -f -v -h --volume --offset --allow-backing-file --rt-dev --log-dev --undo-dir --json --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --volume)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --offset)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --rt-dev)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --log-dev)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --undo-dir)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
         xfs__subcmd__health__subcmd__log)
             opts="-h --volume --offset --allow-backing-file --rt-dev --log-dev --json --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
@@ -340,7 +403,7 @@ _xfs__health() {
             return 0
             ;;
         xfs__subcmd__health__subcmd__mountpath__subcmd__attach)
-            opts="-h --state --config --json --help"
+            opts="-h --exist-ok --state --config --json --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -527,6 +590,82 @@ _xfs__health() {
             COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
             return 0
             ;;
+        xfs__subcmd__health__subcmd__patrol)
+            opts="-h --state --scrub-every --scan-every --hours --rate --no-yield --snapshots --once --remove-snapshots --metrics --json --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --state)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --scrub-every)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --scan-every)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --hours)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --rate)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --metrics)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        xfs__subcmd__health__subcmd__repair)
+            opts="-h --volume --offset --allow-backing-file --rt-dev --log-dev --apply --undo-file --lossless --all --bad-map --json --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --volume)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --offset)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --rt-dev)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --log-dev)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --undo-file)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --bad-map)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
         xfs__subcmd__health__subcmd__rescue)
             opts="-n -h --volume --offset --allow-backing-file --rt-dev --log-dev --files-from --dry-run --bad-map --json --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
@@ -566,13 +705,17 @@ _xfs__health() {
             return 0
             ;;
         xfs__subcmd__health__subcmd__scrub)
-            opts="-h --repair --gentle --threads --fallback --json --help"
+            opts="-h --repair --gentle --threads --fallback --metrics --json --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
                 --threads)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --metrics)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -597,8 +740,38 @@ _xfs__health() {
             COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
             return 0
             ;;
+        xfs__subcmd__health__subcmd__undo)
+            opts="-h --volume --offset --allow-backing-file --rt-dev --log-dev --json --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --volume)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --offset)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --rt-dev)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --log-dev)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
         xfs__subcmd__health__subcmd__verify__subcmd__media)
-            opts="-h --device --report --skip-free --rate --from --fallback --json --help"
+            opts="-h --device --report --skip-free --rate --from --fallback --metrics --json --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -613,6 +786,10 @@ _xfs__health() {
                     return 0
                     ;;
                 --from)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --metrics)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;

@@ -43,10 +43,9 @@ pub(super) struct DraftReader<'a> {
 
 impl Draft {
     pub(super) fn new(number: Ino, file_type: FileType) -> Self {
-        let mut file = File::default();
-        file.stat = Stat::of_lost(Some(file_type));
-        file.stat.generation = fastrand::u32(..);
-        Self::of(number, file, None, Faulty::all())
+        let mut stat = Stat::of_lost(Some(file_type));
+        stat.generation = fastrand::u32(..);
+        Self::of(number, File { stat, ..File::default() }, None, Faulty::all())
     }
 
     fn of(number: Ino, file: File, slot: Option<Vec<u8>>, parts: Faulty) -> Self {

@@ -31,8 +31,11 @@ pub(crate) struct NewInode<'a> {
     pub old: Option<(Inode<'a>, u64)>,
     /// `None` keeps the fork.
     pub data: Option<Data<'a>>,
-    pub attributes: Option<Vec<(Namespace, &'a [u8], &'a [u8])>>,
+    pub attributes: Option<Vec<NamedValue<'a>>>,
 }
+
+/// An attribute's namespace, name and value.
+type NamedValue<'a> = (Namespace, &'a [u8], &'a [u8]);
 
 pub(crate) enum Data<'a> {
     /// The file has `extents` already, as far as its AGs go. For each of `copies` it gets new blocks with the same bytes.
