@@ -151,11 +151,7 @@ fn two_files_that_claim_one_block_both_keep_it() {
         let is_simple = |file: &File<'_>| {
             file.file_type() == FileType::Regular
                 && file.inode().size() > 0
-                && file
-                    .extents(Fork::Data)
-                    .unwrap()
-                    .first()
-                    .is_some_and(|it| it.file_block == 0 && !it.unwritten)
+                && file.extents(Fork::Data).unwrap().first().is_some_and(|it| !it.unwritten)
                 && file.inode().extent_count(Fork::Data) < 4
         };
         let mut files: Vec<_> = files.filter(is_simple).collect();
@@ -173,7 +169,10 @@ fn two_files_that_claim_one_block_both_keep_it() {
         );
         let start_of = |volume: &Volume, inode| {
             let mut bytes = vec![0; 512];
-            let length = volume.file(inode).unwrap().read_at(0, &mut bytes).unwrap();
+            let file = volume.file(inode).unwrap();
+            let start = file.extents(Fork::Data).unwrap()[0].file_block;
+            let offset = start * u64::from(volume.geometry().block_size);
+            let length = file.read_at(offset, &mut bytes).unwrap();
             bytes[..length].to_vec()
         };
         let before = Volume::open(xfs_ondisk::Devices::new(image.clone())).unwrap();

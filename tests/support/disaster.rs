@@ -177,7 +177,7 @@ impl Disaster {
                 // One flipped bit, or a few wrong bytes.
                 let at = sector + u64::from(value % 508);
                 let mut bytes = self.image.bytes(at, 4);
-                if how % 8 == 0 {
+                if how.is_multiple_of(8) {
                     bytes[0] ^= 1 << (value >> 13)
                 } else {
                     random.fill(&mut bytes)

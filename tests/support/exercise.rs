@@ -305,16 +305,14 @@ pub fn repair(size: Size, input: &[u8]) {
         Ok(repaired) => {
             assert!(!is_unchanged || repaired.summary.actions.is_empty(), "{}", repaired.summary)
         }
-        Err(error) => assert!(
-            !is_unchanged
-                && !(crate::setting("EVERY_PLAN", 0) == 1
-                    && matches!(
-                        error,
-                        xfs_ondisk::Error::Hindered { reason: xfs_ondisk::Hindrance::NoPlan, .. }
-                    )),
-            "{}: {error}",
-            mutant.name
-        ),
+        Err(error) => {
+            let has_no_plan = matches!(
+                error,
+                xfs_ondisk::Error::Hindered { reason: xfs_ondisk::Hindrance::NoPlan, .. }
+            );
+            let needs_a_plan = is_unchanged || has_no_plan && crate::setting("EVERY_PLAN", 0) == 1;
+            assert!(!needs_a_plan, "{}: {error}", mutant.name)
+        }
     }
 }
 

@@ -289,7 +289,7 @@ mod tests {
             r#""io_err_time": "-1s""#,
             r#""enabled": "yes""#,
             r#""fault_after": "1s""#,
-            r#""fhsc": {}"#,
+            r#""fhsc": {"test_files": 2}"#,
         ];
         for setting in settings {
             let message =

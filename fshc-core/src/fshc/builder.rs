@@ -55,7 +55,7 @@ impl Builder {
         Self { on_change: Box::new(both), ..self }
     }
 
-    /// Starts the checker. Mountpaths from the state file are [`State::Pending`] for a moment: see
+    /// Starts the checker. Mountpaths from the state file are [`Pending`](crate::State::Pending) for a moment: see
     /// [`Fshc::settle`].
     pub fn build(mut self) -> Result<Fshc> {
         self.config.validate()?;

@@ -183,7 +183,8 @@ fn json_fields_are_those_that_were_promised() {
     watch.kill().and_then(|()| watch.wait()).unwrap();
     // Whether there is a UUID, and a disk, depends on the file system of the temporary folder.
     let mut same_everywhere = String::new();
-    for line in lines.lines() {
+    // A warning goes to stderr if the temporary folder is on the system disk.
+    for line in lines.lines().filter(|line| !line.contains("warning: it lies on the system disk")) {
         let mut line: Value = serde_json::from_str(line).unwrap();
         for status in ["", "/mountpath", "/mountpaths/0"] {
             let folder = serde_json::json!({});

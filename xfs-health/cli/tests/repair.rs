@@ -131,7 +131,7 @@ fn fsck_keeps_to_its_table() {
         "Nothing was written",
         false,
     );
-    disk.expect("fsck -T -t xfs -a ./disk", 1, "repaired", true);
+    disk.expect("fsck -T -t xfs -a $PWD/disk", 1, "repaired", true);
 }
 
 /// The undo file was in memory, and has gone with the power.
