@@ -16,7 +16,7 @@ fn verdicts_in_text_and_json() {
     let dir = &fs.dir;
     expect(format!("xfs-health status {dir}"), 2, "xfs-health scrub");
     expect(format!("xfs-health scrub {dir}"), 0, "4 AGs");
-    expect(format!("xfs-health status {dir}"), 0, "files are not covered");
+    expect(format!("xfs-health status {dir}"), 0, "Files are not covered");
     expect(format!("xfs-health verify-media {dir}"), 0, "655360 read");
     expect(format!("health {dir}; scrub {dir}; verify_media {dir}"), 0, "clean: AGF of AG 3");
 

@@ -240,7 +240,7 @@ fn a_lone_soft_limit_comes_with_a_hint() {
     let fs = Fs::on(Disk::new(320, 512), vec![], "", "uquota");
     fs.sh(&format!("xfs_quota -x -c 'limit -u bsoft=1m 1000' {}", fs.dir));
     let report = fs.mount().scrub_all().run().unwrap();
-    assert!(report.damaged[0].hint.unwrap().contains("soft limit"), "{report}");
+    assert!(report.damaged[0].hint.unwrap().contains("soft quota limit"), "{report}");
 }
 
 #[test]

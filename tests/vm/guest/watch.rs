@@ -131,7 +131,7 @@ fn a_flood_ends_with_the_loss_announced_and_the_right_state() {
     find_tree(&fs);
     find_directory(&fs);
     expect(&mut watcher, "events were lost");
-    expect(&mut watcher, "file data is unknown until the media has been verified");
+    expect(&mut watcher, "file data stay unknown until the media has been verified");
     while beside.next_timeout(Duration::from_secs(1)).unwrap().is_some() {}
     for state in [watcher.state(), beside.state()] {
         assert!(

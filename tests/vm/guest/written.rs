@@ -24,7 +24,8 @@ pub fn kernel_shows_what_a_rescue_gives(name: &str, options: &str, mounted: impl
     Image::named(&format!("{name}.img")).save("/tmp/copy.img");
     sh(format!("umount {top}; mount -t xfs -o loop /tmp/copy.img {copy}"));
     let inside = format!("{copy}/rescued");
-    let outcome = Rescue::new(Devices::open(image).unwrap()).into_folder(&inside).unwrap();
+    let rescue = Rescue::new(Devices::open(image).unwrap());
+    let outcome = rescue.project_ids_with(xfs_health::set_project_id).into_folder(&inside).unwrap();
     let rescued = describe_folder(inside.as_ref());
     sh(format!("umount {copy}; rm {image} /tmp/copy.img"));
     assert!(outcome.whole && outcome.notes.is_empty(), "{outcome}");

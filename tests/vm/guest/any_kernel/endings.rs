@@ -74,11 +74,8 @@ fn an_idle_disk_is_pulled_from_under_a_partition_and_a_volume() {
 fn advice_is_possible_on_this_kernel() {
     let fs = filled(false);
     // Debian builds online scrub only into its newest kernel.
-    let (advice, scrub) = if is_at_least(7, 0) {
-        ("run `xfs-health scrub`", 0)
-    } else {
-        ("run `xfs-health check`", 2)
-    };
+    let (advice, scrub) =
+        if is_at_least(7, 0) { ("Run: xfs-health scrub", 0) } else { ("&& xfs-health check", 2) };
     expect(format!("xfs-health status {}", fs.dir), 2, advice);
     expect(
         format!("xfs-health scrub {}", fs.dir),

@@ -145,7 +145,7 @@ fn a_failed_request_is_placed_through_partitions_and_volumes() {
     ));
     let neighbour = Running::monitor("/tmp/sda1");
     let mut hurt = Running::monitor("/tmp/sda2");
-    scsi.read_the_bad_sector();
+    scsi.read_the_bad_sector_and_keep_it_bad();
     let start: u64 = sh("cat /sys/block/sda/sda2/start").parse().unwrap();
     let ours = Scsi::BAD - start - 1000 + 100_000;
     hurt.expect(&format!(

@@ -114,9 +114,9 @@ impl Scsi {
         Self
     }
 
-    fn read_the_bad_sector(&self) {
+    fn read_the_bad_sector_and_keep_it_bad(&self) {
         sh(format!(
-            "opts=/sys/bus/pseudo/drivers/scsi_debug/opts; echo 2 >$opts; ! dd if=/dev/sda of=/dev/null iflag=direct skip={} count=1; echo 0 >$opts",
+            "echo 2 >/sys/bus/pseudo/drivers/scsi_debug/opts; ! dd if=/dev/sda of=/dev/null iflag=direct skip={} count=1",
             Self::BAD
         ));
     }
