@@ -3,8 +3,8 @@
 use crate::lab::{Disk, Fs, sh};
 use crate::workload::Workload;
 use xfs_health_dev::setting;
-use xfs_ondisk::check::Verdict;
-use xfs_ondisk::format::Group;
+use xfs_ondisk::check::{Finding, Severity, Verdict};
+use xfs_ondisk::format::{Code, Group};
 use xfs_ondisk::volume::FileDevice;
 use xfs_ondisk::{Check, Devices, Volume};
 
@@ -72,10 +72,17 @@ fn aged_crashed_and_grown_file_systems_have_no_finding() {
             seen = [seen[0] | leftovers[0], seen[1] | leftovers[1]];
             // Replay would recount the free space, which a live kernel keeps less its reservations.
             let frozen = check(&copy);
-            let is_stale_counter = |field: &str| matches!(field, "fdblocks" | "frextents");
+            let is_stale_counter = |it: &Finding| matches!(&*it.field, "fdblocks" | "frextents");
+            // Under the clean log that was forged, no mount would free the unlinked inodes.
+            let is_left_unlinked = |it: &Finding| {
+                leftovers[0] && (it.code, it.severity) == (Code::BadUnlinkedList, Severity::Warning)
+            };
             assert!(
                 frozen.not_checked.is_empty()
-                    && frozen.findings.iter().all(|finding| is_stale_counter(&finding.field)),
+                    && frozen
+                        .findings
+                        .iter()
+                        .all(|it| is_stale_counter(it) || is_left_unlinked(it)),
                 "{mkfs}, seed {seed}, frozen:\n{frozen}"
             );
             std::fs::remove_file(copy).unwrap();

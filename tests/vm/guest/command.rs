@@ -58,7 +58,7 @@ fn verdicts_in_text_and_json() {
 fn check_refuses_what_is_mounted() {
     let fs = Fs::new("");
     for path in [&fs.disk.path, &fs.disk.file] {
-        expect(format!("xfs-health check {path}"), 2, "xfs-health scrub");
+        expect(format!("xfs-health check {path}"), 2, "checked with scrub");
     }
     expect(format!("setpriv --reuid 1000 xfs-health check {}", fs.disk.file), 2, "backing file");
     fs.unmount();

@@ -209,7 +209,7 @@ fn a_repaired_file_is_listed_for_comparing() {
         "{report}"
     );
     assert!(
-        report.to_string().contains(&format!("{:?} (repair can discard", fs.path("dir"))),
+        report.to_string().contains(&format!("{:?} (a repair can discard", fs.path("dir"))),
         "{report}"
     );
 }

@@ -153,7 +153,7 @@ fn repair_mends_what_is_named() {
         find_tree(&fs);
         expect(&mut watcher, "repaired: free-space btree by size of AG 1");
         find_directory(&fs);
-        expect(&mut watcher, &format!("{:?} (repair can discard", fs.path("dir")));
+        expect(&mut watcher, &format!("{:?} (a repair can discard", fs.path("dir")));
         while watcher.next_timeout(Duration::from_secs(1)).unwrap().is_some() {}
         assert_eq!(watcher.state().verdict(), Verdict::Healthy, "{:?}", watcher.state());
         assert_eq!(std::fs::read_dir(fs.path("dir")).unwrap().count(), 100);
