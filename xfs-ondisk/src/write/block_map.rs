@@ -11,7 +11,7 @@ use crate::format::inode::{Flags, Fork};
 use crate::format::verify::fault::Verified;
 use crate::format::{FsBlock, Geometry, Group, Origin, Sector};
 use crate::volume::walk::fork::pieces;
-use crate::{Error, Place, Result, Structure};
+use crate::{Place, Result, Structure};
 use std::ops::Range;
 
 /// One fork of a file. If it has held its contents itself, they are dropped.
@@ -282,12 +282,13 @@ impl TreeOwner<BlockMap> for Map<'_> {
     }
 }
 
+#[cfg(feature = "write")]
 pub(super) fn repeat_only_extent(
     transaction: &mut Transaction,
     file: &mut File,
     copies: u64,
 ) -> Result<()> {
-    let refuse = |why: &str| Err(Error::InvalidRequest(why.into()));
+    let refuse = |why: &str| Err(crate::Error::InvalidRequest(why.into()));
     if file.extents[0] != 1 || file.flags.contains(Flags::REALTIME) {
         return refuse("inode must have only one data fork mapping");
     }

@@ -19,6 +19,10 @@ const REGULAR_FOR_OWNER: u16 = 0o100600;
 
 /// What a new entry says of its file's type. All but the first are damage, for tests.
 #[derive(Clone, Copy)]
+#[cfg_attr(
+    not(feature = "write"),
+    expect(dead_code, reason = "only the expert commands do damage")
+)]
 pub(crate) enum EntryType {
     Own,
     Claimed(FileType),

@@ -208,6 +208,7 @@ impl Change {
 
     /// Repeats a file's only extent, without telling anyone that its blocks are shared. That is
     /// damage, so the file system stays marked as needing repair.
+    #[cfg(feature = "write")]
     pub(crate) fn repeat_extent(&mut self, inode: Ino, copies: u64) -> Result<()> {
         self.transaction.attempt(|transaction| {
             transaction.edit(inode, |transaction, file| {

@@ -9,6 +9,7 @@ pub(crate) mod rules;
 use super::v5::checksum;
 use super::verify::fault::{Verified, magic, require};
 use super::{Be16, Be32, Be64, Features, Ino, Layout, Le32, NULL64, Sector, Uuid};
+#[cfg(feature = "change")]
 use crate::format::basics::convert::low_u16;
 
 /// `XFSB`.

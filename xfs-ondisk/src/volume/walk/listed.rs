@@ -66,6 +66,7 @@ impl<'v> ListedInodes<'v> {
     }
 
     /// The inodes that were added since the last call, in the order of the disk.
+    #[cfg(feature = "db")]
     pub(crate) fn take_unread(&mut self) -> Option<Vec<Span>> {
         self.unread.sort_unstable_by_key(|span| span.first);
         Some(std::mem::take(&mut self.unread)).filter(|spans| !spans.is_empty())
