@@ -35,4 +35,6 @@ pub(crate) use schedule::scheduler::Scheduler;
 pub(crate) use schedule::sliding_window::SlidingWindow;
 pub(crate) use schedule::sweep::Sweep;
 pub(crate) use slices::Slices;
+#[cfg(feature = "change")]
+pub use source::WritableDevice;
 pub(crate) use source::{known_bad_set, read_vec};

@@ -66,7 +66,7 @@ impl Device for Watched {
     }
 
     #[cfg(feature = "change")]
-    fn writable(&self) -> Option<Arc<dyn super::file::writable::WritableDevice>> {
+    fn writable(&self) -> Option<Arc<dyn super::WritableDevice>> {
         self.device.writable()
     }
 }

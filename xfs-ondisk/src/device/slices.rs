@@ -141,9 +141,50 @@ impl Device for Slices {
     }
 
     #[cfg(feature = "change")]
-    fn writable(&self) -> Option<Arc<dyn crate::device::file::writable::WritableDevice>> {
+    fn writable(&self) -> Option<Arc<dyn crate::device::WritableDevice>> {
         let disk = self.disk.writable()?;
         let slices = Self { disk: disk.clone(), slices: self.slices.clone() };
-        Some(Arc::new(super::file::writable::WritableSlices { slices, disk }))
+        Some(Arc::new(WritableSlices { slices, disk }))
+    }
+}
+
+/// A partition or a logical volume of a disk that can be written to.
+#[cfg(feature = "change")]
+struct WritableSlices {
+    slices: Slices,
+    disk: Arc<dyn super::WritableDevice>,
+}
+
+#[cfg(feature = "change")]
+impl Device for WritableSlices {
+    fn size(&self) -> u64 {
+        self.slices.size()
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.slices.read_at(offset, buffer)
+    }
+
+    fn sector_size(&self) -> u32 {
+        self.slices.sector_size()
+    }
+}
+
+#[cfg(feature = "change")]
+impl super::WritableDevice for WritableSlices {
+    fn write_at(&self, offset: u64, mut bytes: &[u8]) -> io::Result<()> {
+        let pieces = self.slices.pieces_on_disk(offset..offset.saturating_add(bytes.len() as u64));
+        for (start, length) in
+            pieces.ok_or_else(|| io::Error::other("it lies outside the volume"))?
+        {
+            let piece;
+            (piece, bytes) = bytes.split_at(length as usize);
+            self.disk.write_at(start, piece)?;
+        }
+        Ok(())
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.disk.sync()
     }
 }

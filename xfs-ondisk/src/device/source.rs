@@ -1,7 +1,5 @@
 //! The one trait that a source of bytes needs.
 
-#[cfg(feature = "change")]
-use super::file::writable::WritableDevice;
 use crate::format::Sector;
 use rangemap::RangeSet;
 use std::fs::Metadata;
@@ -49,6 +47,16 @@ pub trait Device: Send + Sync {
     fn writable(&self) -> Option<Arc<dyn WritableDevice>> {
         None
     }
+}
+
+/// A [`Device`] that can be changed. For a repair, it must also return itself from [`Device::writable`].
+#[cfg(feature = "change")]
+pub trait WritableDevice: Device {
+    /// Writes all of `bytes` at `offset`, or fails. Neither need be aligned.
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
+
+    /// Flushes earlier writes to stable storage.
+    fn sync(&self) -> io::Result<()>;
 }
 
 /// One of the devices of a file system.

@@ -170,7 +170,7 @@ impl Device for Mapped {
 
     /// The map is of the disk that this is a copy of, so the copy itself has no bad sectors.
     #[cfg(feature = "change")]
-    fn writable(&self) -> Option<Arc<dyn crate::device::file::writable::WritableDevice>> {
+    fn writable(&self) -> Option<Arc<dyn crate::device::WritableDevice>> {
         self.device.writable()
     }
 }

@@ -80,9 +80,7 @@ impl<D: Device> Device for FailedReadCache<D> {
     }
 
     #[cfg(feature = "change")]
-    fn writable(
-        &self,
-    ) -> Option<std::sync::Arc<dyn crate::device::file::writable::WritableDevice>> {
+    fn writable(&self) -> Option<std::sync::Arc<dyn crate::device::WritableDevice>> {
         self.device.writable()
     }
 }

@@ -3,7 +3,7 @@
 //! The superblock is marked first and cleared last, with a sync after each of the three steps.
 
 use super::transaction::{Transaction, put};
-use crate::device::file::writable::WritableDevice;
+use crate::device::WritableDevice;
 use crate::format::Features;
 use crate::format::superblock::Superblock;
 use crate::format::v5::offsets::V5FieldOffsets;

@@ -46,7 +46,7 @@ mod transaction;
 pub use attributes::IfPresent;
 pub(crate) use links::EntryType;
 
-pub use crate::device::file::writable::{WritableDevice, WritableFile};
+pub use crate::device::{WritableDevice, file::writable::WritableFile};
 use crate::format::attr::Namespace;
 use crate::format::{Features, Ino};
 use crate::{Devices, Error, Refusal, Result, Volume};

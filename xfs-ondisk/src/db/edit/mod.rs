@@ -17,7 +17,7 @@ mod identity;
 mod random;
 mod trash;
 
-pub use crate::device::file::writable::{WritableDevice, WritableFile};
+pub use crate::device::{WritableDevice, file::writable::WritableFile};
 pub use field::{Fuzz, NewValue};
 pub use identity::V4Feature;
 pub(super) use random::Random;

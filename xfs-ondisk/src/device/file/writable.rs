@@ -1,21 +1,12 @@
 //! Devices that can be written to.
 
 use crate::device::Access;
-use crate::device::Slices;
+use crate::device::WritableDevice;
 use crate::volume::FileDevice;
 use crate::{Device, Result};
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
-
-/// A [`Device`] that can be changed. For a repair, it must also return itself from [`Device::writable`].
-pub trait WritableDevice: Device {
-    /// Writes all of `bytes` at `offset`, or fails. Neither need be aligned.
-    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
-
-    /// Flushes earlier writes to stable storage.
-    fn sync(&self) -> io::Result<()>;
-}
 
 /// An image file or a block device, open for writing.
 #[derive(Clone, Debug)]
@@ -64,43 +55,5 @@ impl WritableDevice for WritableFile {
 
     fn sync(&self) -> io::Result<()> {
         self.0.file.sync_all()
-    }
-}
-
-/// A partition or a logical volume of a disk that can be written to.
-pub(in crate::device) struct WritableSlices {
-    pub slices: Slices,
-    pub disk: Arc<dyn WritableDevice>,
-}
-
-impl Device for WritableSlices {
-    fn size(&self) -> u64 {
-        self.slices.size()
-    }
-
-    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        self.slices.read_at(offset, buffer)
-    }
-
-    fn sector_size(&self) -> u32 {
-        self.slices.sector_size()
-    }
-}
-
-impl WritableDevice for WritableSlices {
-    fn write_at(&self, offset: u64, mut bytes: &[u8]) -> io::Result<()> {
-        let pieces = self.slices.pieces_on_disk(offset..offset.saturating_add(bytes.len() as u64));
-        for (start, length) in
-            pieces.ok_or_else(|| io::Error::other("it lies outside the volume"))?
-        {
-            let piece;
-            (piece, bytes) = bytes.split_at(length as usize);
-            self.disk.write_at(start, piece)?;
-        }
-        Ok(())
-    }
-
-    fn sync(&self) -> io::Result<()> {
-        self.disk.sync()
     }
 }

@@ -302,15 +302,17 @@ fn write_free_list(
     )
 }
 
-/// The blocks of the free-space and reverse-map btrees besides their roots, which the superblock counts as free.
-pub(super) fn btree_blocks(transaction: &Transaction, agf: &Agf) -> Result<u64> {
-    if transaction.geometry.has(Features::LAZY_COUNTERS) {
-        return Ok(agf.btree_blocks.into());
+impl Rebuilder {
+    /// The blocks of the free-space and reverse-map btrees besides their roots, which the superblock counts as free.
+    pub(super) fn btree_blocks(transaction: &Transaction, agf: &Agf) -> Result<u64> {
+        if transaction.geometry.has(Features::LAZY_COUNTERS) {
+            return Ok(agf.btree_blocks.into());
+        }
+        let volume = &transaction.volume;
+        let by_block =
+            volume.walk_tree::<ByBlock>(agf.by_block(), &mut volume.blocks(), &Strict, |_| {})?;
+        let by_size =
+            volume.walk_tree::<BySize>(agf.by_size(), &mut volume.blocks(), &Strict, |_| {})?;
+        Ok((by_block.blocks.len() + by_size.blocks.len()).saturating_sub(2) as u64)
     }
-    let volume = &transaction.volume;
-    let by_block =
-        volume.walk_tree::<ByBlock>(agf.by_block(), &mut volume.blocks(), &Strict, |_| {})?;
-    let by_size =
-        volume.walk_tree::<BySize>(agf.by_size(), &mut volume.blocks(), &Strict, |_| {})?;
-    Ok((by_block.blocks.len() + by_size.blocks.len()).saturating_sub(2) as u64)
 }
