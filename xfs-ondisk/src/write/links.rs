@@ -7,7 +7,6 @@ use super::directory_blocks::Entry;
 use super::file::{Contents, File};
 use super::transaction::{Transaction, adjusted, contradiction};
 use super::{IfPresent, attributes, directory, inodes, quota};
-use crate::Name;
 use crate::format::attr::{Namespace, ParentPointer};
 use crate::format::inode::{FileType, Flags, Fork, Inode};
 use crate::format::{Features, Ino, NULL32, dir};
@@ -125,15 +124,9 @@ pub(super) fn unlink(transaction: &mut Transaction, parent: Ino, name: &[u8]) ->
         Ok(-i64::from(transaction.volume.file(entry.inode)?.file_type() == FileType::Directory))
     })?;
     let (number, name) = removed;
-    let (mut has_entries, mut subdirectories) = (false, 0);
     let unlinked = transaction.volume.file(number)?;
-    for entry in
-        if unlinked.file_type() == FileType::Directory { unlinked.entries()? } else { Vec::new() }
-    {
-        has_entries = true;
-        subdirectories +=
-            u32::from(transaction.volume.file(entry.inode)?.file_type() == FileType::Directory);
-    }
+    let is_empty_directory = unlinked.file_type() == FileType::Directory
+        && unlinked.read_dir().next().transpose()?.is_none();
     transaction.edit(number, |transaction, file| {
         if transaction.geometry.has(Features::PARENT) {
             attributes::remove(
@@ -142,15 +135,8 @@ pub(super) fn unlink(transaction: &mut Transaction, parent: Ino, name: &[u8]) ->
                 attributes::Key::new(Namespace::Parent, &name, pointer.as_bytes())?,
             )?;
         }
-        // A directory's own `.` goes with its last name. It may have had two, in the middle of a move.
-        let is_last_of_directory =
-            file.file_type == FileType::Directory && file.links <= 2 + subdirectories;
-        if is_last_of_directory && has_entries {
-            return refuse(format!(
-                "{} is a directory that is not empty. To move it, link it to its new place first",
-                Name::from(&name[..])
-            ));
-        }
+        // An empty directory's own `.` goes with its last name. It may have had two, in the middle of a move.
+        let is_last_of_directory = is_empty_directory && file.links <= 2;
         count_links(transaction, file, if is_last_of_directory { -2 } else { -1 }).map(|()| number)
     })
 }

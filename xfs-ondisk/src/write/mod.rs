@@ -196,7 +196,8 @@ impl Change {
     }
 
     /// Takes a name from a directory, and returns the file that had it. With its last name gone, a
-    /// file waits for [`delete_unlinked`](Self::delete_unlinked). So does a directory, which must be empty.
+    /// file waits for [`delete_unlinked`](Self::delete_unlinked). So does an empty directory.
+    /// One with entries keeps them, and the file system is damaged until it is linked again.
     pub fn unlink(&mut self, directory: Ino, name: impl AsRef<[u8]>) -> Result<Ino> {
         self.transaction.attempt(|transaction| links::unlink(transaction, directory, name.as_ref()))
     }

@@ -79,7 +79,7 @@ fn recorded_size(volume: &Volume) -> Option<u64> {
         volume.read(volume.header_place(Structure::Superblock, 0), Sector::BYTES as u32).ok()?;
     let blocks = Superblock::view(&sector).ok()?.data_blocks.get();
     let size = blocks.checked_mul(volume.geometry().block_size.into())?;
-    (volume.primary_error().is_none() && size < u64::MAX).then_some(size)
+    (sector.starts_with(b"XFSB") && size < u64::MAX).then_some(size)
 }
 
 /// The kernel refuses work on blocks or files that are not there.
