@@ -79,6 +79,21 @@ fn a_rescue_or_a_repair_that_gets_no_answer_ends_with_that_error() {
 }
 
 #[test]
+fn a_disk_is_not_opened_if_a_request_gets_no_answer() {
+    let image = tiny("default");
+    for failing in 0.. {
+        let device = remote(&image, Some((failing, io::ErrorKind::TimedOut)));
+        let opened = xfs_ondisk::disk::Options::new().open_device(device.clone(), None);
+        let has_failed = device.requests.load(Relaxed) > failing;
+        assert_eq!(opened.is_err(), has_failed, "request {failing}");
+        if !has_failed {
+            assert!(failing > 2);
+            break;
+        }
+    }
+}
+
+#[test]
 fn thousands_of_names_take_few_requests() {
     let device = remote(&Image::named("default.img"), None);
     let volume = Volume::open_replayed(Devices::new(device.clone())).unwrap();

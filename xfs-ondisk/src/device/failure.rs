@@ -67,7 +67,7 @@ pub(crate) fn cause<T: std::error::Error + 'static>(error: &io::Error) -> Option
 }
 
 /// Whether the way to the device has failed, which says nothing about the bytes on it.
-pub(super) fn is_no_answer(error: &io::Error) -> bool {
+pub(crate) fn is_no_answer(error: &io::Error) -> bool {
     use io::ErrorKind::*;
     matches!(
         error.kind(),

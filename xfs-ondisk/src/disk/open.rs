@@ -4,7 +4,7 @@ use super::failed_reads::FailedReadCache;
 use super::{BadMap, Disk, explore, unpack};
 use crate::device::failure::MissingReason;
 use crate::device::{DiskContext, FileDevice};
-use crate::{Device, Foreign, Result};
+use crate::{Device, Foreign, Place, Result, Structure};
 use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
@@ -87,7 +87,10 @@ impl Options {
         };
         let disk = explore::disk(disk).with_context(&context, is_raw);
         failed_reads.end_search();
-        Ok(disk)
+        match failed_reads.no_answer() {
+            Some(error) => Err(Place::new(Structure::DataDevice).unreadable(error)),
+            None => Ok(disk),
+        }
     }
 
     /// The disk in `image`, if `head` shows it to be a virtual one.
