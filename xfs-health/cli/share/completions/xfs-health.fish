@@ -116,7 +116,7 @@ complete -c xfs-health -n "__fish_xfs_health_using_subcommand fsck" -l log-dev -
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand fsck" -l undo-dir -d 'The folder for the undo file, and for temporary files' -r -F
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand fsck" -l allow-backing-file -d 'Open the backing file that a qcow2 image names, wherever that is'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand fsck" -s n -d 'Write nothing, and only print the plan. This is the default'
-complete -c xfs-health -n "__fish_xfs_health_using_subcommand fsck" -s a -d 'Repair it, unless that loses or doubts a file. -p is the same'
+complete -c xfs-health -n "__fish_xfs_health_using_subcommand fsck" -s a -d 'Repair it, unless that loses something or leaves a file in doubt. -p is the same'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand fsck" -s y -d 'Repair it, even if that loses files'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand fsck" -s f -d 'Accepted, and changes nothing: the check is never skipped'
 complete -c xfs-health -n "__fish_xfs_health_using_subcommand fsck" -s v -d 'List every finding, and every step of the plan'
