@@ -1,6 +1,6 @@
 //! A fork's extents: finding, adding and taking away, and the blocks that they map.
 
-use super::btree::{self, Node, Root, TreeOwner};
+use super::btree::{self, Node, Root, TreeOwner, TreeSpace};
 use super::file::{Contents, File, root_size};
 use super::reverse_maps::Owned;
 use super::space::{self, Request};
@@ -231,7 +231,7 @@ impl Located {
     }
 }
 
-impl TreeOwner<BlockMap> for Map<'_> {
+impl TreeSpace<BlockMap> for Map<'_> {
     fn place(&self) -> Place {
         self.file.place(if self.fork == Fork::Data {
             Structure::DataMap
@@ -245,6 +245,19 @@ impl TreeOwner<BlockMap> for Map<'_> {
         if is_realtime { Group::Realtime(0) } else { Group::Ag(0) }
     }
 
+    fn take_block(&mut self, transaction: &mut Transaction) -> Result<u64> {
+        self.file.count_blocks(1)?;
+        Ok(space::allocate(
+            transaction,
+            Request::one(self.near),
+            Owned::by_block_map(self.file.number, self.fork),
+        )?
+        .0
+        .0)
+    }
+}
+
+impl TreeOwner<BlockMap> for Map<'_> {
     fn root(&mut self) -> Root<'_, BlockMap> {
         let room = self.file.room(self.fork);
         let room = [
@@ -258,17 +271,6 @@ impl TreeOwner<BlockMap> for Map<'_> {
         let Contents::Mapped(root) = contents else { unreachable!("it has just been made so") };
         // With room for no child, a root would hand itself down for ever. Its verifier then refuses it.
         Root::Inode(root, [room[0], room[1].max(1)])
-    }
-
-    fn take_block(&mut self, transaction: &mut Transaction) -> Result<u64> {
-        self.file.count_blocks(1)?;
-        Ok(space::allocate(
-            transaction,
-            Request::one(self.near),
-            Owned::by_block_map(self.file.number, self.fork),
-        )?
-        .0
-        .0)
     }
 
     fn give_block(&mut self, transaction: &mut Transaction, number: u64) -> Result<()> {

@@ -1,7 +1,7 @@
 //! Hands out inodes and takes them back. They come in chunks of 64, which one btree lists, and a
 //! second where some are free.
 
-use super::btree::{self, Editable, Root, TreeOwner};
+use super::btree::{self, Editable, Root, TreeOwner, TreeSpace};
 use super::reverse_maps::Owned;
 use super::space::{self, Request};
 use super::transaction::{Transaction, adjusted, contradiction, put};
@@ -282,23 +282,13 @@ impl InAgi for ChunksWithRoom {
     }
 }
 
-impl<T: InAgi> TreeOwner<T> for AgInodes {
+impl<T: InAgi> TreeSpace<T> for AgInodes {
     fn place(&self) -> Place {
         Place::in_group(T::STRUCTURE, Group::Ag(self.ag))
     }
 
     fn group(&self) -> Group {
         Group::Ag(self.ag)
-    }
-
-    fn root(&mut self) -> Root<'_, T> {
-        let [block, height, _] = T::fields_in(&mut self.agi);
-        Root::Block(block.get().into(), height.get().saturating_sub(1) as u16)
-    }
-
-    fn move_root(&mut self, number: u64, level: u16) {
-        let [block, height, _] = T::fields_in(&mut self.agi);
-        (*block, *height) = ((number as u32).into(), (u32::from(level) + 1).into());
     }
 
     fn take_block(&mut self, transaction: &mut Transaction) -> Result<u64> {
@@ -310,6 +300,18 @@ impl<T: InAgi> TreeOwner<T> for AgInodes {
         };
         let (block, _) = space::allocate(transaction, request, Owned::by(Owner::InodeBtrees))?;
         Ok(space::split(transaction, block).1.into())
+    }
+}
+
+impl<T: InAgi> TreeOwner<T> for AgInodes {
+    fn root(&mut self) -> Root<'_, T> {
+        let [block, height, _] = T::fields_in(&mut self.agi);
+        Root::Block(block.get().into(), height.get().saturating_sub(1) as u16)
+    }
+
+    fn move_root(&mut self, number: u64, level: u16) {
+        let [block, height, _] = T::fields_in(&mut self.agi);
+        (*block, *height) = ((number as u32).into(), (u32::from(level) + 1).into());
     }
 
     fn give_block(&mut self, transaction: &mut Transaction, number: u64) -> Result<()> {

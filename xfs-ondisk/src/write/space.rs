@@ -3,7 +3,7 @@
 //! Those trees and the reverse maps cannot take their own blocks from the space that they are in the
 //! middle of changing. They take them from the *free list*, which is topped up between changes.
 
-use super::btree::{self, Editable, Root, TreeOwner};
+use super::btree::{self, Editable, Root, TreeOwner, TreeSpace};
 use super::reverse_maps::{self, Owned};
 use super::transaction::{Transaction, adjusted, contradiction, put};
 use crate::format::Geometry;
@@ -361,7 +361,7 @@ impl InAgf for ReverseMaps {
     }
 }
 
-impl<T: InAgf> TreeOwner<T> for Space {
+impl<T: InAgf> TreeSpace<T> for Space {
     fn place(&self) -> Place {
         Place::in_group(T::STRUCTURE, Group::Ag(self.ag))
     }
@@ -370,6 +370,13 @@ impl<T: InAgf> TreeOwner<T> for Space {
         Group::Ag(self.ag)
     }
 
+    fn take_block(&mut self, transaction: &mut Transaction) -> Result<u64> {
+        self.count_tree_block::<T>(transaction, 1)?;
+        self.pop(transaction).map(u64::from)
+    }
+}
+
+impl<T: InAgf> TreeOwner<T> for Space {
     fn root(&mut self) -> Root<'_, T> {
         let (block, height) = T::root_in(&mut self.agf);
         Root::Block(block.get().into(), height.get().saturating_sub(1) as u16)
@@ -378,11 +385,6 @@ impl<T: InAgf> TreeOwner<T> for Space {
     fn move_root(&mut self, number: u64, level: u16) {
         let (block, height) = T::root_in(&mut self.agf);
         (*block, *height) = ((number as u32).into(), (u32::from(level) + 1).into());
-    }
-
-    fn take_block(&mut self, transaction: &mut Transaction) -> Result<u64> {
-        self.count_tree_block::<T>(transaction, 1)?;
-        self.pop(transaction).map(u64::from)
     }
 
     fn give_block(&mut self, transaction: &mut Transaction, number: u64) -> Result<()> {

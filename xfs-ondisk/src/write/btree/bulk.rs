@@ -1,6 +1,6 @@
 //! Builds a whole btree from its sorted records, from the leaves up.
 
-use super::node::{Editable, Node, TreeOwner};
+use super::node::{Editable, Node, TreeSpace};
 use crate::Result;
 use crate::format::Geometry;
 use crate::format::btree::NO_SIBLING;
@@ -30,7 +30,7 @@ pub(in crate::write) fn size<T: Editable>(records: usize, geometry: &Geometry) -
 /// Stores the entries of `all` in blocks, and returns the level above them.
 fn store_level<T: Editable>(
     transaction: &mut Transaction,
-    owner: &mut impl TreeOwner<T>,
+    owner: &mut impl TreeSpace<T>,
     all: &Node<T>,
 ) -> Result<(Node<T>, u64)> {
     let count = blocks_for::<T>(all.len(), all.level, &transaction.geometry);
@@ -57,7 +57,7 @@ fn store_level<T: Editable>(
 /// Returns the root's block.
 pub(in crate::write) fn load<T: Editable>(
     transaction: &mut Transaction,
-    owner: &mut impl TreeOwner<T>,
+    owner: &mut impl TreeSpace<T>,
     records: Vec<T::Record>,
 ) -> Result<u64> {
     let mut level = Node { records, ..Node::empty(0) };
@@ -72,7 +72,7 @@ pub(in crate::write) fn load<T: Editable>(
 /// Returns the root, for an inode that has `room` for so many records, or so many children.
 pub(in crate::write) fn load_below_inode<T: Editable>(
     transaction: &mut Transaction,
-    owner: &mut impl TreeOwner<T>,
+    owner: &mut impl TreeSpace<T>,
     records: Vec<T::Record>,
     room: [usize; 2],
 ) -> Result<Node<T>> {

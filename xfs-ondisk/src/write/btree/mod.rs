@@ -8,7 +8,7 @@ pub(super) mod bulk;
 mod kinds;
 mod node;
 
-pub(super) use node::{Editable, Node, Root, TreeOwner};
+pub(super) use node::{Editable, Node, Root, TreeOwner, TreeSpace};
 
 use super::transaction::{Transaction, contradiction};
 use crate::Result;

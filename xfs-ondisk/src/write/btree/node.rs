@@ -30,15 +30,20 @@ pub(in crate::write) enum Root<'a, T: Editable> {
     Inode(&'a mut Node<T>, [usize; 2]),
 }
 
-/// What a tree needs from whatever owns it.
-pub(in crate::write) trait TreeOwner<T: Editable> {
-    fn place(&self) -> Place;
-    fn group(&self) -> Group;
+/// What a tree needs from its owner in order to be changed.
+pub(in crate::write) trait TreeOwner<T: Editable>: TreeSpace<T> {
     fn root(&mut self) -> Root<'_, T>;
     /// Only for a root in a block.
     fn move_root(&mut self, _number: u64, _level: u16) {}
-    fn take_block(&mut self, transaction: &mut Transaction) -> Result<u64>;
+
     fn give_block(&mut self, transaction: &mut Transaction, number: u64) -> Result<()>;
+}
+
+/// Where a btree lies, and where its new blocks come from. That is enough to build one from its leaves.
+pub(in crate::write) trait TreeSpace<T: Editable> {
+    fn place(&self) -> Place;
+    fn group(&self) -> Group;
+    fn take_block(&mut self, transaction: &mut Transaction) -> Result<u64>;
 }
 
 /// A leaf has only records, and any other node only children.
@@ -130,7 +135,7 @@ impl<T: Editable> Node<T> {
 
     pub(super) fn load(
         transaction: &Transaction,
-        owner: &impl TreeOwner<T>,
+        owner: &impl TreeSpace<T>,
         number: u64,
         level: u16,
     ) -> Result<Self> {
@@ -167,7 +172,7 @@ impl<T: Editable> Node<T> {
     pub(super) fn store(
         &self,
         transaction: &mut Transaction,
-        owner: &impl TreeOwner<T>,
+        owner: &impl TreeSpace<T>,
         number: u64,
     ) -> Result<()> {
         let geometry = transaction.geometry;
@@ -220,7 +225,7 @@ impl<T: Editable> Node<T> {
 
 fn locate<T: Editable>(
     transaction: &Transaction,
-    owner: &impl TreeOwner<T>,
+    owner: &impl TreeSpace<T>,
     number: u64,
 ) -> Result<(Place, Origin)> {
     let geometry = &transaction.geometry;

@@ -13,14 +13,14 @@ use crate::format::free_space::{ByBlock, BySize, FreeExtent};
 use crate::format::inode_chunk::{AllChunks, Chunk, ChunksWithRoom};
 use crate::format::refcount::Refcounts;
 use crate::format::reverse_map::{Mapping, Owner, ReverseMaps};
+use crate::format::verify::fault::Verified;
 use crate::format::{Be32, Features, Geometry, Group, NULL32, Uuid};
-use crate::volume::Strict;
-use crate::write::btree::{Editable, Root, TreeOwner, bulk};
+use crate::write::btree::{Editable, TreeSpace, bulk};
 use crate::write::space;
 use crate::write::transaction::{Transaction, put};
 use crate::{Error, Place, Refusal, Result, Structure};
 use std::ops::Range;
-use zerocopy::FromZeros;
+use zerocopy::{FromZeros, Immutable, IntoBytes};
 
 /// Blocks that have been set aside for the btrees of one owner.
 struct SetAside {
@@ -29,7 +29,7 @@ struct SetAside {
     blocks: std::vec::IntoIter<u64>,
 }
 
-impl<T: Editable> TreeOwner<T> for SetAside {
+impl<T: Editable> TreeSpace<T> for SetAside {
     fn place(&self) -> Place {
         self.place
     }
@@ -38,16 +38,8 @@ impl<T: Editable> TreeOwner<T> for SetAside {
         self.group
     }
 
-    fn root(&mut self) -> Root<'_, T> {
-        unreachable!("a bulk load starts from the leaves")
-    }
-
     fn take_block(&mut self, _: &mut Transaction) -> Result<u64> {
         self.blocks.next().ok_or(Error::Refused(Refusal::NoSpace))
-    }
-
-    fn give_block(&mut self, _: &mut Transaction, _: u64) -> Result<()> {
-        unreachable!("a bulk load frees nothing")
     }
 }
 
@@ -103,6 +95,19 @@ fn with_runs(mappings: &[Mapping], owner: Owner, runs: &[Range<u64>]) -> Vec<Map
     // The stable sort is quick where nearly all is in order.
     all.sort_by_key(ReverseMaps::record_key);
     all
+}
+
+/// Writes one of an AG's header sectors, with zeroes behind `header`.
+fn write_header(
+    transaction: &mut Transaction,
+    structure: Structure,
+    ag: u32,
+    header: &(impl IntoBytes + Immutable + ?Sized),
+    verify: impl FnOnce(&[u8], &Geometry) -> Verified,
+) -> Result<()> {
+    let mut sector = vec![0; transaction.geometry.sector_size as usize];
+    put(&mut sector, 0, header);
+    transaction.write_at(transaction.volume.header_place(structure, ag), sector, verify)
 }
 
 fn uuid_of(geometry: &Geometry) -> Uuid {
@@ -200,13 +205,9 @@ fn write_inode_btrees(
     if !geometry.has(Features::INODE_BTREE_COUNTS) {
         (agi.btree_blocks, agi.free_btree_blocks) = Default::default();
     }
-    let mut sector = vec![0; geometry.sector_size as usize];
-    put(&mut sector, 0, &agi);
-    transaction.write_at(
-        transaction.volume.header_place(Structure::Agi, ag),
-        sector,
-        |bytes, geometry| Agi::parse(bytes, geometry, ag).map(drop),
-    )
+    write_header(transaction, Structure::Agi, ag, &agi, |bytes, geometry| {
+        Agi::parse(bytes, geometry, ag).map(drop)
+    })
 }
 
 fn write_space_btrees(
@@ -259,13 +260,9 @@ fn write_space_btrees(
         agf.btree_blocks = (2 * (each.get() - 1) + agf.rmap_blocks.get().saturating_sub(1)).into();
     }
     write_free_list(transaction, &mut agf, blocks.blocks)?;
-    let mut sector = vec![0; geometry.sector_size as usize];
-    put(&mut sector, 0, &agf);
-    transaction.write_at(
-        transaction.volume.header_place(Structure::Agf, ag),
-        sector,
-        |bytes, geometry| Agf::parse(bytes, geometry, ag).map(drop),
-    )
+    write_header(transaction, Structure::Agf, ag, &agf, |bytes, geometry| {
+        Agf::parse(bytes, geometry, ag).map(drop)
+    })
 }
 
 fn write_free_list(
@@ -295,24 +292,7 @@ fn write_free_list(
         );
     }
     put(&mut sector, geometry.agfl_header_size(), &blocks[..]);
-    transaction.write_at(
-        transaction.volume.header_place(Structure::Agfl, agf.ag.get()),
-        sector,
-        |bytes, geometry| Agfl::parse(bytes, geometry, agf).map(drop),
-    )
-}
-
-impl Rebuilder {
-    /// The blocks of the free-space and reverse-map btrees besides their roots, which the superblock counts as free.
-    pub(super) fn btree_blocks(transaction: &Transaction, agf: &Agf) -> Result<u64> {
-        if transaction.geometry.has(Features::LAZY_COUNTERS) {
-            return Ok(agf.btree_blocks.into());
-        }
-        let volume = &transaction.volume;
-        let by_block =
-            volume.walk_tree::<ByBlock>(agf.by_block(), &mut volume.blocks(), &Strict, |_| {})?;
-        let by_size =
-            volume.walk_tree::<BySize>(agf.by_size(), &mut volume.blocks(), &Strict, |_| {})?;
-        Ok((by_block.blocks.len() + by_size.blocks.len()).saturating_sub(2) as u64)
-    }
+    write_header(transaction, Structure::Agfl, agf.ag.get(), &sector[..], |bytes, geometry| {
+        Agfl::parse(bytes, geometry, agf).map(drop)
+    })
 }

@@ -10,7 +10,7 @@ use crate::format::reverse_map::{Mapping, Owner, RealtimeReverseMaps};
 use crate::format::unverified::tree_shape::TreeShape;
 use crate::format::{Features, Geometry, Group};
 use crate::write::block_map::Map;
-use crate::write::btree::{Editable, Root, TreeOwner, bulk};
+use crate::write::btree::{Editable, TreeSpace, bulk};
 use crate::write::file::{Contents, File};
 use crate::write::transaction::{Transaction, put};
 use crate::{Place, Result, Structure};
@@ -160,7 +160,7 @@ struct InMetadataFile<'a> {
     group: Group,
 }
 
-impl<T: Editable> TreeOwner<T> for InMetadataFile<'_> {
+impl<T: Editable> TreeSpace<T> for InMetadataFile<'_> {
     fn place(&self) -> Place {
         self.place
     }
@@ -169,16 +169,8 @@ impl<T: Editable> TreeOwner<T> for InMetadataFile<'_> {
         self.group
     }
 
-    fn root(&mut self) -> Root<'_, T> {
-        unreachable!("a bulk load starts from the leaves")
-    }
-
     fn take_block(&mut self, transaction: &mut Transaction) -> Result<u64> {
-        TreeOwner::<BlockMap>::take_block(&mut self.map, transaction)
-    }
-
-    fn give_block(&mut self, transaction: &mut Transaction, number: u64) -> Result<()> {
-        TreeOwner::<BlockMap>::give_block(&mut self.map, transaction, number)
+        TreeSpace::<BlockMap>::take_block(&mut self.map, transaction)
     }
 }
 

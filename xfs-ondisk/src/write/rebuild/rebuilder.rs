@@ -1,11 +1,14 @@
 //! Starts and finishes a rebuild, and changes what needs no file of its own.
 
 use crate::device::Overlay;
+use crate::format::agf::Agf;
+use crate::format::free_space::{ByBlock, BySize};
 use crate::format::inode::{Fork, Inode};
 use crate::format::quota::{MAGIC, QuotaKind, QuotaRecord};
 use crate::format::superblock::Superblock;
 use crate::format::{Features, FsBlock, Geometry, Ino, Lsn};
 use crate::locate::Locate;
+use crate::volume::Strict;
 use crate::write::reverse_maps::Owned;
 use crate::write::transaction::{Transaction, put};
 use crate::write::{inodes, quota, space};
@@ -113,7 +116,7 @@ impl Rebuilder {
             let (agf, agi) = (transaction.agf(ag)?, transaction.agi(ag)?);
             blocks += u64::from(agf.free_blocks)
                 + u64::from(agf.list_count)
-                + Self::btree_blocks(&transaction, &agf)?;
+                + btree_blocks(&transaction, &agf)?;
             inodes += u64::from(agi.inode_count);
             free_inodes += u64::from(agi.free_inodes);
         }
@@ -124,4 +127,17 @@ impl Rebuilder {
         }
         Ok(())
     }
+}
+
+/// The blocks of the free-space and reverse-map btrees besides their roots, which the superblock counts as free.
+fn btree_blocks(transaction: &Transaction, agf: &Agf) -> Result<u64> {
+    if transaction.geometry.has(Features::LAZY_COUNTERS) {
+        return Ok(agf.btree_blocks.into());
+    }
+    let volume = &transaction.volume;
+    let by_block =
+        volume.walk_tree::<ByBlock>(agf.by_block(), &mut volume.blocks(), &Strict, |_| {})?;
+    let by_size =
+        volume.walk_tree::<BySize>(agf.by_size(), &mut volume.blocks(), &Strict, |_| {})?;
+    Ok((by_block.blocks.len() + by_size.blocks.len()).saturating_sub(2) as u64)
 }
