@@ -7,11 +7,8 @@ use crate::format::log::{MAGIC, MAX_RECORD, SECTOR, cycle_of};
 use crate::format::verify::fault::{Refine, at_most};
 use crate::format::{Code, Lsn};
 use crate::locate::Locate;
-use crate::volume::log::{LastRecord, Ring};
+use crate::volume::log::{LastRecord, RECORDS_IN_FLIGHT, Ring};
 use crate::{Error, Result, Volume};
-
-/// The kernel writes up to so many records at once, so a crash can tear any of them.
-const IN_FLIGHT: u32 = 8;
 
 impl Log {
     /// Finds the head and the tail as the kernel does, and leaves out the writes that a crash tore.
@@ -88,13 +85,13 @@ impl Log {
     /// that is then the last.
     fn drop_torn_head(&mut self, last: LastRecord) -> Result<LastRecord> {
         let longest = MAX_RECORD / SECTOR as u32 + 8;
-        let (first, bytes) = self.ring.before(self.head, IN_FLIGHT * longest)?;
+        let (first, bytes) = self.ring.before(self.head, RECORDS_IN_FLIGHT * longest)?;
         let sectors = bytes.chunks(SECTOR).zip(first..);
         let starts: Vec<u64> = sectors
             .filter(|(sector, at)| *at >= self.tail && sector.starts_with(&MAGIC.to_be_bytes()))
             .map(|(_, at)| at)
             .collect();
-        let last_writes = &starts[starts.len().saturating_sub(IN_FLIGHT as usize)..];
+        let last_writes = &starts[starts.len().saturating_sub(RECORDS_IN_FLIGHT as usize)..];
         let Some(&oldest) = last_writes.first() else { return Ok(last) };
         let Some(torn) = Records::new(self, oldest..self.head).next_unsound(self.head)? else {
             return Ok(last);
@@ -106,7 +103,7 @@ impl Log {
 
     /// In a full log, the lost writes may have landed on the tail, which they had just made needless.
     fn drop_overwritten_tail(&mut self, buffer_size: u32) -> Result<()> {
-        let in_flight = IN_FLIGHT * buffer_size.min(MAX_RECORD) / SECTOR as u32;
+        let in_flight = RECORDS_IN_FLIGHT * buffer_size.min(MAX_RECORD) / SECTOR as u32;
         let reach = (self.head + u64::from(in_flight)).saturating_sub(self.ring.sectors.into());
         let mut records = Records::new(self, self.tail..self.head);
         let mut tail = self.tail;

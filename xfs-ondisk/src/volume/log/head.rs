@@ -16,8 +16,9 @@ use std::ops::Range;
 
 /// The most sectors in a record, without its headers.
 const LONGEST_RECORD: u32 = MAX_RECORD / SECTOR_BYTES;
-/// Up to eight records can be in flight, so holes can lie this many sectors before the last write.
-const RECORDS_IN_FLIGHT: u32 = 8;
+/// The kernel writes up to so many records at once, so a crash can tear any of them.
+pub(crate) const RECORDS_IN_FLIGHT: u32 = 8;
+/// Holes can therefore lie this many sectors before the last write.
 const IN_FLIGHT: u32 = RECORDS_IN_FLIGHT * LONGEST_RECORD;
 
 /// The last record that replay may use.

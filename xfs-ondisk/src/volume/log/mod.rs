@@ -3,7 +3,7 @@
 mod head;
 mod ring;
 
-pub(crate) use head::LastRecord;
+pub(crate) use head::{LastRecord, RECORDS_IN_FLIGHT};
 pub(crate) use ring::Ring;
 
 use super::{Section, Volume};
