@@ -2,13 +2,14 @@
 
 use fastrand::Rng;
 use std::collections::BTreeMap;
-use xfs_health_dev::{Image, Label, Recording, cases, devices_in_slot, edited, setting};
+use xfs_health_dev::{Image, Label, Recording, cases, devices_in_slot, edited, fixture, setting};
 use xfs_ondisk::check::{Action, Cause, Report, Severity, Verdict};
 use xfs_ondisk::db::Inspector;
 use xfs_ondisk::disk::Options;
 use xfs_ondisk::format::inode::Fork;
 use xfs_ondisk::format::{Group, Ino};
 use xfs_ondisk::log::{Log, Replay};
+use xfs_ondisk::volume::FileDevice;
 use xfs_ondisk::{Check, Device, Devices, Volume};
 
 const WITH_CHECKSUMS: [&str; 7] =
@@ -534,4 +535,18 @@ fn a_superblock_that_alone_is_wrong_is_named_and_put_right() {
         );
         assert!(xfs_ondisk::repair::Repair::new(devices).plan().unwrap().summary().whole);
     }
+}
+
+#[test]
+fn no_repair_is_advised_for_an_image_that_it_cannot_write_to() {
+    let mut image =
+        Image::unpack(&std::fs::read(fixture("tiny/default.img.zst")).unwrap()).unwrap();
+    image.write(512, &[0; 512]);
+    let packed = zstd::encode_all(&image.bytes(0, image.size() as usize)[..], 1).unwrap();
+    let mut file = tempfile::NamedTempFile::new().unwrap();
+    std::io::Write::write_all(&mut file, &packed).unwrap();
+    let last_step = |report: Report| report.next_steps.last().unwrap().clone();
+    assert_eq!(last_step(check(image)).action, Action::Repair);
+    let step = last_step(check(FileDevice::open(file.path()).unwrap()));
+    assert!(step.action == Action::CheckAgain && step.to_string().contains("unpack"), "{step}");
 }

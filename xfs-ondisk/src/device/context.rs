@@ -14,6 +14,8 @@ pub(crate) struct DiskContext {
     pub target: Target,
     /// It lies in one half of an md mirror. A write would make the halves differ, unseen by md.
     pub is_in_mirror: bool,
+    /// It lies in a compressed or virtual disk, which cannot be written to.
+    pub is_packed: bool,
 }
 
 /// A ddrescue map that cannot belong to the disk, because it lists more bytes than the disk has.
@@ -34,6 +36,7 @@ impl Default for DiskContext {
             wrong_map: None,
             target: Target::default(),
             is_in_mirror: false,
+            is_packed: false,
         }
     }
 }

@@ -108,14 +108,18 @@ impl Devices {
 
     /// The same devices for a check, a rescue or a repair. A read that gets no answer then stops the job
     /// as a cancellation does, so that the job cannot take the missing bytes for damage.
-    pub(crate) fn for_one_job(mut self) -> (Self, NoAnswer) {
+    pub(crate) fn for_one_job(self) -> (Self, NoAnswer) {
         let no_answer = NoAnswer::default();
+        (self.watched_by(&no_answer), no_answer)
+    }
+
+    fn watched_by(mut self, no_answer: &NoAnswer) -> Self {
         for section in [Section::Data, Section::Log, Section::Realtime] {
             if let Some(device) = self.slot(section) {
                 *device = no_answer.watch(device.clone(), section);
             }
         }
-        (Self { no_answer: Some(no_answer.clone()), ..self }, no_answer)
+        Self { no_answer: Some(no_answer.clone()), ..self }
     }
 
     /// From now on a read that gets no answer only fails, and can be tried again.
@@ -125,7 +129,8 @@ impl Devices {
 
     /// The same devices, read at the rate and for the job that have been set on `other`.
     pub(crate) fn at_rate_of(self, other: &Self) -> Self {
-        Self { rate: other.rate, no_answer: other.no_answer.clone(), ..self }
+        let devices = Self { rate: other.rate, no_answer: None, ..self };
+        other.no_answer.iter().fold(devices, Self::watched_by)
     }
 
     /// The device that is given for a section.

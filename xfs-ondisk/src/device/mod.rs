@@ -22,6 +22,7 @@ mod source;
 
 pub use devices::Devices;
 pub use file::FileDevice;
+pub(crate) use no_answer::NoAnswer;
 pub use source::{Device, Section};
 
 pub(crate) use context::{DiskContext, WrongMap};

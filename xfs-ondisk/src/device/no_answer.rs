@@ -12,12 +12,8 @@ pub(crate) struct NoAnswer(Arc<OnceLock<(Section, io::ErrorKind, String)>>);
 
 impl NoAnswer {
     /// The same device, which notes here when it gives no answer, whoever has asked it.
-    pub(super) fn watch(&self, device: Arc<dyn Device>, section: Section) -> Arc<dyn Device> {
+    pub(crate) fn watch(&self, device: Arc<dyn Device>, section: Section) -> Arc<dyn Device> {
         Arc::new(Watched { device, section, no_answer: self.clone() })
-    }
-
-    pub(super) fn note(&self, section: Section, error: &io::Error) {
-        _ = self.0.set((section, error.kind(), error.to_string()));
     }
 
     pub(super) fn has_happened(&self) -> bool {
@@ -44,7 +40,7 @@ impl Device for Watched {
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         self.device.read_at(offset, buffer).inspect_err(|error| {
             if is_no_answer(error) {
-                self.no_answer.note(self.section, error);
+                _ = self.no_answer.0.set((self.section, error.kind(), error.to_string()));
             }
         })
     }

@@ -10,34 +10,22 @@ use std::collections::BTreeMap;
 use std::io;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{OnceLock, PoisonError, RwLock};
+use std::sync::{PoisonError, RwLock};
 
 pub(super) struct FailedReadCache<D> {
     device: D,
     /// The sectors that have failed by themselves, with what the device said.
     failed: RwLock<BTreeMap<u64, String>>,
     is_searching: AtomicBool,
-    /// The first read of the search that got no answer.
-    no_answer: OnceLock<(io::ErrorKind, String)>,
 }
 
 impl<D> FailedReadCache<D> {
     pub(super) fn new(device: D) -> Self {
-        Self {
-            device,
-            failed: RwLock::default(),
-            is_searching: true.into(),
-            no_answer: OnceLock::new(),
-        }
+        Self { device, failed: RwLock::default(), is_searching: true.into() }
     }
 
     pub(super) fn end_search(&self) {
         self.is_searching.store(false, Ordering::Relaxed);
-    }
-
-    /// A search that has met a timeout may have missed a partition table, so its result cannot be used.
-    pub(super) fn no_answer(&self) -> Option<io::Error> {
-        self.no_answer.get().map(|(kind, words)| io::Error::new(*kind, words.clone()))
     }
 
     /// What the device said when one of these sectors failed.
@@ -65,12 +53,9 @@ impl<D: Device> Device for FailedReadCache<D> {
             return Err(io::Error::other(words));
         }
         self.device.read_at(offset, buffer).inspect_err(|error| {
-            if is_no_answer(error) {
-                _ = self.no_answer.set((error.kind(), error.to_string()));
-                return;
-            }
             let is_one_sector = sectors.end - sectors.start == 1;
-            let is_media_error = error.kind() != io::ErrorKind::UnexpectedEof;
+            let is_media_error =
+                error.kind() != io::ErrorKind::UnexpectedEof && !is_no_answer(error);
             if is_one_sector && is_media_error && self.is_searching.load(Ordering::Relaxed) {
                 self.failed
                     .write()

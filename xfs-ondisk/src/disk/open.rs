@@ -3,7 +3,7 @@
 use super::failed_reads::FailedReadCache;
 use super::{BadMap, Disk, explore, unpack};
 use crate::device::failure::MissingReason;
-use crate::device::{DiskContext, FileDevice};
+use crate::device::{DiskContext, FileDevice, NoAnswer, Section};
 use crate::{Device, Foreign, Place, Result, Structure};
 use std::io::Read;
 use std::path::Path;
@@ -49,7 +49,9 @@ impl Options {
 
     /// Looks into any device. A backing file is sought beside `path`, or else in the current directory.
     pub fn open_device(&self, device: impl Device + 'static, path: Option<&Path>) -> Result<Disk> {
-        let failed_reads = Arc::new(FailedReadCache::new(device));
+        let no_answer = NoAnswer::default();
+        let failed_reads =
+            Arc::new(FailedReadCache::new(no_answer.watch(Arc::new(device), Section::Data)));
         let given: Arc<dyn Device> = failed_reads.clone();
         let with_map = |device: Arc<dyn Device>| match &self.bad_map {
             Some(map) => map.over(device),
@@ -70,7 +72,10 @@ impl Options {
         let image = if maps_file { with_map(file.clone()) } else { file.clone() };
         let virtual_disk = self.virtual_disk(&*head_of(&file), image, path)?;
 
-        let mut context = DiskContext::default();
+        let mut context = DiskContext {
+            is_packed: is_packed || virtual_disk.is_some(),
+            ..DiskContext::default()
+        };
         let size = virtual_disk.as_ref().unwrap_or(&file).size();
         match &self.bad_map {
             Some(map) if !maps_file => context.wrong_map = map.misfit(size),
@@ -79,7 +84,7 @@ impl Options {
             }
             _ => {}
         }
-        let is_raw = path.is_some() && !is_packed && virtual_disk.is_none();
+        let is_raw = path.is_some() && !context.is_packed;
         let disk = match virtual_disk {
             Some(disk) if maps_file => disk,
             Some(disk) => with_map(disk),
@@ -87,8 +92,9 @@ impl Options {
         };
         let disk = explore::disk(disk).with_context(&context, is_raw);
         failed_reads.end_search();
-        match failed_reads.no_answer() {
-            Some(error) => Err(Place::new(Structure::DataDevice).unreadable(error)),
+        // A search that has met a timeout may have missed a partition table, so its result cannot be used.
+        match no_answer.error() {
+            Some((_, error)) => Err(Place::new(Structure::DataDevice).unreadable(error)),
             None => Ok(disk),
         }
     }

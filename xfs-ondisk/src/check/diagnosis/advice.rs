@@ -4,6 +4,7 @@ use super::{Action, Cause, Diagnosis, Step, Symptoms};
 use crate::Structure;
 use crate::advice::Task;
 use crate::check::{Gap, Report, Severity, Verdict};
+use crate::device::DiskContext;
 use crate::format::Code;
 use crate::format::verify::fault::Rule;
 use crate::log::Obstacle;
@@ -58,6 +59,24 @@ pub(super) fn steps(report: &Report, diagnoses: &[Diagnosis], symptoms: &Symptom
     // A stable sort, so the causes keep their order among themselves.
     steps.sort_by_key(|step| step.action.writes());
     steps
+}
+
+/// Where a repair would refuse to write, the last step is to get a device that it can write to.
+pub(super) fn replace_refused_repair(steps: &mut Vec<Step>, context: &DiskContext) {
+    let instead = if context.is_in_mirror {
+        let text = "to repair it, assemble the mirror with mdadm, and check the array. A repair of this half alone would make the halves differ";
+        Step::new(Action::FixArray, text)
+    } else if context.is_packed {
+        let text = "to repair it, unpack it or convert it to a raw image, and check that. A repair cannot write to a compressed or qcow2 image";
+        Step::new(Action::CheckAgain, text)
+    } else {
+        return;
+    };
+    let count = steps.len();
+    steps.retain(|it| {
+        it.action != Action::Repair && !(it.action == Action::PlanRepair && context.is_in_mirror)
+    });
+    steps.extend((steps.len() < count).then_some(instead));
 }
 
 /// What follows the steps that the causes call for.

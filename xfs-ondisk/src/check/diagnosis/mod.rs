@@ -20,7 +20,8 @@ pub(super) fn conclude(report: Report, symptoms: &Symptoms, devices: &Devices) -
         return report;
     }
     let diagnoses = causes::diagnose(&report, symptoms);
-    let next_steps = advice::steps(&report, &diagnoses, symptoms);
+    let mut next_steps = advice::steps(&report, &diagnoses, symptoms);
+    advice::replace_refused_repair(&mut next_steps, &devices.context);
     let mut report = Report { next_steps, diagnoses, ..report };
     report.steps_mut().for_each(|step| step.aim_at(&devices.context.target));
     report

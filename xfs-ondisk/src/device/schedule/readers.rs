@@ -1,6 +1,5 @@
 //! The schedulers of one file system's devices.
 
-use crate::device::Section;
 use crate::device::failure::Unreadable;
 use crate::device::{Device, Devices, Scheduler};
 use std::sync::Arc;
@@ -19,15 +18,11 @@ pub(crate) struct Readers {
 impl Readers {
     pub(crate) fn new(devices: Devices) -> Self {
         let devices = devices.with_trackers();
-        let schedule =
-            |device: &Arc<dyn Device>, section| Scheduler::new(device.clone(), section, &devices);
+        let schedule = |device: &Arc<dyn Device>| Scheduler::new(device.clone(), &devices);
         Self {
-            data: schedule(&devices.data, Section::Data),
-            log: devices.log.as_ref().map(|log| schedule(log, Section::Log)),
-            realtime: devices
-                .realtime
-                .as_ref()
-                .map(|realtime| schedule(realtime, Section::Realtime)),
+            data: schedule(&devices.data),
+            log: devices.log.as_ref().map(schedule),
+            realtime: devices.realtime.as_ref().map(schedule),
             devices,
         }
     }

@@ -7,10 +7,10 @@ use super::buffers::Buffers;
 use super::cache::Cache;
 use super::pace::{Gauge, Rate};
 use super::queue::{Joined, Queue};
+use crate::device::Devices;
 use crate::device::failure::{Cancelled, Unreadable};
 use crate::device::no_answer::NoAnswer;
 use crate::device::{Device, failure};
-use crate::device::{Devices, Section};
 use bytes::Bytes;
 use std::collections::BTreeMap;
 use std::io;
@@ -65,7 +65,6 @@ struct Shared {
     buffers: Arc<Buffers>,
     gauge: Gauge,
     rate: Option<Rate>,
-    section: Section,
     no_answer: Option<NoAnswer>,
     is_cancelled: AtomicBool,
     work: Mutex<Work>,
@@ -81,8 +80,8 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Scheduler {
-    /// `device` is the one that `devices` have for `section`.
-    pub(crate) fn new(device: Arc<dyn Device>, section: Section, devices: &Devices) -> Self {
+    /// `device` is one of `devices`.
+    pub(crate) fn new(device: Arc<dyn Device>, devices: &Devices) -> Self {
         let sector = device
             .sector_size()
             .clamp(crate::device::source::SMALLEST_SECTOR, 64 << 10)
@@ -94,7 +93,6 @@ impl Scheduler {
             device: Some(device).into(),
             gauge: Gauge::default(),
             rate: devices.rate.map(Rate::new),
-            section,
             no_answer: devices.no_answer.clone(),
             is_cancelled: false.into(),
             work: Work { queue: Queue::new(), threads: 0, idle_threads: 0 }.into(),
@@ -225,13 +223,10 @@ impl Shared {
         let device = lock(&self.device).clone().filter(|_| !is_cancelled());
         let device = device.ok_or_else(|| io::Error::other(Cancelled))?;
         let started = Instant::now();
-        match (device.read_at(offset, buffer), &self.no_answer) {
-            (Err(error), Some(no_answer)) if failure::is_no_answer(&error) => {
-                no_answer.note(self.section, &error);
-                return Err(io::Error::other(Cancelled));
-            }
-            (read, _) => read?,
-        }
+        // The read itself can end the job, by getting no answer.
+        device
+            .read_at(offset, buffer)
+            .map_err(|error| if is_cancelled() { io::Error::other(Cancelled) } else { error })?;
         self.gauge.note(buffer.len(), started.elapsed());
         Ok(())
     }
