@@ -49,6 +49,10 @@ fn check_log(context: &Context<'_>) -> bool {
     if let Some(replay) = context.replay {
         return super::log::replayed::is_whole(context, replay);
     }
+    // Opening the file system has found a clean log, and the search need not be repeated.
+    if context.log_head.get().is_some() {
+        return true;
+    }
     let skip = |part| context.collector.skip(part);
     let external = context.geometry.log_start.is_none();
     match context.volume.log_state() {

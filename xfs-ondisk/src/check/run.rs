@@ -78,6 +78,9 @@ fn examine(volume: &Volume, opened: Opened, options: Options<'_>) -> Report {
     };
     let context = Context::new(volume, options, replay.as_ref(), &intents);
 
+    if let (true, Ok(head)) = (opened.was_unmounted, &opened.head) {
+        _ = context.log_head.set(*head);
+    }
     // The log may rewrite the superblock, but no kernel gets that far if it is damaged.
     if let (Some(error), None) = (as_on_disk.primary_error(), volume.primary_error())
         && !is_outvoted(error)

@@ -74,7 +74,7 @@ impl Start {
 
     /// What may have made any file wrong or absent.
     pub(crate) fn doubts(&self) -> Vec<String> {
-        let Opened { on_disk, head, replay } = &self.opened;
+        let Opened { on_disk, head, replay, .. } = &self.opened;
         let consequence = "so the last changes before a crash may be missing";
         let obstacle = replay.as_ref().and_then(|it| {
             it.summary().obstacle.as_ref().filter(|_| !it.notes.is_complete_despite_damage)

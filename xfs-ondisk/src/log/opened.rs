@@ -19,6 +19,8 @@ pub(crate) struct Opened {
     pub on_disk: Volume,
     /// Where the log's next record would go, or why the log cannot be opened.
     pub head: Result<Lsn>,
+    /// Whether the kernel's search ends at a record that marks an unmount.
+    pub was_unmounted: bool,
     /// `None` if the log is clean or cannot be opened, or if replay was turned off.
     pub replay: Option<Replay>,
 }
@@ -29,7 +31,12 @@ impl Opened {
         let volume = Volume::read_through(readers.clone())?;
         if let Some(replay) = Replay::behind(&volume) {
             let head = Ok(replay.summary().head);
-            return Ok(Self { on_disk: replay.before().clone(), head, replay: Some(replay) });
+            return Ok(Self {
+                on_disk: replay.before().clone(),
+                head,
+                was_unmounted: false,
+                replay: Some(replay),
+            });
         }
         let (mut log, damage) = match Log::open(&volume) {
             Ok(log) => (log, None),
@@ -40,20 +47,28 @@ impl Opened {
                     Some(Ok(Some((log, is_certain)))) if is_certain || !log.is_clean() => {
                         (log, Some((error, is_certain)))
                     }
-                    _ => return Ok(Self { on_disk: volume, head: Err(error), replay: None }),
+                    _ => {
+                        return Ok(Self {
+                            on_disk: volume,
+                            head: Err(error),
+                            was_unmounted: false,
+                            replay: None,
+                        });
+                    }
                 }
             }
         };
         // The head as the kernel finds it names the state of the disk, whatever is corrected below.
         let head = Ok(log.head());
+        let was_unmounted = log.is_clean() && damage.is_none();
         if log.is_clean() || replaying == Replaying::Off {
-            return Ok(Self { on_disk: volume, head, replay: None });
+            return Ok(Self { on_disk: volume, head, was_unmounted, replay: None });
         }
         if replaying == Replaying::Correcting {
             log = log.with_bits_corrected()?;
         }
         let replay = Replay::of_salvaged_log(&volume, &log, damage)?;
-        Ok(Self { on_disk: volume, head, replay: Some(replay) })
+        Ok(Self { on_disk: volume, head, was_unmounted, replay: Some(replay) })
     }
 
     /// What the kernel would see after a mount.
