@@ -164,7 +164,7 @@ impl<'a> Rounds<'a> {
     fn sweep(&self, facts: &Facts, spans: &[Span], leaves: &[Leaf<'_>]) -> Vec<Result<Harvest>> {
         let volume = self.sources.volume();
         let offsets: Vec<u64> = leaves.iter().map(|leaf| leaf.0).collect();
-        let sweep = volume.inode_sweep(spans, &offsets, Need::metadata);
+        let sweep = volume.inode_sweep(spans, &offsets, Need::metadata).in_any_order();
         workers::in_parallel(
             self.options.threads.min(spans.len().div_ceil(SPANS_FOR_A_THREAD)),
             || {

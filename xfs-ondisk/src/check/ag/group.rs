@@ -104,7 +104,7 @@ pub(crate) fn check_all<'a>(
 ) -> (Vec<GroupState>, KeptRecords) {
     let reach =
         |tree| if tree == Structure::ReverseMapBtree { Reach::AboveLeaves } else { Reach::Whole };
-    let sweep = context.volume.group_sweep(ags.into_iter(), reach);
+    let sweep = context.volume.group_sweep(ags.into_iter(), reach).in_any_order();
     let by_thread = context.in_parallel(|| {
         let mut blocks = context.volume.blocks();
         let mut recorder = new_recorder();

@@ -58,7 +58,7 @@ pub(crate) fn run<'a>(
 ) -> Scanned {
     let ScanList { spans, leaves } = scan_list;
     let leaf_offsets: Vec<u64> = leaves.iter().map(|leaf| leaf.offset).collect();
-    let sweep = context.volume.inode_sweep(spans, &leaf_offsets, Need::metadata);
+    let sweep = context.volume.inode_sweep(spans, &leaf_offsets, Need::metadata).in_any_order();
     let touched_by_spans = TouchedList::new(spans.len());
     let touched_by_leaves = TouchedList::new(leaves.len());
     let inodes_in = |spans: usize| spans as u64 * u64::from(CHUNK_INODES);

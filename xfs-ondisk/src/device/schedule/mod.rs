@@ -5,6 +5,7 @@
 pub(crate) mod blocks;
 pub(crate) mod buffers;
 mod cache;
+mod mailbox;
 pub(crate) mod pace;
 pub(crate) mod queue;
 pub(crate) mod readers;

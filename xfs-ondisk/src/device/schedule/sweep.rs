@@ -1,4 +1,4 @@
-//! Hands out units of work in order, each with the blocks that it needs already read.
+//! Hands out units of work, each with the blocks that it needs already read.
 //!
 //! Metadata is a chain of pointers: which directory blocks to read shows only in the inode. So each
 //! unit is *rehearsed* ahead of its turn: a scout walks it without touching the disk, and what it
@@ -7,12 +7,13 @@
 //!
 //! A scout only guesses. What it misses is read when it is needed, and its errors mean nothing.
 
-use super::blocks::{Blocks, PATIENCE, Rehearsal, join_neighbours, memory_for};
-use super::scheduler::{Piece, Recipient, Scheduler};
-use std::collections::{BTreeSet, VecDeque};
+use super::blocks::{Blocks, Rehearsal, join_neighbours, memory_for};
+use super::mailbox::Mailbox;
+use super::scheduler::{Piece, Scheduler};
+use std::collections::{BTreeMap, BTreeSet};
 use std::iter::Fuse;
 use std::ops::Range;
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// What all waiting units may hold together, in bytes. New ones start only below half of it, so
 /// that those under way have room to finish.
@@ -28,16 +29,20 @@ pub(crate) struct Sweep<'a, U> {
     scout: Scout<'a, U>,
     state: Mutex<State<'a, U>>,
     mailbox: Arc<Mailbox>,
+    keeps_order: bool,
 }
 
 struct State<'a, U> {
     source: Fuse<Box<dyn Iterator<Item = U> + Send + 'a>>,
-    /// The units under way. The first has the number `first`.
-    units: VecDeque<Unit<U>>,
-    first: u64,
+    /// The units under way, numbered in the order in which they came.
+    units: BTreeMap<u64, Unit<U>>,
+    started: u64,
+    in_flight: usize,
     held: u64,
     /// The numbers of the units whose next reads wait for room.
     starved: BTreeSet<u64>,
+    /// The numbers of those that have all their blocks.
+    ready: BTreeSet<u64>,
 }
 
 struct Unit<U> {
@@ -47,36 +52,42 @@ struct Unit<U> {
     in_flight: usize,
     held: u64,
 }
-
-/// Where the reading threads leave their answers.
-#[derive(Default)]
-struct Mailbox {
-    answers: Mutex<Vec<(u64, Piece)>>,
-    has_answers: Condvar,
-}
-
-impl Recipient for Mailbox {
-    fn deliver(&self, unit: u64, piece: Piece) {
-        lock(&self.answers).push((unit, piece));
-        self.has_answers.notify_one();
+impl<U> State<'_, U> {
+    fn is_oldest(&self, number: u64) -> bool {
+        self.units.first_key_value().is_some_and(|(&oldest, _)| oldest == number)
     }
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 impl<'a, U> Sweep<'a, U> {
-    /// `units` should come in the order of the disk.
+    /// `units` should come in the order of the disk, and are handed out in the order in which they come.
     pub(crate) fn new(
         scheduler: &'a Scheduler,
         units: impl Iterator<Item = U> + Send + 'a,
         scout: impl Fn(&U, &mut Blocks) + Sync + 'a,
     ) -> Self {
         let source = (Box::new(units) as Box<dyn Iterator<Item = U> + Send>).fuse();
-        let state =
-            State { source, units: VecDeque::new(), first: 0, held: 0, starved: BTreeSet::new() };
-        Self { scheduler, scout: Box::new(scout), state: state.into(), mailbox: Arc::default() }
+        let state = State {
+            source,
+            units: BTreeMap::new(),
+            started: 0,
+            in_flight: 0,
+            held: 0,
+            starved: BTreeSet::new(),
+            ready: BTreeSet::new(),
+        };
+        Self {
+            scheduler,
+            scout: Box::new(scout),
+            state: state.into(),
+            mailbox: Arc::default(),
+            keeps_order: true,
+        }
+    }
+
+    /// Hands out each unit as soon as it has its blocks. A large directory takes several rounds of reads,
+    /// and the units that wait behind it would use up the budget, and leave the disk without work.
+    pub(crate) fn in_any_order(self) -> Self {
+        Self { keeps_order: false, ..self }
     }
 
     /// The next unit, whose blocks are then in `blocks`. Threads may share the sweep. It ends early
@@ -84,43 +95,40 @@ impl<'a, U> Sweep<'a, U> {
     pub(crate) fn next(&self, blocks: &mut Blocks) -> Option<U> {
         blocks.prepared.clear();
         // One thread keeps the disk busy and waits for it, and any others wait for that thread.
-        let state = &mut *lock(&self.state);
+        let state = &mut *self.state.lock().unwrap_or_else(PoisonError::into_inner);
         while !self.scheduler.is_cancelled() {
             self.take_answers(state);
             self.request_more(state);
-            let Some(front) = state.units.front() else { return state.source.next() };
-            if front.in_flight == 0 && front.to_request.is_empty() {
-                let unit = state.units.pop_front()?;
-                state.first += 1;
+            if state.units.is_empty() {
+                return state.source.next();
+            }
+            if state.ready.first().is_some_and(|&it| !self.keeps_order || state.is_oldest(it)) {
+                let unit = state.units.remove(&state.ready.pop_first()?)?;
                 state.held -= unit.held;
                 blocks.prepared = unit.pieces;
                 self.request_more(state);
                 return Some(unit.work);
             }
-            let answers = lock(&self.mailbox.answers);
-            drop(
-                self.mailbox
-                    .has_answers
-                    .wait_timeout_while(answers, PATIENCE, |answers| answers.is_empty()),
-            );
+            self.mailbox.wait(state.in_flight);
         }
         None
     }
 
     fn take_answers(&self, state: &mut State<'a, U>) {
-        let answers = std::mem::take(&mut *lock(&self.mailbox.answers));
-        for (number, piece) in answers {
-            let unit = &mut state.units[(number - state.first) as usize];
+        for (number, piece) in self.mailbox.take() {
+            state.in_flight -= 1;
+            let Some(unit) = state.units.get_mut(&number) else { continue };
             unit.pieces.push(piece);
             unit.in_flight -= 1;
-            if unit.in_flight == 0 && self.rehearse(unit) {
-                state.starved.insert(number);
+            if unit.in_flight == 0 {
+                self.rehearse(state, number);
             }
         }
     }
 
-    /// Says whether the unit needs more.
-    fn rehearse(&self, unit: &mut Unit<U>) -> bool {
+    /// Finds out what a unit needs next, or that it is ready.
+    fn rehearse(&self, state: &mut State<'a, U>, number: u64) {
+        let Some(unit) = state.units.get_mut(&number) else { return };
         // Of two pieces that start alike, a search finds the later, so that must be the longer.
         unit.pieces.sort_unstable_by_key(|piece| (piece.range.start, piece.range.end));
         let mut blocks = Blocks::new(self.scheduler);
@@ -131,23 +139,26 @@ impl<'a, U> Sweep<'a, U> {
         unit.pieces = blocks.prepared;
         unit.to_request = blocks.rehearsal.map(|rehearsal| rehearsal.missing).unwrap_or_default();
         join_neighbours(&mut unit.to_request);
-        !unit.to_request.is_empty()
+        let list = if unit.to_request.is_empty() { &mut state.ready } else { &mut state.starved };
+        list.insert(number);
     }
 
     /// Queues the reads that there is room for: first those of the oldest units, then of new ones.
     fn request_more(&self, state: &mut State<'a, U>) {
         loop {
             while let Some(&number) = state.starved.first() {
-                let unit = &mut state.units[(number - state.first) as usize];
+                let is_oldest = state.is_oldest(number);
+                let Some(unit) = state.units.get_mut(&number) else { return };
                 let needed: u64 = unit.to_request.iter().map(memory_for).sum();
-                // Nothing is freed before the oldest unit is done, so that one never waits.
-                if state.held + needed > BUDGET && number != state.first {
+                // It may be that nothing is freed before the oldest unit is done, so that one never waits.
+                if state.held + needed > BUDGET && !is_oldest {
                     return;
                 }
                 state.starved.pop_first();
                 state.held += needed;
                 unit.held += needed;
                 unit.in_flight = unit.to_request.len();
+                state.in_flight += unit.in_flight;
                 self.scheduler.request(
                     unit.to_request.drain(..),
                     &(self.mailbox.clone() as _),
@@ -159,12 +170,11 @@ impl<'a, U> Sweep<'a, U> {
                 return;
             }
             let Some(work) = state.source.next() else { return };
-            let mut unit =
+            let unit =
                 Unit { work, pieces: Vec::new(), to_request: Vec::new(), in_flight: 0, held: 0 };
-            if self.rehearse(&mut unit) {
-                state.starved.insert(state.first + state.units.len() as u64);
-            }
-            state.units.push_back(unit);
+            state.started += 1;
+            state.units.insert(state.started, unit);
+            self.rehearse(state, state.started);
         }
     }
 }

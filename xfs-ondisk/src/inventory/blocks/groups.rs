@@ -51,7 +51,7 @@ pub(crate) fn survey(
     let volume = &corrections.volume;
     let reach =
         |tree| if tree == Structure::ReverseMapBtree { Reach::AboveLeaves } else { Reach::Whole };
-    let sweep = volume.group_sweep(0..volume.ags_present(), reach);
+    let sweep = volume.group_sweep(0..volume.ags_present(), reach).in_any_order();
     let results = workers::in_parallel(threads, || {
         let correcting = Correcting::new(corrections);
         let claims = facts.records.claims.batch();
