@@ -1,7 +1,7 @@
 //! What the check says, and how.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use xfs_health_dev::{Image, cases, devices, image_names};
+use xfs_health_dev::{Image, cases, devices, edited_image, image_names};
 use xfs_ondisk::check::{Gap, Report, Verdict};
 use xfs_ondisk::format::inode::Fork;
 use xfs_ondisk::format::{Code, Group, Layout, superblock::Superblock};
@@ -172,6 +172,22 @@ fn one_cause_gives_one_finding() {
         (vec![(Code::BadMagic, Structure::Inode)], 64),
         "{report}"
     );
+}
+
+#[test]
+fn a_destroyed_inode_hides_no_fault_of_its_neighbours() {
+    let (image, volume) = open("default");
+    let lost = volume.lookup("/plain").unwrap();
+    let its_block = lost.extents(Fork::Data).unwrap()[0].start.0;
+    for (script, code) in [
+        ("path /unwritten; write core.nlinkv2 5".into(), Code::WrongLinkCount),
+        (format!("path /owned0; write u3.bmx[0].startblock {its_block}"), Code::WrongReverseMap),
+    ] {
+        let mut image = edited_image(image.clone(), &script);
+        image.write(volume.geometry().inode_offset(lost.number()), &[0; 512]);
+        let report = check(image);
+        assert!(report.findings.iter().any(|it| it.code == code), "{report}");
+    }
 }
 
 #[test]

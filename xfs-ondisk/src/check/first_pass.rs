@@ -1,12 +1,14 @@
 //! What the first reading leaves behind, for all that comes after it.
 
 use super::ag::rmap_leaves::RmapTrees;
-use super::crossref::sums::CrossrefSums;
+use super::crossref::sums::{BucketNumber, CrossrefSums};
 use super::crossref::touched::TouchedBuckets;
 use super::inodes::scan::ScanList;
 use super::inodes::totals::InodeTotals;
 use super::metafiles::files::MetadataFiles;
-use crate::format::Group;
+use crate::format::inode_chunk::CHUNK_INODES;
+use crate::format::{Group, Ino};
+use crate::volume::Span;
 
 pub(crate) struct FirstPass {
     pub sums: CrossrefSums,
@@ -19,6 +21,25 @@ pub(crate) struct FirstPass {
     pub touched_by_spans: Vec<TouchedBuckets>,
     pub touched_by_leaves: Vec<TouchedBuckets>,
     pub totals: InodeTotals,
+}
+
+impl FirstPass {
+    /// The sound directories that may have added to any of `buckets`, which must be sorted. They come in order.
+    pub(crate) fn directories_touching(
+        &self,
+        buckets: &[BucketNumber],
+    ) -> impl Iterator<Item = Ino> {
+        let all = &self.totals.directories;
+        let directories_in = |span: &Span| {
+            let end = span.first.0 + u64::from(CHUNK_INODES);
+            let from = &all[all.partition_point(|(directory, _)| *directory < span.first)..];
+            from.iter().map(|(directory, _)| *directory).take_while(move |it| it.0 < end)
+        };
+        let spans = self.scan_list.spans.iter().zip(&self.touched_by_spans);
+        spans
+            .filter(|(_, touched)| touched.touches(buckets))
+            .flat_map(move |(span, _)| directories_in(span))
+    }
 }
 
 /// How much a group's own metadata has said about its blocks.

@@ -10,7 +10,7 @@ use super::ag::rmap_leaves::RmapTrees;
 use super::ag::{counters, group, space, superblocks};
 use super::context::Context;
 use super::crossref::recheck;
-use super::crossref::recorder::SumRecorder;
+use super::crossref::recorder::{Purpose, SumRecorder};
 use super::crossref::sums::CrossrefSums;
 use super::dirs::cycles;
 use super::first_pass::{FirstPass, GroupSpace};
@@ -57,7 +57,7 @@ fn read_everything(context: &Context<'_>, covered: &mut Coverage) -> Option<Firs
     // The AGs' headers and btrees. They say where the inodes are, and so give the list by which
     // the next step crosses the disk once, from its start to its end.
     let (mut ags, _) = group::check_all(context, (0..ag_count).collect(), || {
-        SumRecorder::new(context, &sums, None)
+        SumRecorder::new(context, &sums, Purpose::Sum)
     });
     if context.is_cancelled() {
         return None;
@@ -72,7 +72,7 @@ fn read_everything(context: &Context<'_>, covered: &mut Coverage) -> Option<Firs
     // The inodes, with their directories and attributes, and the reverse maps.
     let Scanned { mut totals, touched_by_spans, touched_by_leaves, .. } =
         scan::run(context, &scan_list, &files, &rmap_trees, || {
-            SumRecorder::new(context, &sums, None)
+            SumRecorder::new(context, &sums, Purpose::Sum)
         });
     if context.is_cancelled() {
         return None;
@@ -93,7 +93,7 @@ fn read_everything(context: &Context<'_>, covered: &mut Coverage) -> Option<Firs
     unlinked::check(context, &ags, &mut totals);
 
     // The files that hold metadata. Their quota records and bitmaps sum up what was counted above.
-    let mut recorder = SumRecorder::new(context, &sums, None);
+    let mut recorder = SumRecorder::new(context, &sums, Purpose::Sum);
     files.check(context, &totals.unknown);
     files.anchored(context).for_each(|inode| recorder.anchor(inode));
     for &root in &files.roots {

@@ -46,6 +46,10 @@ impl InodeSet {
         Self(rest.filter(|&(_, bits)| bits != 0).collect())
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.values().all(|&bits| bits == 0)
+    }
+
     pub(crate) fn count(&self) -> u64 {
         self.0.values().map(|bits| u64::from(bits.count_ones())).sum()
     }

@@ -22,6 +22,7 @@
 //! does not is *unbalanced*: the [`recheck`] reads again whatever added to it, and this time keeps the
 //! facts themselves, so that it can name the block or the inode.
 pub(crate) mod claims;
+mod discount;
 pub(crate) mod recheck;
 pub(crate) mod recorder;
 pub(crate) mod records;

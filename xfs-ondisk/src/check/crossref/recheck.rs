@@ -3,7 +3,8 @@
 //! The groups and inodes that added to those buckets are read again, and this time their facts are
 //! kept. That goes in batches of buckets, each of which fits in the memory that is allowed.
 
-use super::recorder::SumRecorder;
+use super::discount;
+use super::recorder::{Purpose, SumRecorder};
 use super::records::{Batch, KeptRecords};
 use super::sums::BucketNumber;
 use super::touched::TouchedBuckets;
@@ -25,11 +26,12 @@ const MOST_EFFORT: u64 = 8;
 pub(crate) fn run(context: &Context<'_>, first_pass: &FirstPass) {
     let unbalanced = first_pass.sums.unbalanced();
     let memory = context.options.memory;
-    let mut links = LinkAudit::new(context, first_pass);
+    let (unexplained, no_directories) = discount::run(context, first_pass, &unbalanced);
+    let mut links = LinkAudit::new(context, first_pass, &no_directories);
     let mut effort_left =
         (MOST_EFFORT * first_pass.sums.memory_for_all()).max(memory.saturating_mul(MOST_EFFORT));
     let mut left_out = Vec::new();
-    for (buckets, needed) in batches(first_pass, &unbalanced, memory / 4 * 3) {
+    for (buckets, needed) in batches(first_pass, &unexplained, memory / 4 * 3) {
         if needed > memory
             || effort_left == 0 && (context.collector.has_damage() || links.has_damage())
         {
@@ -94,7 +96,7 @@ fn read_again(
     batch: &Batch<'_>,
 ) -> (KeptRecords, Vec<TouchedBuckets>) {
     let again = context.muted();
-    let new_recorder = || SumRecorder::new(&again, &first_pass.sums, Some(batch));
+    let new_recorder = || SumRecorder::new(&again, &first_pass.sums, Purpose::Keep(batch));
 
     let touched_by_groups = first_pass.groups.iter().map(|space| &space.touched);
     let (groups, groups_before) = touching(batch, &first_pass.groups, touched_by_groups);

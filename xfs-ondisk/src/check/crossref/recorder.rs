@@ -7,13 +7,14 @@
 //!   therefore add up to the whole run, however each btree has cut it into records. Both amounts are
 //!   multiplied by the hash of an [`ExtentKey`](super::claims::ExtentKey), which says whose run it is.
 
-use super::claims::{Claim, FREE, run_of};
+use super::claims::{Claim, FREE, inode_of, run_of};
 use super::records::{
     Batch, EntryName, InodeFacts, KeptRecords, LinkRecord, MEMORY_FOR_LINK_RECORD, MEMORY_FOR_RUN,
 };
 use super::sums::{BucketDelta, BucketNumber, CrossrefSums};
 use super::touched::{TouchedBuckets, has_any};
 use crate::check::context::Context;
+use crate::check::inodes::unknown::UnknownInodes;
 use crate::check::report::unchecked::Unchecked;
 use crate::format::inode::FileType;
 use crate::format::refcount::Refcount;
@@ -48,11 +49,21 @@ struct OpenBucket {
     delta: BucketDelta,
 }
 
+/// What a recorder does with the facts that it is given.
+#[derive(Clone, Copy)]
+pub(crate) enum Purpose<'a> {
+    /// It adds them to the sums.
+    Sum,
+    /// It takes those about these inodes out of the sums again: see [`discount`](super::discount).
+    Discount(&'a UnknownInodes),
+    /// It keeps those of this batch, and leaves the sums as they are.
+    Keep(&'a Batch<'a>),
+}
+
 pub(crate) struct SumRecorder<'a> {
     context: &'a Context<'a>,
     sums: &'a CrossrefSums,
-    /// In a recheck the sums stay as they are, and the entries of this batch are kept instead.
-    batch: Option<&'a Batch<'a>>,
+    purpose: Purpose<'a>,
     pub kept: KeptRecords,
     inode_bucket: OpenBucket,
     block_bucket: OpenBucket,
@@ -65,12 +76,12 @@ impl<'a> SumRecorder<'a> {
     pub(crate) fn new(
         context: &'a Context<'a>,
         sums: &'a CrossrefSums,
-        batch: Option<&'a Batch<'a>>,
+        purpose: Purpose<'a>,
     ) -> Self {
         Self {
             context,
             sums,
-            batch,
+            purpose,
             kept: KeptRecords::default(),
             inode_bucket: OpenBucket::default(),
             block_bucket: OpenBucket::default(),
@@ -93,14 +104,14 @@ impl<'a> SumRecorder<'a> {
         if !bucket.keys.is_empty() {
             self.touched.note_buckets(bucket.number..=bucket.number);
             self.kept.effort += bucket.delta.memory;
-            if self.batch.is_none() {
+            if !matches!(self.purpose, Purpose::Keep(_)) {
                 self.sums.add(bucket.number, bucket.delta);
             }
         }
     }
 
     fn keeps(&self, first: BucketNumber, last: BucketNumber, memory: u64) -> bool {
-        self.batch.is_some_and(|batch| has_any(batch.buckets, first..=last) && batch.take(memory))
+        matches!(self.purpose, Purpose::Keep(batch) if has_any(batch.buckets, first..=last) && batch.take(memory))
     }
 }
 
@@ -129,6 +140,12 @@ impl SumRecorder<'_> {
         name: &[u8],
         record: impl FnOnce() -> LinkRecord,
     ) {
+        if let Purpose::Discount(unknown) = self.purpose {
+            if unknown.covers(self.context.geometry, inode) {
+                self.add_for_inode(inode, amount.wrapping_neg(), 0);
+            }
+            return;
+        }
         let memory = MEMORY_FOR_LINK_RECORD + name.len() as u64;
         self.add_for_inode(inode, amount, memory);
         if self.keeps(self.inode_bucket.number, self.inode_bucket.number, memory) {
@@ -179,6 +196,14 @@ impl SumRecorder<'_> {
     /// An entry other than `.` and `..`, in a directory that is `metadata` or not.
     #[inline]
     pub(crate) fn entry(&mut self, link: Link<'_>, file_type: Option<FileType>, metadata: bool) {
+        if let Purpose::Discount(unknown) = self.purpose {
+            if !unknown.covers(self.context.geometry, link.inode) {
+                return;
+            }
+            if file_type.is_some_and(|it| it != FileType::Directory) {
+                self.kept.no_directories.insert(link.inode);
+            }
+        }
         let mut amount = self.one_link(link.inode, file_type, metadata);
         if self.context.geometry.has(Features::PARENT) {
             amount = amount.wrapping_add(self.one_name(link));
@@ -273,6 +298,9 @@ impl SumRecorder<'_> {
     /// The same, for a claim that the log's unfinished work will leave as it is.
     #[inline]
     pub(crate) fn enter_claim(&mut self, group: Group, claim: Claim) {
+        if matches!(self.purpose, Purpose::Discount(_)) {
+            return;
+        }
         let mut extent_key = self.ownership;
         if claim.owner != FREE && self.context.geometry.has_reverse_maps(group) {
             extent_key = extent_key.wrapping_add(self.hash_of(&claim));
@@ -302,8 +330,22 @@ impl SumRecorder<'_> {
     /// The same, for one that the log's unfinished work will leave as it is.
     #[inline]
     pub(crate) fn enter_mapping(&mut self, group: Group, mapping: Claim) {
-        if self.run(group, mapping.blocks(), self.hash_of(&mapping).wrapping_neg(), MEMORY_FOR_RUN)
-        {
+        if let Purpose::Discount(unknown) = self.purpose {
+            if inode_of(mapping.owner).is_some_and(|it| unknown.covers(self.context.geometry, it)) {
+                // This is the claim that the inode would have made.
+                self.run(
+                    group,
+                    mapping.blocks(),
+                    self.ownership.wrapping_add(self.hash_of(&mapping)),
+                    0,
+                );
+            }
+        } else if self.run(
+            group,
+            mapping.blocks(),
+            self.hash_of(&mapping).wrapping_neg(),
+            MEMORY_FOR_RUN,
+        ) {
             self.kept.mappings.push((group, mapping));
         }
     }

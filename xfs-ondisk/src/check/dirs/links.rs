@@ -13,6 +13,7 @@ use crate::check::report::detail::Detail;
 use crate::check::report::unchecked::Unchecked;
 use crate::format::inode::FileType;
 use crate::format::{Features, Ino};
+use crate::inventory::inode_set::InodeSet;
 
 /// All that is said of one inode.
 #[derive(Default)]
@@ -54,17 +55,22 @@ pub(crate) struct LinkAudit<'a> {
     context: &'a Context<'a>,
     first_pass: &'a FirstPass,
     /// The damaged inodes that may still be directories.
-    suspects: usize,
+    suspects: InodeSet,
     if_entries_lost: Collector,
     if_none_lost: Collector,
 }
 
 impl<'a> LinkAudit<'a> {
-    pub(crate) fn new(context: &'a Context<'a>, first_pass: &'a FirstPass) -> Self {
+    /// `no_directories` are the damaged inodes that an entry is known to call something else.
+    pub(crate) fn new(
+        context: &'a Context<'a>,
+        first_pass: &'a FirstPass,
+        no_directories: &InodeSet,
+    ) -> Self {
         Self {
             context,
             first_pass,
-            suspects: first_pass.totals.unknown.hiding_entries().count(),
+            suspects: first_pass.totals.unknown.hiding_entries.without(no_directories),
             if_entries_lost: context.options.collector(),
             if_none_lost: context.options.collector(),
         }
@@ -91,8 +97,8 @@ impl<'a> LinkAudit<'a> {
 
     fn audit_inode(&mut self, inode: Ino, mut links: InodeLinks) {
         let FirstPass { files, totals, .. } = self.first_pass;
-        if totals.unknown.may_hide_entries(inode) && links.is_named_as_no_directory() {
-            self.suspects -= 1;
+        if links.is_named_as_no_directory() {
+            self.suspects.remove(inode);
         }
         let audit = |entries_lost| Audit { context: self.context, files, totals, entries_lost };
         if audit(true).is_unknown(inode) {
@@ -112,7 +118,7 @@ impl<'a> LinkAudit<'a> {
 
     pub(crate) fn conclude(self) {
         let FirstPass { files, totals, .. } = self.first_pass;
-        let why = if self.suspects > 0 || totals.unknown.has_lost_groups() {
+        let why = if !self.suspects.is_empty() || totals.unknown.has_lost_groups() {
             Unchecked::NamesBehindLostDirectory
         } else if !files.complete {
             Unchecked::NamesOfMetadataFiles
@@ -125,7 +131,8 @@ impl<'a> LinkAudit<'a> {
 
     /// Whether damage has been found that stands in either case.
     pub(crate) fn has_damage(&self) -> bool {
-        self.if_entries_lost.has_damage() || self.suspects == 0 && self.if_none_lost.has_damage()
+        self.if_entries_lost.has_damage()
+            || self.suspects.is_empty() && self.if_none_lost.has_damage()
     }
 }
 

@@ -5,21 +5,17 @@
 
 use crate::check::context::Context;
 use crate::check::report::unchecked::Unchecked;
-use crate::format::inode_chunk::runs_of;
-use crate::format::{Geometry, Group, Ino};
-use std::collections::{BTreeMap, BTreeSet};
 
-/// A bit for each of 64 inodes.
-#[derive(Clone, Copy, Default)]
-struct Marks {
-    unknown: u64,
-    may_be_directory: u64,
-}
+use crate::format::{Geometry, Group, Ino};
+use crate::inventory::inode_set::InodeSet;
+use std::collections::BTreeSet;
 
 #[derive(Default)]
 pub(crate) struct UnknownInodes {
-    /// The inodes that were not read whole, by their number over 64.
-    inodes: BTreeMap<u64, Marks>,
+    /// The inodes that were not read whole.
+    inodes: InodeSet,
+    /// Those of them that may be directories.
+    pub hiding_entries: InodeSet,
     /// AGs that may hold inodes which were not found.
     lost_groups: BTreeSet<u32>,
     /// The first AG that is past the end of the device.
@@ -29,17 +25,13 @@ pub(crate) struct UnknownInodes {
 impl UnknownInodes {
     #[cold]
     pub(crate) fn note_inode(&mut self, inode: Ino, may_be_directory: bool) {
-        let marks = self.inodes.entry(inode.0 / 64).or_default();
-        marks.unknown |= 1 << (inode.0 % 64);
-        marks.may_be_directory |= u64::from(may_be_directory) << (inode.0 % 64);
+        self.inodes.insert(inode);
+        self.hiding_entries.insert_bits(inode, may_be_directory.into());
     }
 
     pub(crate) fn absorb(&mut self, other: Self) {
-        for (key, part) in other.inodes {
-            let marks = self.inodes.entry(key).or_default();
-            marks.unknown |= part.unknown;
-            marks.may_be_directory |= part.may_be_directory;
-        }
+        self.inodes.add_all(&other.inodes);
+        self.hiding_entries.add_all(&other.hiding_entries);
     }
 
     /// Notes the AGs whose inodes are not all known, and lists all that is unknown as not checked.
@@ -67,10 +59,6 @@ impl UnknownInodes {
         self.inodes.is_empty() && !self.has_lost_groups()
     }
 
-    fn marks(&self, inode: Ino) -> Marks {
-        self.inodes.get(&(inode.0 / 64)).copied().unwrap_or_default()
-    }
-
     /// Whether nothing should be concluded about an inode.
     pub(crate) fn covers(&self, geometry: &Geometry, inode: Ino) -> bool {
         let ag = geometry.split_inode(inode).0;
@@ -80,20 +68,6 @@ impl UnknownInodes {
     }
 
     pub(crate) fn was_not_read_whole(&self, inode: Ino) -> bool {
-        self.marks(inode).unknown >> (inode.0 % 64) & 1 == 1
-    }
-
-    /// Whether it was not read whole, and may be a directory.
-    pub(crate) fn may_hide_entries(&self, inode: Ino) -> bool {
-        self.marks(inode).may_be_directory >> (inode.0 % 64) & 1 == 1
-    }
-
-    /// All inodes that [may hide entries](Self::may_hide_entries), in order.
-    pub(crate) fn hiding_entries(&self) -> impl Iterator<Item = Ino> {
-        self.inodes.iter().flat_map(|(key, marks)| {
-            let indexes =
-                runs_of(marks.may_be_directory).flat_map(|(start, count)| start..start + count);
-            indexes.map(move |index| Ino(key * 64 + u64::from(index)))
-        })
+        self.inodes.contains(inode)
     }
 }

@@ -3,7 +3,7 @@
 use super::files::MetadataFiles;
 use crate::check::context::Context;
 use crate::check::crossref::claims::{Claim, FREE};
-use crate::check::crossref::recorder::SumRecorder;
+use crate::check::crossref::recorder::{Purpose, SumRecorder};
 use crate::check::crossref::sums::CrossrefSums;
 use crate::check::first_pass::GroupSpace;
 use crate::check::inodes::unknown::UnknownInodes;
@@ -85,7 +85,7 @@ pub(crate) fn check_all(
 ) -> Totals {
     let next = AtomicU32::new(0);
     let by_thread = context.in_parallel(|| {
-        let mut recorder = SumRecorder::new(context, sums, None);
+        let mut recorder = SumRecorder::new(context, sums, Purpose::Sum);
         let numbers = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
         let numbers = numbers.take_while(|&number| number < groups && !context.is_cancelled());
         numbers

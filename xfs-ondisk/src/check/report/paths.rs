@@ -7,7 +7,7 @@ use crate::Name;
 use crate::check::context::Context;
 use crate::check::first_pass::FirstPass;
 use crate::format::Ino;
-use crate::format::inode_chunk::CHUNK_INODES;
+
 use crate::inventory::loss::MOST_PATHS;
 use crate::volume::Span;
 use std::cell::Cell;
@@ -38,22 +38,9 @@ fn possible_holders(
     let mut buckets: Vec<_> =
         inodes.iter().map(|&inode| first_pass.sums.bucket_of_inode(inode).0).collect();
     buckets.dedup();
-    let directories = &first_pass.totals.directories;
-    let directories_in = |span: &Span| {
-        let end = span.first.0 + u64::from(CHUNK_INODES);
-        let from =
-            &directories[directories.partition_point(|(directory, _)| *directory < span.first)..];
-        from.iter().map(|(directory, _)| *directory).take_while(move |directory| directory.0 < end)
-    };
-    let spans = first_pass
-        .scan_list
-        .spans
-        .iter()
-        .zip(&first_pass.touched_by_spans)
-        .filter(|(_, touched)| touched.touches(&buckets));
-    let sound = spans.flat_map(|(span, _)| directories_in(span));
+    let sound = first_pass.directories_touching(&buckets);
     let mut holders: Vec<Ino> =
-        sound.chain(first_pass.totals.unknown.hiding_entries()).take(most + 1).collect();
+        sound.chain(first_pass.totals.unknown.hiding_entries.iter()).take(most + 1).collect();
     holders.sort_unstable();
     (holders.len() <= most).then_some(holders)
 }

@@ -245,6 +245,7 @@ impl Reader<'_> {
     fn type_by_blocks(&self, number: Ino, found: &Found) -> Option<FileType> {
         let geometry = self.volume.geometry();
         let extents = found.forks[0].unclaimed.iter().chain(&found.forks[0].contested);
+        let extents = extents.filter(|extent| !extent.unwritten);
         let starts =
             extents.clone().filter(|_| !found.is_realtime).map(|extent| extent.start).take(4);
         let by_header = found.loose_blocks.iter().copied().chain(starts).find_map(|block| {
@@ -258,6 +259,6 @@ impl Reader<'_> {
                 Some(_) => Some(FileType::Directory),
             }
         });
-        by_header.or(extents.clone().any(|extent| !extent.unwritten).then_some(FileType::Regular))
+        by_header.or(extents.map(|_| FileType::Regular).next())
     }
 }
