@@ -4,7 +4,8 @@ use crate::{open, without_headers, without_inode};
 use std::collections::BTreeMap;
 use xfs_health_dev::inodes_by_path;
 use xfs_health_dev::{
-    Image, Label, Machine, Recording, cases, describe_files, image_names, repair, setting,
+    Image, Label, Machine, Recording, cases, describe_files, edited_image, image_names, repair,
+    setting,
 };
 use xfs_ondisk::format::Group;
 use xfs_ondisk::format::inode::Fork;
@@ -13,7 +14,7 @@ use xfs_ondisk::inventory::HarmKind;
 use xfs_ondisk::repair::{Action, Repair};
 use xfs_ondisk::rescue::Rescue;
 use xfs_ondisk::volume::File;
-use xfs_ondisk::{Error, Hindrance, Volume};
+use xfs_ondisk::{Check, Error, Hindrance, Volume};
 
 #[test]
 fn a_sound_disk_is_not_written() {
@@ -195,4 +196,16 @@ fn two_files_that_claim_one_block_both_keep_it() {
 fn a_plan_needs_no_writable_device() {
     let plan = Repair::new(xfs_ondisk::Devices::new(Image::named("dirty-log.img"))).plan().unwrap();
     assert!(matches!(plan.actions(), [Action::ReplayLog { .. }, ..]) && plan.is_lossless());
+}
+
+#[test]
+fn copies_of_the_superblock_that_a_growth_left_stale_are_brought_up_to_date() {
+    let (image, volume) = open("default");
+    let smaller = volume.geometry().data_blocks - 1000;
+    let script = [3, 2, 1].map(|ag| format!("sb {ag}; write dblocks {smaller}")).join("; ");
+    let mut image = edited_image(image, &script);
+    image.write(512, &[0; 512]);
+    let repaired = repair(Machine::named("default", image), "stale copies").unwrap();
+    let report = Check::new(repaired.machine.devices()).run().unwrap();
+    assert!(report.findings.is_empty(), "{report}");
 }

@@ -6,7 +6,8 @@
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 use xfs_health_dev::{
-    Disaster, Image, Label, Machine, Recording, Size, Slot, cases, fixture, image_names, repair,
+    Disaster, Image, Label, Machine, Recording, Size, Slot, cases, edited_image, fixture,
+    image_names, repair,
 };
 use xfs_ondisk::check::Verdict;
 use xfs_ondisk::disk::Disk;
@@ -31,6 +32,10 @@ fn damaged(name: &str, random: &mut fastrand::Rng) -> (String, Machine) {
         return (disaster.story.join(", "), Machine::named(disaster.original.name, disaster.image));
     }
     let mut image = Image::named(&format!("{name}.img"));
+    if name == "grown" {
+        // The kernel's scrub calls a soft limit without a hard one corrupt, on a sound file system too.
+        image = edited_image(image, "dquot -u 1000; write diskdq.blk_hardlimit 1000000");
+    }
     if fixture(format!("damage/{name}.tsv")).exists() && random.bool() {
         let case = random
             .choice(

@@ -178,7 +178,7 @@ impl<'a> Round<'a> {
             superblock::name_quota_files(&mut self.superblock, &self.metadata_files);
         }
         rebuilder.finish(&mut self.superblock)?;
-        self.write_superblocks(space)
+        self.write_superblocks()
     }
 
     fn free_inodes(&mut self, rebuilder: &mut Rebuilder, space: &Space<'_>) -> Result<()> {
@@ -285,7 +285,7 @@ impl<'a> Round<'a> {
         Ok(())
     }
 
-    fn write_superblocks(&mut self, space: &Space<'_>) -> Result<()> {
+    fn write_superblocks(&mut self) -> Result<()> {
         let volume = self.base.inventory.volume();
         let geometry = volume.geometry();
         let changes: &Changes = &self.staged.changes;
@@ -310,9 +310,10 @@ impl<'a> Round<'a> {
                 .or(self.base.start.opened.on_disk.primary_error())
                 .map(|_| Group::Ag(0)),
         );
-        groups.extend(space.groups.iter().filter(
-            |it| matches!(it, Group::Ag(ag @ 1..) if !superblock::has_sound_copy(volume, *ag, sb)),
-        ));
+        // A crash while growing leaves the copies at the old size, and the kernel's scrub calls those corrupt.
+        let stale =
+            (1..geometry.ag_count).filter(|&ag| !superblock::has_sound_copy(volume, ag, sb));
+        groups.extend(stale.map(Group::Ag));
         groups.extend(
             self.base
                 .start

@@ -107,7 +107,10 @@ pub(super) fn name_quota_files(sb: &mut Superblock, files: &[MetadataFile]) {
 /// Whether the copy in an AG is one that can stand in for `primary`.
 pub(super) fn has_sound_copy(volume: &Volume, ag: u32, primary: &Superblock) -> bool {
     let copy = superblock_at::read(volume.data(), volume.geometry().group_offset(Group::Ag(ag), 0));
-    copy.is_ok_and(|it| it.superblock.metadata_uuid() == primary.metadata_uuid())
+    copy.is_ok_and(|it| {
+        it.superblock.metadata_uuid() == primary.metadata_uuid()
+            && it.superblock.same_size(primary).is_ok()
+    })
 }
 
 pub(super) fn realtime_block(sb: &Superblock, geometry: &Geometry) -> Vec<u8> {
