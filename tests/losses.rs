@@ -160,6 +160,16 @@ fn a_lost_inode_or_log_does_not_end_the_list() {
 }
 
 #[test]
+fn the_totals_say_that_files_may_have_gone_with_their_directories() {
+    let mut image = Image::named("default.img");
+    image.write(0, &vec![0; 1 << 20]);
+    let report = Check::new(Devices::new(image)).run().unwrap();
+    let directories = report.losses.iter().filter(|it| it.file_type == Some(FileType::Directory));
+    assert_eq!(report.totals.unwrap().incomplete_directories, directories.count() as u64);
+    assert!(report.to_string().contains("More files may be gone from 11 damaged"), "{report}");
+}
+
+#[test]
 fn a_bad_first_sector_is_tried_once_for_all_signatures_and_once_by_the_check() {
     let mut device = Flaky::new(Image::named("default.img"));
     device.dead = 0..1;

@@ -247,6 +247,9 @@ pub struct Totals {
     pub renamed: Tally,
     /// Those that are whole, but that a mount cannot reach.
     pub cut_off: Tally,
+    /// How many of the lost ones are directories that may have lost entries. A file that has gone with
+    /// its entry is in no list and no count.
+    pub incomplete_directories: u64,
 }
 
 impl Totals {
@@ -258,6 +261,7 @@ impl Totals {
             _ => &mut self.lost,
         };
         tally.add(loss.size);
+        self.incomplete_directories += u64::from(loss.has(HarmKind::Entries));
     }
 }
 
@@ -284,6 +288,14 @@ impl fmt::Display for Totals {
         {
             parts if parts.is_empty() => f.write_str("no file is lost, in doubt or cut off"),
             parts => f.write_str(&parts.join("; ")),
+        }?;
+        match self.incomplete_directories {
+            0 => Ok(()),
+            count => write!(
+                f,
+                ". More files may be gone from {}, so compare with a backup",
+                Count(count, "damaged directory")
+            ),
         }
     }
 }
