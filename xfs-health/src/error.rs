@@ -28,7 +28,7 @@ pub enum Error {
     Unmounted(PathBuf),
     /// The file system has stopped all I/O.
     #[error(
-        "the file system at {0:?} has shut down; see the kernel's log for why, mount it again to replay its log, and check it"
+        "the file system at {0:?} has shut down; see the kernel's log for why, unmount it, and check its device before you mount it again"
     )]
     ShutDown(PathBuf),
     /// A disk that the file system needs has left the machine, though the kernel may not have noticed.

@@ -29,7 +29,7 @@ pub(crate) fn quote(word: impl AsRef<OsStr>) -> String {
 }
 
 /// As [`quote`], and a name that starts with a dash does not become an option.
-fn quote_path(path: &Path) -> String {
+pub(crate) fn quote_path(path: &Path) -> String {
     let looks_like_option =
         path.as_os_str().as_bytes().starts_with(b"-") && !is_standard_input(path);
     if looks_like_option { quote(Path::new(".").join(path)) } else { quote(path) }

@@ -101,7 +101,7 @@ impl fmt::Display for Action {
             }
             Self::MakeLostAndFound => f.write_str("make /lost+found, for the files that have lost their names"),
             Self::FreeDeleted { files } => write!(f, "free {} that had been deleted while still open", Count(*files, "file")),
-            Self::ClearInodes { inodes } => write!(f, "reset {} to the free state", Count(*inodes, "unusable inode")),
+            Self::ClearInodes { inodes } => write!(f, "free {}, from which no file can be recovered", Count(*inodes, "unusable inode")),
             Self::RecountQuotas => f.write_str("have the next mount count the quota usage again"),
         }
     }

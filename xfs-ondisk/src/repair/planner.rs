@@ -100,7 +100,7 @@ fn plan_anew(
         // The repair connects what was only cut off.
         totals: crate::inventory::Totals { cut_off: Default::default(), ..costs.totals },
         doubts,
-        notes: [start.notes(), inventory.notes.clone(), quota_note(&start)].concat(),
+        notes: [start.notes(), inventory.notes.clone(), notes_on(&start, devices)].concat(),
     };
     let writes = (!summary.actions.is_empty())
         .then(|| staged.into_writes(&watch.without_gaps(devices), summary.costs_in_words()))
@@ -168,7 +168,22 @@ fn objection_to(report: &Report) -> Result<Option<String>> {
 }
 
 /// The copies of the superblock do not record which quotas were on.
-fn quota_note(start: &Start) -> Vec<String> {
-    let note = "if quotas were on, the lost superblock recorded that. Name them in the options of the next mount, and check their limits";
-    start.opened.on_disk.primary_error().map(|_| note.into()).into_iter().collect()
+fn notes_on(start: &Start, devices: &Devices) -> Vec<String> {
+    let has_unfinished_work =
+        start.opened.replay.as_ref().is_some_and(|it| !it.summary().unfinished.is_empty());
+    let all = [
+        (
+            start.opened.on_disk.primary_error().is_some(),
+            "if quotas were on, the lost superblock recorded that. Name them in the options of the next mount, and check their limits",
+        ),
+        (
+            has_unfinished_work,
+            "the crash has left work unfinished, which is no damage. A mount would finish it, and the repair does so by rebuilding the AGs that it is in",
+        ),
+        (
+            devices.context.is_packed,
+            "a repair cannot write to a compressed or qcow2 image. To carry a plan out, first unpack it, or convert it to a raw image",
+        ),
+    ];
+    all.into_iter().filter(|(applies, _)| *applies).map(|(_, note)| note.into()).collect()
 }

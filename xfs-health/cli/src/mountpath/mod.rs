@@ -3,6 +3,7 @@
 mod settings;
 mod watch;
 
+use crate::command_line::quote_path;
 use crate::output::{Failure, Output, complain};
 use crate::worker;
 use fshc_core::{Alert, Fshc, State};
@@ -131,7 +132,7 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
         Action::Enable { path } => change(path, &|path| fshc.enable(path))?,
         Action::Disable { path, reason } => change(path, &|path| fshc.disable(path, reason))?,
         Action::RescanDisks { path } => change(path, &|path| fshc.rescan_disks(path))?,
-        Action::Fshc { path } => return check(&fshc, &recorded(&fshc, path), output),
+        Action::Fshc { path } => return check(&fshc, &args.state, &recorded(&fshc, path), output),
         Action::Watch(_) => None,
     };
     fshc.settle(SETTLE);
@@ -163,7 +164,7 @@ fn recorded(fshc: &Fshc, path: &Path) -> PathBuf {
     if is_known { absolute } else { path.canonicalize().unwrap_or(absolute) }
 }
 
-fn check(fshc: &Fshc, path: &Path, output: &mut Output) -> Result<Verdict, Failure> {
+fn check(fshc: &Fshc, state: &Path, path: &Path, output: &mut Output) -> Result<Verdict, Failure> {
     let verdict = fshc.check_now(path)?;
     let status = fshc.show().into_iter().find(|status| status.mountpath.path == path);
     output.text(format_args!("{path:?}: {verdict}"));
@@ -178,7 +179,7 @@ fn check(fshc: &Fshc, path: &Path, output: &mut Output) -> Result<Verdict, Failu
             "it should be disabled, but that could not be saved: {error}. Correct that, and check it again"
         ));
     } else if status.as_ref().is_some_and(|status| status.state == State::Disabled) {
-        output.text("it is disabled. When the disk has been repaired or replaced, run `xfs-health mountpath enable`");
+        output.text(format_args!("it is disabled. When the disk has been repaired or replaced, run: xfs-health mountpath --state {} enable {}", quote_path(state), quote_path(path)));
     }
     let mut result = serde_json::json!(verdict);
     result["mountpath"] = serde_json::json!(status);

@@ -102,7 +102,7 @@ fn to_repair(report: &Report, earlier: &[Step], symptoms: &Symptoms) -> Vec<Step
         report.totals.is_some() && report.losses.is_empty() && report.doubts.is_empty();
     let mut steps = Vec::new();
     if hurts_no_file && !is_failing && !has(Action::FixArray) {
-        let text = "no file is lost or in doubt, because all that is damaged can be rebuilt from the rest. Look at the plan of the repair, which writes nothing";
+        let text = "the metadata shows no file as lost or in doubt, and all that is damaged can be rebuilt from the rest. Look at the plan of the repair, which writes nothing";
         steps.extend(
             (!has(Action::PlanRepair))
                 .then(|| Step::new(Action::PlanRepair, text).running(Task::PlanRepair)),

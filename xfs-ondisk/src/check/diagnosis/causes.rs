@@ -277,9 +277,12 @@ fn zeroed_blocks(symptoms: &Symptoms) -> Option<Diagnosis> {
     if count * 2 < examined || symptoms.label.is_some() && last < 2048 {
         return None;
     }
-    let mut evidence = vec![format!(
-        "{count} of {examined} damaged blocks are all zeroes, from sector {first} to sector {last}"
-    )];
+    let mut evidence = vec![match examined {
+        1 => format!("the damaged block at sector {first} is all zeroes"),
+        _ => format!(
+            "{count} of {examined} damaged blocks are all zeroes, from sector {first} to sector {last}"
+        ),
+    }];
     // What a wipe has hidden is not counted as damaged, so that line alone can make it seem small.
     if symptoms.first_zeroes > 0 {
         let length = symptoms.first_zeroes >> 10;

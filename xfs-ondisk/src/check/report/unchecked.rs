@@ -131,7 +131,7 @@ impl fmt::Display for Unchecked<'_> {
             SpaceBtrees(group) => (format!("the AGFL and the free-space btrees of {group}"), "its AGF header is damaged".into()),
             InodeBtrees(group) => (format!("the inode btrees of {group}"), "its AGI header is damaged".into()),
             UnlistedInodes(group) => (format!("some or all inodes of {group}"), "the inode btree that lists them is damaged or out of reach".into()),
-            DamagedInodes => ("the blocks and names of the damaged inodes".into(), "those inodes are too damaged to follow".into()),
+            DamagedInodes => ("the blocks and names of the damaged files and directories".into(), "the damage keeps those from being read whole".into()),
             ReverseMaps(group) => (format!("whether the reverse maps of {group} match the files"), "the reverse-map btree could not be read whole".into()),
             LeakedBlocks(None) => ("whether any blocks are leaked or have a wrong reference count".into(), "the damaged inodes may still use some".into()),
             LeakedBlocks(Some(group)) => (format!("whether any blocks of {group} are leaked or have a wrong reference count"), "some of its btrees could not be read".into()),

@@ -218,7 +218,7 @@ impl Reader<'_> {
         let reason = match file_type {
             Some(FileType::Directory) => {
                 self.read_entries(number, None, &found.loose_blocks, blocks, on_link)?;
-                "the directory is made anew, without its owner, mode, times and attributes"
+                "a rescue or a repair makes the directory anew, without its owner, mode, times and attributes"
             }
             Some(FileType::Symlink)
                 if self.read_target(number, None, &found.loose_blocks, blocks)? =>

@@ -11,6 +11,7 @@ use std::sync::Arc;
 pub(super) struct Targets {
     devices: BTreeMap<Section, Arc<dyn WritableDevice>>,
     unflushed: BTreeSet<Section>,
+    is_packed: bool,
 }
 
 fn cut_short(error: io::Error) -> Error {
@@ -22,16 +23,17 @@ fn cut_short(error: io::Error) -> Error {
 
 impl Targets {
     pub(super) fn of(devices: &Devices) -> Self {
+        let is_packed = devices.context.is_packed;
         let mut devices = devices.clone();
         let writable = SECTIONS
             .into_iter()
             .filter_map(|section| Some((section, devices.slot(section)?.writable()?)));
-        Self { devices: writable.collect(), unflushed: BTreeSet::new() }
+        Self { devices: writable.collect(), unflushed: BTreeSet::new(), is_packed }
     }
 
     pub(super) fn get(&self, section: Section) -> Result<&dyn WritableDevice> {
         self.devices.get(&section).map(|it| &**it).ok_or_else(|| Hindrance::NotWritable.error(format_args!(
-            "the {} cannot be written to: it was not given, was opened only for reading, or lies in a compressed or qcow2 image, which must first be converted to a raw one", Structure::device(section))))
+            "the {} cannot be written to, because {}", Structure::device(section), if self.is_packed && section == Section::Data { "it lies in a compressed or qcow2 image. Unpack that, or convert it to a raw image, and repair the result" } else { "it was not given, or is not open for writing" })))
     }
 
     pub(super) fn read(&self, section: Section, offset: u64, length: usize) -> Result<Vec<u8>> {
