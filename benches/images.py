@@ -96,7 +96,8 @@ def image(folder: Path, name: str) -> Path:
     return unfinished.rename(path)
 
 
-def zero_every_tenth_directory_block(path: Path) -> None:
+def zero_every_tenth(path: Path, size: int, starts: tuple[bytes, ...]) -> None:
+    """Counts the structures of this size that begin with one of `starts`."""
     with open(path, "r+b") as file:
         seen, offset = 0, 0
         while True:
@@ -104,7 +105,15 @@ def zero_every_tenth_directory_block(path: Path) -> None:
                 offset = os.lseek(file.fileno(), offset, os.SEEK_DATA)
             except OSError:
                 return
-            seen += (is_directory := os.pread(file.fileno(), 4, offset) in (b"XDB3", b"XDD3"))
-            if is_directory and seen % 10 == 0:
-                os.pwrite(file.fileno(), bytes(4096), offset)
-            offset += 4096
+            seen += (is_one := os.pread(file.fileno(), 4, offset).startswith(starts))
+            if is_one and seen % 10 == 0:
+                os.pwrite(file.fileno(), bytes(size), offset)
+            offset += size
+
+
+def zero_every_tenth_directory_block(path: Path) -> None:
+    zero_every_tenth(path, 4096, (b"XDB3", b"XDD3"))
+
+
+def zero_every_tenth_inode(path: Path) -> None:
+    zero_every_tenth(path, 512, (b"IN",))

@@ -40,10 +40,18 @@ def median(command: list[str], runs: int, may_fail: bool = False) -> list[float]
     return sorted(measure(command, may_fail) for _ in range(runs))[runs // 2]
 
 
-def read_floor() -> str:
-    program = REPOSITORY / "target/read-floor"
-    subprocess.run(["cc", "-O2", REPOSITORY / "tests/lab/read-floor.c", "-o", program], check=True)
+def compiled(name: str, *options: str) -> str:
+    program = REPOSITORY / "target" / name
+    subprocess.run(["cc", "-O2", *options, REPOSITORY / f"tests/lab/{name}.c", "-o", program], check=True)
     return str(program)
+
+
+def read_floor() -> str:
+    return compiled("read-floor")
+
+
+def memory_floor() -> str:
+    return compiled("memory-floor", "-msse4.2", "-funroll-loops")
 
 
 def cold(image: Path, model: str, command: list[str], may_fail: bool = False) -> tuple[float, float]:
