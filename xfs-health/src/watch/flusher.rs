@@ -1,7 +1,8 @@
 //! Decides when to bring out a failed write that the kernel's log may be holding back.
 //!
 //! That costs a record of our own, and too many of those would push the kernel's out of the log. So
-//! it is done only after the device has written something, and less often the longer that goes on.
+//! it is done soon only after the device has written something, and less often the longer that goes on.
+//! Device-mapper does not count a write that it fails itself, so a device that seems idle gets it too.
 
 use std::time::{Duration, Instant};
 
@@ -28,15 +29,17 @@ impl Flusher {
     }
 
     pub(super) fn flush_if_due(&mut self, writes: Option<u64>) {
-        if self.flushed.elapsed() >= self.wait {
+        let has_written = writes.is_none() || writes != self.writes;
+        if has_written && self.flushed.elapsed() >= self.wait {
+            self.wait = LONGEST_WAIT.min(2 * self.wait);
+            self.flush(writes);
+        } else if self.flushed.elapsed() >= LONGEST_WAIT {
             self.flush(writes);
         }
     }
 
     pub(super) fn flush(&mut self, writes: Option<u64>) {
-        if writes.is_none() || writes != self.writes {
-            crate::kernel_log::flush();
-            *self = Self { writes, flushed: Instant::now(), wait: LONGEST_WAIT.min(2 * self.wait) };
-        }
+        crate::kernel_log::flush();
+        (self.writes, self.flushed) = (writes, Instant::now());
     }
 }

@@ -104,6 +104,18 @@ fn a_failed_write_is_heard_and_counts_until_it_is_acknowledged() {
 }
 
 #[test]
+fn a_failed_write_that_the_device_does_not_count_is_in_the_last_verdict() {
+    let fs = filled(false);
+    let sector = fs.first_sector("sub/file", "");
+    fs.disk.fail(Some(sector..sector + 8));
+    let monitor = Running::monitor(&fs.dir);
+    // By then the watcher has looked once, and takes the device for idle.
+    std::thread::sleep(std::time::Duration::from_secs(4));
+    assert_ne!(try_sh(format!("xfs_io -c 'pwrite -q 0 4k' -c fsync {}/sub/file", fs.dir)).0, 0);
+    monitor.stops_with(1);
+}
+
+#[test]
 fn notices_and_reports_come_back_from_their_json() {
     fn assert_comes_back<
         T: serde::Serialize + serde::de::DeserializeOwned + PartialEq + std::fmt::Debug,
