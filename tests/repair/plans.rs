@@ -209,3 +209,12 @@ fn copies_of_the_superblock_that_a_growth_left_stale_are_brought_up_to_date() {
     let report = Check::new(repaired.machine.devices()).run().unwrap();
     assert!(report.findings.is_empty(), "{report}");
 }
+
+#[test]
+fn a_quota_file_with_a_size_is_damage_and_is_mended() {
+    let (image, volume) = open("default");
+    let script = format!("inode {}; write core.size 4096", volume.superblock().user_quota_inode);
+    let repaired =
+        repair(Machine::named("default", edited_image(image, &script)), &script).unwrap();
+    assert!(repaired.summary.whole && !repaired.summary.actions.is_empty(), "{}", repaired.summary);
+}

@@ -181,6 +181,10 @@ fn verify_role(context: &Context<'_>, file: &File<'_>, kind: MetadataKind, group
         "metadata that is neither realtime nor shared",
     )?;
     equal("nlinkv2", inode.links(), 1u8)?;
+    // The kernel goes by a quota file's extents, and never sets its size.
+    if kind < MetadataKind::RealtimeBitmap {
+        equal("size", inode.size(), 0u8)?;
+    }
     if context.geometry.has(Features::METADIR) {
         require(
             inode.metadata_kind() == Some(kind),

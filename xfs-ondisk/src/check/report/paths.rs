@@ -7,7 +7,6 @@ use crate::Name;
 use crate::check::context::Context;
 use crate::check::first_pass::FirstPass;
 use crate::format::Ino;
-
 use crate::inventory::loss::MOST_PATHS;
 use crate::volume::Span;
 use std::cell::Cell;

@@ -80,6 +80,7 @@ pub(super) fn draft_all(
     let mut files = Vec::new();
     for file in known.iter().filter(|it| quota_kind(it).is_some()) {
         let mut draft = reader.read(file.inode, Faulty::all())?;
+        draft.file.stat.size = 0;
         let most_blocks = u64::from(u32::MAX) / QuotaRecord::per_block(&geometry) + 1;
         draft.file.data.extents.retain(|it| {
             !it.unwritten && it.file_end() <= most_blocks && !draft.file.data.is_realtime
