@@ -469,3 +469,9 @@ fn a_path_behind_a_damaged_directory_is_not_called_absent() {
     }
     assert!(matches!(run(&[b"/dir-short/absent"]), Err(Error::NotFound(_))));
 }
+
+#[test]
+fn a_file_whose_parent_pointer_has_become_an_attribute_is_listed() {
+    let devices = edited(open("default").0, "path /plain; write a.sfattr.list[0].parent 0");
+    assert_eq!(listed(&rescue(devices).0), [("/plain".into(), HarmKind::Attributes)]);
+}

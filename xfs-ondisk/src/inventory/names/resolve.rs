@@ -299,6 +299,17 @@ impl Resolver<'_> {
                 names.push(link);
             }
         }
+        // Whatever has taken a pointer away may have taken other attributes, or turned it into one.
+        let on_disk = record.attributes().filter(|it| it.parent().is_some()).count();
+        if stat.has(Marks::ALL_POINTERS)
+            && inode != self.root
+            && on_disk < certain.len().min(allowed)
+        {
+            self.about(inode).harms.add(
+                HarmKind::Attributes,
+                "a parent pointer is missing from them, so others may be missing or wrong",
+            );
+        }
         let has_its_pointers = has_all_pointers
             && names.len() == pointers.len()
             && names.iter().all(|it| is_among(&pointers, it));
