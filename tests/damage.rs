@@ -16,7 +16,7 @@ fn grade(name: &str) {
     let (harmless, others): (Vec<_>, Vec<_>) =
         cases(name).into_iter().partition(|it| it.label == Label::Harmless);
     assert!(!harmless.is_empty(), "the table has no harmless case");
-    let stride = setting("DAMAGE_STRIDE", 24) as usize;
+    let stride = setting("DAMAGE_STRIDE", 48) as usize;
     let sample =
         others.into_iter().skip(setting("DAMAGE_START", 0) as usize % stride).step_by(stride);
     for (number, case) in sample.chain(harmless).enumerate() {

@@ -259,6 +259,7 @@ fn the_first_diagnosis_is_right_and_whole_data_is_not_repaired() {
 }
 
 #[test]
+#[ignore = "long: .ci/run runs it, with --ignored"]
 fn a_wrong_field_is_given_no_cause_that_it_does_not_imitate() {
     let mut claimed = BTreeMap::new();
     let mut false_claims = Vec::new();

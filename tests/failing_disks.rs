@@ -136,6 +136,7 @@ fn little_memory_gives_the_same_findings_or_says_what_it_left_out() {
 }
 
 #[test]
+#[ignore = "long: .ci/run runs it, with --ignored"]
 fn cancelling_at_any_read_ends_the_reading() {
     struct CancelsAt(Flaky, usize, Arc<AtomicBool>);
     impl Device for CancelsAt {

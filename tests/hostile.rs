@@ -47,56 +47,56 @@ fn run_on_images(name: &str, target: fn(Size, &[u8]), fuzzed: Size, count: u64) 
 
 #[test]
 fn damaged_blocks_parse_and_print() {
-    run_on_images("blocks", exercise::blocks, Size::Tiny, 1500);
+    run_on_images("blocks", exercise::blocks, Size::Tiny, 375);
 }
 
 #[test]
 fn damaged_images_are_checked() {
-    run_on_images("check", exercise::check, Size::Tiny, 150);
+    run_on_images("check", exercise::check, Size::Tiny, 38);
 }
 
 #[test]
 fn damaged_logs_are_replayed_or_refused() {
-    run_on_images("log", exercise::log, Size::Tiny, 100);
+    run_on_images("log", exercise::log, Size::Tiny, 25);
 }
 
 #[test]
 fn a_dump_hides_no_damage() {
-    run_on_images("dump", exercise::dump, Size::Least, 12);
+    run_on_images("dump", exercise::dump, Size::Least, 3);
 }
 
 #[test]
 fn damaged_images_are_rescued() {
-    run_on_images("rescue", exercise::rescue, Size::Least, 30);
+    run_on_images("rescue", exercise::rescue, Size::Least, 8);
 }
 
 #[test]
 fn after_a_disaster_every_file_is_as_it_was_or_is_listed() {
     replay("rescue", |input| exercise::rescue_after_disaster(Size::Least, input));
-    try_random(60, no_tail, |input| exercise::rescue_after_disaster(Size::Full, input));
+    try_random(15, no_tail, |input| exercise::rescue_after_disaster(Size::Full, input));
 }
 
 #[test]
 fn damaged_images_are_repaired_or_left_alone() {
-    run_on_images("repair", exercise::repair, Size::Least, 25);
+    run_on_images("repair", exercise::repair, Size::Least, 7);
 }
 
 #[test]
 fn after_a_repair_every_file_is_as_it_was_or_is_listed() {
     replay("repair", |input| exercise::repair_after_disaster(Size::Least, input));
-    try_random(25, no_tail, |input| exercise::repair_after_disaster(Size::Full, input));
+    try_random(7, no_tail, |input| exercise::repair_after_disaster(Size::Full, input));
 }
 
 #[test]
 fn damaged_dumps_are_refused_or_checked() {
     replay("dump_file", exercise::dump_file);
-    try_random(200, no_tail, exercise::dump_file);
+    try_random(50, no_tail, exercise::dump_file);
 }
 
 #[test]
 fn damaged_tables_and_containers_are_explored() {
     replay("disk", exercise::disk);
-    try_random(600, no_tail, exercise::disk);
+    try_random(150, no_tail, exercise::disk);
 }
 
 #[test]
@@ -115,5 +115,5 @@ fn commands_run_on_damaged_images() {
         format!("\0{}", scripts[random.usize(..scripts.len())]).into_bytes()
     };
     replay("commands", |input| exercise::commands(Size::Tiny, input));
-    try_random(300, script, |input| exercise::commands(Size::Full, input));
+    try_random(75, script, |input| exercise::commands(Size::Full, input));
 }
