@@ -167,7 +167,7 @@ fn objection_to(report: &Report) -> Result<Option<String>> {
     Ok((report.verdict != Verdict::Healthy).then(|| first.unwrap_or_default()))
 }
 
-/// The copies of the superblock do not record which quotas were on.
+/// What a reader of the plan should know, although it costs no file.
 fn notes_on(start: &Start, devices: &Devices) -> Vec<String> {
     let has_unfinished_work =
         start.opened.replay.as_ref().is_some_and(|it| !it.summary().unfinished.is_empty());
