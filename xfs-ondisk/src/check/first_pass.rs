@@ -42,6 +42,20 @@ impl FirstPass {
     }
 }
 
+/// The items that may have written to `buckets`, which must be sorted, and the buckets that each has touched.
+pub(crate) fn touching<'a, T: Copy>(
+    buckets: &[BucketNumber],
+    items: &[T],
+    touched_lists: impl IntoIterator<Item = &'a TouchedBuckets>,
+) -> (Vec<T>, Vec<TouchedBuckets>) {
+    items
+        .iter()
+        .copied()
+        .zip(touched_lists.into_iter().copied())
+        .filter(|(_, touched)| touched.touches(buckets))
+        .unzip()
+}
+
 /// How much a group's own metadata has said about its blocks.
 #[derive(Clone, Copy)]
 pub(crate) struct GroupSpace {

@@ -178,7 +178,7 @@ impl<'a> DataBlock<'a> {
     }
 
     /// The length of what starts at `offset`, and the entry unless it is a gap.
-    #[inline]
+    #[inline(always)]
     fn slot(&self, offset: usize) -> Verified<(usize, Option<Entry<'a>>)> {
         let rest = &self.area[offset..];
         let gap = GapHeader::view(rest)?;

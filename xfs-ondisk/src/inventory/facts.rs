@@ -233,6 +233,16 @@ impl Records {
         Ok(())
     }
 
+    /// Visits each entry as it was read, with the inode that it leads to.
+    pub(super) fn each_entry(&self, mut visit: impl FnMut(Ino, Link<'_>)) -> Result<()> {
+        let mut links = self.links.cursor().map_err(Error::Write)?;
+        let read = |target, record: &[u8]| {
+            unpack_links(self.current_link(record).unwrap_or_default())
+                .for_each(|link| visit(Ino(target), link))
+        };
+        links.visit_through(u64::MAX, read).map_err(Error::Write)
+    }
+
     /// Visits each claim, by where it starts.
     pub(crate) fn each_claim(&self, mut visit: impl FnMut(Claim)) -> Result<()> {
         let is_current =

@@ -91,10 +91,8 @@ impl Slots {
 
     pub(crate) fn is_in_cluster(&self, geometry: &Geometry, inode: Ino) -> bool {
         let first = geometry.cluster_of(inode);
-        let signs = self.listed.bits_from(first)
-            | self.recognised.bits_from(first)
-            | self.referenced.bits_from(first);
-        signs & geometry.cluster_mask() != 0
+        let signs = [&self.listed, &self.recognised, &self.referenced];
+        signs.iter().any(|set| set.bits_from(first) & geometry.cluster_mask() != 0)
             && self.visited.contains(inode)
             && !self.false_clusters.contains(first)
     }

@@ -7,8 +7,10 @@ use crate::check::context::Context;
 use crate::check::crossref::claims::Claim;
 use crate::check::crossref::recorder::SumRecorder;
 use crate::device::Blocks;
+use crate::format::Group;
 use crate::format::reverse_map::{Owner, ReverseMaps};
 use crate::volume::walk::btree::Leaves;
+use crate::volume::walk::btree::Walked;
 
 #[derive(Clone, Copy)]
 pub(crate) struct RmapLeaf {
@@ -38,6 +40,22 @@ impl RmapTrees {
         all
     }
 
+    /// Visits a leaf's records.
+    pub(crate) fn walk(
+        &self,
+        context: &Context<'_>,
+        leaf: &RmapLeaf,
+        blocks: &mut Blocks,
+        mut visit: impl FnMut(Claim),
+    ) -> Option<Walked> {
+        let leaves = self.0[leaf.ag as usize].as_ref()?;
+        let visit = |mapping: &_| visit(Claim::of(mapping));
+        context
+            .volume
+            .walk_leaf::<ReverseMaps>(leaves, leaf.position as usize, blocks, context, visit)
+            .ok()
+    }
+
     /// Enters a leaf's block and its records, and says whether it is sound.
     pub(crate) fn check(
         &self,
@@ -46,17 +64,8 @@ impl RmapTrees {
         blocks: &mut Blocks,
         recorder: &mut SumRecorder<'_>,
     ) -> bool {
-        let Some(leaves) = &self.0[leaf.ag as usize] else { return false };
-        let enter = |mapping: &_| recorder.mapping(leaves.group(), Claim::of(mapping));
-        let Ok(walked) = context.volume.walk_leaf::<ReverseMaps>(
-            leaves,
-            leaf.position as usize,
-            blocks,
-            context,
-            enter,
-        ) else {
-            return false;
-        };
+        let enter = |mapping| recorder.mapping(Group::Ag(leaf.ag), mapping);
+        let Some(walked) = self.walk(context, leaf, blocks, enter) else { return false };
         for block in walked.blocks {
             let (group, block) = context.geometry.split_block(block, false);
             recorder.claim(group, Claim::new(Owner::SpaceBtrees.encode(), block..block + 1));

@@ -11,7 +11,7 @@ use super::touched::TouchedBuckets;
 use crate::check::ag::{group, space};
 use crate::check::context::Context;
 use crate::check::dirs::links::LinkAudit;
-use crate::check::first_pass::FirstPass;
+use crate::check::first_pass::{FirstPass, touching};
 use crate::check::inodes::scan;
 use crate::check::inodes::scan::ScanList;
 use crate::check::metafiles::realtime;
@@ -26,8 +26,8 @@ const MOST_EFFORT: u64 = 8;
 pub(crate) fn run(context: &Context<'_>, first_pass: &FirstPass) {
     let unbalanced = first_pass.sums.unbalanced();
     let memory = context.options.memory;
-    let (unexplained, no_directories) = discount::run(context, first_pass, &unbalanced);
-    let mut links = LinkAudit::new(context, first_pass, &no_directories);
+    let (unexplained, lost_directories) = discount::run(context, first_pass, &unbalanced);
+    let mut links = LinkAudit::new(context, first_pass, lost_directories);
     let mut effort_left =
         (MOST_EFFORT * first_pass.sums.memory_for_all()).max(memory.saturating_mul(MOST_EFFORT));
     let mut left_out = Vec::new();
@@ -99,7 +99,7 @@ fn read_again(
     let new_recorder = || SumRecorder::new(&again, &first_pass.sums, Purpose::Keep(batch));
 
     let touched_by_groups = first_pass.groups.iter().map(|space| &space.touched);
-    let (groups, groups_before) = touching(batch, &first_pass.groups, touched_by_groups);
+    let (groups, groups_before) = touching(batch.buckets, &first_pass.groups, touched_by_groups);
     let ags = groups
         .iter()
         .filter_map(|space| if let Group::Ag(ag) = space.group { Some(ag) } else { None });
@@ -121,9 +121,9 @@ fn read_again(
     kept.absorb(recorder.kept);
 
     let (spans, spans_before) =
-        touching(batch, &first_pass.scan_list.spans, &first_pass.touched_by_spans);
+        touching(batch.buckets, &first_pass.scan_list.spans, &first_pass.touched_by_spans);
     let (leaves, leaves_before) =
-        touching(batch, &first_pass.scan_list.leaves, &first_pass.touched_by_leaves);
+        touching(batch.buckets, &first_pass.scan_list.leaves, &first_pass.touched_by_leaves);
     let scanned = scan::run(
         &again,
         &ScanList { spans, leaves },
@@ -139,20 +139,6 @@ fn read_again(
         groups_now.into_iter().chain(scanned.touched_by_spans).chain(scanned.touched_by_leaves);
     let changed = before.zip(now).filter(|(before, now)| before != now);
     (kept, changed.flat_map(|(before, now)| [before, now]).collect())
-}
-
-/// The items that may have written to the batch's buckets, and the buckets that each has touched.
-fn touching<'a, T: Copy>(
-    batch: &Batch<'_>,
-    items: &[T],
-    touched_lists: impl IntoIterator<Item = &'a TouchedBuckets>,
-) -> (Vec<T>, Vec<TouchedBuckets>) {
-    items
-        .iter()
-        .copied()
-        .zip(touched_lists.into_iter().copied())
-        .filter(|(_, touched)| touched.touches(batch.buckets))
-        .unzip()
 }
 
 fn report_left_out(context: &Context<'_>, first_pass: &FirstPass, buckets: &[BucketNumber]) {

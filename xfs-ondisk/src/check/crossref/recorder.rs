@@ -7,14 +7,14 @@
 //!   therefore add up to the whole run, however each btree has cut it into records. Both amounts are
 //!   multiplied by the hash of an [`ExtentKey`](super::claims::ExtentKey), which says whose run it is.
 
-use super::claims::{Claim, FREE, inode_of, run_of};
+use super::claims::{Claim, FREE, run_of};
 use super::records::{
     Batch, EntryName, InodeFacts, KeptRecords, LinkRecord, MEMORY_FOR_LINK_RECORD, MEMORY_FOR_RUN,
 };
 use super::sums::{BucketDelta, BucketNumber, CrossrefSums};
 use super::touched::{TouchedBuckets, has_any};
 use crate::check::context::Context;
-use crate::check::inodes::unknown::UnknownInodes;
+
 use crate::check::report::unchecked::Unchecked;
 use crate::format::inode::FileType;
 use crate::format::refcount::Refcount;
@@ -54,8 +54,7 @@ struct OpenBucket {
 pub(crate) enum Purpose<'a> {
     /// It adds them to the sums.
     Sum,
-    /// It takes those about these inodes out of the sums again: see [`discount`](super::discount).
-    Discount(&'a UnknownInodes),
+
     /// It keeps those of this batch, and leaves the sums as they are.
     Keep(&'a Batch<'a>),
 }
@@ -104,7 +103,7 @@ impl<'a> SumRecorder<'a> {
         if !bucket.keys.is_empty() {
             self.touched.note_buckets(bucket.number..=bucket.number);
             self.kept.effort += bucket.delta.memory;
-            if !matches!(self.purpose, Purpose::Keep(_)) {
+            if matches!(self.purpose, Purpose::Sum) {
                 self.sums.add(bucket.number, bucket.delta);
             }
         }
@@ -140,12 +139,6 @@ impl SumRecorder<'_> {
         name: &[u8],
         record: impl FnOnce() -> LinkRecord,
     ) {
-        if let Purpose::Discount(unknown) = self.purpose {
-            if unknown.covers(self.context.geometry, inode) {
-                self.add_for_inode(inode, amount.wrapping_neg(), 0);
-            }
-            return;
-        }
         let memory = MEMORY_FOR_LINK_RECORD + name.len() as u64;
         self.add_for_inode(inode, amount, memory);
         if self.keeps(self.inode_bucket.number, self.inode_bucket.number, memory) {
@@ -193,17 +186,9 @@ impl SumRecorder<'_> {
         });
     }
 
-    /// An entry other than `.` and `..`, in a directory that is `metadata` or not.
+    /// What an entry subtracts.
     #[inline]
-    pub(crate) fn entry(&mut self, link: Link<'_>, file_type: Option<FileType>, metadata: bool) {
-        if let Purpose::Discount(unknown) = self.purpose {
-            if !unknown.covers(self.context.geometry, link.inode) {
-                return;
-            }
-            if file_type.is_some_and(|it| it != FileType::Directory) {
-                self.kept.no_directories.insert(link.inode);
-            }
-        }
+    fn one_entry(&self, link: Link<'_>, file_type: Option<FileType>, metadata: bool) -> u64 {
         let mut amount = self.one_link(link.inode, file_type, metadata);
         if self.context.geometry.has(Features::PARENT) {
             amount = amount.wrapping_add(self.one_name(link));
@@ -211,6 +196,13 @@ impl SumRecorder<'_> {
         if file_type == Some(FileType::Directory) {
             amount = amount.wrapping_add(self.placement(link.inode, link.directory));
         }
+        amount
+    }
+
+    /// An entry other than `.` and `..`, in a directory that is `metadata` or not.
+    #[inline]
+    pub(crate) fn entry(&mut self, link: Link<'_>, file_type: Option<FileType>, metadata: bool) {
+        let amount = self.one_entry(link, file_type, metadata);
         self.record(link.inode, amount.wrapping_neg(), link.name, || {
             LinkRecord::Entry(link.naming(), file_type, metadata)
         });
@@ -298,9 +290,6 @@ impl SumRecorder<'_> {
     /// The same, for a claim that the log's unfinished work will leave as it is.
     #[inline]
     pub(crate) fn enter_claim(&mut self, group: Group, claim: Claim) {
-        if matches!(self.purpose, Purpose::Discount(_)) {
-            return;
-        }
         let mut extent_key = self.ownership;
         if claim.owner != FREE && self.context.geometry.has_reverse_maps(group) {
             extent_key = extent_key.wrapping_add(self.hash_of(&claim));
@@ -330,22 +319,8 @@ impl SumRecorder<'_> {
     /// The same, for one that the log's unfinished work will leave as it is.
     #[inline]
     pub(crate) fn enter_mapping(&mut self, group: Group, mapping: Claim) {
-        if let Purpose::Discount(unknown) = self.purpose {
-            if inode_of(mapping.owner).is_some_and(|it| unknown.covers(self.context.geometry, it)) {
-                // This is the claim that the inode would have made.
-                self.run(
-                    group,
-                    mapping.blocks(),
-                    self.ownership.wrapping_add(self.hash_of(&mapping)),
-                    0,
-                );
-            }
-        } else if self.run(
-            group,
-            mapping.blocks(),
-            self.hash_of(&mapping).wrapping_neg(),
-            MEMORY_FOR_RUN,
-        ) {
+        if self.run(group, mapping.blocks(), self.hash_of(&mapping).wrapping_neg(), MEMORY_FOR_RUN)
+        {
             self.kept.mappings.push((group, mapping));
         }
     }
@@ -371,6 +346,52 @@ impl SumRecorder<'_> {
         }
         for blocks in staged {
             self.claim(group, Claim::new(Owner::CowStaging.encode(), blocks));
+        }
+    }
+}
+
+/// What unknown inodes would have entered, for the [`discount`](super::discount).
+impl SumRecorder<'_> {
+    /// The link count and the parent pointer that go with this entry.
+    pub(super) fn assume_inode_of(
+        &mut self,
+        link: Link<'_>,
+        file_type: Option<FileType>,
+        metadata: bool,
+    ) {
+        self.add_for_inode(link.inode, self.one_entry(link, file_type, metadata), 0);
+    }
+
+    /// The entry that goes with this parent pointer.
+    pub(super) fn assume_entry(
+        &mut self,
+        link: Link<'_>,
+        file_type: Option<FileType>,
+        metadata: bool,
+    ) {
+        self.add_for_inode(link.inode, self.one_entry(link, file_type, metadata).wrapping_neg(), 0);
+    }
+
+    /// The link that an unknown `parent` would have counted for the `..` of a subdirectory.
+    pub(super) fn assume_parent(&mut self, parent: Ino, metadata: bool) {
+        self.add_for_inode(parent, self.one_link(parent, Some(FileType::Directory), metadata), 0);
+    }
+
+    /// The `..` of an unknown subdirectory of `parent`.
+    pub(super) fn assume_subdirectory(&mut self, parent: Ino, metadata: bool) {
+        let to_parent = self.one_link(parent, Some(FileType::Directory), metadata);
+        self.add_for_inode(parent, to_parent.wrapping_neg(), 0);
+    }
+
+    /// The claim that goes with this reverse map.
+    pub(super) fn assume_claim(&mut self, group: Group, mapping: Claim) {
+        let work = self.context.intents.in_group(group);
+        let mut assume = |part: Claim| {
+            self.run(group, part.blocks(), self.ownership.wrapping_add(self.hash_of(&part)), 0);
+        };
+        match work {
+            None => assume(mapping),
+            Some(work) => work.remains_of_mapping(mapping).into_iter().for_each(assume),
         }
     }
 }

@@ -5,7 +5,6 @@ use super::sums::BucketNumber;
 use crate::Name;
 use crate::format::inode::FileType;
 use crate::format::{Group, Ino};
-use crate::inventory::inode_set::InodeSet;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// What keeping and comparing one entry takes, in bytes. A name is counted besides.
@@ -65,8 +64,7 @@ pub(crate) struct KeptRecords {
     pub link_records: Vec<(Ino, LinkRecord)>,
     pub claims: Vec<(Group, Claim)>,
     pub mappings: Vec<(Group, Claim)>,
-    /// The unknown inodes to which an entry gives another type than that of a directory.
-    pub no_directories: InodeSet,
+
     /// What keeping all entries would have taken, those of other buckets too: a measure of the work done.
     pub effort: u64,
 }
@@ -76,7 +74,7 @@ impl KeptRecords {
         append(&mut self.link_records, other.link_records);
         append(&mut self.claims, other.claims);
         append(&mut self.mappings, other.mappings);
-        self.no_directories.add_all(&other.no_directories);
+
         self.effort += other.effort;
     }
 }

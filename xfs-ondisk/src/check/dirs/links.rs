@@ -61,16 +61,16 @@ pub(crate) struct LinkAudit<'a> {
 }
 
 impl<'a> LinkAudit<'a> {
-    /// `no_directories` are the damaged inodes that an entry is known to call something else.
+    /// `suspects` are the damaged inodes that may be directories, as far as is known yet.
     pub(crate) fn new(
         context: &'a Context<'a>,
         first_pass: &'a FirstPass,
-        no_directories: &InodeSet,
+        suspects: InodeSet,
     ) -> Self {
         Self {
             context,
             first_pass,
-            suspects: first_pass.totals.unknown.hiding_entries.without(no_directories),
+            suspects,
             if_entries_lost: context.options.collector(),
             if_none_lost: context.options.collector(),
         }

@@ -93,10 +93,7 @@ impl<'a> InodeCheck<'a> {
             let file_type = inode
                 .filter(|inode| inode.verify_shape(geometry).is_ok())
                 .and_then(|inode| inode.file_type());
-            self.totals.unknown.note_inode(
-                number,
-                file_type.is_none_or(|file_type| file_type == FileType::Directory),
-            );
+            self.totals.unknown.note_inode(number, file_type);
         }
     }
 

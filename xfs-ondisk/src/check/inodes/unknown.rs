@@ -6,6 +6,7 @@
 use crate::check::context::Context;
 use crate::check::report::unchecked::Unchecked;
 
+use crate::format::inode::FileType;
 use crate::format::{Geometry, Group, Ino};
 use crate::inventory::inode_set::InodeSet;
 use std::collections::BTreeSet;
@@ -16,6 +17,8 @@ pub(crate) struct UnknownInodes {
     inodes: InodeSet,
     /// Those of them that may be directories.
     pub hiding_entries: InodeSet,
+    /// Whether one of them is a directory with a sound inode, and so may have had some of its entries read.
+    has_sound_directory_inode: bool,
     /// AGs that may hold inodes which were not found.
     lost_groups: BTreeSet<u32>,
     /// The first AG that is past the end of the device.
@@ -23,15 +26,19 @@ pub(crate) struct UnknownInodes {
 }
 
 impl UnknownInodes {
+    /// `file_type` is `None` if the inode itself is damaged.
     #[cold]
-    pub(crate) fn note_inode(&mut self, inode: Ino, may_be_directory: bool) {
+    pub(crate) fn note_inode(&mut self, inode: Ino, file_type: Option<FileType>) {
+        let is_directory = file_type == Some(FileType::Directory);
         self.inodes.insert(inode);
-        self.hiding_entries.insert_bits(inode, may_be_directory.into());
+        self.hiding_entries.insert_bits(inode, (is_directory || file_type.is_none()).into());
+        self.has_sound_directory_inode |= is_directory;
     }
 
     pub(crate) fn absorb(&mut self, other: Self) {
         self.inodes.add_all(&other.inodes);
         self.hiding_entries.add_all(&other.hiding_entries);
+        self.has_sound_directory_inode |= other.has_sound_directory_inode;
     }
 
     /// Notes the AGs whose inodes are not all known, and lists all that is unknown as not checked.
@@ -54,17 +61,24 @@ impl UnknownInodes {
         !self.lost_groups.is_empty() || self.first_missing.is_some()
     }
 
+    /// Whether the cross-reference sums may hold entries of an unknown directory.
+    pub(crate) fn may_have_entered_entries(&self) -> bool {
+        self.has_sound_directory_inode || self.has_lost_groups()
+    }
+
     /// Whether every inode was found and read whole.
     pub(crate) fn is_empty(&self) -> bool {
         self.inodes.is_empty() && !self.has_lost_groups()
     }
 
     /// Whether nothing should be concluded about an inode.
+    #[inline]
     pub(crate) fn covers(&self, geometry: &Geometry, inode: Ino) -> bool {
-        let ag = geometry.split_inode(inode).0;
-        self.lost_groups.contains(&ag)
-            || self.first_missing.is_some_and(|first| ag >= first)
-            || self.was_not_read_whole(inode)
+        let is_lost = |ag| {
+            self.lost_groups.contains(&ag) || self.first_missing.is_some_and(|first| ag >= first)
+        };
+        self.was_not_read_whole(inode)
+            || self.has_lost_groups() && is_lost(geometry.split_inode(inode).0)
     }
 
     pub(crate) fn was_not_read_whole(&self, inode: Ino) -> bool {

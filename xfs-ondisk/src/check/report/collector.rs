@@ -105,9 +105,18 @@ struct State {
     blame: Option<Blame>,
 }
 
+/// Whether `key` would be among the `most` lowest. To keep those gives the same result in whichever order they come.
+fn has_room<K: Ord, V>(map: &BTreeMap<K, V>, key: &K, most: usize) -> bool {
+    map.len() < most || map.last_key_value().is_some_and(|(last, _)| key <= last)
+}
+
 impl State {
     fn suspect(&mut self, offset: u64, place: Place) {
-        let first = self.suspects.entry(offset / 4096).or_insert((offset, place));
+        let page = offset / 4096;
+        if !has_room(&self.suspects, &page, MOST_SUSPECTS) {
+            return;
+        }
+        let first = self.suspects.entry(page).or_insert((offset, place));
         *first = (offset, place).min(*first);
         if self.suspects.len() > MOST_SUSPECTS {
             self.suspects.pop_last();
@@ -115,9 +124,12 @@ impl State {
     }
 
     fn merge(&mut self, key: Key, new: Merged, limit: usize) {
+        if !has_room(&self.findings, &key, limit) {
+            return;
+        }
         let Some(merged) = self.findings.get_mut(&key) else {
             self.findings.insert(key, new);
-            // Keeping the lowest keys gives the same result in whichever order they come.
+
             if self.findings.len() > limit {
                 self.findings.pop_last();
             }
@@ -133,9 +145,7 @@ impl State {
     }
 
     fn is_new(&self, key: &Key, limit: usize) -> bool {
-        let would_be_kept = self.findings.len() < limit
-            || self.findings.last_key_value().is_some_and(|(last, _)| key < last);
-        would_be_kept && !self.findings.contains_key(key)
+        has_room(&self.findings, key, limit) && !self.findings.contains_key(key)
     }
 }
 

@@ -4,30 +4,50 @@ use crate::Result;
 use crate::format::{Geometry, Ino};
 use crate::inventory::facts::{Facts, Role};
 use crate::inventory::file::Faulty;
+use crate::inventory::inode_set::InodeSet;
 use crate::inventory::link::{Link, Source, name_key};
 use crate::inventory::loss::HarmKind;
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
 const LONGEST_NAME: usize = 255;
+
+/// The names that are not from a sound entry. Two sound entries are rivals only if their directory has said so.
+fn uncertain_names(facts: &Facts) -> impl Iterator<Item = (Ino, &Link<'static>)> {
+    let kept = facts.irregular.iter().filter(|(_, it)| it.role == Role::Kept);
+    let of_files =
+        kept.flat_map(|(&inode, it)| it.names.iter().flatten().map(move |link| (inode, link)));
+    let of_directories =
+        facts.directories.iter().filter_map(|(&inode, it)| Some((inode, it.link.as_ref()?)));
+    of_files.chain(of_directories).filter(|(_, link)| !link.is_certain())
+}
+
+/// There are seldom any, and the entries alone show that, without the records of the files.
+fn may_have_rivals(geometry: &Geometry, facts: &Facts) -> Result<bool> {
+    let key = |link: &Link<'_>| name_key(geometry, link.directory, &link.name);
+    let mut is_any_contested = !facts.contested_names.is_empty();
+    let (mut holders, mut directories) = (HashMap::default(), InodeSet::default());
+    for (inode, link) in uncertain_names(facts) {
+        is_any_contested |= holders.insert(key(link), inode).is_some();
+        directories.insert(link.directory);
+    }
+    if !is_any_contested && !holders.is_empty() {
+        facts.records.each_entry(|inode, link| {
+            is_any_contested |= directories.contains(link.directory)
+                && holders.get(&key(&link)).is_some_and(|&holder| holder != inode);
+        })?;
+    }
+    Ok(is_any_contested)
+}
 
 /// The file from the best source keeps the name. Any other gets its inode number added to it, unless
 /// nothing of it is left.
 pub(crate) fn settle(geometry: &Geometry, facts: &mut Facts) -> Result<()> {
     let key = |link: &Link<'_>| name_key(geometry, link.directory, &link.name);
-    // Two sound entries are rivals only if their directory has said so.
-    let of_files = facts
-        .irregular
-        .values()
-        .filter(|it| it.role == Role::Kept)
-        .flat_map(|it| it.names.iter().flatten());
-    let added = of_files
-        .chain(facts.directories.values().filter_map(|it| it.link.as_ref()))
-        .filter(|it| !it.is_certain());
-    let contested: HashSet<u64> =
-        added.map(key).chain(facts.contested_names.iter().copied()).collect();
-    if contested.is_empty() {
+    if !may_have_rivals(geometry, facts)? {
         return Ok(());
     }
+    let uncertain = uncertain_names(facts).map(|(_, link)| key(link));
+    let contested: HashSet<u64> = uncertain.chain(facts.contested_names.iter().copied()).collect();
     let mut contenders: Vec<(u64, bool, Source, Ino)> = Vec::new();
     facts.each(|item| {
         let keys = item
