@@ -90,11 +90,17 @@ struct Usage([u64; 256]);
 impl Usage {
     /// Marks a range, and says whether all of it was unmarked.
     fn take(&mut self, bytes: Range<usize>) -> bool {
-        (bytes.start / 4..bytes.end.div_ceil(4)).all(|unit| {
+        let (mut unit, end) = (bytes.start / 4, bytes.end.div_ceil(4));
+        while unit < end {
+            let count = end.saturating_sub(unit).min(64usize.saturating_sub(unit % 64));
+            let bits = u64::MAX >> 64usize.saturating_sub(count) << (unit % 64);
             let word = &mut self.0[unit / 64];
-            let bit = 1 << (unit % 64);
-            core::mem::replace(word, *word | bit) & bit == 0
-        })
+            if core::mem::replace(word, *word | bits) & bits != 0 {
+                return false;
+            }
+            unit = unit.saturating_add(count);
+        }
+        true
     }
 }
 
