@@ -247,3 +247,17 @@ fn zeroes_in_the_middle_of_the_log_are_not_its_end() {
         }
     }
 }
+
+#[test]
+fn zeroes_just_behind_an_unmount_record_do_not_make_the_log_clean() {
+    let Crashed { mut image, records } = sample();
+    // The log still starts with the unmount record of mkfs, and the next record is the oldest that replay needs.
+    assert!(
+        Log::open(&Volume::open(Devices::new(image.clone())).unwrap()).unwrap().tail().sector()
+            <= 8
+    );
+    image.write(records[0].header, &[0; 512]);
+    assert!(Volume::open(Devices::new(image.clone())).unwrap().log_state().is_err());
+    let report = Check::new(Devices::new(image)).replay(false).run().unwrap();
+    assert_eq!(report.findings[0].code, Code::BadLog, "{report}");
+}

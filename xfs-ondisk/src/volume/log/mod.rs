@@ -58,6 +58,9 @@ impl Volume {
     pub(crate) fn last_log_record(&self) -> Result<(LogState, u32, LastRecord)> {
         let ring = self.log_ring()?;
         let last = ring.last_record(&self.superblock().uuid)?;
+        if last.is_unmount {
+            ring.verify_end(last.positions.end)?;
+        }
         let head = ring.lsn(last.positions.end);
         let tail = if last.is_unmount { head } else { Lsn(last.header.tail_lsn.get()) };
         let state = LogState { head, tail, clean: last.is_unmount };
