@@ -17,8 +17,8 @@ pub(crate) struct UnknownInodes {
     inodes: InodeSet,
     /// Those of them that may be directories.
     pub hiding_entries: InodeSet,
-    /// Whether one of them is a directory with a sound inode, and so may have had some of its entries read.
-    has_sound_directory_inode: bool,
+    /// Those of them that are directories with a sound inode. Some of their entries can perhaps be read.
+    pub damaged_directories: InodeSet,
     /// AGs that may hold inodes which were not found.
     lost_groups: BTreeSet<u32>,
     /// The first AG that is past the end of the device.
@@ -32,13 +32,13 @@ impl UnknownInodes {
         let is_directory = file_type == Some(FileType::Directory);
         self.inodes.insert(inode);
         self.hiding_entries.insert_bits(inode, (is_directory || file_type.is_none()).into());
-        self.has_sound_directory_inode |= is_directory;
+        self.damaged_directories.insert_bits(inode, is_directory.into());
     }
 
     pub(crate) fn absorb(&mut self, other: Self) {
         self.inodes.add_all(&other.inodes);
         self.hiding_entries.add_all(&other.hiding_entries);
-        self.has_sound_directory_inode |= other.has_sound_directory_inode;
+        self.damaged_directories.add_all(&other.damaged_directories);
     }
 
     /// Notes the AGs whose inodes are not all known, and lists all that is unknown as not checked.
@@ -63,7 +63,7 @@ impl UnknownInodes {
 
     /// Whether the cross-reference sums may hold entries of an unknown directory.
     pub(crate) fn may_have_entered_entries(&self) -> bool {
-        self.has_sound_directory_inode || self.has_lost_groups()
+        !self.damaged_directories.is_empty() || self.has_lost_groups()
     }
 
     /// Whether every inode was found and read whole.
@@ -79,6 +79,11 @@ impl UnknownInodes {
         };
         self.was_not_read_whole(inode)
             || self.has_lost_groups() && is_lost(geometry.split_inode(inode).0)
+    }
+
+    /// Those of `inodes` that were read whole.
+    pub(crate) fn whole_among(&self, inodes: &InodeSet) -> InodeSet {
+        inodes.without(&self.inodes)
     }
 
     pub(crate) fn was_not_read_whole(&self, inode: Ino) -> bool {

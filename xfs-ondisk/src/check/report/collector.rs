@@ -124,9 +124,6 @@ impl State {
     }
 
     fn merge(&mut self, key: Key, new: Merged, limit: usize) {
-        if !has_room(&self.findings, &key, limit) {
-            return;
-        }
         let Some(merged) = self.findings.get_mut(&key) else {
             self.findings.insert(key, new);
 
@@ -224,13 +221,6 @@ impl Collector {
 
     #[cold]
     pub(crate) fn add(&self, problem: Problem, severity: Severity) {
-        let mut hurt = BTreeSet::new();
-        problem
-            .place
-            .inode
-            .iter()
-            .chain(&problem.hurt)
-            .for_each(|&inode| insert_bounded(&mut hurt, inode, MOST_FILES));
         let mut state = self.state();
         state.faults += 1;
         state
@@ -252,11 +242,13 @@ impl Collector {
         {
             state.suspect(offset, problem.place);
         }
-        state.merge(
-            problem.key(severity),
-            Merged { first: problem, occurrences: 1, hurt },
-            self.limit,
-        );
+        let key = problem.key(severity);
+        if has_room(&state.findings, &key, self.limit) {
+            let mut hurt = BTreeSet::new();
+            let inodes = problem.place.inode.iter().chain(&problem.hurt);
+            inodes.for_each(|&inode| insert_bounded(&mut hurt, inode, MOST_FILES));
+            state.merge(key, Merged { first: problem, occurrences: 1, hurt }, self.limit);
+        }
     }
 
     /// Adds damage unless its like has been reported, or may have been and was left out.

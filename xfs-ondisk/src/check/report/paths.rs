@@ -39,7 +39,7 @@ fn possible_holders(
     buckets.dedup();
     let sound = first_pass.directories_touching(&buckets);
     let mut holders: Vec<Ino> =
-        sound.chain(first_pass.totals.unknown.hiding_entries.iter()).take(most + 1).collect();
+        sound.chain(first_pass.totals.unknown.damaged_directories.iter()).take(most + 1).collect();
     holders.sort_unstable();
     (holders.len() <= most).then_some(holders)
 }
