@@ -19,7 +19,7 @@ use crate::inventory::blocks::claim::Claim;
 use crate::inventory::lacking::Lacking;
 use crate::inventory::list::Costs;
 use crate::inventory::options::Options;
-use crate::inventory::selection::Selection;
+use crate::inventory::proof::Proof;
 use crate::inventory::start::Start;
 use crate::inventory::take::Inventory;
 use crate::inventory::{self, HarmKind};
@@ -36,20 +36,27 @@ pub(super) struct Contents {
     pub map: Option<SpaceMap>,
 }
 
-/// `opened` is the check's own.
-pub(super) fn run(context: &Context<'_>, opened: Opened) -> Contents {
+fn seeks_costs(context: &Context<'_>) -> bool {
+    let is_in_doubt = context.replay.is_some_and(|it| !it.notes.doubtful.is_empty());
+    context.options.lists_losses
+        && (context.collector.has_damage()
+            || is_in_doubt
+            || !Lacking::of(context.volume).is_empty())
+}
+
+pub(super) fn needs_inventory(context: &Context<'_>) -> bool {
+    (seeks_costs(context) || context.options.map) && !context.is_cancelled()
+}
+
+/// `opened` is the check's own, and `proof` is about that.
+pub(super) fn run(context: &Context<'_>, opened: Opened, proof: Proof) -> Contents {
     if let Some(wrong) = context.volume.readers.devices.context.wrong_map {
         context.collector.skip(Unchecked::WrongMap(wrong));
     }
-    let is_in_doubt = context.replay.is_some_and(|it| !it.notes.doubtful.is_empty());
-    let seeks_costs = context.options.lists_losses
-        && (context.collector.has_damage()
-            || is_in_doubt
-            || !Lacking::of(context.volume).is_empty());
-    if !seeks_costs && !context.options.map || context.is_cancelled() {
+    if !needs_inventory(context) {
         return Contents::default();
     }
-    match take(context, opened, seeks_costs) {
+    match take(context, opened, proof, seeks_costs(context)) {
         Ok(contents) => contents,
         // That is reported with the rest.
         Err(Error::Cancelled) => Contents::default(),
@@ -60,17 +67,25 @@ pub(super) fn run(context: &Context<'_>, opened: Opened) -> Contents {
     }
 }
 
-fn take(context: &Context<'_>, opened: Opened, seeks_costs: bool) -> Result<Contents> {
+fn take(
+    context: &Context<'_>,
+    opened: Opened,
+    proof: Proof,
+    seeks_costs: bool,
+) -> Result<Contents> {
     // The inventory goes further than the kernel, with a superblock or a log that has a flipped bit.
     let is_log_sound = opened.head.is_ok()
         && opened
             .replay
             .as_ref()
             .is_none_or(|it| it.summary().obstacle.is_none() && it.summary().torn_records == 0);
-    let start =
+    let (start, proof) =
         match is_log_sound && opened.on_disk.primary_error().is_none() || !context.options.replay {
-            true => Start::of(opened),
-            false => Start::new(opened.on_disk.readers.devices.clone(), context.options.cancel)?,
+            true => (Start::of(opened), proof),
+            false => (
+                Start::new(opened.on_disk.readers.devices.clone(), context.options.cancel)?,
+                Proof::default(),
+            ),
         };
     let report = |inventory::Progress { step, done, total, .. }| {
         context.options.progress.iter().for_each(|it| it(Progress { done, total, step }))
@@ -78,7 +93,7 @@ fn take(context: &Context<'_>, opened: Opened, seeks_costs: bool) -> Result<Cont
     let options =
         Options { progress: &report, cancel: context.options.cancel, ..Options::default() };
     let options = Options { threads: options.threads.min(context.options.threads()), ..options };
-    let inventory = Inventory::take(&start, &Selection::default(), &options, None)?;
+    let inventory = Inventory::of_all(&start, &options, proof, None)?;
 
     let volume = inventory.volume();
     let mut map = context.options.map.then(|| SpaceMap::new(volume.geometry()));

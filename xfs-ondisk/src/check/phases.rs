@@ -8,7 +8,9 @@
 
 use super::ag::rmap_leaves::RmapTrees;
 use super::ag::{counters, group, space, superblocks};
+use super::contents;
 use super::context::Context;
+use super::crossref::proof;
 use super::crossref::recheck;
 use super::crossref::recorder::{Purpose, SumRecorder};
 use super::crossref::sums::CrossrefSums;
@@ -23,26 +25,38 @@ use super::report::paths;
 use super::{Coverage, devices};
 use crate::Name;
 use crate::format::Ino;
+use crate::inventory::proof::Proof;
 use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::Relaxed;
 
-/// Returns what was covered, and the paths of the hurt files.
-pub(super) fn run(context: &Context<'_>) -> (Coverage, BTreeMap<Ino, Vec<Name>>) {
+/// What the check has learnt, besides its findings.
+pub(super) struct Checked {
+    pub covered: Coverage,
+    /// Those of the hurt files.
+    pub paths: BTreeMap<Ino, Vec<Name>>,
+    /// Empty unless an inventory is to follow.
+    pub proof: Proof,
+}
+
+pub(super) fn run(context: &Context<'_>) -> Checked {
     let mut covered = Coverage::default();
     // A log that could not be replayed leaves the metadata half-written. To check that would
     // condemn a disk that one mount makes whole.
     let first_pass =
         if devices::check(context) { read_everything(context, &mut covered) } else { None };
-    if let Some(first_pass) = &first_pass {
-        recheck::run(context, first_pass);
-    }
+    let unexplained = first_pass.as_ref().map(|it| recheck::run(context, it));
     replayed::report_errors(context);
-    let paths = if context.options.is_for_repair {
-        BTreeMap::new()
-    } else {
-        paths::hurt_files(context, first_pass.as_ref())
+    let (paths, proof) = match context.options.is_for_repair {
+        true => Default::default(),
+        false => {
+            let compared =
+                first_pass.as_ref().zip(unexplained).filter(|_| contents::needs_inventory(context));
+            let proof = compared.and_then(|(it, unexplained)| proof::of(context, it, &unexplained));
+            (paths::hurt_files(context, first_pass.as_ref()), proof.unwrap_or_default())
+        }
     };
-    (Coverage { metadata_blocks: context.blocks_visited.load(Relaxed), ..covered }, paths)
+    covered.metadata_blocks = context.blocks_visited.load(Relaxed);
+    Checked { covered, paths, proof }
 }
 
 /// Reads all metadata once. Returns `None` if cancelled, since each step needs the earlier ones whole.

@@ -60,7 +60,8 @@ pub(super) fn judge(
     let volume = Volume::open_uncached(devices)?;
     let intents = UnfinishedIntents::default();
     let context = Context::new(&volume, options, None, &intents);
-    let (covered, paths) = volume.readers.cancelling_on(options.cancel, || phases::run(&context));
+    let phases::Checked { covered, paths, .. } =
+        volume.readers.cancelling_on(options.cancel, || phases::run(&context));
     devices::report_failed_reads(&context);
     if context.is_cancelled() {
         return Err(Error::Cancelled);
@@ -87,10 +88,10 @@ fn examine(volume: &Volume, opened: Opened, options: Options<'_>) -> Report {
     {
         context.collector.add_error(error, Severity::Damage);
     }
-    let (covered, mut paths) = phases::run(&context);
+    let phases::Checked { covered, mut paths, proof } = phases::run(&context);
     superblocks::report_mark(&context, as_on_disk);
 
-    let Contents { costs, doubts, map } = contents::run(&context, opened);
+    let Contents { costs, doubts, map } = contents::run(&context, opened, proof);
     let totals = costs.as_ref().map(|it| it.totals);
     let Costs { losses, cut_off, .. } = costs.unwrap_or_default();
     // A file's own name on the disk says more than the one that a rescue would make up.

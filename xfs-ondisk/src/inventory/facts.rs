@@ -8,6 +8,7 @@ use super::file::{Faulty, FileRecord};
 use super::found::Found;
 use super::link::{Link, unpack_links};
 use super::loss::{HarmKind, Harms};
+use super::proof::Proof;
 use super::slots::Slots;
 use crate::format::Geometry;
 use crate::format::inode::FileType;
@@ -27,7 +28,8 @@ pub(crate) struct Facts {
     pub groups: BTreeMap<Group, GroupState>,
     pub directories: HashMap<Ino, Directory>,
     pub irregular: HashMap<Ino, Irregular>,
-    pub found: HashMap<Ino, Found>,
+    /// Boxed, because a table with room for thousands of these would be mostly unused memory.
+    pub found: HashMap<Ino, Box<Found>>,
     /// The quota and realtime files. The metadata directory's own directories are among them.
     pub internal: Vec<MetadataFile>,
     /// The bytes of the data device where metadata should be, and something else is.
@@ -116,13 +118,14 @@ pub(crate) struct Records {
     pub(super) claims: Sorter,
     /// How often an inode has been read again. Only the records of the last reading count.
     revisions: HashMap<Ino, u8>,
+    pub(super) proof: Proof,
 }
 
 impl Facts {
-    pub(super) fn new(temporary_folder: &Path) -> Self {
+    pub(super) fn new(temporary_folder: &Path, proof: Proof) -> Self {
         let [files, links, claims] = [(); 3].map(|()| Sorter::new(temporary_folder));
         Self {
-            records: Records { files, links, claims, revisions: HashMap::default() },
+            records: Records { files, links, claims, revisions: HashMap::default(), proof },
             slots: Slots::default(),
             groups: BTreeMap::new(),
             directories: HashMap::default(),
@@ -174,7 +177,7 @@ impl Facts {
         inode: Ino,
     ) -> (Option<FileType>, Option<&Found>) {
         if self.slots.has_place_for(geometry, inode) {
-            (self.slots.called_type(inode), self.found.get(&inode))
+            (self.slots.called_type(inode), self.found.get(&inode).map(Box::as_ref))
         } else {
             (None, None)
         }
@@ -190,6 +193,7 @@ impl Facts {
         self.directories.remove(&inode);
         self.irregular.remove(&inode);
         self.slots.in_use.remove(inode);
+        self.slots.left_out.remove(inode);
     }
 }
 
@@ -226,7 +230,9 @@ impl Records {
                     )
                 };
                 links.visit_through(number, gather).map_err(Error::Write)?;
-                visit(Ino(number), FileRecord::read(record), &packed)?;
+                let record = FileRecord::read(record);
+                self.proof.entries_of(Ino(number), &record).for_each(|link| link.pack(&mut packed));
+                visit(Ino(number), record, &packed)?;
             }
             files.advance().map_err(Error::Write)?;
         }

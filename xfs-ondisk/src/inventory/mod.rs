@@ -23,6 +23,8 @@
 //!    and `blocks::search` find back to the inodes, and `blocks::wipes` follows overwrites into files.
 //! 4. `names` gives each file its place in one tree.
 //! 5. `list` says what is lost.
+//!
+//! A check hands over a `proof` of what it has found sound, which spares most files step 4, and halves step 3.
 
 pub(crate) mod blocks;
 mod browse;
@@ -35,6 +37,7 @@ pub(crate) mod file;
 pub(crate) mod found;
 pub(crate) mod inode_set;
 pub(crate) mod lacking;
+mod left_out;
 pub(crate) mod link;
 pub(crate) mod list;
 pub(crate) mod loss;
@@ -42,6 +45,7 @@ pub(crate) mod names;
 pub(crate) mod options;
 mod pending;
 mod progress;
+pub(crate) mod proof;
 pub(crate) mod read;
 pub(crate) mod record;
 mod recover;

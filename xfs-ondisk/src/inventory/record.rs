@@ -67,6 +67,9 @@ struct LinkRecorder<'a> {
 impl LinkRecorder<'_> {
     #[inline]
     fn add(&mut self, inode: Ino, link: Link<'_>) {
+        if self.facts.records.proof.covers_entry(inode, &link) {
+            return;
+        }
         if let Some(Trail { selection, inodes }) = self.trail {
             let Some(wanted) =
                 inodes.get(&link.directory).and_then(|&it| selection.step(it, &link.name))
@@ -142,7 +145,7 @@ impl<'a> Recorder<'a> {
         mut is_ready: impl FnMut(Ino, &[u8], &mut Blocks) -> bool,
         mut on_file: impl FnMut(Ino, &Reader<'_>, &Blocks),
     ) -> Result<()> {
-        let [mut recognised, mut in_use, mut ruined, mut malformed] = [0u64; 4];
+        let [mut recognised, mut in_use, mut left_out, mut ruined, mut malformed] = [0u64; 5];
         for ((number, _, bytes), index) in run.inodes().zip(0..) {
             let bit = 1 << index;
             let Some(bytes) = bytes else {
@@ -153,7 +156,10 @@ impl<'a> Recorder<'a> {
             if !is_ready(number, bytes, blocks) {
                 continue;
             }
-            let found = self.links.facts.found.get(&number);
+            let records = &self.links.facts.records;
+            self.reader.is_proved =
+                records.revision(number) == 0 && records.proof.inodes.contains(number);
+            let found = self.links.facts.found.get(&number).map(Box::as_ref);
             let links = &mut self.links;
             let slot = self
                 .reader
@@ -162,7 +168,12 @@ impl<'a> Recorder<'a> {
             match slot {
                 Slot::InUse => {
                     in_use |= bit;
-                    self.record(number);
+                    if self.reader.is_proved && records.proof.covers_file(&self.reader.file) {
+                        left_out |= bit;
+                        self.record_claims(number, 0);
+                    } else {
+                        self.record(number);
+                    }
                     on_file(number, &self.reader, blocks);
                 }
                 Slot::Free => {}
@@ -173,6 +184,7 @@ impl<'a> Recorder<'a> {
         let slots = &mut self.links.harvest.slots;
         slots.recognised.insert_bits(run.first, recognised);
         slots.in_use.insert_bits(run.first, in_use);
+        slots.left_out.insert_bits(run.first, left_out);
         slots.ruined.insert_bits(run.first, ruined);
         slots.malformed.insert_bits(run.first, malformed);
         Ok(())
@@ -247,8 +259,15 @@ impl<'a> Recorder<'a> {
             group: file.stat.project,
             inode: number,
         }));
-        for claim in claims_of(file, number, self.geometry) {
-            Claim { revision, ..claim }.push_to(&mut self.claims);
+        self.record_claims(number, revision);
+    }
+
+    #[inline]
+    fn record_claims(&mut self, number: Ino, revision: u8) {
+        let covers_maps = self.links.facts.records.proof.covers_maps_of(number);
+        for claim in claims_of(&self.reader.file, number, self.geometry) {
+            let is_mapped = covers_maps && !claim.is_realtime();
+            Claim { revision, is_mapped, ..claim }.push_to(&mut self.claims);
         }
     }
 
@@ -273,9 +292,11 @@ impl<'a> Recorder<'a> {
             .iter()
             .for_each(|block| Claim::new(Kind::GroupBtree, block.0, 1).push_to(&mut self.claims));
         let lists_all_inodes = self.links.facts.group(group).lists_all_inodes;
+        let proof = &self.links.facts.records.proof;
         for record in &records {
             claim_of_mapping(self.geometry, group, record)
                 .iter()
+                .filter(|claim| !proof.covers_maps_of(claim.inode()))
                 .for_each(|claim| claim.push_to(&mut self.claims));
             if !lists_all_inodes && record.owner == Owner::Inodes.encode() {
                 let first = self.geometry.join_block(group, record.start.get().into()).0

@@ -154,7 +154,7 @@ fn revise(
 ) -> Result<bool> {
     let lost = facts.slots.lost();
     let geometry = rounds.sources.volume().geometry();
-    let is_new = |inode: &Ino, found: &mut Found| {
+    let is_new = |inode: &Ino, found: &mut Box<Found>| {
         let is_known = match facts.irregular.get(inode) {
             Some(irregular) if !irregular.lost_maps.is_empty() => true,
             // A search has not looked for the blocks of a sound inode, so what it has found is stale.
@@ -163,7 +163,7 @@ fn revise(
         };
         is_known && !facts.found.contains_key(inode)
     };
-    let new: Vec<(Ino, Found)> = cross.found.extract_if(is_new).collect();
+    let new: Vec<_> = cross.found.extract_if(is_new).collect();
     let (mut again, mut anew) = (InodeSet::default(), InodeSet::default());
     for (inode, found) in new {
         if lost.contains(inode) {

@@ -5,10 +5,12 @@ use super::blocks::{groups, realtime, wipes};
 use super::corrections::Corrections;
 use super::facts::{Facts, Irregular};
 use super::lacking::Lacking;
+use super::left_out;
 use super::loss::HarmKind;
 use super::names::{resolve, rivals, tree};
 use super::options::Options;
 use super::pending::Pending;
+use super::proof::Proof;
 use super::read::Sources;
 use super::record::Trail;
 use super::recover;
@@ -64,16 +66,29 @@ impl Inventory {
             && !wants_orphans
             && volume.superblock().inode_count.get() > FEW_INODES
         {
-            let mut partial = Self::empty(start, options);
+            let mut partial = Self::empty(start, options, Proof::default());
             let readers = partial.volume().readers.clone();
             if readers.cancelling_on(options.cancel, || partial.read_paths(selection, options))? {
                 return Ok(partial);
             }
         }
-        let mut whole = Self::empty(start, options);
+        Self::of_all(start, options, Proof::default(), passenger)
+    }
+
+    /// The inventory of all files. If there is a `proof`, [`Facts::each`] may omit the files that it covers.
+    pub(crate) fn of_all(
+        start: &Start,
+        options: &Options<'_>,
+        proof: Proof,
+        passenger: Option<Passenger<'_>>,
+    ) -> Result<Self> {
+        let mut whole = Self::empty(start, options, proof);
         let readers = whole.volume().readers.clone();
-        readers.cancelling_on(options.cancel, || whole.read_all(start, options, passenger))?;
-        Ok(whole)
+        if readers.cancelling_on(options.cancel, || whole.read_all(start, options, passenger))? {
+            return Ok(whole);
+        }
+        drop(whole);
+        Self::of_all(start, options, Proof::default(), None)
     }
 
     /// With the log replayed, and flipped bits put right.
@@ -81,7 +96,7 @@ impl Inventory {
         self.sources.volume()
     }
 
-    fn empty(start: &Start, options: &Options<'_>) -> Self {
+    fn empty(start: &Start, options: &Options<'_>, proof: Proof) -> Self {
         let corrections = Corrections::over(start.opened.volume());
         let volume = &corrections.volume;
         Self {
@@ -91,7 +106,7 @@ impl Inventory {
                 lacking: Lacking::of(volume),
                 corrections,
             },
-            facts: Facts::new(&options.temporary_folder),
+            facts: Facts::new(&options.temporary_folder, proof),
             order: Vec::new(),
             conflicts: Vec::new(),
             gaps: Vec::new(),
@@ -130,15 +145,17 @@ impl Inventory {
             return Ok(false);
         }
         self.notes.push("only the metadata on the way to the chosen paths was read, and it is sound. Whether another file claims the same blocks shows only in a check of the whole disk".into());
+        self.add_doubts_of_log();
         self.settle_names(true).map(|()| true)
     }
 
+    /// Says whether the proof has held, as an empty one always does.
     fn read_all(
         &mut self,
         start: &Start,
         options: &Options<'_>,
         passenger: Option<Passenger<'_>>,
-    ) -> Result<()> {
+    ) -> Result<bool> {
         let (sources, facts, root) = (&self.sources, &mut self.facts, self.root);
         let volume = sources.volume();
         let mut rounds = Rounds::new(sources, options, None);
@@ -191,7 +208,21 @@ impl Inventory {
             facts.ruins.push(volume.log_bytes());
         }
         self.follow_overwrites(&opened.on_disk)?;
-        self.settle_names(false)
+        self.add_doubts_of_log();
+        if !left_out::record_needed(
+            &mut Rounds::new(&self.sources, options, None),
+            &mut self.facts,
+        )? {
+            return Ok(false);
+        }
+        self.settle_names(false)?;
+        Ok(left_out::are_unaffected(&self.facts))
+    }
+
+    fn add_doubts_of_log(&mut self) {
+        for (inode, reason) in &self.sources.pending.doubts {
+            self.facts.harm(*inode, HarmKind::InDoubt, reason.clone());
+        }
     }
 
     fn follow_overwrites(&mut self, on_disk: &Volume) -> Result<()> {
@@ -216,9 +247,7 @@ impl Inventory {
 
     fn settle_names(&mut self, is_partial: bool) -> Result<()> {
         let (volume, facts) = (self.sources.volume(), &mut self.facts);
-        for (inode, reason) in &self.sources.pending.doubts {
-            facts.harm(*inode, HarmKind::InDoubt, reason.clone());
-        }
+
         let leftovers = resolve::run(volume, facts, self.root, is_partial)?;
         self.order = tree::build(volume.geometry(), facts, self.root, leftovers)?;
         rivals::settle(volume.geometry(), facts)?;

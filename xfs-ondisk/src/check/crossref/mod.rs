@@ -23,6 +23,7 @@
 //! facts themselves, so that it can name the block or the inode.
 pub(crate) mod claims;
 mod discount;
+pub(crate) mod proof;
 pub(crate) mod recheck;
 pub(crate) mod recorder;
 pub(crate) mod records;

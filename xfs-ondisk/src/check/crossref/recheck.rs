@@ -23,7 +23,8 @@ const MEMORY_FOR_BUCKET: u64 = 1024;
 /// Once the verdict is certain, the recheck may do this many times the work of the first.
 const MOST_EFFORT: u64 = 8;
 
-pub(crate) fn run(context: &Context<'_>, first_pass: &FirstPass) {
+/// Returns the unbalanced buckets that the unknown inodes do not explain.
+pub(crate) fn run(context: &Context<'_>, first_pass: &FirstPass) -> Vec<BucketNumber> {
     let unbalanced = first_pass.sums.unbalanced();
     let memory = context.options.memory;
     let (unexplained, lost_directories) = discount::run(context, first_pass, &unbalanced);
@@ -42,7 +43,7 @@ pub(crate) fn run(context: &Context<'_>, first_pass: &FirstPass) {
         let (kept, changed) = read_again(context, first_pass, &batch);
         effort_left = effort_left.saturating_sub(kept.effort);
         if context.is_cancelled() {
-            return;
+            return unexplained.clone();
         }
         if batch.has_overflowed() {
             left_out.extend_from_slice(buckets);
@@ -69,6 +70,7 @@ pub(crate) fn run(context: &Context<'_>, first_pass: &FirstPass) {
     if unbalanced.iter().any(is_unexpected) && context.collector.is_clear() {
         context.skip(Unchecked::UnexplainedSums);
     }
+    unexplained
 }
 
 /// Cuts `buckets` into batches that need at most `memory`, or are one bucket. Each comes with what it needs.

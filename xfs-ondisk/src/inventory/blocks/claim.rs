@@ -68,7 +68,9 @@ pub(crate) struct Claim {
     pub is_unlinked: bool,
     /// Which reading of its owner it is from.
     pub revision: u8,
-    pub padding: [u8; 5],
+    /// Whether it also stands for its reverse map, which was not recorded.
+    pub is_mapped: bool,
+    pub padding: [u8; 4],
 }
 
 impl Claim {
@@ -83,7 +85,8 @@ impl Claim {
             kind,
             is_unlinked: false,
             revision: 0,
-            padding: [0; 5],
+            is_mapped: false,
+            padding: [0; 4],
         }
     }
 

@@ -21,7 +21,7 @@ use std::ops::Range;
 #[derive(Default)]
 pub(crate) struct Crosscheck {
     /// Where the reverse maps and the inodes differ.
-    pub found: HashMap<Ino, Found>,
+    pub found: HashMap<Ino, Box<Found>>,
     /// The claims of files on blocks that something else has too.
     pub conflicts: Vec<Claim>,
     /// The files with contents that the free space has too, and that no reverse map confirms.
@@ -126,7 +126,7 @@ impl Sweep<'_> {
     fn judge_pile(&mut self) {
         let is_plain = match &self.pile[..] {
             [] => true,
-            [only] if only.is_of_file() => !self.state.has_reverse_maps,
+            [only] if only.is_of_file() => only.is_mapped || !self.state.has_reverse_maps,
             [only] => takes_space(only) && only.kind != Kind::Staging,
             [one, other] => {
                 let is_pair =
@@ -138,7 +138,12 @@ impl Sweep<'_> {
             _ => false,
         };
         if !is_plain {
-            let pile = std::mem::take(&mut self.pile);
+            let mut pile = std::mem::take(&mut self.pile);
+            let maps = pile
+                .iter()
+                .filter(|it| it.is_mapped)
+                .map(|it| Claim { kind: Kind::ReverseMap, ..*it });
+            pile.extend(maps.collect::<Vec<_>>());
             let unconfirmed = self.compare_with_reverse_maps(&pile);
             self.find_conflicts(&pile, &unconfirmed);
             self.pile = pile;

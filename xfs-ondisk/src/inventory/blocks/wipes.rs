@@ -10,7 +10,7 @@ use crate::format::{FsBlock, Ino, Sector};
 use crate::inventory::facts::Facts;
 use crate::inventory::inode_set::InodeSet;
 use crate::{Result, Volume};
-use rangemap::RangeSet;
+
 use std::collections::VecDeque;
 use std::ops::Range;
 
@@ -59,7 +59,7 @@ pub(crate) fn follow(disk: &Volume, facts: &Facts) -> Result<Wipes> {
     let whole_sectors = |bytes: Range<u64>| {
         Sector::round_down(bytes.start)..bytes.end.next_multiple_of(Sector::BYTES)
     };
-    let ruins: RangeSet<u64> = facts
+    let mut ruins: Vec<Range<u64>> = facts
         .ruins
         .iter()
         .cloned()
@@ -67,6 +67,14 @@ pub(crate) fn follow(disk: &Volume, facts: &Facts) -> Result<Wipes> {
         .filter(|it| !it.is_empty())
         .map(whole_sectors)
         .collect();
+    ruins.sort_unstable_by_key(|ruin| ruin.start);
+    ruins.dedup_by(|next, ruin| {
+        let touches = next.start <= ruin.end;
+        if touches {
+            ruin.end = ruin.end.max(next.end);
+        }
+        touches
+    });
     let mut search = Search { disk, wipes: Wipes::default(), behind: VecDeque::new(), ahead: None };
     if ruins.is_empty() || disk.readers.devices.is_dump {
         return Ok(search.wipes);

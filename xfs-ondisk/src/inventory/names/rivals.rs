@@ -12,7 +12,7 @@ use foldhash::{HashMap, HashSet};
 const LONGEST_NAME: usize = 255;
 
 /// The names that are not from a sound entry. Two sound entries are rivals only if their directory has said so.
-fn uncertain_names(facts: &Facts) -> impl Iterator<Item = (Ino, &Link<'static>)> {
+pub(crate) fn uncertain_names(facts: &Facts) -> impl Iterator<Item = (Ino, &Link<'static>)> {
     let kept = facts.irregular.iter().filter(|(_, it)| it.role == Role::Kept);
     let of_files =
         kept.flat_map(|(&inode, it)| it.names.iter().flatten().map(move |link| (inode, link)));

@@ -24,7 +24,6 @@ use std::hash::BuildHasher;
 
 /// The hash index lists each entry once more. So each entry adds a fingerprint of its hash and its
 /// address, the index takes the same away, and what is left shows that one side is wrong or stale.
-#[derive(Default)]
 struct IndexBalance {
     sum: u64,
     is_unknown: bool,
@@ -88,8 +87,8 @@ impl Reader<'_> {
         on_link: &mut impl FnMut(Ino, Link<'_>),
     ) -> Result<()> {
         self.name_keys.clear();
-        let mut listing =
-            Listing { reader: self, number, on_link, balance: IndexBalance::default() };
+        let balance = IndexBalance { sum: 0, is_unknown: self.is_proved };
+        let mut listing = Listing { reader: self, number, on_link, balance };
         if let Some((inode, is_sound)) = inode {
             listing.read_short_form(inode, is_sound)?;
         }
@@ -138,7 +137,9 @@ impl<F: FnMut(Ino, Link<'_>)> Listing<'_, '_, F> {
             b".." => _ = self.reader.file.dot_dot.get_or_insert(inode),
             _ => {
                 self.reader.file.stat.mark(Marks::HAS_ENTRIES);
-                self.reader.name_keys.push(name_key(geometry, self.number, name));
+                if !self.reader.is_proved {
+                    self.reader.name_keys.push(name_key(geometry, self.number, name));
+                }
                 (self.on_link)(
                     inode,
                     Link { directory: self.number, name: name.into(), source, file_type },
@@ -191,7 +192,8 @@ impl<F: FnMut(Ino, Link<'_>)> Listing<'_, '_, F> {
             it.core().blocks.get().max(it.size() >> geometry.block_log << 1).saturating_add(256)
         });
         let most = stated.unwrap_or(on_device).min(on_device) / unit;
-        let mut starts = unit_starts(&extents, 0..u64::MAX, unit);
+        let end = if self.reader.is_proved { geometry.dir_leaf_block() } else { u64::MAX };
+        let mut starts = unit_starts(&extents, 0..end, unit);
         let units = starts
             .by_ref()
             .take(most as usize)
@@ -278,11 +280,13 @@ impl<F: FnMut(Ino, Link<'_>)> Listing<'_, '_, F> {
         };
         self.balance.take_index(block.index);
         for Entry { name, inode, file_type, offset } in block.entries() {
-            let address = (geometry.bytes(number) + u64::from(offset)) / 8;
-            self.balance.sum = self
-                .balance
-                .sum
-                .wrapping_add(IndexBalance::fingerprint(geometry.dir_hash(name), address));
+            if !self.balance.is_unknown {
+                let address = (geometry.bytes(number) + u64::from(offset)) / 8;
+                self.balance.sum = self
+                    .balance
+                    .sum
+                    .wrapping_add(IndexBalance::fingerprint(geometry.dir_hash(name), address));
+            }
             self.take(name, inode, file_type, source);
         }
     }

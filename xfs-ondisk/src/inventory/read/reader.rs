@@ -26,6 +26,8 @@ pub(crate) struct Reader<'a> {
     pub(in crate::inventory) correcting: Correcting<'a>,
     /// The inode that was read last.
     pub file: File,
+    /// Whether a check has found the inode sound that is read next. A directory's index is then passed over.
+    pub(in crate::inventory) is_proved: bool,
     /// The keys of the names that some directory has twice.
     pub(in crate::inventory) duplicate_names: Vec<u64>,
     pub(super) name_keys: Vec<u64>,
@@ -38,6 +40,7 @@ impl<'a> Reader<'a> {
             sources,
             correcting: Correcting::new(&sources.corrections),
             file: File::default(),
+            is_proved: false,
             duplicate_names: Vec::new(),
             name_keys: Vec::new(),
         }

@@ -121,7 +121,7 @@ impl<'a> DraftReader<'a> {
             self.reader.read(
                 number,
                 &slot,
-                facts.found.get(&number),
+                facts.found.get(&number).map(Box::as_ref),
                 &mut self.blocks,
                 &mut |_, _| {},
             )?;
