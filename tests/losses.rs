@@ -9,7 +9,7 @@ use xfs_ondisk::disk::{BadMap, Options};
 use xfs_ondisk::format::inode::{FileType, Fork};
 use xfs_ondisk::format::{Group, Ino};
 use xfs_ondisk::volume::HarmKind;
-use xfs_ondisk::{Check, Devices, Error, Volume, page};
+use xfs_ondisk::{Check, Devices, Error, Volume, page, rescue::Rescue};
 
 /// `bad` must be in order. It also sees that none of it is read.
 fn check(image: Image, bad: &[Range<u64>]) -> Report {
@@ -234,4 +234,24 @@ fn a_page_is_small_holds_only_text_and_has_no_loose_link() {
     assert!(
         html.len() < 2 << 20 && html.contains("<svg class=map") && html.contains("more, which")
     );
+}
+
+#[test]
+fn a_rescue_says_that_zeroes_may_lie_in_files_too_unless_it_has_a_map() {
+    let mut image = Image::named("default.img");
+    let volume = Volume::open(Devices::new(image.clone())).unwrap();
+    let inode = volume.geometry().inode_offset(volume.lookup("/fifo").unwrap().number());
+    let warns = |devices| {
+        Rescue::new(devices).dry_run().unwrap().notes.iter().any(|it| it.contains("zeroed too"))
+    };
+    assert!(!warns(Devices::new(image.clone())));
+    image.write(inode, &[0; 512]);
+    assert!(warns(Devices::new(image.clone())));
+    let map = format!(
+        "0 + 1\n0 {inode} +\n{inode} 512 -\n{} {} +\n",
+        inode + 512,
+        image.size - inode - 512
+    );
+    let options = Options::new().bad_map(BadMap::read(map.as_bytes()).unwrap());
+    assert!(!warns(options.open_device(Arc::new(image), None).unwrap().whole().devices().unwrap()));
 }

@@ -227,6 +227,9 @@ impl Inventory {
 
     fn follow_overwrites(&mut self, on_disk: &Volume) -> Result<()> {
         let wipes = wipes::follow(on_disk, &self.facts)?;
+        if wipes.has_zeroes && self.sources.lacking.is_empty() {
+            self.notes.push("zeroes lie where metadata should. File contents have no checksums, so a file that counts as whole may have been zeroed too. If this is a copy made by ddrescue, give its map file, which shows the files that are affected".into());
+        }
         for inode in wipes.reached.iter() {
             self.facts.harm(
                 inode,

@@ -27,6 +27,8 @@ pub(crate) struct Wipes {
     pub suspected: InodeSet,
     /// The first ruin from which an overwrite goes on for a length that nothing shows.
     pub open_ended: Option<Sector>,
+    /// Whether zeroes lie in the place of some metadata.
+    pub has_zeroes: bool,
 }
 
 /// What an end of a ruin has been overwritten with.
@@ -132,6 +134,7 @@ impl Search<'_> {
         self.ahead = fill_at(ruin.end - 1, first.is_some()).map(|fill| (fill, ruin.end));
         let behind = std::mem::take(&mut self.behind);
         let Some(fill) = first else { return };
+        self.wipes.has_zeroes |= is_zero(&fill.sector);
         let mut edge = Some(ruin.start);
         for (bytes, inode) in behind.iter().rev() {
             edge =
