@@ -72,7 +72,7 @@ fn a_sound_file_that_an_overwrite_reaches_is_listed_with_all_its_names() {
     let geometry = volume.geometry();
     let file = volume.lookup("/dir-leaf/owned4").unwrap();
     let start = geometry.block_offset(file.extents(Fork::Data).unwrap()[0].start);
-    let inodes = volume.inodes(0).unwrap().into_iter().map(|it| geometry.inode_offset(it));
+    let inodes = volume.inodes(0).unwrap().map(|it| geometry.inode_offset(it));
     let next_inode = inodes.filter(|&it| it > start).min().unwrap();
     image.write(start, &vec![0; (next_inode - start) as usize + 512]);
     let report = check_beside_a_rescue(&image);
@@ -92,4 +92,20 @@ fn a_file_whose_sector_goes_bad_after_it_was_proved_keeps_its_name() {
         let loss = report.losses.iter().find(|it| it.inode == inode).unwrap();
         assert_eq!(loss.paths, ["/dir-leaf/clone0".into()]);
     }
+}
+
+#[test]
+fn a_fault_that_is_past_the_limit_on_findings_proves_nothing() {
+    let (image, volume) = with_contents_in_a_directory();
+    let fifo = volume.lookup("/fifo").unwrap().number();
+    let script = format!(
+        "path /dir-short; link -i {fifo} 000x; write u3.sfdir3.list[3].name \"0000\"; path /; unlink fifo; \
+         inode {fifo}; write a.sfattr.list[0].name \"0000\"; path /plain; write -d core.nblocks 77"
+    );
+    let image = edited_image(image, &script);
+    let all = check_beside_a_rescue(&image);
+    assert!(all.losses.iter().any(|it| it.harms[0].kind == HarmKind::Name), "{all}");
+    let few = Check::new(Devices::new(image)).max_findings(1).run().unwrap();
+    assert!(few.omitted > 0 && few.findings[0].code != Code::DuplicateName, "{few}");
+    assert_eq!(few.losses, all.losses);
 }

@@ -48,7 +48,7 @@ pub(super) fn needs_inventory(context: &Context<'_>) -> bool {
     (seeks_costs(context) || context.options.map) && !context.is_cancelled()
 }
 
-/// `opened` is the check's own, and `proof` is about that.
+/// `opened` is the file system as the check has read it, and `proof` says what the check has found sound there.
 pub(super) fn run(context: &Context<'_>, opened: Opened, proof: Proof) -> Contents {
     if let Some(wrong) = context.volume.readers.devices.context.wrong_map {
         context.collector.skip(Unchecked::WrongMap(wrong));

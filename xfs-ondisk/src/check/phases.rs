@@ -32,7 +32,7 @@ use std::sync::atomic::Ordering::Relaxed;
 /// What the check has learnt, besides its findings.
 pub(super) struct Checked {
     pub covered: Coverage,
-    /// Those of the hurt files.
+    /// The paths of the files that the findings name.
     pub paths: BTreeMap<Ino, Vec<Name>>,
     /// Empty unless an inventory is to follow.
     pub proof: Proof,

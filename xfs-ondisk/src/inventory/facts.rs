@@ -193,7 +193,7 @@ impl Facts {
         self.directories.remove(&inode);
         self.irregular.remove(&inode);
         self.slots.in_use.remove(inode);
-        self.slots.left_out.remove(inode);
+        self.slots.unrecorded.remove(inode);
     }
 }
 

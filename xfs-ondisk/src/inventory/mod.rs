@@ -24,7 +24,8 @@
 //! 4. `names` gives each file its place in one tree.
 //! 5. `list` says what is lost.
 //!
-//! A check hands over a `proof` of what it has found sound, which spares most files step 4, and halves step 3.
+//! A check hands over a `proof` of what it has found sound. The entries and reverse maps of those files are
+//! then not recorded, and `unrecorded` makes up for that where damage has touched one after all.
 
 pub(crate) mod blocks;
 mod browse;
@@ -37,7 +38,6 @@ pub(crate) mod file;
 pub(crate) mod found;
 pub(crate) mod inode_set;
 pub(crate) mod lacking;
-mod left_out;
 pub(crate) mod link;
 pub(crate) mod list;
 pub(crate) mod loss;
@@ -54,6 +54,7 @@ pub(crate) mod selection;
 pub(crate) mod slots;
 pub(crate) mod start;
 pub(crate) mod take;
+mod unrecorded;
 
 pub use browse::{Browse, Entry, Listing};
 pub use loss::{Harm, HarmKind, Loss, Tally, Totals};

@@ -23,21 +23,21 @@ pub(crate) struct Proof {
     /// of them, because the inventory may add `lost+found` to it.
     pub directories: InodeSet,
     /// Whether the AGs' reverse maps give each of those inodes just the blocks that it lists.
-    pub covers_reverse_maps: bool,
+    pub includes_reverse_maps: bool,
 }
 
 impl Proof {
     /// Whether the parent pointer of `inode` stands for this entry.
     #[inline]
-    pub(super) fn covers_entry(&self, inode: Ino, link: &Link<'_>) -> bool {
+    pub(super) fn may_omit_entry(&self, inode: Ino, link: &Link<'_>) -> bool {
         link.file_type != Some(FileType::Directory)
             && self.directories.contains(link.directory)
             && self.inodes.contains(inode)
     }
 
-    /// Whether a file that is among the `inodes` is still sound, and all of its entries are covered.
+    /// Whether a file that is among the `inodes` is still sound, and all of its entries may be omitted.
     #[inline]
-    pub(super) fn covers_file(&self, file: &File) -> bool {
+    pub(super) fn may_omit_file(&self, file: &File) -> bool {
         let mut parents = unpack_attributes(&file.attributes).filter_map(|it| it.parent());
         !file.stat.is(FileType::Directory)
             && file.harms.is_empty()
@@ -50,11 +50,11 @@ impl Proof {
 
     /// Whether the inode's own claims on the data device stand for its reverse maps.
     #[inline]
-    pub(super) fn covers_maps_of(&self, inode: Ino) -> bool {
-        self.covers_reverse_maps && self.inodes.contains(inode)
+    pub(super) fn may_omit_reverse_maps(&self, inode: Ino) -> bool {
+        self.includes_reverse_maps && self.inodes.contains(inode)
     }
 
-    /// The entries of a recorded file that were left out.
+    /// The entries of a recorded file that were omitted.
     pub(super) fn entries_of<'a>(
         &self,
         inode: Ino,
@@ -70,6 +70,6 @@ impl Proof {
                 file_type,
             })
         });
-        pointers.filter(move |link| self.covers_entry(inode, link))
+        pointers.filter(move |link| self.may_omit_entry(inode, link))
     }
 }

@@ -67,7 +67,7 @@ struct LinkRecorder<'a> {
 impl LinkRecorder<'_> {
     #[inline]
     fn add(&mut self, inode: Ino, link: Link<'_>) {
-        if self.facts.records.proof.covers_entry(inode, &link) {
+        if self.facts.records.proof.may_omit_entry(inode, &link) {
             return;
         }
         if let Some(Trail { selection, inodes }) = self.trail {
@@ -145,7 +145,7 @@ impl<'a> Recorder<'a> {
         mut is_ready: impl FnMut(Ino, &[u8], &mut Blocks) -> bool,
         mut on_file: impl FnMut(Ino, &Reader<'_>, &Blocks),
     ) -> Result<()> {
-        let [mut recognised, mut in_use, mut left_out, mut ruined, mut malformed] = [0u64; 5];
+        let [mut recognised, mut in_use, mut unrecorded, mut ruined, mut malformed] = [0u64; 5];
         for ((number, _, bytes), index) in run.inodes().zip(0..) {
             let bit = 1 << index;
             let Some(bytes) = bytes else {
@@ -168,8 +168,8 @@ impl<'a> Recorder<'a> {
             match slot {
                 Slot::InUse => {
                     in_use |= bit;
-                    if self.reader.is_proved && records.proof.covers_file(&self.reader.file) {
-                        left_out |= bit;
+                    if self.reader.is_proved && records.proof.may_omit_file(&self.reader.file) {
+                        unrecorded |= bit;
                         self.record_claims(number, 0);
                     } else {
                         self.record(number);
@@ -184,7 +184,7 @@ impl<'a> Recorder<'a> {
         let slots = &mut self.links.harvest.slots;
         slots.recognised.insert_bits(run.first, recognised);
         slots.in_use.insert_bits(run.first, in_use);
-        slots.left_out.insert_bits(run.first, left_out);
+        slots.unrecorded.insert_bits(run.first, unrecorded);
         slots.ruined.insert_bits(run.first, ruined);
         slots.malformed.insert_bits(run.first, malformed);
         Ok(())
@@ -264,10 +264,10 @@ impl<'a> Recorder<'a> {
 
     #[inline]
     fn record_claims(&mut self, number: Ino, revision: u8) {
-        let covers_maps = self.links.facts.records.proof.covers_maps_of(number);
+        let omits_maps = self.links.facts.records.proof.may_omit_reverse_maps(number);
         for claim in claims_of(&self.reader.file, number, self.geometry) {
-            let is_mapped = covers_maps && !claim.is_realtime();
-            Claim { revision, is_mapped, ..claim }.push_to(&mut self.claims);
+            let implies_reverse_map = omits_maps && !claim.is_realtime();
+            Claim { revision, implies_reverse_map, ..claim }.push_to(&mut self.claims);
         }
     }
 
@@ -296,7 +296,7 @@ impl<'a> Recorder<'a> {
         for record in &records {
             claim_of_mapping(self.geometry, group, record)
                 .iter()
-                .filter(|claim| !proof.covers_maps_of(claim.inode()))
+                .filter(|claim| !proof.may_omit_reverse_maps(claim.inode()))
                 .for_each(|claim| claim.push_to(&mut self.claims));
             if !lists_all_inodes && record.owner == Owner::Inodes.encode() {
                 let first = self.geometry.join_block(group, record.start.get().into()).0

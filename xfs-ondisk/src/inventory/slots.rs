@@ -20,8 +20,8 @@ pub(crate) struct Slots {
     /// Those that hold an inode of this file system, in any state.
     pub recognised: InodeSet,
     pub in_use: InodeSet,
-    /// Those of them that have no record, because the [`Proof`](super::proof::Proof) covers them.
-    pub left_out: InodeSet,
+    /// Those of them that have no record, because a [`Proof`](super::proof::Proof) says that they are sound.
+    pub unrecorded: InodeSet,
     /// Those that hold nothing that can be used, and those of them that cannot be read.
     pub ruined: InodeSet,
     pub unreadable: InodeSet,
@@ -71,7 +71,7 @@ impl Slots {
             (&mut self.called_symlink, &other.called_symlink),
             (&mut self.recognised, &other.recognised),
             (&mut self.in_use, &other.in_use),
-            (&mut self.left_out, &other.left_out),
+            (&mut self.unrecorded, &other.unrecorded),
             (&mut self.ruined, &other.ruined),
             (&mut self.unreadable, &other.unreadable),
             (&mut self.malformed, &other.malformed),

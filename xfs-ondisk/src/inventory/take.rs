@@ -5,7 +5,6 @@ use super::blocks::{groups, realtime, wipes};
 use super::corrections::Corrections;
 use super::facts::{Facts, Irregular};
 use super::lacking::Lacking;
-use super::left_out;
 use super::loss::HarmKind;
 use super::names::{resolve, rivals, tree};
 use super::options::Options;
@@ -17,6 +16,7 @@ use super::recover;
 use super::rounds::{Passenger, Rounds};
 use super::selection::{Selection, names_in};
 use super::start::Start;
+use super::unrecorded;
 use crate::format::inode::{FileType, MetadataKind};
 use crate::format::{Features, Ino};
 use crate::log::Obstacle;
@@ -75,20 +75,24 @@ impl Inventory {
         Self::of_all(start, options, Proof::default(), passenger)
     }
 
-    /// The inventory of all files. If there is a `proof`, [`Facts::each`] may omit the files that it covers.
+    /// The inventory of all files. If there is a `proof`, [`Facts::each`] may omit the files that it has proved sound.
     pub(crate) fn of_all(
         start: &Start,
         options: &Options<'_>,
         proof: Proof,
         passenger: Option<Passenger<'_>>,
     ) -> Result<Self> {
-        let mut whole = Self::empty(start, options, proof);
-        let readers = whole.volume().readers.clone();
-        if readers.cancelling_on(options.cancel, || whole.read_all(start, options, passenger))? {
+        let attempt = |proof, passenger| {
+            let mut whole = Self::empty(start, options, proof);
+            let readers = whole.volume().readers.clone();
+            let has_proof_held = readers
+                .cancelling_on(options.cancel, || whole.read_all(start, options, passenger))?;
+            Ok::<_, Error>((whole, has_proof_held))
+        };
+        if let (whole, true) = attempt(proof, passenger)? {
             return Ok(whole);
         }
-        drop(whole);
-        Self::of_all(start, options, Proof::default(), None)
+        attempt(Proof::default(), None).map(|(whole, _)| whole)
     }
 
     /// With the log replayed, and flipped bits put right.
@@ -149,7 +153,7 @@ impl Inventory {
         self.settle_names(true).map(|()| true)
     }
 
-    /// Says whether the proof has held, as an empty one always does.
+    /// Returns whether the proof has held, as an empty one always does.
     fn read_all(
         &mut self,
         start: &Start,
@@ -209,14 +213,13 @@ impl Inventory {
         }
         self.follow_overwrites(&opened.on_disk)?;
         self.add_doubts_of_log();
-        if !left_out::record_needed(
-            &mut Rounds::new(&self.sources, options, None),
-            &mut self.facts,
-        )? {
+        let mut rounds = Rounds::new(&self.sources, options, None);
+        let has_proof_held = unrecorded::record_needed(&mut rounds, &mut self.facts)?;
+        if !has_proof_held {
             return Ok(false);
         }
         self.settle_names(false)?;
-        Ok(left_out::are_unaffected(&self.facts))
+        Ok(unrecorded::are_all_reachable_by_their_names(&self.facts))
     }
 
     fn add_doubts_of_log(&mut self) {
@@ -228,7 +231,7 @@ impl Inventory {
     fn follow_overwrites(&mut self, on_disk: &Volume) -> Result<()> {
         let wipes = wipes::follow(on_disk, &self.facts)?;
         if wipes.has_zeroes && self.sources.lacking.is_empty() {
-            self.notes.push("zeroes lie where metadata should. File contents have no checksums, so a file that counts as whole may have been zeroed too. If this is a copy made by ddrescue, give its map file, which shows the files that are affected".into());
+            self.notes.push("some metadata has been overwritten with zeroes. File contents have no checksums, so a file that counts as whole may have been zeroed too. If this is a copy made by ddrescue, give its map file, which shows the files that are affected".into());
         }
         for inode in wipes.reached.iter() {
             self.facts.harm(

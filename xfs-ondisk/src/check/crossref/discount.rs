@@ -46,11 +46,11 @@ pub(super) fn run(
     };
     let no_directories =
         sweep(&again, first_pass, &wanted, context.volume.entries_only(), Discount::directory);
-    let lost_directories = totals.unknown.hiding_entries.without(&no_directories);
+    let possible_directories = totals.unknown.hiding_entries.without(&no_directories);
 
     if context.geometry.has(Features::PARENT)
-        && !lost_directories.is_empty()
-        && !totals.unknown.may_have_entered_entries()
+        && !possible_directories.is_empty()
+        && !totals.unknown.has_partly_read_directories()
     {
         let wanted =
             ScanList { spans: spans_for_pointers(first_pass, &unexplained()), leaves: Vec::new() };
@@ -58,11 +58,11 @@ pub(super) fn run(
             if fork == Fork::Data { Need::Nothing } else { Need::BlocksBefore(u64::MAX) }
         };
         sweep(&again, first_pass, &wanted, need, |discount, inode, blocks| {
-            discount.pointers(inode, &lost_directories, blocks)
+            discount.pointers(inode, &possible_directories, blocks)
         });
     }
     context.collector.adopt_new_read_errors(again.collector);
-    (unexplained(), lost_directories)
+    (unexplained(), possible_directories)
 }
 
 /// The spans in `buckets`, without those that the recheck will read anyway for the sake of their blocks.
@@ -194,11 +194,11 @@ impl Discount<'_> {
         }
     }
 
-    /// Discounts the parent pointers that lead to `lost_directories`.
+    /// Discounts the parent pointers that lead to `possible_directories`.
     fn pointers(
         &mut self,
         inode: &Inode<'_>,
-        lost_directories: &InodeSet,
+        possible_directories: &InodeSet,
         blocks: &mut Blocks,
     ) -> Result<()> {
         let context = self.context;
@@ -206,8 +206,9 @@ impl Discount<'_> {
             .volume
             .with_fork(inode, Structure::Attributes, blocks, context, |reader| {
                 reader.walk_attributes(inode, |attr| {
-                    if let Some(parent) =
-                        attr.parent().filter(|it| lost_directories.contains(Ino(it.inode.get())))
+                    if let Some(parent) = attr
+                        .parent()
+                        .filter(|it| possible_directories.contains(Ino(it.inode.get())))
                     {
                         let link = Link {
                             inode: inode.number(),

@@ -7,16 +7,20 @@ use crate::format::{Features, Group, Ino};
 use crate::inventory::inode_set::InodeSet;
 use crate::inventory::proof::Proof;
 
-/// All buckets but the `unexplained` ones balance.
+/// What follows from the buckets that balance, which are all but the `unexplained` ones. Returns `None`
+/// without parent pointers, or if some inodes were not found or not seen as they are on the disk.
 pub(crate) fn of(
     context: &Context<'_>,
     first_pass: &FirstPass,
     unexplained: &[BucketNumber],
 ) -> Option<Proof> {
     let FirstPass { sums, totals, scan_list, groups, .. } = first_pass;
-    // The sums count parent pointers as they will be after the log's unfinished work.
-    let has_intents = context.replay.is_some_and(|it| !it.summary().unfinished.is_empty());
-    if !context.geometry.has(Features::PARENT) || totals.unknown.has_lost_groups() || has_intents {
+    // The sums count parent pointers as they will be after the log's unfinished work, and faults in a
+    // block that replay had to guess are not reported.
+    let is_unsettled = context
+        .replay
+        .is_some_and(|it| !it.summary().unfinished.is_empty() || !it.notes.guessed.is_empty());
+    if !context.geometry.has(Features::PARENT) || totals.unknown.has_lost_groups() || is_unsettled {
         return None;
     }
     let mut inodes = InodeSet::default();
@@ -25,16 +29,15 @@ pub(crate) fn of(
             inodes.insert_bits(span.first, span.in_use & span.present);
         }
     }
-    let mut inodes = totals.unknown.whole_among(&inodes);
-    context.collector.hurt_inodes().into_iter().for_each(|inode| inodes.remove(inode));
+    let inodes = context.collector.faultless_among(&totals.unknown.whole_among(&inodes));
     let mut ags = groups.iter().filter(|it| matches!(it.group, Group::Ag(_)));
-    let covers_reverse_maps = ags.all(|it| it.is_mapped && it.is_complete)
+    let includes_reverse_maps = ags.all(|it| it.is_mapped && it.is_complete)
         && unexplained.iter().all(|&it| sums.is_for_inodes(it));
     let directories = directories_below(context.volume.root(), &totals.directories, &inodes);
-    Some(Proof { inodes, directories, covers_reverse_maps })
+    Some(Proof { inodes, directories, includes_reverse_maps })
 }
 
-/// Those that `root` reaches through `sound` ones alone. Each of `all` comes with its parent.
+/// The directories that `root` reaches through `sound` ones alone. `all` has each directory with its parent.
 fn directories_below(root: Ino, all: &[(Ino, Ino)], sound: &InodeSet) -> InodeSet {
     let mut children: Vec<_> = all
         .iter()

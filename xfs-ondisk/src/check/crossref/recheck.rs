@@ -27,8 +27,8 @@ const MOST_EFFORT: u64 = 8;
 pub(crate) fn run(context: &Context<'_>, first_pass: &FirstPass) -> Vec<BucketNumber> {
     let unbalanced = first_pass.sums.unbalanced();
     let memory = context.options.memory;
-    let (unexplained, lost_directories) = discount::run(context, first_pass, &unbalanced);
-    let mut links = LinkAudit::new(context, first_pass, lost_directories);
+    let (unexplained, possible_directories) = discount::run(context, first_pass, &unbalanced);
+    let mut links = LinkAudit::new(context, first_pass, possible_directories);
     let mut effort_left =
         (MOST_EFFORT * first_pass.sums.memory_for_all()).max(memory.saturating_mul(MOST_EFFORT));
     let mut left_out = Vec::new();

@@ -14,7 +14,6 @@ use super::records::{
 use super::sums::{BucketDelta, BucketNumber, CrossrefSums};
 use super::touched::{TouchedBuckets, has_any};
 use crate::check::context::Context;
-
 use crate::check::report::unchecked::Unchecked;
 use crate::format::inode::FileType;
 use crate::format::refcount::Refcount;
@@ -54,7 +53,6 @@ struct OpenBucket {
 pub(crate) enum Purpose<'a> {
     /// It adds them to the sums.
     Sum,
-
     /// It keeps those of this batch, and leaves the sums as they are.
     Keep(&'a Batch<'a>),
 }
@@ -186,7 +184,7 @@ impl SumRecorder<'_> {
         });
     }
 
-    /// What an entry subtracts.
+    /// The amount that an entry subtracts from the sum of the inode that it leads to.
     #[inline]
     fn one_entry(&self, link: Link<'_>, file_type: Option<FileType>, metadata: bool) -> u64 {
         let mut amount = self.one_link(link.inode, file_type, metadata);
@@ -350,9 +348,9 @@ impl SumRecorder<'_> {
     }
 }
 
-/// What unknown inodes would have entered, for the [`discount`](super::discount).
+/// The amounts that unknown inodes would have entered in the sums, for the [`discount`](super::discount).
 impl SumRecorder<'_> {
-    /// The link count and the parent pointer that go with this entry.
+    /// Adds the link and the parent pointer that an unknown inode would have had for this entry.
     pub(super) fn assume_inode_of(
         &mut self,
         link: Link<'_>,
@@ -362,7 +360,7 @@ impl SumRecorder<'_> {
         self.add_for_inode(link.inode, self.one_entry(link, file_type, metadata), 0);
     }
 
-    /// The entry that goes with this parent pointer.
+    /// Subtracts the entry that an unknown directory would have had for this parent pointer.
     pub(super) fn assume_entry(
         &mut self,
         link: Link<'_>,
@@ -372,18 +370,18 @@ impl SumRecorder<'_> {
         self.add_for_inode(link.inode, self.one_entry(link, file_type, metadata).wrapping_neg(), 0);
     }
 
-    /// The link that an unknown `parent` would have counted for the `..` of a subdirectory.
+    /// Adds the link that an unknown `parent` would have counted for the `..` of a subdirectory.
     pub(super) fn assume_parent(&mut self, parent: Ino, metadata: bool) {
         self.add_for_inode(parent, self.one_link(parent, Some(FileType::Directory), metadata), 0);
     }
 
-    /// The `..` of an unknown subdirectory of `parent`.
+    /// Subtracts the `..` of an unknown subdirectory of `parent`.
     pub(super) fn assume_subdirectory(&mut self, parent: Ino, metadata: bool) {
         let to_parent = self.one_link(parent, Some(FileType::Directory), metadata);
         self.add_for_inode(parent, to_parent.wrapping_neg(), 0);
     }
 
-    /// The claim that goes with this reverse map.
+    /// Adds the claim that an unknown inode would have made for this reverse map.
     pub(super) fn assume_claim(&mut self, group: Group, mapping: Claim) {
         let work = self.context.intents.in_group(group);
         let mut assume = |part: Claim| {

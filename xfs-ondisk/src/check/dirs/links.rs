@@ -55,22 +55,22 @@ pub(crate) struct LinkAudit<'a> {
     context: &'a Context<'a>,
     first_pass: &'a FirstPass,
     /// The damaged inodes that may still be directories.
-    suspects: InodeSet,
+    possible_directories: InodeSet,
     if_entries_lost: Collector,
     if_none_lost: Collector,
 }
 
 impl<'a> LinkAudit<'a> {
-    /// `suspects` are the damaged inodes that may be directories, as far as is known yet.
+    /// `possible_directories` are the damaged inodes that may be directories, as far as is known yet.
     pub(crate) fn new(
         context: &'a Context<'a>,
         first_pass: &'a FirstPass,
-        suspects: InodeSet,
+        possible_directories: InodeSet,
     ) -> Self {
         Self {
             context,
             first_pass,
-            suspects,
+            possible_directories,
             if_entries_lost: context.options.collector(),
             if_none_lost: context.options.collector(),
         }
@@ -98,7 +98,7 @@ impl<'a> LinkAudit<'a> {
     fn audit_inode(&mut self, inode: Ino, mut links: InodeLinks) {
         let FirstPass { files, totals, .. } = self.first_pass;
         if links.is_named_as_no_directory() {
-            self.suspects.remove(inode);
+            self.possible_directories.remove(inode);
         }
         let audit = |entries_lost| Audit { context: self.context, files, totals, entries_lost };
         if audit(true).is_unknown(inode) {
@@ -118,7 +118,7 @@ impl<'a> LinkAudit<'a> {
 
     pub(crate) fn conclude(self) {
         let FirstPass { files, totals, .. } = self.first_pass;
-        let why = if !self.suspects.is_empty() || totals.unknown.has_lost_groups() {
+        let why = if !self.possible_directories.is_empty() || totals.unknown.has_lost_groups() {
             Unchecked::NamesBehindLostDirectory
         } else if !files.complete {
             Unchecked::NamesOfMetadataFiles
@@ -132,7 +132,7 @@ impl<'a> LinkAudit<'a> {
     /// Whether damage has been found that stands in either case.
     pub(crate) fn has_damage(&self) -> bool {
         self.if_entries_lost.has_damage()
-            || self.suspects.is_empty() && self.if_none_lost.has_damage()
+            || self.possible_directories.is_empty() && self.if_none_lost.has_damage()
     }
 }
 

@@ -62,7 +62,7 @@ impl UnknownInodes {
     }
 
     /// Whether the cross-reference sums may hold entries of an unknown directory.
-    pub(crate) fn may_have_entered_entries(&self) -> bool {
+    pub(crate) fn has_partly_read_directories(&self) -> bool {
         !self.damaged_directories.is_empty() || self.has_lost_groups()
     }
 

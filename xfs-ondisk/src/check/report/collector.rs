@@ -7,6 +7,7 @@ use crate::device::failure::{ReadFailure, Unreadable};
 use crate::device::{Section, failure};
 use crate::format::{Code, Fault, Group, Ino};
 use crate::format::{Lsn, Value};
+use crate::inventory::inode_set::InodeSet;
 use crate::{Error, Name, Place, Structure, Volume};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -99,6 +100,8 @@ struct State {
     findings: BTreeMap<Key, Merged>,
     faults: u64,
     gaps: BTreeSet<NotChecked>,
+    /// Every inode that a fault is about, also in the findings that were left out.
+    faulty_inodes: InodeSet,
     /// For the diagnosis: the first structure in each page of 4 KiB that is not what it should be.
     suspects: BTreeMap<u64, (u64, Place)>,
     /// Kept only for a repair.
@@ -126,7 +129,6 @@ impl State {
     fn merge(&mut self, key: Key, new: Merged, limit: usize) {
         let Some(merged) = self.findings.get_mut(&key) else {
             self.findings.insert(key, new);
-
             if self.findings.len() > limit {
                 self.findings.pop_last();
             }
@@ -223,6 +225,8 @@ impl Collector {
     pub(crate) fn add(&self, problem: Problem, severity: Severity) {
         let mut state = self.state();
         state.faults += 1;
+        let inodes = || problem.place.inode.iter().chain(&problem.hurt).copied();
+        inodes().for_each(|inode| state.faulty_inodes.insert(inode));
         state
             .blame
             .iter_mut()
@@ -245,8 +249,7 @@ impl Collector {
         let key = problem.key(severity);
         if has_room(&state.findings, &key, self.limit) {
             let mut hurt = BTreeSet::new();
-            let inodes = problem.place.inode.iter().chain(&problem.hurt);
-            inodes.for_each(|&inode| insert_bounded(&mut hurt, inode, MOST_FILES));
+            inodes().for_each(|inode| insert_bounded(&mut hurt, inode, MOST_FILES));
             state.merge(key, Merged { first: problem, occurrences: 1, hurt }, self.limit);
         }
     }
@@ -262,6 +265,7 @@ impl Collector {
         let mut state = self.state();
         let other = other.into_state();
         state.faults += other.faults;
+        state.faulty_inodes.add_all(&other.faulty_inodes);
         state.blame.iter_mut().zip(other.blame).for_each(|(own, other)| own.add_all(other));
         other.suspects.into_values().for_each(|(offset, place)| state.suspect(offset, place));
         for (key, merged) in other.findings {
@@ -297,6 +301,12 @@ impl Collector {
         self.state().suspects.values().copied().collect()
     }
 
+    /// Those of `inodes` that no fault is about.
+    pub(crate) fn faultless_among(&self, inodes: &InodeSet) -> InodeSet {
+        inodes.without(&self.state().faulty_inodes)
+    }
+
+    /// The inodes that the kept findings name.
     pub(crate) fn hurt_inodes(&self) -> BTreeSet<Ino> {
         self.state().findings.values().flat_map(|merged| merged.hurt.iter().copied()).collect()
     }

@@ -69,7 +69,7 @@ pub(crate) struct Claim {
     /// Which reading of its owner it is from.
     pub revision: u8,
     /// Whether it also stands for its reverse map, which was not recorded.
-    pub is_mapped: bool,
+    pub implies_reverse_map: bool,
     pub padding: [u8; 4],
 }
 
@@ -85,7 +85,7 @@ impl Claim {
             kind,
             is_unlinked: false,
             revision: 0,
-            is_mapped: false,
+            implies_reverse_map: false,
             padding: [0; 4],
         }
     }

@@ -126,7 +126,7 @@ impl Sweep<'_> {
     fn judge_pile(&mut self) {
         let is_plain = match &self.pile[..] {
             [] => true,
-            [only] if only.is_of_file() => only.is_mapped || !self.state.has_reverse_maps,
+            [only] if only.is_of_file() => only.implies_reverse_map || !self.state.has_reverse_maps,
             [only] => takes_space(only) && only.kind != Kind::Staging,
             [one, other] => {
                 let is_pair =
@@ -141,7 +141,7 @@ impl Sweep<'_> {
             let mut pile = std::mem::take(&mut self.pile);
             let maps = pile
                 .iter()
-                .filter(|it| it.is_mapped)
+                .filter(|it| it.implies_reverse_map)
                 .map(|it| Claim { kind: Kind::ReverseMap, ..*it });
             pile.extend(maps.collect::<Vec<_>>());
             let unconfirmed = self.compare_with_reverse_maps(&pile);

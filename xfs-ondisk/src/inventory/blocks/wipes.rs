@@ -10,7 +10,6 @@ use crate::format::{FsBlock, Ino, Sector};
 use crate::inventory::facts::Facts;
 use crate::inventory::inode_set::InodeSet;
 use crate::{Result, Volume};
-
 use std::collections::VecDeque;
 use std::ops::Range;
 

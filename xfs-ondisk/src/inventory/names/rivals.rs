@@ -21,7 +21,7 @@ pub(crate) fn uncertain_names(facts: &Facts) -> impl Iterator<Item = (Ino, &Link
     of_files.chain(of_directories).filter(|(_, link)| !link.is_certain())
 }
 
-/// There are seldom any, and the entries alone show that, without the records of the files.
+/// Two files seldom have one name. The entries alone can rule that out, without the records of the files.
 fn may_have_rivals(geometry: &Geometry, facts: &Facts) -> Result<bool> {
     let key = |link: &Link<'_>| name_key(geometry, link.directory, &link.name);
     let mut is_any_contested = !facts.contested_names.is_empty();

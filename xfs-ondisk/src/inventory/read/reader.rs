@@ -26,7 +26,8 @@ pub(crate) struct Reader<'a> {
     pub(in crate::inventory) correcting: Correcting<'a>,
     /// The inode that was read last.
     pub file: File,
-    /// Whether a check has found the inode sound that is read next. A directory's index is then passed over.
+    /// Whether a check has proved the next inode sound. If so, a directory's index is not read, and no
+    /// duplicate names are sought in it.
     pub(in crate::inventory) is_proved: bool,
     /// The keys of the names that some directory has twice.
     pub(in crate::inventory) duplicate_names: Vec<u64>,

@@ -4,24 +4,23 @@
 //! makes the proof useless, the inventory starts again without it.
 
 use super::facts::Facts;
-
 use super::inode_set::InodeSet;
 use super::names::rivals::uncertain_names;
 use super::rounds::Rounds;
 use crate::Result;
 use crate::volume::Span;
 
-/// Records those that damage has touched after all, and those that a recorded entry leads to.
-/// Says whether the proof still holds.
+/// Reads again and records each unrecorded file that damage has touched after all, or that a recorded entry leads to.
+/// Returns whether all proved inodes were read as the check has seen them.
 pub(super) fn record_needed(rounds: &mut Rounds<'_>, facts: &mut Facts) -> Result<bool> {
     let mut needed = InodeSet::default();
-    let left_out = &facts.slots.left_out;
-    if !left_out.is_empty() {
-        let mut need = |inode| needed.insert_bits(inode, left_out.contains(inode).into());
+    let unrecorded = &facts.slots.unrecorded;
+    if !unrecorded.is_empty() {
+        let mut need = |inode| needed.insert_bits(inode, unrecorded.contains(inode).into());
         facts.irregular.keys().copied().for_each(&mut need);
         facts.records.each_entry(|inode, _| need(inode))?;
     }
-    // A second reading replaces what is known of a file, but this one only adds its record.
+    // `forget` drops a file's harms, so they are saved and restored.
     let known: Vec<_> = needed.iter().filter_map(|it| facts.irregular.remove_entry(&it)).collect();
     needed.iter().for_each(|inode| facts.forget(inode));
     rounds.read_spans(facts, &needed.iter().map(Span::of_inode).collect::<Vec<_>>())?;
@@ -34,8 +33,8 @@ pub(super) fn record_needed(rounds: &mut Rounds<'_>, facts: &mut Facts) -> Resul
     Ok(is_unchanged && are_sound && proved.without(&facts.slots.in_use).is_empty())
 }
 
-/// Whether the files that are still left out are neither cut off, nor may share a name with another file.
-pub(super) fn are_unaffected(facts: &Facts) -> bool {
+/// Whether the files that are still unrecorded are neither cut off, nor may share a name with another file.
+pub(super) fn are_all_reachable_by_their_names(facts: &Facts) -> bool {
     let proved = &facts.records.proof.directories;
     proved.iter().all(|inode| facts.directories.get(&inode).is_some_and(|it| !it.is_blocked))
         && uncertain_names(facts).all(|(_, link)| !proved.contains(link.directory))
