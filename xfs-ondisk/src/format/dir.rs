@@ -116,7 +116,14 @@ pub(super) fn entry_type(field: &'static str, bytes: &[u8]) -> Verified<Option<F
 pub(crate) fn verify_name(field: &'static str, name: &[u8]) -> Verified {
     at_least(field, name.len(), 1u8)?;
     // No early exit, so that this compiles to vector instructions.
-    if name.iter().fold(false, |bad, &byte| bad | (byte == 0) | (byte == b'/')) {
+    let is_bad =
+        |part: &[u8]| part.iter().fold(false, |bad, &byte| bad | (byte == 0) | (byte == b'/'));
+    // The last eight bytes overlap those before, so that no loop over single bytes is left.
+    let has_bad_byte = match name.last_chunk::<8>() {
+        Some(last) => is_bad(last) || name.as_chunks::<8>().0.iter().any(|it| is_bad(it)),
+        None => is_bad(name),
+    };
+    if has_bad_byte {
         return Err(Fault::text(field, "a slash or NUL byte", "a file name")
             .says("a file name contains a slash or a NUL byte"));
     }

@@ -40,11 +40,9 @@ fn crc32c(parts: [&[u8]; 3]) -> u32 {
 /// The checksum that belongs at byte `at` of `bytes`.
 #[inline]
 pub(crate) fn compute(bytes: &[u8], at: usize) -> u32 {
-    // Most structures are inodes of this size. A copy and one call cost less than three calls.
     #[cfg(feature = "std")]
-    if let Ok(mut copy) = <[u8; 512]>::try_from(bytes) {
-        store(&mut copy, at, 0);
-        return crc_of(&copy);
+    if let (Ok(inode), super::inode_checksum::FIELD) = (bytes.try_into(), at) {
+        return super::inode_checksum::compute(inode);
     }
     crc32c([&bytes[..at], &[0; 4], &bytes[at..][4..]])
 }

@@ -11,5 +11,7 @@
 //! | `lsn` | The log position of its last change | A log that is older than the metadata |
 pub(crate) mod any_block;
 pub(crate) mod checksum;
+#[cfg(feature = "std")]
+mod inode_checksum;
 pub(crate) mod offsets;
 pub(crate) mod stamp;
