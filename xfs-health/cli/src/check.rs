@@ -67,6 +67,8 @@ pub(crate) fn run(args: &Args, output: &mut Output) -> Result<Verdict, Failure> 
         let report = check(part).map_err(|error| not_checked(args, part, error, output))?;
         print_report(args, &report, output);
         output.data(&report);
+        // The program is about to end, which frees a long list of files faster than a drop would.
+        let report = std::mem::ManuallyDrop::new(report);
         (report.verdict, args.html.is_some().then(|| page::of_report(title, &report)))
     } else {
         let report = opened.disk.check(check);

@@ -27,7 +27,8 @@ pub(crate) struct Facts {
     pub slots: Slots,
     pub groups: BTreeMap<Group, GroupState>,
     pub directories: HashMap<Ino, Directory>,
-    pub irregular: HashMap<Ino, Irregular>,
+    /// These are met in the order of their numbers, in which a tree is quicker than a hash table.
+    pub irregular: BTreeMap<Ino, Irregular>,
     /// Boxed, because a table with room for thousands of these would be mostly unused memory.
     pub found: HashMap<Ino, Box<Found>>,
     /// The quota and realtime files. The metadata directory's own directories are among them.
@@ -129,7 +130,7 @@ impl Facts {
             slots: Slots::default(),
             groups: BTreeMap::new(),
             directories: HashMap::default(),
-            irregular: HashMap::default(),
+            irregular: BTreeMap::new(),
             found: HashMap::default(),
             internal: Vec::new(),
             ruins: Vec::new(),

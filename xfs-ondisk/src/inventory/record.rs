@@ -146,6 +146,8 @@ impl<'a> Recorder<'a> {
         mut on_file: impl FnMut(Ino, &Reader<'_>, &Blocks),
     ) -> Result<()> {
         let [mut recognised, mut in_use, mut unrecorded, mut ruined, mut malformed] = [0u64; 5];
+        let records = &self.links.facts.records;
+        let proved = records.proof.inodes.bits_from(run.first);
         for ((number, _, bytes), index) in run.inodes().zip(0..) {
             let bit = 1 << index;
             let Some(bytes) = bytes else {
@@ -156,9 +158,7 @@ impl<'a> Recorder<'a> {
             if !is_ready(number, bytes, blocks) {
                 continue;
             }
-            let records = &self.links.facts.records;
-            self.reader.is_proved =
-                records.revision(number) == 0 && records.proof.inodes.contains(number);
+            self.reader.is_proved = proved & bit != 0 && records.revision(number) == 0;
             let found = self.links.facts.found.get(&number).map(Box::as_ref);
             let links = &mut self.links;
             let slot = self
@@ -170,7 +170,7 @@ impl<'a> Recorder<'a> {
                     in_use |= bit;
                     if self.reader.is_proved && records.proof.may_omit_file(&self.reader.file) {
                         unrecorded |= bit;
-                        self.record_claims(number, 0);
+                        self.record_claims(number, 0, records.proof.includes_reverse_maps);
                     } else {
                         self.record(number);
                     }
@@ -193,12 +193,12 @@ impl<'a> Recorder<'a> {
     /// Records what stands in for a lost inode.
     pub(super) fn take_lost(&mut self, number: Ino, blocks: &mut Blocks) -> Result<()> {
         let facts = self.links.facts;
-        let has_place = facts.slots.has_place_for(self.geometry, number);
         let (called, found) = facts.clues_to_lost(self.geometry, number);
         let links = &mut self.links;
         self.reader
             .rebuild(number, called, found, blocks, &mut |inode, link| links.add(inode, link))?;
         if self.reader.file.stat.mode == 0 {
+            let has_place = facts.slots.has_place_for(self.geometry, number);
             let reason = match (facts.slots.unreadable.contains(number), has_place) {
                 (true, _) => "it cannot be read, and nothing else says what the file held",
                 (_, true) => "it is destroyed, and nothing else says what the file held",
@@ -259,12 +259,12 @@ impl<'a> Recorder<'a> {
             group: file.stat.project,
             inode: number,
         }));
-        self.record_claims(number, revision);
+        let omits_maps = self.links.facts.records.proof.may_omit_reverse_maps(number);
+        self.record_claims(number, revision, omits_maps);
     }
 
     #[inline]
-    fn record_claims(&mut self, number: Ino, revision: u8) {
-        let omits_maps = self.links.facts.records.proof.may_omit_reverse_maps(number);
+    fn record_claims(&mut self, number: Ino, revision: u8, omits_maps: bool) {
         for claim in claims_of(&self.reader.file, number, self.geometry) {
             let implies_reverse_map = omits_maps && !claim.is_realtime();
             Claim { revision, implies_reverse_map, ..claim }.push_to(&mut self.claims);

@@ -82,7 +82,8 @@ fn spans_for_pointers(first_pass: &FirstPass, buckets: &[BucketNumber]) -> Vec<S
 /// Discounts the leaves of `wanted`, and has `visit` do so for its sound inodes. Returns the unknown
 /// inodes that an entry shows to be no directories.
 ///
-/// What cannot be read this time leaves its buckets unbalanced, and so is left to the recheck.
+/// What cannot be read this time, or reads differently, leaves its buckets unbalanced for the recheck.
+/// So an inode's checksum need not be verified again.
 fn sweep<'a>(
     context: &'a Context<'a>,
     first_pass: &'a FirstPass,
@@ -112,9 +113,7 @@ fn sweep<'a>(
                         .filter(|&(number, in_use, _)| {
                             in_use && !unknown.was_not_read_whole(number)
                         })
-                        .filter_map(|(number, _, bytes)| {
-                            Inode::parse(bytes?, geometry, number).ok()
-                        })
+                        .filter_map(|(number, _, bytes)| Inode::view(bytes?, geometry, number).ok())
                         .filter(|inode| inode.verify_shape(geometry).is_ok())
                         .try_for_each(|inode| visit(&mut discount, &inode, blocks))
                 },

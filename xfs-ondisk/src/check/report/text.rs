@@ -5,7 +5,6 @@ use crate::check::{Coverage, Finding, NotChecked, Replayed, Report, Severity, Ve
 use crate::device::failure::MissingReason;
 use crate::inventory::loss;
 use crate::words::{self, Count};
-use std::collections::BTreeSet;
 use std::fmt::{self, Write};
 
 /// A longer report is cut.
@@ -244,7 +243,7 @@ impl Report {
             self.losses.iter().map(|loss| (loss.inode, !loss.paths.is_empty(), Some(loss), None));
         let files = self.findings.iter().flat_map(|finding| &finding.files);
         let hurt = files.map(|file| (file.inode, !file.paths.is_empty(), None, file.paths.first()));
-        let mut seen = BTreeSet::new();
+        let mut seen = foldhash::HashSet::default();
         let mut named = 0;
         let mut further = 0;
         let mut nameless = 0;

@@ -145,7 +145,9 @@ impl Sweep<'_> {
                 .map(|it| Claim { kind: Kind::ReverseMap, ..*it });
             pile.extend(maps.collect::<Vec<_>>());
             let unconfirmed = self.compare_with_reverse_maps(&pile);
-            self.find_conflicts(&pile, &unconfirmed);
+            if pile.iter().any(|it| it.kind != Kind::ReverseMap) {
+                self.find_conflicts(&pile, &unconfirmed);
+            }
             self.pile = pile;
         }
         self.pile.clear();
@@ -210,6 +212,8 @@ impl Sweep<'_> {
                 let is_contested = of_files.overlaps(&part) || !has_free_space;
                 let finds = &mut found.forks[claim.fork() as usize];
                 let list = if is_contested { &mut finds.contested } else { &mut finds.unclaimed };
+                // Most files have one extent, and a first push would make room for four.
+                list.reserve_exact(list.is_empty().into());
                 list.push(Claim::with_label(claim.label(), claim.kind, part).extent());
             }
         }

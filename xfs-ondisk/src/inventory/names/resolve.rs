@@ -11,6 +11,7 @@ use crate::inventory::slots::Slots;
 use crate::volume::MetadataFile;
 use crate::{Name, Result, Volume};
 use foldhash::{HashMap, HashSet};
+use std::collections::BTreeMap;
 
 /// What can be judged only when all names are known.
 #[derive(Default)]
@@ -33,7 +34,7 @@ struct Resolver<'a> {
     is_partial: bool,
     slots: &'a Slots,
     directories: &'a mut HashMap<Ino, Directory>,
-    irregular: &'a mut HashMap<Ino, Irregular>,
+    irregular: &'a mut BTreeMap<Ino, Irregular>,
     internal: &'a mut Vec<MetadataFile>,
     leftovers: Leftovers,
 }

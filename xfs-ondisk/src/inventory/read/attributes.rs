@@ -39,6 +39,9 @@ impl Reader<'_> {
         if !is_whole {
             self.salvage_attributes(number, inode, loose, blocks)?;
         }
+        if self.is_proved && is_whole {
+            return Ok(());
+        }
         let is_pointer = |it: &Attribute<'_>| it.namespace == Namespace::Parent;
         let mut others = unpack_attributes(&self.file.attributes).filter(|it| !is_pointer(it));
         let may_be_invalid = others.next().is_some_and(|it| it.namespace == Namespace::Trusted)

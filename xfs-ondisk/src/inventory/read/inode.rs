@@ -113,7 +113,9 @@ impl Reader<'_> {
         let number = inode.number();
         self.file.reset(Stat::of(inode));
         let shape = inode.verify_shape(geometry).err();
-        match wrong_seal.or(shape).or_else(|| inode.verify_details(geometry, file_type).err()) {
+        let details =
+            || (!self.is_proved).then(|| inode.verify_details(geometry, file_type).err())?;
+        match wrong_seal.or(shape).or_else(details) {
             Some(fault) => self.doubt_fields(fault),
             None if inode.has(Flags::METADATA) => {
                 self.file.stat.mark(Marks::INTERNAL);

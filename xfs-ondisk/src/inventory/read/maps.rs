@@ -12,7 +12,7 @@ use crate::inventory::extent_list::{self, covered, total_blocks};
 use crate::inventory::file::Faulty;
 use crate::inventory::found::{Found, FoundInFork};
 use crate::inventory::loss::HarmKind;
-use crate::volume::Lenient;
+use crate::volume::{Lenient, Strict};
 use crate::{Error, Result};
 
 const FORKS: [Fork; 2] = [Fork::Data, Fork::Attributes];
@@ -56,6 +56,12 @@ impl Reader<'_> {
 
     fn read_map(&mut self, inode: &Inode<'_>, fork: Fork, blocks: &mut Blocks) -> Result<()> {
         let (volume, extents) = (self.volume, self.file.extents_mut(fork));
+        // A list in the inode has no block that could need a correction.
+        if inode.format(fork) == Some(ForkFormat::Extents)
+            && volume.walk_extents(inode, fork, blocks, &Strict, |it| extents.push(it)).is_ok()
+        {
+            return Ok(());
+        }
         let (walked, errors) = self.correcting.walk(blocks, |blocks, errors| {
             extents.clear();
             volume.walk_extents(inode, fork, blocks, errors, |extent| extents.push(extent))

@@ -26,8 +26,8 @@ pub(crate) struct Reader<'a> {
     pub(in crate::inventory) correcting: Correcting<'a>,
     /// The inode that was read last.
     pub file: File,
-    /// Whether a check has proved the next inode sound. If so, a directory's index is not read, and no
-    /// duplicate names are sought in it.
+    /// Whether a check has proved the next inode sound. If so, only its checksum and its shape are verified
+    /// again, a directory's index is not read, and no duplicate names are sought.
     pub(in crate::inventory) is_proved: bool,
     /// The keys of the names that some directory has twice.
     pub(in crate::inventory) duplicate_names: Vec<u64>,
