@@ -44,7 +44,9 @@ impl Refusals {
                 "the device node was not made, which takes root, and a destination that has such nodes"
             }
             Self::FLAGS => "inode flags, such as immutable or nodump, were not kept",
-            Self::PROJECT => "the project ID was not kept",
+            Self::PROJECT => {
+                "the project ID was not kept, which takes a destination that has project IDs, such as XFS"
+            }
             _ => "the destination refused a hard link, so further names have a second copy",
         }
     }

@@ -107,7 +107,7 @@ fn to_repair(report: &Report, earlier: &[Step], symptoms: &Symptoms) -> Vec<Step
             (!has(Action::PlanRepair))
                 .then(|| Step::new(Action::PlanRepair, text).running(Task::PlanRepair)),
         );
-        let text = "repair it. The repair code is new, so keep the undo file until you have checked the result";
+        let text = "repair it. The repair code is new, so keep the undo file on another disk until you have checked the result";
         steps.push(Step::new(Action::Repair, text).running(Task::ApplyRepair));
         return steps;
     }
@@ -117,7 +117,7 @@ fn to_repair(report: &Report, earlier: &[Step], symptoms: &Symptoms) -> Vec<Step
         (!has(Action::PlanRepair))
             .then(|| Step::new(Action::PlanRepair, text).running(Task::PlanRepair)),
     );
-    let text = "repair it, and then restore what is listed as lost from a backup. The repair code is new, so do this only when the files that you need are safe, and keep the undo file";
+    let text = "repair it, and then restore what is listed as lost from a backup. The repair code is new, so do this only when the files that you need are safe, and keep the undo file on another disk";
     steps.push(Step::new(Action::Repair, text).running(Task::ApplyRepair));
     if is_failing { steps.into_iter().map(Step::on_copy).collect() } else { steps }
 }
