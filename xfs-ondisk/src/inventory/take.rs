@@ -253,7 +253,6 @@ impl Inventory {
 
     fn settle_names(&mut self, is_partial: bool) -> Result<()> {
         let (volume, facts) = (self.sources.volume(), &mut self.facts);
-
         let leftovers = resolve::run(volume, facts, self.root, is_partial)?;
         self.order = tree::build(volume.geometry(), facts, self.root, leftovers)?;
         rivals::settle(volume.geometry(), facts)?;

@@ -9,8 +9,7 @@ use crate::check::crossref::recorder::SumRecorder;
 use crate::device::Blocks;
 use crate::format::Group;
 use crate::format::reverse_map::{Owner, ReverseMaps};
-use crate::volume::walk::btree::Leaves;
-use crate::volume::walk::btree::Walked;
+use crate::volume::walk::btree::{Leaves, Walked};
 
 #[derive(Clone, Copy)]
 pub(crate) struct RmapLeaf {

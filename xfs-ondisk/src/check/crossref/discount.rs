@@ -164,14 +164,8 @@ impl Discount<'_> {
             context.volume.with_fork(inode, Structure::Directory, blocks, context, |reader| {
                 reader.walk_entries(inode, |entry| {
                     if self.is_unknown(entry.inode) {
-                        let fingerprint = context.fingerprint(entry.name);
-                        let link = Link {
-                            inode: entry.inode,
-                            directory,
-                            generation,
-                            name: entry.name,
-                            fingerprint,
-                        };
+                        let link =
+                            Link::new(context, entry.inode, directory, generation, entry.name);
                         self.entry(link, entry.file_type, metadata);
                     }
                 })
@@ -209,13 +203,10 @@ impl Discount<'_> {
                         .parent()
                         .filter(|it| possible_directories.contains(Ino(it.inode.get())))
                     {
-                        let link = Link {
-                            inode: inode.number(),
-                            directory: Ino(parent.inode.get()),
-                            generation: parent.generation.get(),
-                            name: attr.name,
-                            fingerprint: context.fingerprint(attr.name),
-                        };
+                        let (directory, generation) =
+                            (Ino(parent.inode.get()), parent.generation.get());
+                        let link =
+                            Link::new(context, inode.number(), directory, generation, attr.name);
                         self.recorder.assume_entry(
                             link,
                             inode.file_type(),

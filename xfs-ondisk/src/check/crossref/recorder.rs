@@ -33,7 +33,18 @@ pub(crate) struct Link<'a> {
     pub fingerprint: u64,
 }
 
-impl Link<'_> {
+impl<'a> Link<'a> {
+    #[inline]
+    pub(crate) fn new(
+        context: &Context<'_>,
+        inode: Ino,
+        directory: Ino,
+        generation: u32,
+        name: &'a [u8],
+    ) -> Self {
+        Self { inode, directory, generation, name, fingerprint: context.fingerprint(name) }
+    }
+
     fn naming(&self) -> EntryName {
         EntryName { directory: self.directory, name: self.name.into(), generation: self.generation }
     }

@@ -64,7 +64,6 @@ pub(crate) struct KeptRecords {
     pub link_records: Vec<(Ino, LinkRecord)>,
     pub claims: Vec<(Group, Claim)>,
     pub mappings: Vec<(Group, Claim)>,
-
     /// What keeping all entries would have taken, those of other buckets too: a measure of the work done.
     pub effort: u64,
 }
@@ -74,7 +73,6 @@ impl KeptRecords {
         append(&mut self.link_records, other.link_records);
         append(&mut self.claims, other.claims);
         append(&mut self.mappings, other.mappings);
-
         self.effort += other.effort;
     }
 }

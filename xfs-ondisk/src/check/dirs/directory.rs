@@ -38,16 +38,10 @@ pub(crate) fn check(
     let mut entries = 0;
     let mut enter = |entry: &Entry<'_>| {
         entries += 1;
-        let fingerprint = context.fingerprint(entry.name);
-        let link = Link {
-            inode: entry.inode,
-            directory: number,
-            generation: inode.core().generation.get(),
-            name: entry.name,
-            fingerprint,
-        };
+        let generation = inode.core().generation.get();
+        let link = Link::new(context, entry.inode, number, generation, entry.name);
         recorder.entry(link, entry.file_type, metadata);
-        fingerprint
+        link.fingerprint
     };
 
     // A small directory lies in its inode, and has neither an index nor entries for the dots.

@@ -22,14 +22,7 @@ pub(crate) fn check(
     }
     let changing = context.intents.on_file(inode.number()).map(|work| &work.parent_pointers);
     let mut enter = |directory, generation, name: &[u8]| {
-        let fingerprint = context.fingerprint(name);
-        recorder.parent_pointer(Link {
-            inode: inode.number(),
-            directory,
-            generation,
-            name,
-            fingerprint,
-        });
+        recorder.parent_pointer(Link::new(context, inode.number(), directory, generation, name));
     };
     let to_come = changing.into_iter().flatten().filter(|(_, will_be_there)| **will_be_there);
     to_come.for_each(|((directory, generation, name), _)| {
